@@ -1,0 +1,42 @@
+project(
+  'softsample',
+  'c',
+  version: '1.0.0',
+  license: 'MIT',
+  meson_version: '>=0.61',
+  default_options: ['c_std=c11', 'optimization=3', 'debug=true', 'warning_level=3'],
+)
+
+cc = meson.get_compiler('c')
+# Every back end must give the same bits, so only the source may fuse a multiply with an add.
+numeric_flags = ['-ffp-contract=off', '-fno-math-errno']
+add_project_arguments(numeric_flags, '-D_GNU_SOURCE', '-Wshadow', language: 'c')
+add_project_arguments('-D_GNU_SOURCE', language: 'c', native: true)
+
+libm = cc.find_library('m', required: false)
+openmp = dependency('openmp')
+openblas = dependency('openblas', required: get_option('blas'), include_type: 'system')
+utf8proc = dependency('libutf8proc', required: get_option('unicode'))
+
+subdir('src/tangle')
+subdir('doc')
+subdir('variants')
+subdir('src')
+
+want_program = get_option('program').disable_auto_if(meson.is_subproject())
+jansson = dependency('jansson', required: want_program)
+gsl = dependency('gsl', required: want_program)
+have_program = want_program.require(
+  jansson.found() and gsl.found() and openblas.found() and utf8proc.found(),
+  error_message: 'the program needs Jansson, GSL, OpenBLAS and utf8proc',
+).allowed()
+if have_program
+  subdir('src/formats')
+  subdir('experiments')
+  subdir('src/cli')
+  criterion = dependency('criterion', required: get_option('tests'), include_type: 'system')
+  if criterion.found()
+    subdir('tests')
+  endif
+endif
+summary({'program': have_program, 'CUDA': nvcc.found(), 'OpenBLAS': openblas.found()}, bool_yn: true)

@@ -1,0 +1,42 @@
+#include "support.h"
+
+#include "config.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+const char *ss_version(void) {
+    return SS_VERSION;
+}
+
+const char *ss_status_text(ss_status status) {
+    static const char *const texts[] = {
+        [SS_OK] = "success",
+        [SS_BAD_ARGUMENT] = "an argument is missing or out of range",
+        [SS_BAD_VALUE] = "a value is not valid",
+        [SS_TOO_LARGE] = "a size or a result is past its limit",
+        [SS_NO_MEMORY] = "out of memory",
+        [SS_EMPTY] = "every weight is zero",
+        [SS_UNSUPPORTED] = "not supported by this processor or this build",
+        [SS_BROKEN_VARIANT] = "the variant broke one of its promises",
+        [SS_DEVICE_ERROR] = "a CUDA call failed",
+    };
+    return (size_t)status < sizeof texts / sizeof *texts ? texts[status] : "unknown status";
+}
+
+void *ss_allocate(size_t count, size_t size) {
+    size_t bytes;
+    if (__builtin_mul_overflow(count, size, &bytes) || bytes > PTRDIFF_MAX - 64)
+        return NULL;
+    void *memory;
+    return posix_memalign(&memory, 64, ss_max(bytes, 1)) ? NULL : memory;
+}
+
+ss_status ss_fail(ss_message *message, ss_status status, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message->text, sizeof message->text, format, arguments);
+    va_end(arguments);
+    return status;
+}

@@ -1,0 +1,2 @@
+cuda_sources = []
+cuda_runtime = []

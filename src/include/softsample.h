@@ -1,0 +1,247 @@
+/* softsample: unbiased sparse samplers, the sampled memory lookup, and random sketches.
+ *
+ * Functions that can fail return ss_status. None prints, exits or keeps global state. A handle
+ * belongs to one thread at a time. Every destroy function accepts NULL. */
+#ifndef SOFTSAMPLE_H
+#define SOFTSAMPLE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#ifdef __GNUC__
+#pragma GCC visibility push(default)
+#endif
+
+typedef enum ss_status {
+    SS_OK = 0,
+    SS_BAD_ARGUMENT,   /* a null pointer, a zero size, an index or constant out of range */
+    SS_BAD_VALUE,      /* NaN, an infinity, a row of only -inf, text that is not UTF-8 */
+    SS_TOO_LARGE,      /* past a limit below, or a result that overflows */
+    SS_NO_MEMORY,      /* an allocation failed */
+    SS_EMPTY,          /* a draw from weights that are all zero */
+    SS_UNSUPPORTED,    /* not on this processor, or not in this build */
+    SS_BROKEN_VARIANT, /* a variant broke one of its promises */
+    SS_DEVICE_ERROR    /* a CUDA call failed */
+} ss_status;
+
+const char *ss_status_text(ss_status status);
+const char *ss_version(void);
+
+#define SS_MAX_LENGTH ((size_t)1 << 31)   /* entries of a vector; slots of a bank */
+#define SS_MAX_PICKS ((size_t)1 << 28)    /* k of a sampler */
+#define SS_MAX_READS ((size_t)1 << 20)    /* K and L of a lookup */
+#define SS_MAX_DIMS ((size_t)1 << 24)     /* width of a bank row or of an embedding */
+#define SS_MAX_AXES 31                    /* N of a lookup */
+#define SS_MAX_THREADS 1024
+#define SS_MAX_NGRAM 8
+
+/* ---- Random numbers: Philox4x32-10, addressed by seed and stream ---- */
+
+/* A position in one stream. Copy it freely; its fields are private. */
+typedef struct ss_rng {
+    uint64_t seed, stream, block;
+    uint32_t used, filled, words[64];
+} ss_rng;
+
+ss_rng ss_rng_make(uint64_t seed, uint64_t stream);
+uint32_t ss_rng_word(ss_rng *rng);
+double ss_rng_uniform(ss_rng *rng);                 /* in [0, 1) */
+uint64_t ss_rng_below(ss_rng *rng, uint64_t bound); /* in [0, bound) */
+
+/* ---- Variants: the samplers ---- */
+
+typedef struct ss_pick {
+    size_t index;
+    double weight;
+} ss_pick;
+
+/* Bytes of scratch memory that a sample needs; it must not fall as n or k grows. */
+typedef size_t ss_workspace_fn(size_t n, size_t k);
+
+/* Writes at most k picks, in any order, and returns their number. The n magnitudes are finite and
+ * not negative, and n times the largest is finite. At least one is positive, and more than k are
+ * for an SS_DISTINCT variant. A pick has a positive magnitude and weight. The workspace is aligned
+ * to 64 bytes and holds nothing from earlier calls. Several threads may call at once. */
+typedef size_t ss_sample_fn(const double *magnitudes, size_t n, size_t k, ss_rng *rng,
+                            void *workspace, ss_pick *picks);
+
+enum {
+    SS_UNBIASED = 1,    /* the expected output is the input */
+    SS_DISTINCT = 2,    /* exactly k picks, no index twice */
+    SS_KEEPS_TOTAL = 4, /* the weights sum to the magnitudes' sum */
+    SS_OPTIMAL = 8      /* the variance is the lower bound */
+};
+
+#define SS_VARIANT_VERSION 1
+
+typedef struct ss_variant {
+    uint32_t version; /* SS_VARIANT_VERSION */
+    uint32_t properties;
+    const char *name;
+    const char *summary;
+    ss_workspace_fn *workspace; /* NULL if it needs none */
+    ss_sample_fn *sample;
+} ss_variant;
+
+/* A plug-in defines this one object. */
+extern const ss_variant ss_plugin;
+
+const ss_variant *ss_variant_at(size_t index);       /* NULL past the last */
+const ss_variant *ss_variant_find(const char *name); /* NULL if there is none */
+
+/* ---- Sampling one vector ---- */
+
+typedef enum ss_input {
+    SS_WEIGHTS,    /* the vector itself: finite, of either sign */
+    SS_LOGITS,     /* the vector is their softmax; -inf masks an entry */
+    SS_LOG_WEIGHTS /* the vector is their exponential, as for log-probabilities */
+} ss_input;
+
+typedef struct ss_sampler ss_sampler;
+
+/* Keeps at most k entries of vectors with at most `capacity` entries. */
+ss_status ss_sampler_create(const ss_variant *variant, size_t capacity, size_t k, ss_sampler **out);
+/* Checks and copies a vector, for any number of draws. */
+ss_status ss_sampler_load(ss_sampler *s, const double *values, size_t n, ss_input input);
+/* Writes at most min(k, n) picks, with distinct ascending indices. */
+ss_status ss_sampler_draw(ss_sampler *s, ss_rng *rng, ss_pick *picks, size_t *count);
+/* From the loss's gradient for each pick's weight, writes that for each of the n loaded values. */
+ss_status ss_sampler_backward(ss_sampler *s, const ss_pick *picks, size_t count,
+                              const double *pick_grad, double *value_grad);
+/* The place and cause of the last failure, such as "entry 1 is NaN". */
+const char *ss_sampler_error(const ss_sampler *s);
+void ss_sampler_destroy(ss_sampler *s);
+
+/* The least E|y - v|^2 of any unbiased y with at most k nonzero entries. */
+ss_status ss_variance_bound(const double *v, size_t n, size_t k, double *bound);
+
+/* ---- Flexle: exact draws from weights that keep changing ---- */
+
+/* Weights are finite and not negative. A call that fails changes nothing. */
+typedef struct ss_flexle ss_flexle;
+
+ss_status ss_flexle_create(const double *weights, size_t n, ss_flexle **out);
+ss_status ss_flexle_set(ss_flexle *f, size_t index, double weight);
+ss_status ss_flexle_get(const ss_flexle *f, size_t index, double *weight);
+ss_status ss_flexle_push(ss_flexle *f, double weight);
+ss_status ss_flexle_remove(ss_flexle *f, size_t index); /* later indices move down */
+size_t ss_flexle_size(const ss_flexle *f);
+double ss_flexle_total(const ss_flexle *f); /* the exact sum, rounded once; may be infinite */
+ss_status ss_flexle_draw(ss_flexle *f, ss_rng *rng, size_t count, size_t *indices);
+void ss_flexle_destroy(ss_flexle *f);
+
+/* ---- The memory lookup ---- */
+
+typedef enum ss_backend {
+    SS_BACKEND_AUTO,
+    SS_BACKEND_REFERENCE,
+    SS_BACKEND_AVX2,
+    SS_BACKEND_AVX512
+} ss_backend;
+
+typedef enum ss_bank_type { SS_FLOAT32, SS_FLOAT16, SS_BFLOAT16 } ss_bank_type;
+
+/* One bank row that a lookup read. A row's L reads ascend by slot; unused ones come last, with
+ * slot SS_NO_SLOT and weight 0. */
+typedef struct ss_read {
+    uint32_t slot;
+    float weight;
+} ss_read;
+
+#define SS_NO_SLOT UINT32_MAX
+
+/* Arrays are row-major: logits (batch, N, M), bank (M^N, D), out (batch, D), reads (batch, L). */
+typedef struct ss_lookup ss_lookup;
+
+/* Starts with a float32 bank, one thread and the fastest back end. */
+ss_status ss_lookup_create(const ss_variant *variant, size_t n, size_t m, size_t d, size_t k,
+                           size_t l, ss_lookup **out);
+ss_status ss_lookup_set_bank_type(ss_lookup *lookup, ss_bank_type type);
+ss_status ss_lookup_set_threads(ss_lookup *lookup, size_t threads);
+ss_status ss_lookup_set_backend(ss_lookup *lookup, ss_backend backend);
+ss_backend ss_lookup_backend(const ss_lookup *lookup); /* the one in use, never AUTO */
+
+/* Row r draws from stream first_row + r of the seed. `reads` may be NULL. */
+ss_status ss_lookup_forward(ss_lookup *lookup, const float *logits, size_t batch, const void *bank,
+                            uint64_t seed, uint64_t first_row, float *out, ss_read *reads);
+/* The exact softmax-weighted sum of the whole bank. OpenBLAS sets its own number of threads. */
+ss_status ss_lookup_dense(ss_lookup *lookup, const float *logits, size_t batch, const void *bank,
+                          float *out);
+/* Writes logit_grad, and adds into bank_grad (M^N, D) at the slots read. Either may be NULL. */
+ss_status ss_lookup_backward(ss_lookup *lookup, const float *logits, size_t batch, const void *bank,
+                             const ss_read *reads, const float *out_grad, float *logit_grad,
+                             float *bank_grad);
+/* The bank's gradient as sparse rows (batch, L, D): one for each read. */
+ss_status ss_lookup_sparse_grad(ss_lookup *lookup, size_t batch, const ss_read *reads,
+                                const float *out_grad, float *rows);
+/* The place and cause of the last failure, such as "row 3, axis 1: every logit is -inf". */
+const char *ss_lookup_error(const ss_lookup *lookup);
+void ss_lookup_destroy(ss_lookup *lookup);
+
+/* ---- The lookup on a CUDA device ---- */
+
+/* NULL if a device is ready, or else the reason why not. */
+const char *ss_cuda_unavailable(void);
+
+/* As above, with device pointers and a cudaStream_t (NULL for the default stream). The calls
+ * return once the kernel is queued. A row with invalid logits gives NaN outputs and no reads. */
+ss_status ss_lookup_forward_cuda(ss_lookup *lookup, const float *logits, size_t batch,
+                                 const void *bank, uint64_t seed, uint64_t first_row, float *out,
+                                 ss_read *reads, void *stream);
+ss_status ss_lookup_backward_cuda(ss_lookup *lookup, const float *logits, size_t batch,
+                                  const void *bank, const ss_read *reads, const float *out_grad,
+                                  float *logit_grad, float *bank_grad, void *stream);
+
+/* ---- Dense sketching operators ---- */
+
+typedef enum ss_entries { SS_GAUSSIAN, SS_UNIFORM, SS_SIGN } ss_entries;
+typedef enum ss_major { SS_SHORT_AXIS, SS_LONG_AXIS } ss_major;
+typedef enum ss_layout { SS_ROW_MAJOR, SS_COLUMN_MAJOR } ss_layout;
+typedef enum ss_side { SS_LEFT, SS_RIGHT } ss_side;
+
+/* A random rows x columns matrix S that is never stored. Threads may share one. */
+typedef struct ss_sketch ss_sketch;
+
+ss_status ss_sketch_create(size_t rows, size_t columns, ss_entries entries, ss_major major,
+                           uint64_t seed, ss_sketch **out);
+/* The order in which the random stream fills S. */
+ss_layout ss_sketch_layout(const ss_sketch *s);
+/* Writes the rows x columns block of S whose first entry is S[row][column]. */
+ss_status ss_sketch_block(const ss_sketch *s, size_t row, size_t column, size_t rows,
+                          size_t columns, float *out, ss_layout layout, size_t ld);
+/* B = alpha T A + beta B (left) or alpha A T + beta B (right), where T is such a block, and `other`
+ * is the dimension that A and B share. With beta = 0, B is not read. */
+ss_status ss_sketch_apply(const ss_sketch *s, ss_side side, size_t row, size_t column, size_t rows,
+                          size_t columns, size_t other, float alpha, const float *a,
+                          ss_layout a_layout, size_t lda, float beta, float *b, ss_layout b_layout,
+                          size_t ldb);
+void ss_sketch_destroy(ss_sketch *s);
+
+/* ---- Hashed n-gram embeddings ---- */
+
+typedef struct ss_embedder ss_embedder;
+
+/* Projects the n-grams of widths 1 to `ngrams` into `outputs` independent blocks of `dims`. */
+ss_status ss_embedder_create(size_t dims, size_t outputs, size_t ngrams, uint64_t seed,
+                             ss_embedder **out);
+ss_status ss_embedder_set_backend(ss_embedder *e, ss_backend backend);
+/* One document. Each writes outputs * dims values to `sums` (raw) and to `unit` (each block scaled
+ * to L1 norm 1, or all zero); either may be NULL. Text is UTF-8. */
+ss_status ss_embed_tokens(ss_embedder *e, const uint64_t *tokens, size_t count, int32_t *sums,
+                          float *unit);
+ss_status ss_embed_text(ss_embedder *e, const char *text, size_t bytes, int32_t *sums, float *unit);
+/* Many documents on several threads, one row of `sums` and of `unit` each. */
+ss_status ss_embed_texts(ss_embedder *e, const char *const *texts, const size_t *bytes,
+                         size_t count, size_t threads, int32_t *sums, float *unit);
+void ss_embedder_destroy(ss_embedder *e);
+
+#ifdef __GNUC__
+#pragma GCC visibility pop
+#endif
+#ifdef __cplusplus
+}
+#endif
+#endif

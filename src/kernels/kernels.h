@@ -1,0 +1,75 @@
+/* One table of inner loops for each instruction set. All give the same bits. */
+#ifndef SS_KERNELS_H
+#define SS_KERNELS_H
+
+#include "core/support.h"
+#include "entries.h"
+#include "philox.h"
+#include "signs.h"
+#include "strands.h"
+
+typedef struct ss_bank {
+    const void *rows;
+    ss_bank_type type;
+    size_t d;
+} ss_bank;
+
+typedef struct ss_forward_job {
+    const float *logits;
+    ss_bank bank;
+    uint64_t seed, first_row;
+    float *out;
+    ss_read *reads;
+    bool streaming; /* the output is too large to be worth caching */
+} ss_forward_job;
+
+typedef struct ss_worker ss_worker;
+
+/* The most hashes in one call of add_signs: their count must fit a byte. */
+enum { SS_SIGN_BATCH = 248 };
+
+/* `words` needs room for `blocks` rounded up to a multiple of SS_BUFFER_BLOCKS. */
+typedef void ss_philox_fn(uint64_t seed, uint64_t stream, uint64_t first, size_t blocks,
+                          uint32_t *words);
+typedef bool ss_exponentials_fn(const float *logits, size_t m, float *out);
+typedef void ss_gather_fn(const ss_bank *bank, const ss_read *reads, size_t l, float *out);
+typedef float ss_dot_fn(const ss_bank *bank, size_t slot, const float *x, size_t slot_ahead);
+typedef void ss_add_scaled_fn(float *y, float weight, const float *x, size_t d, const float *ahead);
+typedef void ss_add_signs_fn(const uint64_t *hashes, size_t count, size_t words, int32_t *sums);
+typedef ss_status ss_forward_fn(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job,
+                                size_t begin, size_t end);
+
+/* The least that any lookup must do: read every logit, and sum the rows that job->reads names.
+ * Fetches `lead` rows ahead. Returns the largest logit, so that reading them cannot be skipped. */
+typedef float ss_floor_fn(const ss_forward_job *job, size_t logits_per_row, size_t l, size_t lead,
+                          size_t begin, size_t end);
+
+typedef struct ss_kernels {
+    ss_backend backend;
+    const char *name;
+    ss_philox_fn *philox;
+    ss_exponentials_fn *exponentials;
+    ss_gather_fn *gather;
+    ss_dot_fn *dot;
+    ss_add_scaled_fn *add_scaled;
+    void (*scale_to_sum)(float *x, size_t n, float sum);
+    void (*entries)(ss_entries kind, const uint32_t *words, size_t count, float *out);
+    ss_add_signs_fn *add_signs;
+    void (*unit_l1)(const int32_t *sums, size_t dims, float *unit);
+    ss_floor_fn *floor;
+    ss_forward_fn *systematic; /* the whole narrow lookup; NULL in the reference */
+} ss_kernels;
+
+/* The book's scalar code. */
+ss_philox_fn ss_reference_philox;
+ss_exponentials_fn ss_reference_exponentials;
+ss_gather_fn ss_reference_gather;
+ss_dot_fn ss_reference_dot;
+ss_add_scaled_fn ss_reference_add_scaled;
+ss_add_signs_fn ss_reference_add_signs;
+
+const ss_kernels *ss_fastest_kernels(void);
+/* Leaves *out alone unless this processor runs that back end. */
+ss_status ss_choose_kernels(ss_backend backend, const ss_kernels **out);
+
+#endif

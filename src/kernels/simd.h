@@ -1,0 +1,118 @@
+/* Vector building blocks. A file that includes this is compiled once for each instruction set. */
+#ifndef SS_SIMD_H
+#define SS_SIMD_H
+
+#include "kernels.h"
+
+#include <immintrin.h>
+
+#ifdef __AVX512F__
+#include "simd_avx512.h"
+#else
+#include "simd_avx2.h"
+#endif
+
+enum { LINE_BYTES = 64 };
+
+SS_INLINE vint splat_int(uint32_t x) {
+    return (vint){0} + x;
+}
+
+SS_INLINE vfloat load(const void *at) {
+    vfloat x;
+    memcpy(&x, at, sizeof x);
+    return x;
+}
+
+SS_INLINE void store(void *at, vfloat x) {
+    memcpy(at, &x, sizeof x);
+}
+
+/* The first `count` lanes from memory, and `filler` in the rest. */
+SS_INLINE vfloat load_some(const float *at, size_t count, float filler) {
+    vmask wanted = above_int(splat_int((uint32_t)count), lane_numbers());
+#ifdef __AVX512F__
+    return _mm512_mask_loadu_ps(splat(filler), wanted, at);
+#else
+    return (vfloat)choose(wanted, (vint)_mm256_maskload_ps(at, (__m256i)wanted), (vint)splat(filler));
+#endif
+}
+
+SS_INLINE uint32_t lane_sum(vint x) {
+    __m256i eight = fold_to_eight(x);
+    __m128i four = _mm_add_epi32(_mm256_castsi256_si128(eight), _mm256_extracti128_si256(eight, 1));
+    four = _mm_add_epi32(four, _mm_shuffle_epi32(four, 0x4E));
+    return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi32(four, _mm_shuffle_epi32(four, 0xB1)));
+}
+
+SS_INLINE uint32_t mask_count(vmask m) {
+    return (uint32_t)__builtin_popcount(mask_bits(m));
+}
+
+/* A Philox block in each lane: x holds the counters, and then the words. */
+SS_INLINE void philox_lanes(uint64_t seed, vint x[4]) {
+    uint32_t key0 = (uint32_t)seed, key1 = (uint32_t)(seed >> 32);
+    for (int round = 0; round < 10; round++, key0 += SS_PHILOX_W0, key1 += SS_PHILOX_W1) {
+        vint high0, low0, high1, low1;
+        multiply_wide(x[0], SS_PHILOX_M0, &high0, &low0);
+        multiply_wide(x[2], SS_PHILOX_M1, &high1, &low1);
+        x[0] = high1 ^ x[1] ^ key0, x[1] = low1;
+        x[2] = high0 ^ x[3] ^ key1, x[3] = low0;
+    }
+}
+
+/* base + offset in each lane, as two 32-bit halves. */
+SS_INLINE void add_wide(uint64_t base, vint offset, vint *low, vint *high) {
+    *low = offset + (uint32_t)base;
+    *high = splat_int((uint32_t)(base >> 32)) - (vint)(*low < offset);
+}
+
+/* ss_exp in each lane. */
+SS_INLINE vfloat exp_lanes(vfloat x, vmask *nonzero) {
+    *nonzero = above(x, splat(SS_EXP_FLOOR));
+    vfloat rounded = fused(x, splat(SS_LOG2_E), splat(SS_ROUNDER)), n = rounded - SS_ROUNDER;
+    vfloat r = fused(n, splat(-SS_LN2_LOW), fused(n, splat(-SS_LN2_HIGH), x));
+    const float series[] = SS_EXP_SERIES;
+    vfloat sum = splat(series[0]);
+    for (int i = 1; i < 7; i++)
+        sum = fused(sum, r, splat(series[i]));
+    return (vfloat)only(*nonzero, (vint)sum + ((vint)rounded << 23));
+}
+
+/* The largest logit. It is not finite if the logits are invalid. */
+SS_INLINE float top_logit(const float *logits, size_t m) {
+    vfloat top = splat(-INFINITY);
+    vmask invalid = {0};
+    size_t i = 0;
+    for (; i + (size_t)2 * LANES <= m; i += (size_t)2 * LANES) {
+        vfloat a = load(logits + i), b = load(logits + i + LANES);
+        invalid |= unordered(a, b);
+        top = larger(top, larger(a, b));
+    }
+    for (; i < m; i += LANES) {
+        vfloat a = load_some(logits + i, ss_min(m - i, LANES), -INFINITY);
+        invalid |= unordered(a, a);
+        top = larger(top, a);
+    }
+    return mask_bits(invalid) ? NAN : lane_max(top);
+}
+
+SS_INLINE const char *bank_row(const ss_bank *bank, size_t slot) {
+    return (const char *)bank->rows + slot * bank->d * ss_bank_type_size(bank->type);
+}
+
+SS_INLINE vfloat load_bank(const char *row, ss_bank_type type, size_t at) {
+    if (type == SS_FLOAT32)
+        return load(row + 4 * at);
+    return type == SS_FLOAT16 ? load_float16(row + 2 * at) : (vfloat)(load_uint16(row + 2 * at) << 16);
+}
+
+/* Like `gather`, but may bypass the cache; the caller ends its batch with _mm_sfence. */
+void ISA_SYMBOL(gather_into)(const ss_bank *bank, const ss_read *reads, size_t l, float *out,
+                             bool streaming);
+ss_dot_fn ISA_SYMBOL(dot);
+ss_add_scaled_fn ISA_SYMBOL(add_scaled);
+ss_floor_fn ISA_SYMBOL(floor);
+ss_forward_fn ISA_SYMBOL(systematic);
+
+#endif

@@ -1,0 +1,135 @@
+/* The operations of simd_avx512.h, for AVX2. A mask is a vector of all-ones or zero lanes. */
+#define LANES 8
+#define ISA_NAME "avx2"
+#define ISA_BACKEND SS_BACKEND_AVX2
+#define ISA_SYMBOL(name) ss_##name##_avx2
+
+typedef __m256 vfloat;
+typedef uint32_t vint __attribute__((vector_size(32)));
+typedef vint vmask;
+typedef __m256i native_int;
+
+SS_INLINE vfloat splat(float x) {
+    return _mm256_set1_ps(x);
+}
+
+SS_INLINE vint lane_numbers(void) {
+    return (vint){0, 1, 2, 3, 4, 5, 6, 7};
+}
+
+SS_INLINE vfloat load_float16(const void *at) {
+    return _mm256_cvtph_ps(_mm_loadu_si128(at));
+}
+
+SS_INLINE vint load_uint16(const void *at) {
+    return (vint)_mm256_cvtepu16_epi32(_mm_loadu_si128(at));
+}
+
+SS_INLINE vint load_uint8(const void *at) {
+    return (vint)_mm256_cvtepu8_epi32(_mm_loadl_epi64(at));
+}
+
+SS_INLINE void store_streaming(float *at, vfloat x) {
+    _mm256_stream_ps(at, x);
+}
+
+SS_INLINE vfloat fused(vfloat a, vfloat b, vfloat c) {
+    return _mm256_fmadd_ps(a, b, c);
+}
+
+SS_INLINE vfloat larger(vfloat a, vfloat b) {
+    return _mm256_max_ps(a, b);
+}
+
+SS_INLINE vint to_nearest(vfloat x) {
+    return (vint)_mm256_cvtps_epi32(x);
+}
+
+SS_INLINE vmask above(vfloat a, vfloat b) {
+    return (vmask)_mm256_cmp_ps(a, b, _CMP_GT_OQ);
+}
+
+SS_INLINE vmask unordered(vfloat a, vfloat b) {
+    return (vmask)_mm256_cmp_ps(a, b, _CMP_UNORD_Q);
+}
+
+SS_INLINE vmask above_int(vint a, vint b) {
+    return (vmask)_mm256_cmpgt_epi32((__m256i)a, (__m256i)b);
+}
+
+SS_INLINE unsigned mask_bits(vmask m) {
+    return (unsigned)_mm256_movemask_ps((__m256)m);
+}
+
+SS_INLINE vint choose(vmask m, vint yes, vint no) {
+    return (vint)_mm256_blendv_ps((__m256)no, (__m256)yes, (__m256)m);
+}
+
+SS_INLINE vint only(vmask m, vint x) {
+    return m & x;
+}
+
+SS_INLINE vint permute(vint x, vint lane) {
+    return (vint)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)lane);
+}
+
+SS_INLINE vint multiply_low16(vint a, vint b) {
+    return (vint)_mm256_mullo_epi16((__m256i)a, (__m256i)b);
+}
+
+SS_INLINE float lane_max(vfloat x) {
+    x = larger(x, _mm256_permute2f128_ps(x, x, 1));
+    x = larger(x, _mm256_permute_ps(x, 0x4E));
+    return larger(x, _mm256_permute_ps(x, 0xB1))[0];
+}
+
+SS_INLINE __m256i fold_to_eight(vint x) {
+    return (__m256i)x;
+}
+
+SS_INLINE vint running_sum(vint x) {
+    x += (vint)_mm256_slli_si256((__m256i)x, 4);
+    x += (vint)_mm256_slli_si256((__m256i)x, 8);
+    __m256i lasts = _mm256_shuffle_epi32((__m256i)x, 0xFF);
+    return x + (vint)_mm256_permute2x128_si256(lasts, lasts, 0x08);
+}
+
+SS_INLINE vint compress(vmask m, vint x) {
+    /* For each 4-bit mask, the numbers of its set bits, a byte each. */
+    static const uint32_t places[16] = {0,        0,        0x01,     0x0100,    0x02,   0x0200,
+                                        0x0201,   0x020100, 0x03,     0x0300,    0x0301, 0x030100,
+                                        0x0302,   0x030200, 0x030201, 0x03020100};
+    unsigned bits = mask_bits(m);
+    uint64_t upper = places[bits >> 4] + 0x04040404u;
+    uint64_t lanes = places[bits & 15] | upper << 8 * __builtin_popcount(bits & 15);
+    return permute(x, load_uint8(&lanes));
+}
+
+SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
+    const vint *t = (const vint *)table;
+    if (vectors > 2)
+        return (vint)_mm256_i32gather_epi32((const int *)table, (__m256i)index, 4);
+    vint low = permute(t[0], index);
+    return vectors == 1 ? low : choose(index << 28, permute(t[1], index), low);
+}
+
+SS_INLINE void multiply_wide(vint x, uint32_t factor, vint *high, vint *low) {
+    __m256i f = _mm256_set1_epi64x(factor), even = _mm256_mul_epu32((__m256i)x, f);
+    __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)x, 32), f);
+    *high = (vint)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xAA);
+    *low = (vint)_mm256_blend_epi32(even, _mm256_slli_epi64(odd, 32), 0xAA);
+}
+
+#define INTERLEAVE(half, bits, a, b) _mm256_unpack##half##_epi##bits(a, b)
+
+SS_INLINE void count_bits(__m256i counts[2], uint64_t bits) {
+    const int64_t ones = 0x0101010101010101;
+    __m256i all = _mm256_set1_epi64x((int64_t)bits);
+    __m256i bit = _mm256_set1_epi64x((int64_t)0x8040201008040201);
+    for (int64_t half = 0; half < 2; half++) {
+        __m256i byte = _mm256_setr_epi64x(4 * half * ones, (4 * half + 1) * ones,
+                                          (4 * half + 2) * ones, (4 * half + 3) * ones);
+        __m256i spread = _mm256_and_si256(_mm256_shuffle_epi8(all, byte), bit);
+        counts[half] = _mm256_sub_epi8(counts[half], _mm256_cmpeq_epi8(spread, bit));
+    }
+}

@@ -1,0 +1,139 @@
+/* The vector operations that C's operators lack, for AVX-512. */
+#define LANES 16
+#define ISA_NAME "avx512"
+#define ISA_BACKEND SS_BACKEND_AVX512
+#define ISA_SYMBOL(name) ss_##name##_avx512
+
+typedef __m512 vfloat;
+typedef uint32_t vint __attribute__((vector_size(64)));
+typedef __mmask16 vmask;
+typedef __m512i native_int;
+
+SS_INLINE vfloat splat(float x) {
+    return _mm512_set1_ps(x);
+}
+
+SS_INLINE vint lane_numbers(void) {
+    return (vint){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+}
+
+SS_INLINE vfloat load_float16(const void *at) {
+    return _mm512_cvtph_ps(_mm256_loadu_si256(at));
+}
+
+SS_INLINE vint load_uint16(const void *at) {
+    return (vint)_mm512_cvtepu16_epi32(_mm256_loadu_si256(at));
+}
+
+SS_INLINE vint load_uint8(const void *at) {
+    return (vint)_mm512_cvtepu8_epi32(_mm_loadu_si128(at));
+}
+
+SS_INLINE void store_streaming(float *at, vfloat x) {
+    _mm512_stream_ps(at, x);
+}
+
+SS_INLINE vfloat fused(vfloat a, vfloat b, vfloat c) {
+    return _mm512_fmadd_ps(a, b, c);
+}
+
+SS_INLINE vfloat larger(vfloat a, vfloat b) {
+    return _mm512_max_ps(a, b);
+}
+
+SS_INLINE vint to_nearest(vfloat x) {
+    return (vint)_mm512_cvtps_epi32(x);
+}
+
+SS_INLINE vmask above(vfloat a, vfloat b) {
+    return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
+}
+
+SS_INLINE vmask unordered(vfloat a, vfloat b) {
+    return _mm512_cmp_ps_mask(a, b, _CMP_UNORD_Q);
+}
+
+/* Compares as signed numbers. */
+SS_INLINE vmask above_int(vint a, vint b) {
+    return _mm512_cmpgt_epi32_mask((__m512i)a, (__m512i)b);
+}
+
+SS_INLINE unsigned mask_bits(vmask m) {
+    return m;
+}
+
+SS_INLINE vint choose(vmask m, vint yes, vint no) {
+    return (vint)_mm512_mask_blend_epi32(m, (__m512i)no, (__m512i)yes);
+}
+
+SS_INLINE vint only(vmask m, vint x) {
+    return (vint)_mm512_maskz_mov_epi32(m, (__m512i)x);
+}
+
+SS_INLINE vint permute(vint x, vint lane) {
+    return (vint)_mm512_permutexvar_epi32((__m512i)lane, (__m512i)x);
+}
+
+SS_INLINE vint multiply_low16(vint a, vint b) {
+    return (vint)_mm512_mullo_epi16((__m512i)a, (__m512i)b);
+}
+
+SS_INLINE float lane_max(vfloat x) {
+    return _mm512_reduce_max_ps(x);
+}
+
+SS_INLINE __m256i fold_to_eight(vint x) {
+    return _mm256_add_epi32(_mm512_castsi512_si256((__m512i)x),
+                            _mm512_extracti64x4_epi64((__m512i)x, 1));
+}
+
+SS_INLINE vint running_sum(vint x) {
+    __m512i zero = _mm512_setzero_si512();
+    x += (vint)_mm512_alignr_epi32((__m512i)x, zero, 15);
+    x += (vint)_mm512_alignr_epi32((__m512i)x, zero, 14);
+    x += (vint)_mm512_alignr_epi32((__m512i)x, zero, 12);
+    return x + (vint)_mm512_alignr_epi32((__m512i)x, zero, 8);
+}
+
+/* The chosen lanes, moved to the front. */
+SS_INLINE vint compress(vmask m, vint x) {
+    return (vint)_mm512_mask_compress_epi32((__m512i)x, m, (__m512i)x);
+}
+
+SS_INLINE vint pick_of_32(const __m512i *table, vint index) {
+    return (vint)_mm512_permutex2var_epi32(table[0], (__m512i)index, table[1]);
+}
+
+SS_INLINE vmask has_bit(vint x, int bit) {
+    return _mm512_test_epi32_mask((__m512i)x, _mm512_set1_epi32(bit));
+}
+
+/* table[index]. Up to 128 entries, shuffles are faster than a gather on every processor. */
+SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
+    const __m512i *t = (const __m512i *)table;
+    if (vectors > 8)
+        return (vint)_mm512_i32gather_epi32((__m512i)index, table, 4);
+    if (vectors <= 2)
+        return vectors == 1 ? permute((vint)t[0], index) : pick_of_32(t, index);
+    vmask odd = has_bit(index, 32);
+    vint low = choose(odd, pick_of_32(t + 2, index), pick_of_32(t, index));
+    if (vectors == 4)
+        return low;
+    vint high = choose(odd, pick_of_32(t + 6, index), pick_of_32(t + 4, index));
+    return choose(has_bit(index, 64), high, low);
+}
+
+SS_INLINE void multiply_wide(vint x, uint32_t factor, vint *high, vint *low) {
+    __m512i f = _mm512_set1_epi64(factor), even = _mm512_mul_epu32((__m512i)x, f);
+    __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)x, 32), f);
+    *high = (vint)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
+    *low = (vint)_mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
+}
+
+/* In each group of four lanes, a 4 x 4 transposition is made of these. */
+#define INTERLEAVE(half, bits, a, b) _mm512_unpack##half##_epi##bits(a, b)
+
+/* Adds 1 to byte i of `counts` for each set bit i. */
+SS_INLINE void count_bits(__m512i counts[1], uint64_t bits) {
+    counts[0] = _mm512_mask_sub_epi8(counts[0], bits, counts[0], _mm512_set1_epi8(-1));
+}

@@ -1,0 +1,71 @@
+/* The table of one instruction set, and the kernels too short for a file of their own. Three entries
+ * are the book's own loops, which the compiler vectorises here. */
+#include "simd.h"
+
+static void philox(uint64_t seed, uint64_t stream, uint64_t first, size_t blocks, uint32_t *words) {
+    /* Lanes are dealt so that transposing within each group of four puts the blocks in order. */
+    vint dealt = (lane_numbers() & 3) * (LANES / 4) + (lane_numbers() >> 2);
+    for (size_t done = 0; done < blocks; done += LANES) {
+        vint x[4] = {{0}, {0}, splat_int((uint32_t)stream), splat_int((uint32_t)(stream >> 32))};
+        add_wide(first + done, dealt, &x[0], &x[1]);
+        philox_lanes(seed, x);
+        native_int a = INTERLEAVE(lo, 32, (native_int)x[0], (native_int)x[1]);
+        native_int b = INTERLEAVE(lo, 32, (native_int)x[2], (native_int)x[3]);
+        native_int c = INTERLEAVE(hi, 32, (native_int)x[0], (native_int)x[1]);
+        native_int d = INTERLEAVE(hi, 32, (native_int)x[2], (native_int)x[3]);
+        native_int ordered[] = {INTERLEAVE(lo, 64, a, b), INTERLEAVE(hi, 64, a, b),
+                                INTERLEAVE(lo, 64, c, d), INTERLEAVE(hi, 64, c, d)};
+        for (size_t v = 0; v < 4; v++)
+            store(words + 4 * done + v * LANES, (vfloat)ordered[v]);
+    }
+}
+
+static bool exponentials(const float *logits, size_t m, float *out) {
+    float top = top_logit(logits, m);
+    if (!isfinite(top))
+        return false;
+    size_t i = 0;
+    vmask nonzero;
+    for (; i + LANES <= m; i += LANES)
+        store(out + i, exp_lanes(load(logits + i) - top, &nonzero));
+    for (; i < m; i++)
+        out[i] = ss_exp(logits[i] - top);
+    return true;
+}
+
+static void gather(const ss_bank *bank, const ss_read *reads, size_t l, float *out) {
+    ISA_SYMBOL(gather_into)(bank, reads, l, out, false);
+}
+
+static void add_signs(const uint64_t *hashes, size_t count, size_t words, int32_t *sums) {
+    for (size_t j = 0; j < words; j++) {
+        uint64_t signs[SS_SIGN_BATCH];
+        for (size_t g = 0; g < count; g++)
+            signs[g] = ss_sign_word(hashes[g], j);
+        native_int negatives[64 / sizeof(native_int)] = {0};
+        for (size_t g = 0; g < count; g++)
+            count_bits(negatives, signs[g]);
+        uint8_t bytes[64];
+        memcpy(bytes, negatives, sizeof bytes);
+        for (size_t i = 0; i < 64; i += LANES) {
+            vint sum = (vint)load(sums + 64 * j + i) + (uint32_t)count - 2 * load_uint8(bytes + i);
+            store(sums + 64 * j + i, (vfloat)sum);
+        }
+    }
+}
+
+const ss_kernels ISA_SYMBOL(kernels) = {
+    .backend = ISA_BACKEND,
+    .name = ISA_NAME,
+    .philox = philox,
+    .exponentials = exponentials,
+    .gather = gather,
+    .dot = ISA_SYMBOL(dot),
+    .add_scaled = ISA_SYMBOL(add_scaled),
+    .scale_to_sum = ss_scale_to_sum,
+    .entries = ss_make_entries,
+    .add_signs = add_signs,
+    .unit_l1 = ss_unit_l1,
+    .floor = ISA_SYMBOL(floor),
+    .systematic = ISA_SYMBOL(systematic),
+};

@@ -1,0 +1,138 @@
+/* The public calls on a batch: check the arguments, share out the rows, and explain failures. */
+#include "plan.h"
+
+/* Larger outputs would only push the bank out of the cache. */
+enum { STREAMING_BYTES = 1 << 20, LEAST_ROWS_A_THREAD = 8 };
+
+ss_status ss_check_logits(ss_lookup *plan, const float *logits, size_t batch) {
+    const ss_shape *s = &plan->shape;
+    for (size_t vector = 0; vector < batch * s->n; vector++) {
+        size_t row = vector / s->n, axis = vector % s->n;
+        bool open = false;
+        for (size_t i = 0; i < s->m; i++) {
+            float x = logits[vector * s->m + i];
+            if (!(x < INFINITY))
+                return ss_fail(&plan->error, SS_BAD_VALUE, "row %zu, axis %zu: entry %zu is %s", row,
+                               axis, i, isnan(x) ? "NaN" : "+inf");
+            open |= x > -INFINITY;
+        }
+        if (!open)
+            return ss_fail(&plan->error, SS_BAD_VALUE, "row %zu, axis %zu: every logit is -inf", row,
+                           axis);
+    }
+    return SS_OK;
+}
+
+static ss_status check_call(ss_lookup *plan, size_t batch, bool arrays_present) {
+    if (!plan)
+        return SS_BAD_ARGUMENT;
+    if (batch && !arrays_present)
+        return ss_fail(&plan->error, SS_BAD_ARGUMENT, "an array is NULL");
+    const ss_shape *s = &plan->shape;
+    if (batch > PTRDIFF_MAX / SS_MAX_THREADS / ss_max(s->n * s->m, s->l * s->d))
+        return ss_fail(&plan->error, SS_TOO_LARGE, "a batch of %zu rows overflows", batch);
+    return SS_OK;
+}
+
+static size_t parts_for(const ss_lookup *plan, size_t batch) {
+    return ss_max(1, ss_min(plan->threads, batch / LEAST_ROWS_A_THREAD));
+}
+
+/* The earliest failure, whichever thread met it. */
+static ss_status first_failure(ss_lookup *plan, size_t parts, const float *logits, size_t batch) {
+    for (const ss_worker *w = plan->workers; w < plan->workers + parts; w++) {
+        if (w->status == SS_BAD_VALUE)
+            ss_check_logits(plan, logits, batch);
+        else if (w->status != SS_OK)
+            ss_fail(&plan->error, w->status, "row %zu: %s", w->row, w->error.text);
+        if (w->status != SS_OK)
+            return w->status;
+    }
+    return SS_OK;
+}
+
+static ss_bank bank_of(const ss_lookup *plan, const void *rows) {
+    return (ss_bank){rows, plan->bank_type, plan->shape.d};
+}
+
+ss_status ss_lookup_forward(ss_lookup *plan, const float *logits, size_t batch, const void *bank,
+                            uint64_t seed, uint64_t first_row, float *out, ss_read *reads) {
+    ss_status status = check_call(plan, batch, logits && bank && out);
+    if (status != SS_OK || !batch)
+        return status;
+    bool streaming = batch * plan->shape.d * sizeof *out >= STREAMING_BYTES;
+    ss_forward_job job = {logits, bank_of(plan, bank), seed, first_row, out, reads, streaming};
+    ss_forward_fn *run =
+        plan->narrow && plan->kernels->systematic ? plan->kernels->systematic : ss_forward_rows;
+    size_t parts = parts_for(plan, batch);
+    if (parts == 1) {
+        /* Even an idle parallel region costs more than a single lookup. */
+        plan->workers->status = run(plan, plan->workers, &job, 0, batch);
+        return first_failure(plan, 1, logits, batch);
+    }
+#pragma omp parallel for num_threads((int)parts)
+    for (size_t p = 0; p < parts; p++)
+        plan->workers[p].status =
+            run(plan, &plan->workers[p], &job, batch * p / parts, batch * (p + 1) / parts);
+    return first_failure(plan, parts, logits, batch);
+}
+
+ss_status ss_lookup_dense(ss_lookup *plan, const float *logits, size_t batch, const void *bank,
+                          float *out) {
+    ss_status status = check_call(plan, batch, logits && bank && out);
+    if (status != SS_OK || !batch)
+        return status;
+    ss_forward_job job = {.logits = logits, .bank = bank_of(plan, bank), .out = out};
+    status = ss_dense_rows(plan, &job, batch);
+    if (status == SS_BAD_VALUE)
+        return ss_check_logits(plan, logits, batch);
+    return status ? ss_fail(&plan->error, status, "%s", ss_status_text(status)) : SS_OK;
+}
+
+static ss_status check_reads(ss_lookup *plan, const ss_read *reads, size_t batch) {
+    const ss_shape *s = &plan->shape;
+    for (size_t at = 0; at < batch * s->l; at++)
+        if (reads[at].slot >= s->slots && reads[at].slot != SS_NO_SLOT)
+            return ss_fail(&plan->error, SS_BAD_ARGUMENT, "row %zu reads slot %u of only %zu",
+                           at / s->l, (unsigned)reads[at].slot, s->slots);
+    return SS_OK;
+}
+
+ss_status ss_lookup_backward(ss_lookup *plan, const float *logits, size_t batch, const void *bank,
+                             const ss_read *reads, const float *out_grad, float *logit_grad,
+                             float *bank_grad) {
+    ss_status status = check_call(plan, batch, reads && out_grad && (!logit_grad || (logits && bank)));
+    if (status == SS_OK)
+        status = check_reads(plan, reads, batch);
+    if (status != SS_OK || !batch)
+        return status;
+    ss_backward_job job = {logits, bank_of(plan, bank), reads, out_grad, logit_grad, bank_grad};
+    size_t parts = parts_for(plan, batch);
+    if (logit_grad) {
+#pragma omp parallel for num_threads((int)parts)
+        for (size_t p = 0; p < parts; p++)
+            plan->workers[p].status = ss_logit_grad_rows(plan, &plan->workers[p], &job,
+                                                         batch * p / parts, batch * (p + 1) / parts);
+        status = first_failure(plan, parts, logits, batch);
+    }
+    /* The bank's gradient accumulates, so it is touched only when nothing can fail any more. */
+    if (bank_grad && status == SS_OK) {
+#pragma omp parallel for num_threads((int)parts)
+        for (size_t p = 0; p < parts; p++)
+            ss_bank_grad_part(plan, &job, batch, p, parts);
+    }
+    return status;
+}
+
+ss_status ss_lookup_sparse_grad(ss_lookup *plan, size_t batch, const ss_read *reads,
+                                const float *out_grad, float *rows) {
+    ss_status status = check_call(plan, batch, reads && out_grad && rows);
+    if (status != SS_OK || !batch)
+        return status;
+    ss_backward_job job = {.reads = reads, .out_grad = out_grad, .bank_grad = rows};
+    size_t parts = parts_for(plan, batch);
+#pragma omp parallel for num_threads((int)parts)
+    for (size_t p = 0; p < parts; p++)
+        ss_sparse_grad_rows(&plan->shape, &job, batch * p / parts, batch * (p + 1) / parts);
+    return SS_OK;
+}

@@ -1,0 +1,63 @@
+/* What a lookup handle holds: the choices made once, and each thread's scratch memory. */
+#ifndef SS_PLAN_H
+#define SS_PLAN_H
+
+#include "kernels/kernels.h"
+#include "sampler.h"
+#include "shape.h"
+#include "systematic.h"
+
+struct ss_worker {
+    _Alignas(64) ss_runner runner;
+    ss_rng rng;
+    float *values; /* these three have room for block_rows * ss_block_pitch() */
+    uint32_t *lengths;
+    uint32_t *sums;
+    double *doubles;
+    ss_read *picks, *beam, *kept, *reads;
+    size_t row; /* the one in hand, and so the one at fault after a failure */
+    ss_status status;
+    ss_message error;
+};
+
+struct ss_lookup {
+    ss_shape shape;
+    const ss_variant *variant;
+    bool narrow; /* a systematic variant whose stages all suit the narrow form */
+    ss_order_kind order;
+    size_t block_rows; /* that the vector kernel samples together */
+    const ss_kernels *kernels;
+    ss_bank_type bank_type;
+    size_t threads;
+    ss_worker *workers;
+    ss_message error;
+};
+
+typedef struct ss_backward_job {
+    const float *logits;
+    ss_bank bank;
+    const ss_read *reads;
+    const float *out_grad;
+    float *logit_grad, *bank_grad;
+} ss_backward_job;
+
+enum { SS_MOST_BLOCK_ROWS = 16, SS_WIDEST_VECTOR = 16 };
+
+/* Room for one row's longest vector, and for vector stores that overshoot it. */
+SS_INLINE size_t ss_block_pitch(const ss_shape *s) {
+    return ss_max(ss_order_size(s->longest), SS_WIDEST_VECTOR) + SS_WIDEST_VECTOR;
+}
+
+/* The book's routines. */
+ss_forward_fn ss_forward_rows;
+ss_status ss_dense_rows(const ss_lookup *plan, const ss_forward_job *job, size_t batch);
+ss_status ss_logit_grad_rows(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job,
+                             size_t begin, size_t end);
+void ss_bank_grad_part(const ss_lookup *plan, const ss_backward_job *job, size_t batch, size_t part,
+                       size_t parts);
+void ss_sparse_grad_rows(const ss_shape *s, const ss_backward_job *job, size_t begin, size_t end);
+
+/* Returns SS_OK, or records where and why the first invalid logit is. */
+ss_status ss_check_logits(ss_lookup *plan, const float *logits, size_t batch);
+
+#endif

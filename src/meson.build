@@ -1,0 +1,68 @@
+public_include = include_directories('include')
+library_include = [public_include, include_directories('.'), book_include]
+is_x86 = host_machine.cpu_family() == 'x86_64'
+nvcc = find_program('nvcc', '/usr/local/cuda/bin/nvcc', required: get_option('cuda').disable_auto_if(meson.is_cross_build()))
+
+config = configuration_data()
+config.set_quoted('SS_VERSION', meson.project_version())
+config.set('SS_VARIANTS(X)', ' '.join(variant_calls))
+config.set10('SS_HAVE_BLAS', openblas.found())
+config.set10('SS_HAVE_UNICODE', utf8proc.found())
+config.set10('SS_HAVE_X86', is_x86)
+config.set10('SS_HAVE_CUDA', nvcc.found())
+configure_file(output: 'config.h', configuration: config)
+
+# Only these objects use wider instructions, and only after the processor has been asked.
+instruction_sets = {
+  'avx2': ['-mavx2', '-mfma', '-mf16c', '-mpopcnt'],
+  'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mfma', '-mf16c', '-mpopcnt',
+             '-mprefer-vector-width=512'],
+}
+kernel_libraries = []
+foreach name, flags : is_x86 ? instruction_sets : {}
+  kernel_libraries += static_library(
+    'kernels_' + name,
+    kernel_sources, 'kernels/bank_rows.c', 'kernels/table.c', book_headers,
+    c_args: flags,
+    include_directories: library_include,
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
+subdir('cuda')
+
+library_dependencies = [libm, openmp, openblas, utf8proc, cuda_runtime]
+libraries = both_libraries(
+  'softsample',
+  tangled, book_headers, variant_sources, cuda_sources,
+  'core/gemm.c', 'core/support.c', 'core/variants.c',
+  'kernels/dispatch.c', 'lookup/batch.c', 'lookup/plan.c',
+  c_args: cc.get_supported_arguments('-fno-semantic-interposition'),
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+  link_whole: kernel_libraries,
+  include_directories: library_include,
+  dependencies: library_dependencies,
+  gnu_symbol_visibility: 'hidden',
+  version: meson.project_version(),
+  install: true,
+)
+install_headers('include/softsample.h')
+import('pkgconfig').generate(
+  libraries,
+  description: 'Unbiased sparse samplers, the sampled memory lookup, and random sketches',
+  libraries_private: ['-fopenmp'],
+)
+
+softsample_dep = declare_dependency(
+  link_with: get_option('default_library') == 'static' ? libraries.get_static_lib() : libraries,
+  include_directories: public_include,
+)
+meson.override_dependency('softsample', softsample_dep)
+
+# The program and the tests also use the book's internals, so they link statically.
+internal_dep = declare_dependency(
+  sources: book_headers,
+  link_with: libraries.get_static_lib(),
+  include_directories: library_include,
+  dependencies: library_dependencies,
+)

@@ -1,0 +1,22 @@
+# The one list of samplers. Each name is a folder here; tests, benchmarks and figures follow it.
+variant_names = [
+  'systematic',
+  'heap',
+  'flexle',
+  'multinomial',
+  'uniform',
+  'topk',
+  'systematic-fixed',
+  'systematic-shuffle',
+  'systematic-mix',
+  'pivotal',
+  'priority',
+]
+
+variant_sources = []
+kernel_sources = []
+variant_calls = []
+foreach name : variant_names
+  subdir(name)
+  variant_calls += 'X(@0@)'.format(name.underscorify())
+endforeach
