@@ -5,6 +5,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 const char *ss_version(void) {
     return SS_VERSION;
@@ -25,12 +27,27 @@ const char *ss_status_text(ss_status status) {
     return (size_t)status < sizeof texts / sizeof *texts ? texts[status] : "unknown status";
 }
 
+static void *prefer_huge_pages(void *memory, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    if (memory && bytes >= (size_t)4 << 20) {
+        /* Advice on only part of a mapping would split it, and realloc could no longer remap it. */
+        size_t into_page = (uintptr_t)memory % (size_t)sysconf(_SC_PAGESIZE);
+        madvise((char *)memory - into_page, bytes + into_page, MADV_HUGEPAGE);
+    }
+#endif
+    return memory;
+}
+
+void *ss_resize(void *memory, size_t bytes) {
+    return prefer_huge_pages(realloc(memory, bytes), bytes);
+}
+
 void *ss_allocate(size_t count, size_t size) {
     size_t bytes;
     if (__builtin_mul_overflow(count, size, &bytes) || bytes > PTRDIFF_MAX - 64)
         return NULL;
     void *memory;
-    return posix_memalign(&memory, 64, ss_max(bytes, 1)) ? NULL : memory;
+    return posix_memalign(&memory, 64, ss_max(bytes, 1)) ? NULL : prefer_huge_pages(memory, bytes);
 }
 
 ss_status ss_fail(ss_message *message, ss_status status, const char *format, ...) {

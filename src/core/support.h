@@ -7,6 +7,9 @@
 /* Uninitialised memory aligned to a cache line, for free(); NULL on overflow or failure. */
 void *ss_allocate(size_t count, size_t size);
 
+/* realloc, with a request for huge pages if the block is large. */
+void *ss_resize(void *memory, size_t bytes);
+
 typedef struct ss_message {
     char text[200];
 } ss_message;

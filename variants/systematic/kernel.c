@@ -33,8 +33,7 @@ SS_INLINE void pump_once(pump *p) {
 /* One row's state in the present stage: ss_line, and the scale while it settles. */
 typedef struct line {
     int shift;
-    uint32_t nonzeros, teeth, step;
-    float tau;
+    uint32_t nonzeros, teeth, total, step;
 } line;
 
 typedef struct block {
@@ -71,15 +70,16 @@ SS_INLINE bool settle_once(line *l, vfloat *a, vint *length, uint32_t n, size_t 
         sum += length[v] = to_nearest(larger(a[v], splat(0)) * ss_power_of_two(l->shift));
     uint32_t total = lane_sum(sum), fine = (total + n) >> SS_NARROW_FINE_BITS != 0, capped = 0;
     l->step = (total + (n & (fine - 1))) / l->teeth;
-    l->tau = (float)(int32_t)total / (float)(int32_t)l->teeth * ss_power_of_two(-l->shift);
+    l->total = total;
     for (size_t v = 0; v < vectors; v++) {
         vmask heavy = above_int(length[v], splat_int(l->step));
         a[v] = (vfloat)((vint)a[v] ^ only(heavy, splat_int(SIGN_BIT)));
         capped += mask_count(heavy);
     }
     l->teeth -= capped;
-    l->shift += ss_zoom(total + n, SS_NARROW_LINE_BITS);
-    return fine & !capped;
+    uint32_t settled = fine & !capped;
+    l->shift += ss_zoom(total + n, SS_NARROW_LINE_BITS) & ((int)settled - 1);
+    return settled;
 }
 
 /* ss_order_entry in each lane. Sixteen bits of each product are enough. */
@@ -111,6 +111,7 @@ SS_INLINE void walk(const block *b, size_t r, ss_order_kind kind, size_t n, size
         sum = only(above_int(splat_int(order.mask + 1), lane_numbers()), sum);
     vint start = running_sum(sum) - sum;
     uint32_t offset = (uint32_t)ss_to_below(ss_join(b->words[0][r], b->words[1][r]), l->step);
+    float tau = (float)l->total / (float)l->teeth * ss_power_of_two(-l->shift);
     float *a = b->w->values + r * b->pitch;
     for (uint32_t done = 0; done < k; done += LANES) {
         /* Spare lanes repeat the last tooth, so the loops below have fixed lengths. */
@@ -126,7 +127,7 @@ SS_INLINE void walk(const block *b, size_t r, ss_order_kind kind, size_t n, size
         store(hit, (vfloat)entries_at(kind, &order, position));
         for (size_t j = 0; j < ss_min(LANES, k - done); j++) {
             float size = fabsf(a[hit[j]]);
-            a[hit[j]] = -(size > l->tau ? size : l->tau);
+            a[hit[j]] = -(size > tau ? size : tau);
         }
     }
 }
