@@ -1,0 +1,82 @@
+/* The .safetensors format: a length, a JSON index of the tensors, and their bytes. */
+#include "array.h"
+
+#include <jansson.h>
+#include <stdint.h>
+#include <string.h>
+
+enum { MAX_HEADER_BYTES = 1 << 23 };
+
+static json_t *find_tensor(const array *a, json_t *index, const char *wanted, problem *p) {
+    json_object_del(index, "__metadata__");
+    if (!wanted && json_object_size(index) == 1)
+        return json_object_iter_value(json_object_iter(index));
+    json_t *found = wanted ? json_object_get(index, wanted) : NULL, *entry;
+    if (found)
+        return found;
+    char list[600] = "";
+    const char *name;
+    size_t listed = 0;
+    json_object_foreach (index, name, entry)
+        if (listed++ < 8)
+            append(list, sizeof list, "%s\"%.60s\"", listed > 1 ? ", " : "", name);
+    describe(p, "%s: %s; write FILE:NAME with one of its %zu: %s%s", a->name,
+             wanted ? "no such tensor" : "no tensor is named", listed, list, listed > 8 ? ", ..." : "");
+    return NULL;
+}
+
+static bool read_type(array *a, const char *type, problem *p) {
+    static const struct {
+        const char *name;
+        char kind;
+        size_t bytes;
+    } types[] = {{"F64", 'f', 8}, {"F32", 'f', 4}, {"F16", 'f', 2}, {"BF16", 'B', 2}, {"I64", 'i', 8},
+                 {"I32", 'i', 4}, {"I16", 'i', 2}, {"I8", 'i', 1},  {"U64", 'u', 8},  {"U32", 'u', 4},
+                 {"U16", 'u', 2}, {"U8", 'u', 1},  {"BOOL", 'b', 1}};
+    for (size_t i = 0; i < sizeof types / sizeof *types; i++)
+        if (!strcmp(type, types[i].name)) {
+            a->kind = types[i].kind, a->item_bytes = types[i].bytes;
+            return true;
+        }
+    return FAIL(p, "%s has the type %.20s; save it as F32, F16 or BF16", a->name, type);
+}
+
+static bool read_entry(array *a, json_t *entry, size_t data_start, problem *p) {
+    const char *type;
+    json_t *shape;
+    json_int_t begin, end;
+    if (json_unpack(entry, "{s:s, s:o, s:[II!]}", "dtype", &type, "shape", &shape, "data_offsets",
+                    &begin, &end) != 0 ||
+        !json_is_array(shape) || begin < 0 || end < begin)
+        return FAIL(p, "%s: the tensor's entry in the header is damaged", a->name);
+    if ((a->rank = json_array_size(shape)) > MAX_RANK)
+        return FAIL(p, "%s has over the limit of %d dimensions", a->name, MAX_RANK);
+    for (size_t i = 0; i < a->rank; i++) {
+        json_t *size = json_array_get(shape, i);
+        if (!json_is_integer(size) || json_integer_value(size) < 0)
+            return FAIL(p, "%s: dimension %zu of its shape is not a size", a->name, i);
+        a->shape[i] = (size_t)json_integer_value(size);
+    }
+    if ((size_t)end > a->file_bytes - data_start)
+        return FAIL(p, "%s is truncated: the tensor ends past the end of the file", a->name);
+    return read_type(a, type, p) && array_place(a, data_start + (size_t)begin, (size_t)(end - begin), p);
+}
+
+bool safetensors_parse(array *a, const char *tensor, problem *p) {
+    uint64_t length;
+    if (a->file_bytes <= sizeof length || ((const char *)a->file)[sizeof length] != '{')
+        return FAIL(p, "%s is not a .safetensors file", a->name);
+    memcpy(&length, a->file, sizeof length);
+    if (length > MAX_HEADER_BYTES)
+        return FAIL(p, "%s: its header of %zu bytes is over the limit of 8 MiB", a->name, (size_t)length);
+    if (length > a->file_bytes - sizeof length)
+        return FAIL(p, "%s is truncated inside its header", a->name);
+    json_error_t error;
+    json_t *index = json_loadb((const char *)a->file + sizeof length, length, JSON_REJECT_DUPLICATES, &error);
+    if (!index)
+        return FAIL(p, "%s: its header is damaged at byte %d: %s", a->name, error.position + 8, error.text);
+    json_t *entry = find_tensor(a, index, tensor, p);
+    bool ok = entry && read_entry(a, entry, sizeof length + length, p);
+    json_decref(index);
+    return ok;
+}

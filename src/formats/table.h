@@ -1,0 +1,31 @@
+/* Vectors from text: tables and JSON arrays. doc/manual/formats.md states the rules. */
+#ifndef TABLE_H
+#define TABLE_H
+
+#include "problem.h"
+
+/* Whatever is zero is detected. */
+typedef struct table_options {
+    const char *column, *encoding;
+    char delimiter, decimal;
+    enum { HEADER_DETECT, HEADER_YES, HEADER_NO } header;
+    bool logits;
+} table_options;
+
+typedef struct table {
+    size_t rows, length; /* vectors, and entries in each */
+    double *values;
+    char *label_text; /* NULL without labels */
+    size_t *label_at;
+    size_t total_line; /* where a closing row of totals was left out, or 0 */
+} table;
+
+/* `text` is UTF-8 with \n line ends, ended by a NUL. Free the table even after a failure. */
+bool table_parse(table *t, const char *name, const char *text, size_t length,
+                 const table_options *options, problem *p);
+void table_free(table *t);
+
+bool looks_like_json(const char *text);
+bool json_array_parse(table *t, const char *name, const char *text, problem *p);
+
+#endif

@@ -1,0 +1,41 @@
+/* Text in any common encoding, read as UTF-8 with \n line ends. All text input passes here. */
+#ifndef TEXT_H
+#define TEXT_H
+
+#include "problem.h"
+
+#include <iconv.h>
+#include <stdio.h>
+
+#define MAX_LINE_BYTES ((size_t)1 << 28)
+
+typedef struct text_stream {
+    FILE *file;
+    const char *name;
+    char *text; /* decoded so far, and ended by a NUL */
+    size_t length, capacity;
+    bool ended;
+    bool guessed; /* that it is Windows-1252 */
+
+    const char *encoding; /* NULL while everything has been ASCII */
+    iconv_t converter;
+    bool converting, started, after_return;
+    char raw[1 << 16];
+    size_t raw_length, line, line_bytes;
+} text_stream;
+
+/* `encoding` is an iconv name, or NULL to detect it. A byte-order mark overrides either. */
+void text_open(text_stream *t, FILE *file, const char *name, const char *encoding);
+/* Appends some more to t->text, or sets t->ended. */
+bool text_read_more(text_stream *t, problem *p);
+bool text_read_all(text_stream *t, problem *p);
+/* Forgets the first `bytes` of t->text. */
+void text_consume(text_stream *t, size_t bytes);
+/* Tells the user if the encoding was a guess. */
+void text_mention_guess(const text_stream *t);
+void text_close(text_stream *t);
+
+/* What a file that starts so is, and how to convert it; NULL if it is no known binary format. */
+const char *foreign_format(const void *start, size_t length);
+
+#endif
