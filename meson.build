@@ -34,9 +34,27 @@ if have_program
   subdir('src/formats')
   subdir('experiments')
   subdir('src/cli')
+  # Plug-ins call the library's public functions in the program itself.
+  program_options = {'link_whole': cli, 'dependencies': harness_dep, 'export_dynamic': true}
+  program = executable('softsample', kwargs: program_options, install: true)
+  if meson.can_run_host_binaries()
+    foreach form, path : {
+      'man': get_option('mandir') / 'man1/softsample.1',
+      'bash': get_option('datadir') / 'bash-completion/completions/softsample.bash',
+    }
+      custom_target(
+        output: import('fs').name(path),
+        command: [program, 'help', '--as', form],
+        capture: true,
+        install: true,
+        install_dir: import('fs').parent(path),
+      )
+    endforeach
+  endif
+  benchmark('bench', program, args: ['bench', '--json', 'bench.json'], timeout: 300)
   criterion = dependency('criterion', required: get_option('tests'), include_type: 'system')
   if criterion.found()
     subdir('tests')
   endif
 endif
-summary({'program': have_program, 'CUDA': nvcc.found(), 'OpenBLAS': openblas.found()}, bool_yn: true)
+summary({'program': have_program, 'CUDA': have_cuda, 'OpenBLAS': openblas.found()}, bool_yn: true)

@@ -23,7 +23,7 @@ ss_status ss_check_logits(ss_lookup *plan, const float *logits, size_t batch) {
     return SS_OK;
 }
 
-static ss_status check_call(ss_lookup *plan, size_t batch, bool arrays_present) {
+ss_status ss_check_call(ss_lookup *plan, size_t batch, bool arrays_present) {
     if (!plan)
         return SS_BAD_ARGUMENT;
     if (batch && !arrays_present)
@@ -57,7 +57,7 @@ static ss_bank bank_of(const ss_lookup *plan, const void *rows) {
 
 ss_status ss_lookup_forward(ss_lookup *plan, const float *logits, size_t batch, const void *bank,
                             uint64_t seed, uint64_t first_row, float *out, ss_read *reads) {
-    ss_status status = check_call(plan, batch, logits && bank && out);
+    ss_status status = ss_check_call(plan, batch, logits && bank && out);
     if (status != SS_OK || !batch)
         return status;
     bool streaming = batch * plan->shape.d * sizeof *out >= STREAMING_BYTES;
@@ -79,7 +79,7 @@ ss_status ss_lookup_forward(ss_lookup *plan, const float *logits, size_t batch, 
 
 ss_status ss_lookup_dense(ss_lookup *plan, const float *logits, size_t batch, const void *bank,
                           float *out) {
-    ss_status status = check_call(plan, batch, logits && bank && out);
+    ss_status status = ss_check_call(plan, batch, logits && bank && out);
     if (status != SS_OK || !batch)
         return status;
     ss_forward_job job = {.logits = logits, .bank = bank_of(plan, bank), .out = out};
@@ -101,7 +101,7 @@ static ss_status check_reads(ss_lookup *plan, const ss_read *reads, size_t batch
 ss_status ss_lookup_backward(ss_lookup *plan, const float *logits, size_t batch, const void *bank,
                              const ss_read *reads, const float *out_grad, float *logit_grad,
                              float *bank_grad) {
-    ss_status status = check_call(plan, batch, reads && out_grad && (!logit_grad || (logits && bank)));
+    ss_status status = ss_check_call(plan, batch, reads && out_grad && (!logit_grad || (logits && bank)));
     if (status == SS_OK)
         status = check_reads(plan, reads, batch);
     if (status != SS_OK || !batch)
@@ -126,7 +126,7 @@ ss_status ss_lookup_backward(ss_lookup *plan, const float *logits, size_t batch,
 
 ss_status ss_lookup_sparse_grad(ss_lookup *plan, size_t batch, const ss_read *reads,
                                 const float *out_grad, float *rows) {
-    ss_status status = check_call(plan, batch, reads && out_grad && rows);
+    ss_status status = ss_check_call(plan, batch, reads && out_grad && rows);
     if (status != SS_OK || !batch)
         return status;
     ss_backward_job job = {.reads = reads, .out_grad = out_grad, .bank_grad = rows};

@@ -57,6 +57,7 @@ void ss_bank_grad_part(const ss_lookup *plan, const ss_backward_job *job, size_t
                        size_t parts);
 void ss_sparse_grad_rows(const ss_shape *s, const ss_backward_job *job, size_t begin, size_t end);
 
+ss_status ss_check_call(ss_lookup *plan, size_t batch, bool arrays_present);
 /* Returns SS_OK, or records where and why the first invalid logit is. */
 ss_status ss_check_logits(ss_lookup *plan, const float *logits, size_t batch);
 

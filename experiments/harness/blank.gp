@@ -1,0 +1,2 @@
+KEY_COLUMNS = 0
+eval page(1, 1, 10)

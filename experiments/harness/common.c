@@ -1,0 +1,109 @@
+#include "common.h"
+
+#include "build.h"
+
+#include <gsl/gsl_cdf.h>
+#include <gsl/gsl_sort.h>
+#include <stdarg.h>
+#include <unistd.h>
+
+void must(ss_status status) {
+    if (status != SS_OK)
+        FATAL("%s", ss_status_text(status));
+}
+
+void *allocate(size_t count, size_t size) {
+    void *memory = ss_allocate(count, size);
+    if (!memory)
+        FATAL("out of memory for %zu items of %zu bytes", count, size);
+    return memset(memory, 0, count * size);
+}
+
+estimate exactly(double value) {
+    return (estimate){value, value, value};
+}
+
+estimate scaled(estimate e, double factor) {
+    return (estimate){e.value * factor, e.low * factor, e.high * factor};
+}
+
+estimate inverted(estimate e, double numerator) {
+    return (estimate){numerator / e.value, numerator / e.high, numerator / e.low};
+}
+
+void tally_add(tally *t, double x) {
+    t->count++, t->sum += x, t->squares += x * x;
+}
+
+estimate tally_mean(const tally *t) {
+    double mean = t->sum / t->count;
+    if (t->count < 2)
+        return exactly(mean);
+    double variance = fmax(0, t->squares - t->sum * mean) / (t->count - 1);
+    double margin = gsl_cdf_tdist_Pinv(0.975, t->count - 1) * sqrt(variance / t->count);
+    return (estimate){mean, mean - margin, mean + margin};
+}
+
+estimate proportion(size_t hits, size_t trials) {
+    double n = (double)trials, p = (double)hits / n, z = 1.96, z2 = z * z / n;
+    double middle = (p + z2 / 2) / (1 + z2), margin = z * sqrt((p * (1 - p) + z2 / 4) / n) / (1 + z2);
+    return (estimate){p, hits ? middle - margin : 0, hits < trials ? middle + margin : 1};
+}
+
+estimate median_of(const double *x, size_t n) {
+    double *sorted = memcpy(allocate(n, sizeof *x), x, n * sizeof *x);
+    gsl_sort(sorted, 1, n);
+    size_t outside = 0;
+    while (gsl_cdf_binomial_P((unsigned)outside + 1, 0.5, (unsigned)n) <= 0.025)
+        outside++;
+    estimate e = {(sorted[(n - 1) / 2] + sorted[n / 2]) / 2, sorted[outside], sorted[n - 1 - outside]};
+    free(sorted);
+    return e;
+}
+
+double log_slope(const double *x, const double *y, size_t n) {
+    tally across = {0};
+    double up = 0, products = 0;
+    for (size_t i = 0; i < n; i++) {
+        tally_add(&across, log(x[i]));
+        up += log(y[i]), products += log(x[i]) * log(y[i]);
+    }
+    return (across.count * products - across.sum * up) /
+           (across.count * across.squares - across.sum * across.sum);
+}
+
+text say(const char *format, ...) {
+    text t;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(t.s, sizeof t.s, format, arguments);
+    va_end(arguments);
+    return t;
+}
+
+/* An installation is found from the program's own place, so that it can be moved. */
+text resource(const char *path) {
+    text program = {""};
+    if (readlink("/proc/self/exe", program.s, sizeof program.s - 1) > 0)
+        *strrchr(program.s, '/') = 0;
+    text folders[] = {say("%s/" DATA_FROM_PROGRAM, program.s), say(SOURCE_FOLDER), say(DATA_FOLDER)};
+    for (size_t i = 0; i < COUNT(folders); i++) {
+        text found = say("%s/%s", folders[i].s, path);
+        if (access(found.s, R_OK) == 0)
+            return found;
+    }
+    FATAL("cannot find %s under %s; the installation is incomplete", path, folders[0].s);
+}
+
+void progress(const char *label, double done, double total) {
+    enum { WIDTH = 30 };
+    int filled = (int)(WIDTH * done / total);
+    if (isatty(STDERR_FILENO))
+        fprintf(stderr, "\r\033[K[%-*.*s] %3.0f%% %.36s", WIDTH, filled,
+                "##############################", 100 * done / total, label);
+}
+
+void progress_end(void) {
+    if (isatty(STDERR_FILENO))
+        fputs("\r\033[K", stderr);
+}

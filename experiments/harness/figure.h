@@ -1,0 +1,61 @@
+/* One experiment: what its driver is given, and what it reports. */
+#ifndef FIGURE_H
+#define FIGURE_H
+
+#include "chart.h"
+#include "contenders.h"
+#include "roster.h"
+
+#include <jansson.h>
+
+/* Of record.json and the data.csv beside it. */
+enum { FIGURE_FORMAT = 1 };
+
+typedef struct figure {
+    bool quick;
+    uint64_t seed;
+    const roster *variants;
+    chart *chart;
+    json_t *claims, *not_measured;
+} figure;
+
+typedef struct experiment {
+    const char *name;
+    const char *method; /* Markdown */
+    void (*run)(figure *f);
+} experiment;
+
+/* Every experiment, in the report's order, and then NULL. */
+extern const experiment *const experiments[];
+
+/* States what was found, as the figure's title. */
+#define FINDING(f, ...) ((f)->chart->title = say(__VA_ARGS__))
+
+typedef enum ruling { HOLDS, HOLDS_WITH_A_LIMIT, FAILS } ruling;
+
+/* A row of the ledger. */
+typedef struct claim {
+    const char *id, *statement, *source, *quantity;
+    estimate measured;
+    const char *rule;
+    ruling ruling;
+} claim;
+
+void figure_claim(figure *f, claim c);
+ruling rule_on(bool holds, bool holds_with_a_limit);
+void figure_not_measured(figure *f, const char *what, const char *why);
+
+const ss_variant *figure_variant(const figure *f, const char *name);
+/* The built-in variants named in a list such as "heap,topk", and every plug-in. */
+roster figure_variants(const figure *f, const char *names);
+/* The size of a run: `full`, or `quick` for a first look. */
+size_t effort(const figure *f, size_t quick, size_t full);
+void figure_race(const figure *f, contender *all, size_t count);
+/* False, with a note that nothing was measured, if WordNet is not installed. */
+bool figure_glosses(figure *f, glosses *g);
+
+/* Runs it, and puts its files into folder/NAME together. Returns gnuplot's exit status. */
+int figure_make(const experiment *e, const char *folder, bool quick, uint64_t seed,
+                const roster *variants);
+
+#endif

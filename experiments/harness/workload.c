@@ -1,0 +1,141 @@
+#include "workload.h"
+
+#include "inputs.h"
+#include "kernels/kernels.h"
+
+workload workload_make(lookup_shape shape, size_t least_rows, size_t threads, uint64_t seed) {
+    size_t rows = ss_round_up(ss_max(least_rows, 1), shape.batch), slots = shape.m * shape.m;
+    workload w = {.shape = shape, .rows = rows, .threads = threads};
+    w.logits = normal_floats(rows * 2 * shape.m, 2, seed, 1);
+    w.bank = normal_floats(slots * shape.d, 1, seed, 2);
+    w.out = allocate(shape.batch * shape.d, sizeof *w.out);
+    w.random_reads = allocate(rows * shape.k, sizeof *w.random_reads);
+    ss_rng rng = ss_rng_make(seed, 3);
+    for (size_t i = 0; i < rows * shape.k; i++)
+        w.random_reads[i] = (ss_read){(uint32_t)ss_rng_below(&rng, slots), 1 / (float)shape.k};
+    return w;
+}
+
+void workload_free(workload *w) {
+    void *buffers[] = {w->logits,   w->bank,       w->out,      w->random_reads,
+                       w->out_grad, w->logit_grad, w->bank_grad};
+    for (size_t i = 0; i < COUNT(buffers); i++)
+        free(buffers[i]);
+}
+
+typedef struct runner {
+    workload *w;
+    ss_lookup *lookup;
+    ss_read *reads;
+    size_t row, lead;
+    bool streaming;
+} runner;
+
+static const float *next_logits(runner *r) {
+    r->row = r->row + r->w->shape.batch < r->w->rows ? r->row + r->w->shape.batch : 0;
+    return r->w->logits + r->row * 2 * r->w->shape.m;
+}
+
+static double check(const runner *r, ss_status status) {
+    if (status != SS_OK)
+        FATAL("%s", ss_lookup_error(r->lookup));
+    return 0;
+}
+
+static double run_forward(contender *c) {
+    runner *r = c->state;
+    const float *logits = next_logits(r);
+    return check(r, ss_lookup_forward(r->lookup, logits, c->items, r->w->bank, 0, r->row, r->w->out, NULL));
+}
+
+static double run_backward(contender *c) {
+    runner *r = c->state;
+    const workload *w = r->w;
+    const float *logits = next_logits(r);
+    return check(r, ss_lookup_backward(r->lookup, logits, c->items, w->bank, r->reads + r->row * w->shape.k,
+                                       w->out_grad, w->logit_grad, w->bank_grad));
+}
+
+static double run_dense(contender *c) {
+    runner *r = c->state;
+    return check(r, ss_lookup_dense(r->lookup, next_logits(r), c->items, r->w->bank, r->w->out));
+}
+
+static double run_floor(contender *c) {
+    runner *r = c->state;
+    const workload *w = r->w;
+    const float *logits = next_logits(r);
+    ss_forward_job job = {.logits = logits, .bank = {w->bank, SS_FLOAT32, w->shape.d}, .out = w->out,
+                          .reads = w->random_reads + r->row * w->shape.k, .streaming = r->streaming};
+    ss_floor_fn *floor_rows = ss_fastest_kernels()->floor;
+    size_t parts = w->threads, m = 2 * w->shape.m;
+    if (parts == 1) {
+        floor_rows(&job, m, w->shape.k, r->lead, 0, c->items);
+        return 0;
+    }
+#pragma omp parallel for num_threads((int)parts)
+    for (size_t p = 0; p < parts; p++)
+        floor_rows(&job, m, w->shape.k, r->lead, c->items * p / parts, c->items * (p + 1) / parts);
+    return 0;
+}
+
+static void release(contender *c) {
+    runner *r = c->state;
+    ss_lookup_destroy(r->lookup);
+    free(r->reads);
+    free(r);
+}
+
+contender forward_contender(workload *w, const ss_variant *variant, ss_backend backend) {
+    runner *r = allocate(1, sizeof *r);
+    r->w = w;
+    must(ss_lookup_create(variant, 2, w->shape.m, w->shape.d, w->shape.k, w->shape.k, &r->lookup));
+    must(ss_lookup_set_threads(r->lookup, w->threads));
+    must(ss_lookup_set_backend(r->lookup, backend));
+    return (contender){.run = run_forward, .release = release, .state = r, .items = w->shape.batch};
+}
+
+contender backward_contender(workload *w, const ss_variant *variant) {
+    const lookup_shape *s = &w->shape;
+    contender c = forward_contender(w, variant, SS_BACKEND_AUTO);
+    runner *r = c.state;
+    if (!w->bank_grad) {
+        w->out_grad = normal_floats(s->batch * s->d, 1, 0, 4);
+        w->logit_grad = allocate(s->batch * 2 * s->m, sizeof(float));
+        w->bank_grad = allocate(s->m * s->m * s->d, sizeof(float));
+    }
+    r->reads = allocate(w->rows * s->k, sizeof *r->reads);
+    for (size_t row = 0; row < w->rows; row += s->batch)
+        check(r, ss_lookup_forward(r->lookup, w->logits + row * 2 * s->m, s->batch, w->bank, 0, row,
+                                   w->out, r->reads + row * s->k));
+    c.run = run_backward;
+    return c;
+}
+
+contender dense_contender(workload *w) {
+    contender c = forward_contender(w, ss_variant_at(0), SS_BACKEND_AUTO);
+    c.run = run_dense;
+    return c;
+}
+
+contender floor_contender(workload *w) {
+    enum { SETTINGS = 8 };
+    static const size_t leads[] = {0, 1, 2, 4};
+    runner settings[SETTINGS];
+    contender tries[SETTINGS];
+    for (size_t i = 0; i < SETTINGS; i++) {
+        settings[i] = (runner){.w = w, .lead = leads[i / 2], .streaming = i % 2};
+        tries[i] = (contender){.run = run_floor, .state = &settings[i], .items = w->shape.batch};
+    }
+    race(tries, SETTINGS, 3, 5e-4, NULL);
+    size_t best = 0;
+    for (size_t i = 1; i < SETTINGS; i++)
+        best = median_time(&tries[i]).value < median_time(&tries[best]).value ? i : best;
+    runner *r = memcpy(allocate(1, sizeof *r), &settings[best], sizeof *r);
+    return (contender){.run = run_floor, .release = release, .state = r, .items = w->shape.batch};
+}
+
+bool backend_runs(ss_backend backend) {
+    const ss_kernels *kernels;
+    return ss_choose_kernels(backend, &kernels) == SS_OK;
+}

@@ -1,0 +1,37 @@
+/* The lookup's benchmark: its data, and the contenders that run on it. */
+#ifndef WORKLOAD_H
+#define WORKLOAD_H
+
+#include "timing.h"
+
+typedef struct lookup_shape {
+    const char *name;
+    size_t m, k, d, batch; /* N = 2 and L = K */
+} lookup_shape;
+
+#define STANDARD_SHAPE ((lookup_shape){"standard", 128, 4, 256, 4096})
+#define ICEFALL_SHAPE ((lookup_shape){"icefall", 256, 16, 512, 1024})
+#define PRODUCT_KEY_SHAPE ((lookup_shape){"product-key", 512, 32, 1024, 512})
+
+/* Calls take turns through `rows` rows, so that a small batch or a large bank is not flattered by
+ * finding its bank rows still in the cache. */
+typedef struct workload {
+    lookup_shape shape;
+    size_t rows, threads;
+    float *logits, *bank, *out;
+    ss_read *random_reads;
+    float *out_grad, *logit_grad, *bank_grad; /* made when first needed */
+} workload;
+
+workload workload_make(lookup_shape shape, size_t least_rows, size_t threads, uint64_t seed);
+void workload_free(workload *w);
+
+contender forward_contender(workload *w, const ss_variant *variant, ss_backend backend);
+contender backward_contender(workload *w, const ss_variant *variant);
+contender dense_contender(workload *w);
+/* The fastest of the floor's settings, found by a short race. */
+contender floor_contender(workload *w);
+
+bool backend_runs(ss_backend backend);
+
+#endif

@@ -1,0 +1,2 @@
+#include "figure.h"
+const experiment variance_experiment = {0};

@@ -1,0 +1,160 @@
+#include "options.h"
+
+#include "formats/output.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <omp.h>
+
+const command *command_named(const char *name) {
+    const char *names[MOST_ARGUMENTS];
+    size_t count = 0;
+    for (; commands[count]; count++)
+        if (!strcmp(names[count] = commands[count]->name, name))
+            return commands[count];
+    problem p;
+    describe_unknown(&p, "command", name, names, count);
+    FATAL("%s", p.text);
+}
+
+static const option *find_option(const command *c, const char *word, size_t length) {
+    const char *names[MOST_ARGUMENTS];
+    size_t count = 0;
+    for (const option *o = c->options; o->name; o++) {
+        if (word[1] == '-' ? strlen(o->name) == length - 2 && !strncmp(o->name, word + 2, length - 2) : word[1] == o->letter)
+            return o;
+        if (o->help)
+            names[count++] = o->name;
+    }
+    if (word[1] != '-' || !count)
+        FATAL("%s has no option %.*s; see `softsample %s --help`", c->name, (int)length, word, c->name);
+    problem p;
+    describe_unknown(&p, "option", say("%.*s", (int)length - 2, word + 2).s, names, count);
+    FATAL("%s: %s", c->name, p.text);
+}
+
+static text spelling(const option *o) {
+    return o->letter ? say("-%c", o->letter) : say("--%s", o->name);
+}
+
+/* Takes -k4, -k 4, --seed=1 and --seed 1. Returns the last argument used. */
+static char **take_option(invocation *in, char **at) {
+    const char *word = *at;
+    size_t length = word[1] == '-' ? strcspn(word, "=") : 2;
+    const option *o = find_option(in->command, word, length);
+    const char *value = word[length] ? word + length + (word[length] == '=') : o->value ? *++at : "";
+    if (!value || (o->value && !*value))
+        FATAL("%s needs a value: %s", spelling(o).s, o->value);
+    if (!o->value && word[length])
+        FATAL("%s takes no value", spelling(o).s);
+    in->options[in->option_count] = o;
+    in->values[in->option_count++] = value;
+    return at;
+}
+
+invocation parse_arguments(const command *c, char **arguments) {
+    invocation in = {.command = c};
+    bool options_ended = false;
+    for (char **at = arguments; *at; at++) {
+        if (in.operand_count + in.option_count == MOST_ARGUMENTS)
+            FATAL("over the limit of %d arguments", MOST_ARGUMENTS);
+        if (options_ended || (*at)[0] != '-' || !(*at)[1])
+            in.operands[in.operand_count++] = *at;
+        else if (!strcmp(*at, "--"))
+            options_ended = true;
+        else if (!strcmp(*at, "--help") || !strcmp(*at, "-h"))
+            print_help(c), exit(0);
+        else
+            at = take_option(&in, at);
+    }
+    if (in.operand_count > c->most_operands)
+        FATAL("unexpected argument \"%s\"; usage: softsample %s %s", in.operands[c->most_operands], c->name, c->usage);
+    if (in.operand_count < c->least_operands)
+        FATAL("a file is missing; usage: softsample %s %s", c->name, c->usage);
+    return in;
+}
+
+static const option *declared(const invocation *in, const char *name) {
+    return find_option(in->command, say("--%s", name).s, strlen(name) + 2);
+}
+
+const char *option_text(const invocation *in, const char *name) {
+    for (size_t i = in->option_count; i-- > 0;)
+        if (!strcmp(in->options[i]->name, name))
+            return in->values[i];
+    return NULL;
+}
+
+const char *option_required(const invocation *in, const char *name) {
+    const char *value = option_text(in, name);
+    const option *o = declared(in, name);
+    if (!value)
+        FATAL("%s needs %s %s: %s", in->command->name, spelling(o).s, o->value, o->help);
+    return value;
+}
+
+uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least, uint64_t most) {
+    const char *value = absent < least ? option_required(in, name) : option_text(in, name);
+    if (!value)
+        return absent;
+    errno = 0;
+    uint64_t number = strtoull(value, NULL, 10);
+    if (value[strspn(value, "0123456789")] || errno || number < least || number > most)
+        FATAL("%s must be a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"", spelling(declared(in, name)).s, least, most, value);
+    return number;
+}
+
+int option_choice(const invocation *in, const char *name) {
+    const char *value = option_text(in, name), *names[MOST_ARGUMENTS];
+    if (!value)
+        return 0;
+    text choices = say("%s", declared(in, name)->value);
+    size_t count = 0;
+    for (char *rest = choices.s; rest; count++)
+        if (!strcmp(names[count] = strsep(&rest, "|"), value))
+            return (int)count;
+    problem p;
+    describe_unknown(&p, say("--%s", name).s, value, names, count);
+    FATAL("%s", p.text);
+}
+
+uint64_t seed_of(const invocation *in) {
+    return option_number(in, "seed", 0, 0, UINT64_MAX);
+}
+
+size_t threads_of(const invocation *in) {
+    return option_number(in, "threads", ss_min((size_t)omp_get_max_threads(), SS_MAX_THREADS), 1, SS_MAX_THREADS);
+}
+
+roster roster_of(const invocation *in) {
+    roster r = roster_builtin();
+    problem p;
+    for (size_t i = 0; i < in->option_count; i++)
+        if (!strcmp(in->options[i]->name, "plugin") && !roster_add_plugin(&r, in->values[i], &p))
+            FATAL("%s", p.text);
+    return r;
+}
+
+const ss_variant *variant_of(const invocation *in) {
+    roster r = roster_of(in);
+    problem p;
+    const char *name = option_text(in, "variant");
+    const ss_variant *variant = name ? roster_find(&r, name, &p) : r.plugins ? r.plugin[0] : r.at[0];
+    if (!variant)
+        FATAL("%s", name ? p.text : "no variant");
+    return variant;
+}
+
+table_options table_options_of(const invocation *in) {
+    return (table_options){.column = option_text(in, "column"), .encoding = option_text(in, "encoding"),
+                           .delimiter = "\0,;\t \n"[option_choice(in, "delimiter")],
+                           .decimal = "\0.,"[option_choice(in, "decimal")], .header = option_choice(in, "header"),
+                           .logits = option_text(in, "logits")};
+}
+
+int conclude_with(bool ok, const problem *p) {
+    if (ok || output_pipe_closed())
+        return 0;
+    notice("%s", p->text);
+    return 2;
+}

@@ -1,0 +1,75 @@
+/* Commands and their options. One table for each command drives parsing, help and completion. */
+#ifndef OPTIONS_H
+#define OPTIONS_H
+
+#include "formats/table.h"
+#include "harness/roster.h"
+
+typedef struct option {
+    const char *name;
+    char letter;       /* 0 for none */
+    const char *value; /* NULL for a flag; choices are written "a|b" */
+    const char *help;  /* NULL hides an option that only the program itself uses */
+} option;
+
+enum { MOST_ARGUMENTS = 64 };
+
+typedef struct invocation {
+    const struct command *command;
+    const char *operands[MOST_ARGUMENTS];
+    const option *options[MOST_ARGUMENTS];
+    const char *values[MOST_ARGUMENTS];
+    size_t operand_count, option_count;
+} invocation;
+
+typedef struct command {
+    const char *name, *usage, *summary, *details, *example;
+    size_t least_operands, most_operands;
+    const option *options; /* ends with a zeroed one */
+    int (*run)(const invocation *in);
+} command;
+
+extern const command list_command, sample_command, compare_command, lookup_command, embed_command,
+    sketch_command, check_command, bench_command, gate_command, interleave_command, plot_command,
+    reproduce_command, help_command;
+/* All of those, and then NULL. */
+extern const command *const commands[];
+
+/* Bad usage in any of these ends the program with status 2. */
+const command *command_named(const char *name);
+invocation parse_arguments(const command *c, char **arguments);
+/* The last value given, "" for a flag that is present, or NULL. */
+const char *option_text(const invocation *in, const char *name);
+const char *option_required(const invocation *in, const char *name);
+uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least, uint64_t most);
+/* The place of the value among the option's choices; 0 if absent. */
+int option_choice(const invocation *in, const char *name);
+
+/* Options that several commands share. */
+/* clang-format off */
+#define SEED_OPTION {"seed", 0, "S", "the random seed (0)"}
+#define PLUGIN_OPTION {"plugin", 0, "X.so", "add a sampler of your own; may be repeated"}
+#define THREADS_OPTION {"threads", 0, "T", "threads (all cores); the result does not depend on it"}
+#define ENCODING_OPTION {"encoding", 0, "NAME", "the text's encoding, as iconv names it (detected)"}
+#define VECTOR_OPTIONS \
+    {"k", 'k', "K", "the most entries to keep of each vector"}, \
+    {"logits", 0, NULL, "the numbers are logits; sample their softmax"}, \
+    {"column", 0, "C", "the column of a table to read, by its name"}, \
+    {"delimiter", 0, "auto|comma|semicolon|tab|space|none", "what separates a table's columns"}, \
+    {"decimal", 0, "auto|point|comma", "the decimal mark"}, \
+    {"header", 0, "auto|yes|no", "whether the first row names the columns"}, \
+    ENCODING_OPTION, SEED_OPTION, PLUGIN_OPTION
+/* clang-format on */
+
+uint64_t seed_of(const invocation *in);
+size_t threads_of(const invocation *in);
+roster roster_of(const invocation *in);
+/* The one that --variant names, or the default. */
+const ss_variant *variant_of(const invocation *in);
+table_options table_options_of(const invocation *in);
+
+void print_help(const command *c);
+/* Reports a failure, and returns the exit status. A pipe that its reader closed is no failure. */
+int conclude_with(bool ok, const problem *p);
+
+#endif

@@ -1,0 +1,72 @@
+#include "formats/output.h"
+#include "harness/figure.h"
+#include "harness/machine.h"
+#include "harness/process.h"
+#include "harness/report.h"
+#include "options.h"
+
+static size_t choose_figures(const invocation *in, const experiment **chosen) {
+    const char *names[MOST_ARGUMENTS];
+    size_t all = 0;
+    for (; experiments[all]; all++)
+        chosen[all] = experiments[all], names[all] = experiments[all]->name;
+    for (size_t i = 0; i < in->operand_count; i++) {
+        size_t at = 0;
+        while (at < all && strcmp(names[at], in->operands[i]) != 0)
+            at++;
+        problem p;
+        if (at == all)
+            describe_unknown(&p, "figure", in->operands[i], names, all), FATAL("%s", p.text);
+        chosen[i] = experiments[at];
+    }
+    return in->operand_count ? in->operand_count : all;
+}
+
+static int run(const invocation *in) {
+    const experiment *chosen[MOST_ARGUMENTS];
+    size_t count = choose_figures(in, chosen), undrawn = 0;
+    if (option_text(in, "list")) {
+        for (size_t i = 0; i < count; i++)
+            puts(chosen[i]->name);
+        return 0;
+    }
+    const char *folder = option_text(in, "output") ? option_text(in, "output") : "results/local";
+    roster variants = roster_of(in);
+    uint64_t seed = seed_of(in);
+    problem p;
+    if (!make_folder(folder, &p))
+        return conclude_with(false, &p);
+    prepare_blas(1);
+    bool failed = false;
+    for (size_t i = 0; i < count; i++) {
+        double start = now_ns();
+        progress(chosen[i]->name, (double)i, (double)count);
+        int status = figure_make(chosen[i], folder, option_text(in, "quick"), seed, &variants);
+        progress_end();
+        fprintf(stderr, "[%2zu/%zu] %-14s %5.1f s\n", i + 1, count, chosen[i]->name, (now_ns() - start) / 1e9);
+        undrawn += status == NOT_INSTALLED;
+        if (status && status != NOT_INSTALLED)
+            notice("gnuplot could not draw %s; its data and script are written", chosen[i]->name), failed = true;
+    }
+    if (undrawn)
+        notice("gnuplot is not installed, so no figure is drawn; the data and scripts are written");
+    text page;
+    if (!report_write(folder, seed, &page, &p))
+        return conclude_with(false, &p);
+    puts(page.s);
+    return failed ? 2 : 0;
+}
+
+static const option options[] = {
+    {"quick", 0, NULL, "fewer draws and smaller sizes, for a first look"},
+    {"output", 'o', "DIR", "where to write (results/local)"},
+    {"list", 0, NULL, "only name the figures"},
+    SEED_OPTION, PLUGIN_OPTION,
+    {0},
+};
+
+const command reproduce_command = {
+    "reproduce", "[FIGURE...]", "Remake the figures, the ledger of claims and the book",
+    "DIR/FIGURE/ gets data.csv, a gnuplot script, and the figure as SVG and PDF. The last line printed is the path of the report.",
+    "variance bias --quick", 0, MOST_ARGUMENTS, options, run,
+};
