@@ -1,6 +1,9 @@
 # The one list of figures, in the report's order. Each is a folder with driver.c and plot.gp.
 figure_names = [
-  'variance',
+  'variance', 'bias', 'inclusion', 'ordering', 'rounding', 'pairs', 'correlation', 'staging', 'gradient',
+  'verdict', 'training', 'throughput', 'scaling', 'shapes', 'pareto', 'samplers', 'gpu', 'flexle-draw',
+  'flexle-alias', 'flexle-mixed', 'flexle-costs', 'flexle-drift', 'projection', 'invariants', 'equal-bytes',
+  'sketch-speed',
 ]
 
 data_folder = get_option('datadir') / 'softsample'
@@ -11,7 +14,7 @@ foreach name : figure_names
   figure_calls += 'X(@0@)'.format(name.underscorify())
   install_data(name / 'plot.gp', install_dir: data_folder / 'experiments' / name)
 endforeach
-figure_sources += files('harness/list.c')
+figure_sources += files('harness/list.c', 'harness/ngrams.c', 'training/model.c')
 
 install_data(
   'harness/blank.gp', 'harness/compare.gp', 'harness/peers.py', 'harness/style.gp',

@@ -31,6 +31,15 @@ estimate inverted(estimate e, double numerator) {
     return (estimate){numerator / e.value, numerator / e.high, numerator / e.low};
 }
 
+estimate quotient(estimate a, estimate b) {
+    double q = a.value / b.value, margin = hypot(a.high - a.value, q * (b.high - b.value)) / b.value;
+    return (estimate){q, q - margin, q + margin};
+}
+
+estimate square_root(estimate e) {
+    return (estimate){sqrt(e.value), sqrt(fmax(e.low, e.value / 100)), sqrt(e.high)};
+}
+
 void tally_add(tally *t, double x) {
     t->count++, t->sum += x, t->squares += x * x;
 }

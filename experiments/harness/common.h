@@ -24,6 +24,9 @@ estimate exactly(double value);
 estimate scaled(estimate e, double factor);
 /* numerator / e */
 estimate inverted(estimate e, double numerator);
+/* Of independent estimates. */
+estimate quotient(estimate a, estimate b);
+estimate square_root(estimate e);
 
 typedef struct tally {
     double count, sum, squares;

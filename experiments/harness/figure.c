@@ -54,6 +54,23 @@ void figure_race(const figure *f, contender *all, size_t count) {
     race(all, count, effort(f, 3, 15), f->quick ? 2e-4 : 4e-3, NULL);
 }
 
+size_t field_add(field *x, const char *name, contender c) {
+    snprintf(x->names[x->count], sizeof *x->names, "%.79s", name);
+    x->all[x->count] = c;
+    return x->count++;
+}
+
+void field_plot(const figure *f, field *x, const char *panel, double at) {
+    figure_race(f, x->all, x->count);
+    for (size_t i = 0; i < x->count; i++)
+        chart_point(f->chart, panel, x->names[i], at, median_time(&x->all[i]));
+}
+
+void field_clear(field *x) {
+    release_all(x->all, x->count);
+    x->count = 0;
+}
+
 bool figure_glosses(figure *f, glosses *g) {
     problem p;
     if (glosses_load(g, &p) && (g->count >= 1000 || FAIL(&p, "WordNet has too few glosses")))

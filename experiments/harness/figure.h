@@ -5,6 +5,7 @@
 #include "chart.h"
 #include "contenders.h"
 #include "roster.h"
+#include "workload.h"
 
 #include <jansson.h>
 
@@ -41,6 +42,8 @@ typedef struct claim {
     ruling ruling;
 } claim;
 
+#define SOFTSAMPLE_NOTES "Povey's SoftSample notes"
+
 void figure_claim(figure *f, claim c);
 ruling rule_on(bool holds, bool holds_with_a_limit);
 void figure_not_measured(figure *f, const char *what, const char *why);
@@ -51,6 +54,20 @@ roster figure_variants(const figure *f, const char *names);
 /* The size of a run: `full`, or `quick` for a first look. */
 size_t effort(const figure *f, size_t quick, size_t full);
 void figure_race(const figure *f, contender *all, size_t count);
+/* Contenders that race together, each with its name in the chart. */
+typedef struct field {
+    contender all[MOST_VARIANTS + 16];
+    char names[MOST_VARIANTS + 16][80];
+    size_t count;
+} field;
+
+/* Returns its place. */
+size_t field_add(field *x, const char *name, contender c);
+/* Races them, and plots each one's time at `at`. */
+void field_plot(const figure *f, field *x, const char *panel, double at);
+/* Releases them all, and leaves it empty. */
+void field_clear(field *x);
+
 /* False, with a note that nothing was measured, if WordNet is not installed. */
 bool figure_glosses(figure *f, glosses *g);
 

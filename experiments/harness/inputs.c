@@ -67,6 +67,42 @@ double *joint_softmax(const float *logits, size_t n, size_t m) {
     return p;
 }
 
+float *repeated(const float *row, size_t length, size_t count) {
+    float *rows = allocate(count * length, sizeof *rows);
+    for (size_t i = 0; i < count; i++)
+        memcpy(rows + i * length, row, length * sizeof *row);
+    return rows;
+}
+
+ss_read *draw_reads(const ss_variant *variant, const float *logits, size_t n, size_t m, size_t k, size_t l,
+                    size_t draws, uint64_t seed) {
+    ss_lookup *lookup;
+    must(ss_lookup_create(variant, n, m, 1, k, l, &lookup));
+    float *batch = repeated(logits, n * m, draws), *out = allocate(draws, sizeof *out);
+    float *bank = allocate((size_t)round(pow((double)m, (double)n)), sizeof *bank);
+    ss_read *reads = allocate(draws * l, sizeof *reads);
+    must(ss_lookup_forward(lookup, batch, draws, bank, seed, 0, out, reads));
+    ss_lookup_destroy(lookup);
+    free(batch), free(out), free(bank);
+    return reads;
+}
+
+estimate lookup_error(ss_lookup *lookup, const float *logits, size_t batch, const float *bank, size_t d, uint64_t seed) {
+    float *dense = allocate(2 * batch * d, sizeof *dense), *out = dense + batch * d;
+    must(ss_lookup_dense(lookup, logits, batch, bank, dense));
+    must(ss_lookup_forward(lookup, logits, batch, bank, seed, 0, out, NULL));
+    tally errors = {0};
+    double squares = 0;
+    for (size_t row = 0; row < batch; row++) {
+        double error = 0;
+        for (size_t i = row * d; i < (row + 1) * d; i++)
+            error += pow(out[i] - dense[i], 2), squares += pow(dense[i], 2);
+        tally_add(&errors, error);
+    }
+    free(dense);
+    return scaled(tally_mean(&errors), (double)batch / squares);
+}
+
 drawer drawer_make(const ss_variant *variant, const double *v, size_t n, size_t k, ss_rng rng) {
     drawer d = {.picks = allocate(ss_min(k, n), sizeof(ss_pick)), .rng = rng};
     must(ss_sampler_create(variant, n, k, &d.sampler));
@@ -120,4 +156,10 @@ void measure_matrix(matrix m, size_t k, size_t draws, uint64_t seed,
 
 estimate ratio_estimate(const finding *f) {
     return (estimate){f->ratio, f->ratio - f->ratio_margin, f->ratio + f->ratio_margin};
+}
+
+finding measure_uniform(const ss_variant *uniform, matrix m, size_t k, size_t draws, uint64_t seed) {
+    finding f;
+    measure_matrix(m, k, draws * (1 + m.length / (16 * k)), seed, &uniform, 1, &f);
+    return f;
 }

@@ -20,6 +20,14 @@ matrix wordnet_counts(void);
 /* The joint distribution of n axes of m logits, in double precision. */
 double *joint_softmax(const float *logits, size_t n, size_t m);
 
+/* One row of logits, `count` times over. */
+float *repeated(const float *row, size_t length, size_t count);
+/* The L reads of each of `draws` lookups with the same logits. */
+ss_read *draw_reads(const ss_variant *variant, const float *logits, size_t n, size_t m, size_t k, size_t l,
+                    size_t draws, uint64_t seed);
+/* The squared distance of a batch's outputs from the dense ones, over the dense ones' mean square. */
+estimate lookup_error(ss_lookup *lookup, const float *logits, size_t batch, const float *bank, size_t d, uint64_t seed);
+
 typedef struct drawer {
     ss_sampler *sampler;
     ss_pick *picks;
@@ -39,5 +47,7 @@ ss_status measure_variants(const double *v, size_t n, size_t k, size_t draws, ss
 void measure_matrix(matrix m, size_t k, size_t draws, uint64_t seed,
                     const ss_variant *const *variants, size_t count, finding *findings);
 estimate ratio_estimate(const finding *f);
+/* With enough more draws for `uniform` to meet each entry; its draws cost next to nothing. */
+finding measure_uniform(const ss_variant *uniform, matrix m, size_t k, size_t draws, uint64_t seed);
 
 #endif

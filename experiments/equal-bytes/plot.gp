@@ -1,0 +1,8 @@
+DODGE = 0.05
+eval page(1, 2, 280)
+set logscale xy; set format xy '%g'; set xtics 32, 4; set xrange [24:2700]; set yrange [0.003:5]
+set xlabel 'bytes a vector'; set ylabel 'error of the inner product'
+set title 'Peaked: word counts'
+eval curves('peaked')
+set title 'Flat: which words occur'
+eval curves('flat')
