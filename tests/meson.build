@@ -1,0 +1,30 @@
+test_needs = [harness_dep, criterion]
+test_include = include_directories('.')
+support = static_library(
+  'support', 'support/support.c', 'support/lookup_case.c',
+  dependencies: test_needs,
+)
+suite = {'dependencies': test_needs, 'link_with': support, 'include_directories': test_include}
+as_tap = {'args': ['--tap=-', '--jobs=1'], 'protocol': 'tap', 'timeout': 1200}
+
+cc.has_header('Random123/philox.h', required: true)
+gmp = dependency('gmp')
+wrapped = ['malloc', 'calloc', 'realloc', 'posix_memalign']
+extras = {
+  'book/flexle': {'dependencies': [test_needs, gmp]},
+  'book/allocation': {'link_args': '-Wl,--wrap=' + ',--wrap='.join(wrapped)},
+  'formats/tangler': {'sources': tangle_sources},
+}
+foreach name : [
+  'book/random_numbers', 'book/contract', 'book/known_values', 'book/systematic', 'book/flexle',
+  'book/allocation', 'book/lookup', 'book/kernels', 'book/backward', 'book/measuring',
+  'book/dense_sketches', 'book/hashed_ngrams', 'formats/tables', 'formats/arrays',
+  'formats/tangler', 'formats/gate', 'cuda/kernels',
+]
+  built = executable(name.underscorify(), name + '.c', kwargs: suite + extras.get(name, {}))
+  test(name, built, kwargs: as_tap)
+endforeach
+
+subdir('cuda')
+subdir('fuzz')
+subdir('cli')

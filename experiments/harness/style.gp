@@ -9,7 +9,7 @@ cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
 marker(t) = int(styled(t, VARIANT_MARKERS, OTHER_MARKERS))
-dashes(t) = STYLE[t] > 100 ? (STYLE[t] - 101) % 4 + 1 : 1
+dashes(t) = KIND[t] eq 'theory' && STYLE[t] > 100 ? (STYLE[t] - 101) % 4 + 1 : 1
 
 # The traces of one panel and kind, as a list of numbers.
 listed(panel, kind, t) = t > TRACES ? '' : \
@@ -37,20 +37,14 @@ set palette defined (0 '#FFFFFF', 0.5 '#9ECAE1', 1 '#4292C6'); \
 set multiplot layout ROWS, COLUMNS margins LEFT / WIDTH, 1 - RIGHT / WIDTH, BOTTOM / HEIGHT, 1 - TOP / HEIGHT \
     spacing GAP / WIDTH, 88 / HEIGHT"
 
-curves(panel) = 'plot ' . \
-    "for [w in listed('" . panel . "', 'theory', 1)] 'data.csv' skip 1 using (of(int(w), 2)):4 \
-        with lines lw 1.6 dt dashes(int(w)) lc rgb colour(int(w)), " . \
-    "for [w in listed('" . panel . "', 'measured', 1)] 'data.csv' skip 1 using (nudged(int(w))):4 \
-        with lines lw 0.7 lc rgb colour(int(w)), " . \
-    "for [w in listed('" . panel . "', 'measured', 1)] 'data.csv' skip 1 using (nudged(int(w))):4:5:6 \
-        with yerrorbars pt marker(int(w)) ps MARK lc rgb colour(int(w))"
-
-# Measured points alone, not joined.
-scatter(panel) = 'plot ' . \
-    "for [w in listed('" . panel . "', 'theory', 1)] 'data.csv' skip 1 using (of(int(w), 2)):4 \
-        with lines lw 1.6 dt dashes(int(w)) lc rgb colour(int(w)), " . \
-    "for [w in listed('" . panel . "', 'measured', 1)] 'data.csv' skip 1 using (nudged(int(w))):4:5:6 \
-        with yerrorbars pt marker(int(w)) ps MARK lc rgb colour(int(w))"
+# gnuplot cannot iterate over an empty list, so a clause without traces is left out.
+clause(panel, kind, how) = listed(panel, kind, 1) eq '' ? '' : \
+    "for [w in '" . listed(panel, kind, 1) . "'] 'data.csv' skip 1 using " . how . ' lc rgb colour(int(w)), '
+theory(panel) = clause(panel, 'theory', '(of(int(w), 2)):4 with lines lw 1.6 dt dashes(int(w))')
+joins(panel) = clause(panel, 'measured', '(nudged(int(w))):4 with lines lw 0.7')
+marks(panel) = clause(panel, 'measured', '(nudged(int(w))):4:5:6 with yerrorbars pt marker(int(w)) ps MARK')
+curves(panel) = 'plot ' . theory(panel) . joins(panel) . marks(panel)
+scatter(panel) = 'plot ' . theory(panel) . marks(panel)
 
 # One labelled row for each series.
 brief(x) = x >= 1e6 ? gprintf('%.2s %c', x) : x >= 1000 ? sprintf('%.0f', x) : sprintf('%.3g', x)
@@ -75,6 +69,6 @@ key_x(i) = 40 + (i - 1) % KEY_COLUMNS * (WIDTH - 50) / KEY_COLUMNS; key_y(i) = F
 key_of(i) = int(word(KEYS, i)); \
 set for [i = 1:words(KEYS)] label NAME[key_of(i)] at key_x(i) + 20, key_y(i) left; \
 set for [i = 1:words(KEYS)] arrow from key_x(i) - 14, key_y(i) rto 28, 0 nohead lc rgb colour(key_of(i)) \
-    lw (KIND[key_of(i)] eq 'theory' ? 1.6 : 0.7) dt (KIND[key_of(i)] eq 'theory' ? dashes(key_of(i)) : 1); \
+    lw (KIND[key_of(i)] eq 'theory' ? 1.6 : 0.7) dt dashes(key_of(i)); \
 set for [i = 1:(KEY_COLUMNS ? words(keyed('measured', 1)) : 0)] label '' at key_x(i), key_y(i) point pt marker(key_of(i)) ps MARK lc rgb colour(key_of(i)); \
 plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output"

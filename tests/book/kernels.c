@@ -1,0 +1,74 @@
+/* The one checker: every tuned kernel against the book's reference, bit for bit. */
+#include "support/lookup_case.h"
+
+#include "harness/workload.h"
+#include "kernels/kernels.h"
+
+static void compare_with_reference(ss_backend backend, size_t threads, size_t cases) {
+    if (!backend_runs(backend))
+        cr_skip_test("this processor lacks the instructions");
+    for (size_t number = 0; number < cases; number++) {
+        lookup_case c = case_make(number, 70);
+        FOR_EACH_VARIANT (v, 0) {
+            outcome expected = case_run(&c, v, SS_BACKEND_REFERENCE, 1, 0);
+            require_same(&c, &expected, case_run(&c, v, backend, threads, number % c.batch), 0, v->name);
+            outcome_free(&c, expected);
+        }
+        case_free(&c);
+    }
+}
+
+Test(kernels, avx2_equals_the_reference) {
+    compare_with_reference(SS_BACKEND_AVX2, 1, 160);
+}
+
+Test(kernels, avx512_equals_the_reference) {
+    compare_with_reference(SS_BACKEND_AVX512, 1, 160);
+}
+
+Test(kernels, threads_change_nothing) {
+    compare_with_reference(SS_BACKEND_AUTO, 3, 40);
+}
+
+/* A large output is written past the cache, and a caller may not want the reads. */
+Test(kernels, a_large_batch_without_reads_equals_the_reference) {
+    workload w = workload_make((lookup_shape){"large", 128, 4, 256, 1100}, 1, 1, 0);
+    size_t bytes = w.shape.batch * w.shape.d * sizeof(float);
+    float *expected = allocate(bytes, 1);
+    FOR_EACH_VARIANT (v, 0) {
+        ss_lookup *lookup;
+        OK(ss_lookup_create(v, 2, 128, 256, 4, 4, &lookup));
+        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
+            if (ss_lookup_set_backend(lookup, b) == SS_OK) {
+                bool reference = b == SS_BACKEND_REFERENCE;
+                OK(ss_lookup_forward(lookup, w.logits, w.shape.batch, w.bank, 0, 0, reference ? expected : memset(w.out, 0, bytes), NULL));
+                CHECK(reference || same_bytes(expected, w.out, bytes));
+            }
+        ss_lookup_destroy(lookup);
+    }
+    workload_free(&w), free(expected);
+}
+
+Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
+    enum { WORDS = 4096 };
+    static uint32_t words[WORDS];
+    static float expected[WORDS], got[WORDS];
+    const ss_kernels *reference, *tuned;
+    OK(ss_choose_kernels(SS_BACKEND_REFERENCE, &reference));
+    reference->philox(0, 0, 0, WORDS / 4, words);
+    words[0] = words[1] = 0, words[2] = words[3] = UINT32_MAX;
+    workload w = workload_make((lookup_shape){"small", 19, 3, 141, 20}, 1, 1, 0);
+    for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++) {
+        if (ss_choose_kernels(b, &tuned) != SS_OK)
+            continue;
+        for (ss_entries kind = SS_GAUSSIAN; kind <= SS_SIGN; kind++) {
+            reference->entries(kind, words, WORDS, expected), tuned->entries(kind, words, WORDS, got);
+            CHECK(same_bytes(expected, got, sizeof got));
+        }
+        ss_forward_job job = {.logits = w.logits, .bank = {w.bank, SS_FLOAT32, 141}, .out = expected, .reads = w.random_reads};
+        float top = reference->floor(&job, 38, 3, 0, 0, 20);
+        job.out = got;
+        CHECK(tuned->floor(&job, 38, 3, 2, 0, 20) == top && same_bytes(expected, got, sizeof got));
+    }
+    workload_free(&w);
+}

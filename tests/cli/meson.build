@@ -1,0 +1,9 @@
+plugins = [shared_module('stratified', meson.project_source_root() / 'variants/example/plugin.c', include_directories: public_include)]
+foreach fault : ['none', 'bias', 'slight_bias', 'zero', 'repeat', 'excess', 'crash', 'impostor', 'odd_name']
+  plugins += shared_module(fault, 'faulty_plugin.c', c_args: '-DFAULT=' + fault.to_upper(), include_directories: public_include)
+endforeach
+slowed = executable('slowed', 'slowed.c', link_args: '-Wl,--wrap=ss_lookup_forward', kwargs: program_options)
+
+foreach name : ['sample', 'lookup', 'sketches', 'plugins', 'bench', 'output', 'limits', 'usage']
+  test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed], protocol: 'tap', timeout: 900)
+endforeach
