@@ -21,15 +21,15 @@ configure_file(output: 'config.h', configuration: config)
 
 # Only these objects use wider instructions, and only after the processor has been asked.
 instruction_sets = {
-  'avx2': ['-mavx2', '-mfma', '-mf16c', '-mpopcnt'],
+  'avx2': ['-mavx2', '-mfma', '-mf16c', '-mpopcnt', '-mbmi', '-mbmi2'],
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mfma', '-mf16c', '-mpopcnt',
-             '-mprefer-vector-width=512'],
+             '-mbmi', '-mbmi2', '-mprefer-vector-width=512'],
 }
 kernel_libraries = []
 foreach name, flags : is_x86 ? instruction_sets : {}
   kernel_libraries += static_library(
     'kernels_' + name,
-    kernel_sources, 'kernels/bank_rows.c', 'kernels/table.c', book_headers,
+    kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/table.c', book_headers,
     c_args: flags,
     include_directories: library_include,
     gnu_symbol_visibility: 'hidden',

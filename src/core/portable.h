@@ -61,6 +61,12 @@ SS_INLINE uint64_t ss_double_bits(double x) {
     return bits;
 }
 
+SS_INLINE double ss_bits_double(uint64_t bits) {
+    double x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
 /* 2 to a power from -126 to 127. */
 SS_INLINE float ss_power_of_two(int exponent) {
     return ss_bits_float((uint32_t)(exponent + 127) << 23);

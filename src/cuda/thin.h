@@ -104,7 +104,7 @@ DEVICE void thin_heap(const stage *s) {
     }
     barrier();
     for (uint32_t i = 1; lane() == 0 && i <= s->k; i++) {
-        ss_pick pick = ss_tree_take(tree, s->n, i, s->k, stage_uniform(s, i - 1));
+        ss_pick pick = ss_tree_take(tree, s->n, i, s->k, ss_tree_find(tree, s->n, stage_uniform(s, i - 1)));
         s->a[pick.index] = -(float)pick.weight;
     }
 }

@@ -42,13 +42,15 @@ static void remove_drafts(void) {
         remove_folder(watched_folder);
 }
 
+/* The default is restored only afterwards, or a second signal could end the program first. */
 static void on_fatal_signal(int signal_number) {
     remove_drafts();
+    signal(signal_number, SIG_DFL);
     raise(signal_number);
 }
 
 void output_handle_signals(void) {
-    struct sigaction action = {.sa_handler = on_fatal_signal, .sa_flags = (int)SA_RESETHAND}, old;
+    struct sigaction action = {.sa_handler = on_fatal_signal}, old;
     const int fatal[] = {SIGINT, SIGTERM, SIGHUP, SIGBUS};
     for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++)
         if (!sigaction(fatal[i], NULL, &old) && old.sa_handler != SIG_IGN)

@@ -1,5 +1,5 @@
 /* Vector loops over rows of the bank: the weighted sum, its gradients, and the floor. */
-#include "simd.h"
+#include "pump.h"
 
 /* Sums `vectors` vectors of each row in registers, so that the output is written once. */
 SS_INLINE void gather_strip(const ss_bank *bank, ss_bank_type type, const ss_read *reads, size_t l,
@@ -24,8 +24,8 @@ SS_INLINE void gather_strip(const ss_bank *bank, ss_bank_type type, const ss_rea
 }
 
 SS_INLINE void gather_typed(const ss_bank *bank, ss_bank_type type, const ss_read *reads, size_t l,
-                            const ss_read *ahead, float *out, bool streaming) {
-    size_t at = 0, d = bank->d;
+                            const ss_read *ahead, size_t at, float *out, bool streaming) {
+    size_t d = bank->d;
     streaming &= ((uintptr_t)out | d * sizeof *out) % sizeof(vfloat) == 0;
     for (; at + (size_t)8 * LANES <= d; at += (size_t)8 * LANES)
         gather_strip(bank, type, reads, l, ahead, at, 8, out, streaming);
@@ -40,20 +40,63 @@ SS_INLINE void gather_typed(const ss_bank *bank, ss_bank_type type, const ss_rea
 }
 
 SS_INLINE void gather_any(const ss_bank *bank, const ss_read *reads, size_t l, const ss_read *ahead,
-                          float *out, bool streaming) {
+                          size_t from, float *out, bool streaming) {
     if (bank->type == SS_FLOAT32)
-        gather_typed(bank, SS_FLOAT32, reads, l, ahead, out, streaming);
+        gather_typed(bank, SS_FLOAT32, reads, l, ahead, from, out, streaming);
     else if (bank->type == SS_FLOAT16)
-        gather_typed(bank, SS_FLOAT16, reads, l, ahead, out, streaming);
+        gather_typed(bank, SS_FLOAT16, reads, l, ahead, from, out, streaming);
     else
-        gather_typed(bank, SS_BFLOAT16, reads, l, ahead, out, streaming);
+        gather_typed(bank, SS_BFLOAT16, reads, l, ahead, from, out, streaming);
 }
 
-void ISA_SYMBOL(gather_into)(const ss_bank *bank, const ss_read *reads, size_t l, float *out,
-                             bool streaming) {
+SS_INLINE size_t used_reads(const ss_read *reads, size_t l) {
     while (l > 0 && reads[l - 1].slot == SS_NO_SLOT)
         l--;
-    gather_any(bank, reads, l, NULL, out, streaming);
+    return l;
+}
+
+void ISA_SYMBOL(gather)(const ss_bank *bank, const ss_read *reads, size_t l, float *out) {
+    gather_any(bank, reads, used_reads(reads, l), NULL, 0, out, false);
+}
+
+static void take_row(pump *p) {
+    p->reads = reads_of(p, p->row), p->ahead = reads_of(p, ss_min(p->row + p->lead, p->ready - 1));
+    p->count = used_reads(p->reads, p->l);
+    p->out = p->outputs + p->row++ * p->bank.d;
+    p->at = 0;
+}
+
+SS_RARE void finish_row(pump *p) {
+    gather_any(&p->bank, p->reads, p->count, p->ahead, p->at, p->out, p->streaming);
+    p->at = p->bank.d;
+}
+
+SS_INLINE void stroke(pump *p, ss_bank_type type, size_t count) {
+    gather_strip(&p->bank, type, p->reads, count, p->ahead, p->at, STROKE_FLOATS / LANES, p->out, p->streaming);
+    p->at += STROKE_FLOATS;
+}
+
+void ISA_SYMBOL(pump)(pump *p) {
+    for (p->owed += p->share; p->owed >= WHOLE_STROKE; p->owed -= WHOLE_STROKE) {
+        if (p->at == p->bank.d) {
+            if (p->row + p->lead >= p->ready)
+                continue;
+            take_row(p);
+        }
+        if (SS_UNLIKELY(p->at + STROKE_FLOATS > p->bank.d))
+            finish_row(p);
+        else if (p->bank.type == SS_FLOAT32)
+            p->count == 4 ? stroke(p, SS_FLOAT32, 4) : stroke(p, SS_FLOAT32, p->count);
+        else
+            p->bank.type == SS_FLOAT16 ? stroke(p, SS_FLOAT16, p->count) : stroke(p, SS_BFLOAT16, p->count);
+    }
+}
+
+void ISA_SYMBOL(pump_until)(pump *p, size_t row) {
+    if (p->at < p->bank.d)
+        finish_row(p);
+    while (p->row < row)
+        take_row(p), finish_row(p);
 }
 
 float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t l, size_t lead,
@@ -69,7 +112,7 @@ float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t
         }
         top = larger(top, load_some(logits + i, logits_per_row - i, -INFINITY));
         const ss_read *reads = job->reads + row * l;
-        gather_any(&job->bank, reads, l, lead ? reads + soon * l : NULL,
+        gather_any(&job->bank, reads, l, lead ? reads + soon * l : NULL, 0,
                    job->out + row * job->bank.d, job->streaming);
     }
     _mm_sfence();

@@ -57,7 +57,7 @@ typedef struct ss_kernels {
     ss_add_signs_fn *add_signs;
     void (*unit_l1)(const int32_t *sums, size_t dims, float *unit);
     ss_floor_fn *floor;
-    ss_forward_fn *systematic; /* the whole narrow lookup; NULL in the reference */
+    ss_forward_fn *forward; /* the whole lookup of a tuned variant; NULL in the reference */
 } ss_kernels;
 
 /* The book's scalar code. */

@@ -54,11 +54,19 @@ SS_INLINE void philox_lanes(uint64_t seed, vint x[4]) {
     uint32_t key0 = (uint32_t)seed, key1 = (uint32_t)(seed >> 32);
     for (int round = 0; round < 10; round++, key0 += SS_PHILOX_W0, key1 += SS_PHILOX_W1) {
         vint high0, low0, high1, low1;
-        multiply_wide(x[0], SS_PHILOX_M0, &high0, &low0);
-        multiply_wide(x[2], SS_PHILOX_M1, &high1, &low1);
+        multiply_wide(x[0], splat_int(SS_PHILOX_M0), &high0, &low0);
+        multiply_wide(x[2], splat_int(SS_PHILOX_M1), &high1, &low1);
         x[0] = high1 ^ x[1] ^ key0, x[1] = low1;
         x[2] = high0 ^ x[3] ^ key1, x[3] = low0;
     }
+}
+
+/* Transposes four vectors within each group of four lanes. */
+SS_INLINE void transpose_quads(vint x[4]) {
+    vint a = INTERLEAVE(lo, 32, x[0], x[1]), b = INTERLEAVE(lo, 32, x[2], x[3]);
+    vint c = INTERLEAVE(hi, 32, x[0], x[1]), d = INTERLEAVE(hi, 32, x[2], x[3]);
+    x[0] = INTERLEAVE(lo, 64, a, b), x[1] = INTERLEAVE(hi, 64, a, b);
+    x[2] = INTERLEAVE(lo, 64, c, d), x[3] = INTERLEAVE(hi, 64, c, d);
 }
 
 /* base + offset in each lane, as two 32-bit halves. */
@@ -71,12 +79,16 @@ SS_INLINE void add_wide(uint64_t base, vint offset, vint *low, vint *high) {
 SS_INLINE vfloat exp_lanes(vfloat x, vmask *nonzero) {
     *nonzero = above(x, splat(SS_EXP_FLOOR));
     vfloat rounded = fused(x, splat(SS_LOG2_E), splat(SS_ROUNDER)), n = rounded - SS_ROUNDER;
-    vfloat r = fused(n, splat(-SS_LN2_LOW), fused(n, splat(-SS_LN2_HIGH), x));
+    vfloat r = fused(x, splat(SS_LOG2_E), -n);
     const float series[] = SS_EXP_SERIES;
     vfloat sum = splat(series[0]);
-    for (int i = 1; i < 7; i++)
+    for (int i = 1; i < 6; i++)
         sum = fused(sum, r, splat(series[i]));
+#ifdef __AVX512F__
+    return _mm512_maskz_scalef_ps(*nonzero, sum, n);
+#else
     return (vfloat)only(*nonzero, (vint)sum + ((vint)rounded << 23));
+#endif
 }
 
 /* The largest logit. It is not finite if the logits are invalid. */
@@ -107,12 +119,10 @@ SS_INLINE vfloat load_bank(const char *row, ss_bank_type type, size_t at) {
     return type == SS_FLOAT16 ? load_float16(row + 2 * at) : (vfloat)(load_uint16(row + 2 * at) << 16);
 }
 
-/* Like `gather`, but may bypass the cache; the caller ends its batch with _mm_sfence. */
-void ISA_SYMBOL(gather_into)(const ss_bank *bank, const ss_read *reads, size_t l, float *out,
-                             bool streaming);
+ss_gather_fn ISA_SYMBOL(gather);
 ss_dot_fn ISA_SYMBOL(dot);
 ss_add_scaled_fn ISA_SYMBOL(add_scaled);
 ss_floor_fn ISA_SYMBOL(floor);
-ss_forward_fn ISA_SYMBOL(systematic);
+ss_forward_fn ISA_SYMBOL(forward);
 
 #endif

@@ -8,6 +8,7 @@ typedef __m256 vfloat;
 typedef uint32_t vint __attribute__((vector_size(32)));
 typedef vint vmask;
 typedef __m256i native_int;
+typedef uint8_t packed_mask;
 
 SS_INLINE vfloat splat(float x) {
     return _mm256_set1_ps(x);
@@ -69,6 +70,46 @@ SS_INLINE vint only(vmask m, vint x) {
     return m & x;
 }
 
+SS_INLINE vint unless(vmask m, vint x) {
+    return ~m & x;
+}
+
+SS_INLINE vint count_where(vmask m, vint count) {
+    return count - m;
+}
+
+SS_INLINE vint larger_int(vint a, vint b) {
+    return (vint)_mm256_max_epi32((__m256i)a, (__m256i)b);
+}
+
+SS_INLINE vint smaller_int(vint a, vint b) {
+    return (vint)_mm256_min_epi32((__m256i)a, (__m256i)b);
+}
+
+SS_INLINE vfloat to_float(vint x) {
+    return _mm256_cvtepi32_ps((__m256i)x);
+}
+
+SS_INLINE vmask has_bit(vint x, uint32_t bit) {
+    return (vmask)((x & bit) == bit);
+}
+
+SS_INLINE vint bit_at(vint place) {
+    return (vint)_mm256_sllv_epi32(_mm256_set1_epi32(1), (__m256i)place);
+}
+
+SS_INLINE vint load_quads(const uint32_t *at, size_t stride) {
+    return (vint)_mm256_loadu2_m128i((const __m128i *)(at + stride), (const __m128i *)at);
+}
+
+SS_INLINE vint even_quads(vint a, vint b) {
+    return (vint)_mm256_permute2x128_si256((__m256i)a, (__m256i)b, 0x20);
+}
+
+SS_INLINE vint odd_quads(vint a, vint b) {
+    return (vint)_mm256_permute2x128_si256((__m256i)a, (__m256i)b, 0x31);
+}
+
 SS_INLINE vint permute(vint x, vint lane) {
     return (vint)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)lane);
 }
@@ -113,14 +154,14 @@ SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
     return vectors == 1 ? low : choose(index << 28, permute(t[1], index), low);
 }
 
-SS_INLINE void multiply_wide(vint x, uint32_t factor, vint *high, vint *low) {
-    __m256i f = _mm256_set1_epi64x(factor), even = _mm256_mul_epu32((__m256i)x, f);
-    __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)x, 32), f);
+SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {
+    __m256i even = _mm256_mul_epu32((__m256i)x, (__m256i)y);
+    __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)x, 32), _mm256_srli_epi64((__m256i)y, 32));
     *high = (vint)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xAA);
     *low = (vint)_mm256_blend_epi32(even, _mm256_slli_epi64(odd, 32), 0xAA);
 }
 
-#define INTERLEAVE(half, bits, a, b) _mm256_unpack##half##_epi##bits(a, b)
+#define INTERLEAVE(half, bits, a, b) (vint)_mm256_unpack##half##_epi##bits((__m256i)(a), (__m256i)(b))
 
 SS_INLINE void count_bits(__m256i counts[2], uint64_t bits) {
     const int64_t ones = 0x0101010101010101;

@@ -8,6 +8,7 @@ typedef __m512 vfloat;
 typedef uint32_t vint __attribute__((vector_size(64)));
 typedef __mmask16 vmask;
 typedef __m512i native_int;
+typedef uint16_t packed_mask; /* a bit for each lane */
 
 SS_INLINE vfloat splat(float x) {
     return _mm512_set1_ps(x);
@@ -70,6 +71,48 @@ SS_INLINE vint only(vmask m, vint x) {
     return (vint)_mm512_maskz_mov_epi32(m, (__m512i)x);
 }
 
+SS_INLINE vint unless(vmask m, vint x) {
+    return (vint)_mm512_mask_mov_epi32((__m512i)x, m, _mm512_setzero_si512());
+}
+
+/* Adds 1 in the chosen lanes. */
+SS_INLINE vint count_where(vmask m, vint count) {
+    return (vint)_mm512_mask_add_epi32((__m512i)count, m, (__m512i)count, _mm512_set1_epi32(1));
+}
+
+SS_INLINE vint larger_int(vint a, vint b) {
+    return (vint)_mm512_max_epi32((__m512i)a, (__m512i)b);
+}
+
+SS_INLINE vint smaller_int(vint a, vint b) {
+    return (vint)_mm512_min_epi32((__m512i)a, (__m512i)b);
+}
+
+SS_INLINE vfloat to_float(vint x) {
+    return _mm512_cvtepi32_ps((__m512i)x);
+}
+
+/* 1 << place, or 0 where the place is outside the word. */
+SS_INLINE vint bit_at(vint place) {
+    return (vint)_mm512_sllv_epi32(_mm512_set1_epi32(1), (__m512i)place);
+}
+
+/* A quad is a group of four lanes. Each comes from `stride` words after the last. */
+SS_INLINE vint load_quads(const uint32_t *at, size_t stride) {
+    __m512i x = _mm512_castsi128_si512(_mm_loadu_si128((const __m128i *)at));
+    x = _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(at + stride)), 1);
+    x = _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(at + 2 * stride)), 2);
+    return (vint)_mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(at + 3 * stride)), 3);
+}
+
+SS_INLINE vint even_quads(vint a, vint b) {
+    return (vint)_mm512_shuffle_i32x4((__m512i)a, (__m512i)b, 0x88);
+}
+
+SS_INLINE vint odd_quads(vint a, vint b) {
+    return (vint)_mm512_shuffle_i32x4((__m512i)a, (__m512i)b, 0xDD);
+}
+
 SS_INLINE vint permute(vint x, vint lane) {
     return (vint)_mm512_permutexvar_epi32((__m512i)lane, (__m512i)x);
 }
@@ -104,8 +147,8 @@ SS_INLINE vint pick_of_32(const __m512i *table, vint index) {
     return (vint)_mm512_permutex2var_epi32(table[0], (__m512i)index, table[1]);
 }
 
-SS_INLINE vmask has_bit(vint x, int bit) {
-    return _mm512_test_epi32_mask((__m512i)x, _mm512_set1_epi32(bit));
+SS_INLINE vmask has_bit(vint x, uint32_t bit) {
+    return _mm512_test_epi32_mask((__m512i)x, _mm512_set1_epi32((int)bit));
 }
 
 /* table[index]. Up to 128 entries, shuffles are faster than a gather on every processor. */
@@ -123,15 +166,15 @@ SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
     return choose(has_bit(index, 64), high, low);
 }
 
-SS_INLINE void multiply_wide(vint x, uint32_t factor, vint *high, vint *low) {
-    __m512i f = _mm512_set1_epi64(factor), even = _mm512_mul_epu32((__m512i)x, f);
-    __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)x, 32), f);
+SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {
+    __m512i even = _mm512_mul_epu32((__m512i)x, (__m512i)y);
+    __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)x, 32), _mm512_srli_epi64((__m512i)y, 32));
     *high = (vint)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
     *low = (vint)_mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
 }
 
 /* In each group of four lanes, a 4 x 4 transposition is made of these. */
-#define INTERLEAVE(half, bits, a, b) _mm512_unpack##half##_epi##bits(a, b)
+#define INTERLEAVE(half, bits, a, b) (vint)_mm512_unpack##half##_epi##bits((__m512i)(a), (__m512i)(b))
 
 /* Adds 1 to byte i of `counts` for each set bit i. */
 SS_INLINE void count_bits(__m512i counts[1], uint64_t bits) {

@@ -9,14 +9,9 @@ static void philox(uint64_t seed, uint64_t stream, uint64_t first, size_t blocks
         vint x[4] = {{0}, {0}, splat_int((uint32_t)stream), splat_int((uint32_t)(stream >> 32))};
         add_wide(first + done, dealt, &x[0], &x[1]);
         philox_lanes(seed, x);
-        native_int a = INTERLEAVE(lo, 32, (native_int)x[0], (native_int)x[1]);
-        native_int b = INTERLEAVE(lo, 32, (native_int)x[2], (native_int)x[3]);
-        native_int c = INTERLEAVE(hi, 32, (native_int)x[0], (native_int)x[1]);
-        native_int d = INTERLEAVE(hi, 32, (native_int)x[2], (native_int)x[3]);
-        native_int ordered[] = {INTERLEAVE(lo, 64, a, b), INTERLEAVE(hi, 64, a, b),
-                                INTERLEAVE(lo, 64, c, d), INTERLEAVE(hi, 64, c, d)};
+        transpose_quads(x);
         for (size_t v = 0; v < 4; v++)
-            store(words + 4 * done + v * LANES, (vfloat)ordered[v]);
+            store(words + 4 * done + v * LANES, (vfloat)x[v]);
     }
 }
 
@@ -31,10 +26,6 @@ static bool exponentials(const float *logits, size_t m, float *out) {
     for (; i < m; i++)
         out[i] = ss_exp(logits[i] - top);
     return true;
-}
-
-static void gather(const ss_bank *bank, const ss_read *reads, size_t l, float *out) {
-    ISA_SYMBOL(gather_into)(bank, reads, l, out, false);
 }
 
 static void add_signs(const uint64_t *hashes, size_t count, size_t words, int32_t *sums) {
@@ -59,7 +50,7 @@ const ss_kernels ISA_SYMBOL(kernels) = {
     .name = ISA_NAME,
     .philox = philox,
     .exponentials = exponentials,
-    .gather = gather,
+    .gather = ISA_SYMBOL(gather),
     .dot = ISA_SYMBOL(dot),
     .add_scaled = ISA_SYMBOL(add_scaled),
     .scale_to_sum = ss_scale_to_sum,
@@ -67,5 +58,5 @@ const ss_kernels ISA_SYMBOL(kernels) = {
     .add_signs = add_signs,
     .unit_l1 = ss_unit_l1,
     .floor = ISA_SYMBOL(floor),
-    .systematic = ISA_SYMBOL(systematic),
+    .forward = ISA_SYMBOL(forward),
 };

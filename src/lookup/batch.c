@@ -63,7 +63,7 @@ ss_status ss_lookup_forward(ss_lookup *plan, const float *logits, size_t batch, 
     bool streaming = batch * plan->shape.d * sizeof *out >= STREAMING_BYTES;
     ss_forward_job job = {logits, bank_of(plan, bank), seed, first_row, out, reads, streaming};
     ss_forward_fn *run =
-        plan->narrow && plan->kernels->systematic ? plan->kernels->systematic : ss_forward_rows;
+        plan->tuning && plan->kernels->forward ? plan->kernels->forward : ss_forward_rows;
     size_t parts = parts_for(plan, batch);
     if (parts == 1) {
         /* Even an idle parallel region costs more than a single lookup. */

@@ -3,9 +3,6 @@
 
 #include <stdlib.h>
 
-extern const ss_variant ss_variant_systematic, ss_variant_systematic_fixed,
-    ss_variant_systematic_mix;
-
 static ss_status size_stages(ss_shape *s) {
     if (!s->n || !s->m || !s->d || !s->k || !s->l)
         return SS_BAD_ARGUMENT;
@@ -40,16 +37,16 @@ static void free_workers(ss_worker *workers, size_t count) {
 
 static bool equip(const ss_lookup *plan, ss_worker *w) {
     const ss_shape *s = &plan->shape;
-    size_t rows = plan->block_rows, floats = plan->narrow ? rows * ss_block_pitch(s) : s->longest;
+    size_t rows = plan->block_rows, floats = plan->tuning ? rows * ss_block_pitch(s) : s->longest;
+    size_t doubles = plan->tuning ? ss_block_pitch(s) * 2 * SS_GROUP_ROWS : s->longest;
     w->values = ss_allocate(floats, sizeof *w->values);
-    w->lengths = ss_allocate(plan->narrow ? floats : 0, sizeof *w->lengths);
-    w->sums = ss_allocate(plan->narrow ? floats : 0, sizeof *w->sums);
-    w->doubles = ss_allocate(plan->narrow ? 0 : s->longest, sizeof *w->doubles);
+    w->lengths = ss_allocate(plan->narrow ? ss_max(floats, ss_block_pitch(s)) : 0, sizeof *w->lengths);
+    w->sums = ss_allocate(plan->tuning ? ss_block_pitch(s) : 0, sizeof *w->sums);
+    w->doubles = ss_allocate(plan->narrow ? 0 : doubles, sizeof *w->doubles);
     w->picks = ss_allocate(rows * s->beam, sizeof(ss_read));
     w->beam = ss_allocate(rows * s->beam, sizeof(ss_read));
     w->kept = ss_allocate(rows * s->beam, sizeof(ss_read));
-    /* One block's reads are summed while the next block's are chosen. */
-    w->reads = ss_allocate(2 * rows * s->l, sizeof(ss_read));
+    w->reads = ss_allocate((plan->tuning ? SS_RING_ROWS : 1) * s->l, sizeof(ss_read));
     return w->values && w->lengths && w->sums && w->doubles && w->picks && w->beam && w->kept &&
            w->reads &&
            (plan->narrow ||
@@ -75,6 +72,24 @@ ss_status ss_lookup_set_threads(ss_lookup *plan, size_t threads) {
     return SS_OK;
 }
 
+static void choose_tuning(ss_lookup *plan) {
+    const ss_variant *v = plan->variant;
+    const ss_shape *s = &plan->shape;
+    plan->order = v == ss_variant_find("systematic") ? SS_ORDER_ODD
+                  : v == ss_variant_find("systematic-mix") ? SS_ORDER_MIX
+                  : v == ss_variant_find("systematic-fixed") ? SS_ORDER_FIXED : SS_ORDER_SHUFFLE;
+    plan->narrow = plan->order != SS_ORDER_SHUFFLE && s->longest <= SS_NARROW_MAX_LENGTH;
+    if (plan->narrow)
+        plan->tuning = s->l <= SS_NARROW_MAX_LENGTH ? SS_TUNED_SYSTEMATIC : SS_UNTUNED;
+    else if (s->longest <= SS_NARROW_MAX_LENGTH && ss_max(s->k, s->l) <= SS_MOST_TUNED_DRAWS)
+        plan->tuning = v == ss_variant_find("heap") ? SS_TUNED_HEAP
+                       : v == ss_variant_find("flexle") ? SS_TUNED_FLEXLE
+                       : v == ss_variant_find("multinomial") ? SS_TUNED_MULTINOMIAL : SS_UNTUNED;
+    /* A block's values and lengths should leave half of the first-level cache free. */
+    size_t fitting = 2048 / ss_order_size(s->longest);
+    plan->block_rows = plan->tuning ? ss_max(SS_GROUP_ROWS, ss_min(fitting, SS_MOST_BLOCK_ROWS)) : 1;
+}
+
 ss_status ss_lookup_create(const ss_variant *variant, size_t n, size_t m, size_t d, size_t k,
                            size_t l, ss_lookup **out) {
     ss_shape shape = {.n = n, .m = m, .d = d, .k = k, .l = l};
@@ -85,14 +100,7 @@ ss_status ss_lookup_create(const ss_variant *variant, size_t n, size_t m, size_t
     if (!plan)
         return SS_NO_MEMORY;
     *plan = (ss_lookup){.shape = shape, .variant = variant, .kernels = ss_fastest_kernels()};
-    plan->order = variant == &ss_variant_systematic         ? SS_ORDER_ODD
-                  : variant == &ss_variant_systematic_mix   ? SS_ORDER_MIX
-                  : variant == &ss_variant_systematic_fixed ? SS_ORDER_FIXED
-                                                            : SS_ORDER_SHUFFLE;
-    plan->narrow = plan->order != SS_ORDER_SHUFFLE && shape.longest <= SS_NARROW_MAX_LENGTH;
-    /* A block's values and lengths should leave most of the first-level cache free. */
-    size_t fitting = 1024 / ss_order_size(shape.longest);
-    plan->block_rows = plan->narrow ? ss_max(2, ss_min(fitting, SS_MOST_BLOCK_ROWS)) : 1;
+    choose_tuning(plan);
     status = ss_lookup_set_threads(plan, 1);
     if (status == SS_OK)
         *out = plan;

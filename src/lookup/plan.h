@@ -10,7 +10,7 @@
 struct ss_worker {
     _Alignas(64) ss_runner runner;
     ss_rng rng;
-    float *values; /* these three have room for block_rows * ss_block_pitch() */
+    float *values; /* these two have room for block_rows * ss_block_pitch() */
     uint32_t *lengths;
     uint32_t *sums;
     double *doubles;
@@ -20,11 +20,15 @@ struct ss_worker {
     ss_message error;
 };
 
+/* Which stage kernel the vector back ends have for a variant at this shape. */
+typedef enum ss_tuning { SS_UNTUNED, SS_TUNED_SYSTEMATIC, SS_TUNED_HEAP, SS_TUNED_FLEXLE, SS_TUNED_MULTINOMIAL } ss_tuning;
+
 struct ss_lookup {
     ss_shape shape;
     const ss_variant *variant;
     bool narrow; /* a systematic variant whose stages all suit the narrow form */
     ss_order_kind order;
+    ss_tuning tuning;
     size_t block_rows; /* that the vector kernel samples together */
     const ss_kernels *kernels;
     ss_bank_type bank_type;
@@ -41,7 +45,13 @@ typedef struct ss_backward_job {
     float *logit_grad, *bank_grad;
 } ss_backward_job;
 
-enum { SS_MOST_BLOCK_ROWS = 16, SS_WIDEST_VECTOR = 16 };
+enum {
+    SS_MOST_BLOCK_ROWS = 16,
+    SS_WIDEST_VECTOR = 16,
+    SS_RING_ROWS = 4 * SS_MOST_BLOCK_ROWS, /* whose reads wait to be summed */
+    SS_GROUP_ROWS = 4,                     /* that the kernels which draw take in turns */
+    SS_MOST_TUNED_DRAWS = 64
+};
 
 /* Room for one row's longest vector, and for vector stores that overshoot it. */
 SS_INLINE size_t ss_block_pitch(const ss_shape *s) {

@@ -30,6 +30,28 @@ Test(kernels, threads_change_nothing) {
     compare_with_reference(SS_BACKEND_AUTO, 3, 40);
 }
 
+/* Enough rows for the rare events: ties, rounding at a cutoff, and a draw on a share's last unit. */
+Test(kernels, many_rows_of_the_standard_shape_equal_the_reference) {
+    enum { ROWS = 4096, READS = 4 * ROWS };
+    static ss_read expected[READS], got[READS];
+    static float bank[128 * 128 * 128], out[ROWS];
+    const char *tuned[] = {"systematic", "systematic-mix", "heap", "flexle", "multinomial"};
+    for (size_t trial = 0; trial < 40; trial++) {
+        size_t n = trial % 7 ? 2 : 3, count = ROWS * n * 128;
+        float *logits = normal_floats(count, 0.3 * (double)trial, trial, 0);
+        for (size_t i = 0; trial % 3 == 1 && i < count; i++)
+            logits[i] = roundf(logits[i]);
+        ss_lookup *lookup;
+        OK(ss_lookup_create(ss_variant_find(tuned[trial % COUNT(tuned)]), n, 128, 1, 4, 4, &lookup));
+        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
+            if (ss_lookup_set_backend(lookup, b) == SS_OK) {
+                OK(ss_lookup_forward(lookup, logits, ROWS, bank, trial, 0, out, b == SS_BACKEND_REFERENCE ? expected : got));
+                REQUIRE(b == SS_BACKEND_REFERENCE || same_bytes(expected, got, sizeof got), "trial %zu, back end %d", trial, b);
+            }
+        ss_lookup_destroy(lookup), free(logits);
+    }
+}
+
 /* A large output is written past the cache, and a caller may not want the reads. */
 Test(kernels, a_large_batch_without_reads_equals_the_reference) {
     workload w = workload_make((lookup_shape){"large", 128, 4, 256, 1100}, 1, 1, 0);

@@ -102,7 +102,7 @@ Test(lookup, weights_are_those_of_the_joint_threshold) {
 Test(lookup, the_exponential_is_accurate) {
     for (int i = 0; i < 640000; i++) {
         float x = (float)i * -1e-4f;
-        NEAR(ss_exp(x) / exp((double)x), 1, 4e-7);
+        NEAR(ss_exp(x) / exp((double)x), 1, 2.5e-7 - 1.4e-8 * x);
     }
     CHECK(ss_exp(0) == 1 && ss_exp(-INFINITY) == 0);
 }

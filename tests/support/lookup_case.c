@@ -10,10 +10,10 @@ static void free_skewed(const lookup_case *c, void *memory, size_t size) {
 }
 
 /* Flat, ordinary, very peaked, masked, nearly all masked, or huge. */
-static void fill_axis(float *logits, size_t m, ss_rng *rng) {
-    static const double spreads[] = {0, 1, 6, 6, 20, 60, 300, 6, 6, 1e37};
-    size_t kind = between(rng, 0, COUNT(spreads) - 1), open = between(rng, 0, m - 1);
-    double masked = kind == 7 ? 0.5 : kind == 8 ? 1 - 2 / (double)m : 0, centre = kind == 3 ? 800 : 0;
+static void fill_axis(float *logits, size_t m, size_t kinds, ss_rng *rng) {
+    static const double spreads[] = {0, 1, 6, 6, 20, 60, 6, 300, 6, 1e37};
+    size_t kind = between(rng, 0, kinds - 1), open = between(rng, 0, m - 1);
+    double masked = kind == 6 ? 0.5 : kind == 8 ? 1 - 2 / (double)m : 0, centre = kind == 3 ? 800 : 0;
     for (size_t i = 0; i < m; i++) {
         logits[i] = (float)(centre + spreads[kind] * (ss_rng_uniform(rng) - ss_rng_uniform(rng)));
         if (i != open && ss_rng_uniform(rng) < masked)
@@ -30,7 +30,7 @@ static void choose_shape(lookup_case *c, size_t number, ss_rng *rng) {
     if (number < COUNT(in_use))
         c->n = 2, c->m = in_use[number][0], c->k = c->l = in_use[number][1], c->d = in_use[number][2];
     else if (number % 8 == 7)
-        c->n = 2, c->m = 128, c->k = c->l = 4, c->d = 16;
+        c->n = 2, c->m = 128, c->k = c->l = 4, c->d = 40;
     c->slots = (size_t)round(pow((double)c->m, (double)c->n));
 }
 
@@ -43,8 +43,9 @@ lookup_case case_make(size_t number, size_t most_rows) {
     c.logits = skewed(&c, c.batch * c.n * c.m, sizeof(float));
     c.out_grad = skewed(&c, c.batch * c.d, sizeof(float));
     c.bank = skewed(&c, c.slots * c.d, ss_bank_type_size(c.type));
+    /* One nearly empty row sends its whole block to another kernel, so many cases have none. */
     for (size_t axis = 0; axis < c.batch * c.n; axis++)
-        fill_axis(c.logits + axis * c.m, c.m, &rng);
+        fill_axis(c.logits + axis * c.m, c.m, number % 16 < 8 ? 7 : 10, &rng);
     for (size_t i = 0; i < c.batch * c.d; i++)
         c.out_grad[i] = (float)ss_rng_uniform(&rng) - 0.5f;
     for (size_t i = 0; i < c.slots * c.d; i++) {

@@ -1,0 +1,223 @@
+/* The systematic lookup for M = 128 and K = L = 4. Passes over an axis take a row at a time; all else
+ * has one row in each lane. Nothing is gathered from memory. */
+#include "lanes.h"
+
+enum { BITS = 7, M = 1 << BITS, VECTORS = M / LANES };
+
+typedef struct axis_room {
+    vfloat values[LANES][VECTORS];
+    vint lengths[LANES][VECTORS];
+    packed_mask heavy[LANES][VECTORS];
+} axis_room;
+
+typedef enum reduction { SUM, LARGEST, LARGEST_FLOAT } reduction;
+
+SS_INLINE vint combine(reduction how, vint a, vint b) {
+    return how == SUM ? a + b : how == LARGEST ? larger_int(a, b) : (vint)larger((vfloat)a, (vfloat)b);
+}
+
+/* Lane r is the reduction of x[r]. Each step halves the number of vectors. */
+SS_INLINE vint reduce_rows(reduction how, const vint x[LANES]) {
+    vint quads[LANES / 4];
+    for (size_t i = 0; i < LANES / 4; i++, x += 4) {
+        vint a = combine(how, INTERLEAVE(lo, 32, x[0], x[1]), INTERLEAVE(hi, 32, x[0], x[1]));
+        vint b = combine(how, INTERLEAVE(lo, 32, x[2], x[3]), INTERLEAVE(hi, 32, x[2], x[3]));
+        quads[i] = combine(how, INTERLEAVE(lo, 64, a, b), INTERLEAVE(hi, 64, a, b));
+    }
+    for (size_t count = LANES / 8; count > 0; count /= 2)
+        for (size_t i = 0; i < count; i++)
+            quads[i] = combine(how, even_quads(quads[2 * i], quads[2 * i + 1]), odd_quads(quads[2 * i], quads[2 * i + 1]));
+    return quads[0];
+}
+
+/* Lane r of column[c] is table[r * pitch + c]. */
+SS_INLINE void four_columns(const void *table, size_t pitch, vint column[4]) {
+    for (size_t i = 0; i < 4; i++)
+        column[i] = load_quads((const uint32_t *)table + i * pitch, 4 * pitch);
+    transpose_quads(column);
+}
+
+static bool find_tops(const row_block *b, const float *logits, size_t pitch, vfloat *tops) {
+    vint top[LANES];
+    vmask invalid = {0};
+    for (size_t r = 0; r < LANES; r++, logits += pitch) {
+        vfloat most = splat(-INFINITY);
+        for (size_t i = 0; i < M; i += (size_t)2 * LANES) {
+            vfloat x = load(logits + i), y = load(logits + i + LANES);
+            invalid |= unordered(x, y), most = larger(most, larger(x, y));
+        }
+        top[r] = (vint)most;
+        pump_step(b->pump);
+    }
+    *tops = (vfloat)reduce_rows(LARGEST_FLOAT, top);
+    vfloat finite = *tops * 0;
+    return !mask_bits(invalid | unordered(finite, finite));
+}
+
+SS_RARE bool has_enough(const vfloat values[VECTORS]) {
+    uint32_t nonzeros = 0;
+    for (size_t v = 0; v < VECTORS; v++)
+        nonzeros += mask_count(above(values[v], splat(0)));
+    return nonzeros > PICKS;
+}
+
+/* Also measures the first round, whose scale is known because the largest value is 1. */
+static bool exponentiate(const row_block *b, size_t axis, axis_room *room, vint *totals) {
+    size_t pitch = b->plan->shape.n * M;
+    const float *logits = b->job->logits + b->first * pitch + axis * M;
+    vfloat tops;
+    vint total[LANES];
+    if (!find_tops(b, logits, pitch, &tops))
+        return false;
+    for (size_t r = 0; r < LANES; r++, logits += pitch) {
+        vint sum = {0};
+        vmask nonzero;
+        for (size_t v = 0; v < VECTORS; v++) {
+            if (v * sizeof(vfloat) % LINE_BYTES == 0)
+                __builtin_prefetch(logits + LANES * pitch + v * LANES, 0, 2);
+            vfloat x = room->values[r][v] = exp_lanes(load(logits + v * LANES) - tops[r], &nonzero);
+            /* At 2, a float counts in the round's units of 2^-22. */
+            sum += (vint)(x + 2);
+        }
+        total[r] = sum;
+        if (SS_UNLIKELY(mask_count(nonzero) <= PICKS) && !has_enough(room->values[r]))
+            return false;
+        pump_step(b->pump);
+    }
+    *totals = reduce_rows(SUM, total) - M * ss_float_bits(2);
+    return true;
+}
+
+static lines settle(const row_block *b, axis_room *room, vint first_totals) {
+    int shift = ss_first_shift(0, M, SS_NARROW_LINE_BITS);
+    lines l = lines_begin(splat_int((uint32_t)shift));
+    l.total = first_totals;
+    end_round(&l, splat_int(1u << shift), M);
+    vint total[LANES], longest[LANES];
+    for (unsigned open = (1u << LANES) - 1; open; open = end_round(&l, reduce_rows(LARGEST, longest), M)) {
+        vfloat scale = power_of_two(l.shift);
+        for (unsigned left = open; left; left &= left - 1) {
+            int r = __builtin_ctz(left);
+            vfloat limit = splat(l.limit[r]), factor = splat(scale[r]);
+            vint sum = {0}, most = {0};
+            for (size_t v = 0; v < VECTORS; v++) {
+                vmask heavy = above(room->values[r][v], limit);
+                vint length = room->lengths[r][v] = unless(heavy, to_nearest(room->values[r][v] * factor));
+                room->heavy[r][v] = (packed_mask)mask_bits(heavy);
+                sum += length, most = larger_int(most, length);
+            }
+            total[r] = sum, longest[r] = most;
+            pump_step(b->pump);
+        }
+        l.total = reduce_rows(SUM, total);
+        /* No word has more than three bits. */
+        vint words[4];
+        four_columns(room->heavy, 4, words);
+        l.teeth = splat_int(PICKS);
+        for (size_t w = 0; w < 4; w++)
+            for (int bit = 1; bit < PICKS; bit++)
+                l.teeth += (vint)(words[w] != 0), words[w] &= words[w] - 1;
+    }
+    return l;
+}
+
+/* Below, lane j of vector v holds place j * VECTORS + v. Then x[i * odd + offset], for the places of one
+ * vector, lies within one vector, and a single shuffle fetches it. */
+SS_INLINE void multiply_places(const vint x[VECTORS], uint32_t odd, uint32_t offset, vint out[VECTORS]) {
+    vint odds = splat_int(odd), from = multiply_low16(lane_numbers() * VECTORS, odds) + offset;
+    for (uint32_t v = 0; v < VECTORS; v++, from += odds, offset += odd)
+        out[v] = permute(x[offset % VECTORS], from / VECTORS);
+}
+
+/* x[i] becomes x[i ^ i >> 4]. The high bits belong to the lane, so this only exchanges between vectors. */
+SS_INLINE void shift_places(vint x[VECTORS]) {
+#pragma GCC unroll 3
+    for (uint32_t bit = 1; bit < M >> 4; bit *= 2) {
+        vmask crossing = has_bit(lane_numbers() * VECTORS >> 4, bit);
+        for (size_t v = 0; v < VECTORS; v++)
+            if (!(v & bit)) {
+                vint low = x[v], high = x[v | bit];
+                x[v] = choose(crossing, high, low), x[v | bit] = choose(crossing, low, high);
+            }
+    }
+}
+
+/* The positions under one row's teeth, which are the first four lanes. */
+SS_INLINE vint walk(ss_order_kind kind, const orders *o, size_t r, const vint lengths[VECTORS], vint tooth) {
+    vint x[VECTORS], end[VECTORS], lane = {0};
+    for (size_t v = 0; v < VECTORS; v += 4)
+        four_columns((const uint32_t *)lengths + v, VECTORS, x + v);
+    if (kind == SS_ORDER_MIX) {
+        vint once[VECTORS];
+        multiply_places(x, o->odd[1][r], o->offset[1][r], once), shift_places(once);
+        multiply_places(once, o->odd[0][r], o->offset[0][r], end), shift_places(end);
+    } else
+        multiply_places(x, o->odd[0][r], 0, end);
+    for (size_t v = 1; v < VECTORS; v++)
+        end[v] += end[v - 1];
+    vint start = running_sum(end[VECTORS - 1]) - end[VECTORS - 1];
+    for (uint32_t stride = LANES / 2; stride > 0; stride /= 2)
+        lane += unless(above_int(permute(start, lane + stride), tooth), splat_int(stride));
+    vint beyond = {0};
+    tooth -= permute(start, lane);
+    for (size_t v = 0; v + 1 < VECTORS; v++)
+        beyond = count_where(above_int(permute(end[v], lane), tooth), beyond);
+    return lane * VECTORS + (VECTORS - 1) - beyond;
+}
+
+SS_INLINE bool thin_axis(const row_block *b, ss_order_kind kind, size_t axis, picks *kept) {
+    axis_room room;
+    vint totals, teeth[PICKS], position[LANES], hit[PICKS], bitmap[4];
+    if (!exponentiate(b, axis, &room, &totals))
+        return false;
+    lines l = settle(b, &room, totals);
+    orders o = draw_comb(b, kind, 2 * axis, &l, teeth);
+    transpose_quads(teeth);
+    for (size_t r = 0; r < LANES; r++) {
+        const uint32_t *own = (const uint32_t *)&teeth[r % 4] + r / 4 * 4;
+        position[r] = walk(kind, &o, r, room.lengths[r], load_quads(own, 0));
+        pump_step(b->pump);
+    }
+    four_columns(position, LANES, hit), four_columns(room.heavy, 4, bitmap);
+    for (size_t j = 0; j < PICKS; j++)
+        for (uint32_t w = 0; w < 4; w++)
+            bitmap[w] |= bit_at(entry_at(kind, &o, BITS, hit[j]) - 32 * w);
+    read_bitmaps(bitmap, 4, kept->index);
+    const uint32_t *index = (const uint32_t *)kept->index;
+    for (size_t i = 0; i < (size_t)PICKS * LANES; i++)
+        ((float *)kept->weight)[i] = ((const float *)room.values[i % LANES])[index[i]];
+    round_up_light_picks(&l, kept);
+    return true;
+}
+
+SS_INLINE void write_reads(picks *beam, ss_read *reads) {
+    typedef double vdouble __attribute__((vector_size(2 * sizeof(vfloat))));
+    vdouble weight[PICKS], total = {0};
+    for (size_t j = 0; j < PICKS; j++)
+        total += weight[j] = __builtin_convertvector(beam->weight[j], vdouble);
+    vint halves[2][4];
+    for (size_t j = 0; j < PICKS; j++) {
+        halves[j / 2][j % 2 * 2] = beam->index[j];
+        halves[j / 2][j % 2 * 2 + 1] = (vint) __builtin_convertvector(weight[j] * (1 / total), vfloat);
+    }
+    transpose_quads(halves[0]), transpose_quads(halves[1]);
+    for (size_t r = 0; r < LANES; r++)
+        for (size_t half = 0; half < 2; half++)
+            memcpy(reads + r * PICKS + 2 * half, (uint32_t *)&halves[half][r % 4] + r / 4 * 4, 2 * sizeof *reads);
+}
+
+SS_INLINE bool choose_reads(const row_block *b, ss_order_kind kind, ss_read *reads) {
+    picks beam, next;
+    for (size_t axis = 0; axis < b->plan->shape.n; axis++)
+        if (!thin_axis(b, kind, axis, axis ? &next : &beam) || (axis && !fold(b, kind, 2 * axis + 1, M, &beam, &next)))
+            return false;
+    write_reads(&beam, reads);
+    return true;
+}
+
+bool ISA_SYMBOL(standard_block)(const row_block *b, ss_read *reads) {
+    ss_order_kind kind = b->plan->order;
+    if (kind == SS_ORDER_MIX)
+        return choose_reads(b, SS_ORDER_MIX, reads);
+    return choose_reads(b, kind == SS_ORDER_ODD ? SS_ORDER_ODD : SS_ORDER_FIXED, reads);
+}
