@@ -93,7 +93,7 @@ static void topk_logit_gradients(model *m) {
         float g[READS], mean = 0, *grad = m->logit_grad + row * QUERIES;
         size_t count = 0;
         for (; count < READS && reads[count].slot != SS_NO_SLOT; count++)
-            mean += reads[count].weight * (g[count] = ss_fastest_kernels()->dot(&bank, reads[count].slot, m->out + row * CLASSES, 0));
+            mean += reads[count].weight * (g[count] = ss_dot(&bank, reads[count].slot, m->out + row * CLASSES));
         for (size_t j = 0; j < count; j++) {
             grad[reads[j].slot / AXIS] += reads[j].weight * (g[j] - mean);
             grad[AXIS + reads[j].slot % AXIS] += reads[j].weight * (g[j] - mean);

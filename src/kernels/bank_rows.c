@@ -1,4 +1,4 @@
-/* Vector loops over rows of the bank: the weighted sum, its gradients, and the floor. */
+/* Vector loops over rows of the bank: the weighted sum, the pump, and the floor. */
 #include "pump.h"
 
 /* Sums `vectors` vectors of each row in registers, so that the output is written once. */
@@ -15,12 +15,7 @@ SS_INLINE void gather_strip(const ss_bank *bank, ss_bank_type type, const ss_rea
         for (size_t v = 0; v < vectors; v++)
             sum[v] = fused(weight, load_bank(strip + reads[j].slot * pitch, type, v * LANES), sum[v]);
     }
-    for (size_t v = 0; v < vectors; v++) {
-        if (streaming)
-            store_streaming(out + at + v * LANES, sum[v]);
-        else
-            store(out + at + v * LANES, sum[v]);
-    }
+    store_sums(out + at, sum, vectors, streaming);
 }
 
 SS_INLINE void gather_typed(const ss_bank *bank, ss_bank_type type, const ss_read *reads, size_t l,
@@ -59,11 +54,16 @@ void ISA_SYMBOL(gather)(const ss_bank *bank, const ss_read *reads, size_t l, flo
     gather_any(bank, reads, used_reads(reads, l), NULL, 0, out, false);
 }
 
-static void take_row(pump *p) {
-    p->reads = reads_of(p, p->row), p->ahead = reads_of(p, ss_min(p->row + p->lead, p->ready - 1));
+SS_INLINE void take_row(pump *p) {
+    p->reads = reads_of(p, p->row), p->ahead = reads_of(p, ss_min(p->row + 1, p->ready - 1));
     p->count = used_reads(p->reads, p->l);
     p->out = p->outputs + p->row++ * p->bank.d;
-    p->at = 0;
+    p->at = 0, p->quick_end = p->quick && p->count == QUICK_READS ? p->bank.d : 0;
+    for (size_t j = 0; p->quick_end && j < QUICK_READS; j++) {
+        p->from[j] = (const float *)p->bank.rows + p->reads[j].slot * p->bank.d;
+        p->soon[j] = (const float *)p->bank.rows + p->ahead[j].slot * p->bank.d;
+        p->weight[j] = p->reads[j].weight;
+    }
 }
 
 SS_RARE void finish_row(pump *p) {
@@ -79,14 +79,16 @@ SS_INLINE void stroke(pump *p, ss_bank_type type, size_t count) {
 void ISA_SYMBOL(pump)(pump *p) {
     for (p->owed += p->share; p->owed >= WHOLE_STROKE; p->owed -= WHOLE_STROKE) {
         if (p->at == p->bank.d) {
-            if (p->row + p->lead >= p->ready)
+            if (p->row + 1 >= p->ready)
                 continue;
             take_row(p);
         }
-        if (SS_UNLIKELY(p->at + STROKE_FLOATS > p->bank.d))
+        if (p->quick_end)
+            quick_stroke(p);
+        else if (SS_UNLIKELY(p->at + STROKE_FLOATS > p->bank.d))
             finish_row(p);
         else if (p->bank.type == SS_FLOAT32)
-            p->count == 4 ? stroke(p, SS_FLOAT32, 4) : stroke(p, SS_FLOAT32, p->count);
+            stroke(p, SS_FLOAT32, p->count);
         else
             p->bank.type == SS_FLOAT16 ? stroke(p, SS_FLOAT16, p->count) : stroke(p, SS_BFLOAT16, p->count);
     }
@@ -117,38 +119,4 @@ float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t
     }
     _mm_sfence();
     return lane_max(top);
-}
-
-SS_INLINE float dot_typed(const char *row, ss_bank_type type, const float *x, size_t d,
-                          const char *ahead) {
-    vfloat sum[SS_STRANDS / LANES] = {0};
-    size_t at = 0;
-    for (; at + SS_STRANDS <= d; at += SS_STRANDS) {
-        __builtin_prefetch(ahead + at * ss_bank_type_size(type), 0, 2);
-        for (size_t v = 0; v < SS_STRANDS / LANES; v++)
-            sum[v] = fused(load_bank(row, type, at + v * LANES), load(x + at + v * LANES), sum[v]);
-    }
-    float strand[SS_STRANDS];
-    memcpy(strand, sum, sizeof strand);
-    for (; at < d; at++)
-        strand[at % SS_STRANDS] = fmaf(ss_bank_value(row, type, at), x[at], strand[at % SS_STRANDS]);
-    return ss_fold(strand);
-}
-
-float ISA_SYMBOL(dot)(const ss_bank *bank, size_t slot, const float *x, size_t slot_ahead) {
-    const char *row = bank_row(bank, slot), *ahead = bank_row(bank, slot_ahead);
-    if (bank->type == SS_FLOAT32)
-        return dot_typed(row, SS_FLOAT32, x, bank->d, ahead);
-    return bank->type == SS_FLOAT16 ? dot_typed(row, SS_FLOAT16, x, bank->d, ahead)
-                                    : dot_typed(row, SS_BFLOAT16, x, bank->d, ahead);
-}
-
-void ISA_SYMBOL(add_scaled)(float *y, float weight, const float *x, size_t d, const float *ahead) {
-    size_t at = 0;
-    for (; at + LANES <= d; at += LANES) {
-        __builtin_prefetch(ahead + at, 0, 2);
-        store(y + at, fused(splat(weight), load(x + at), load(y + at)));
-    }
-    for (; at < d; at++)
-        y[at] = fmaf(weight, x[at], y[at]);
 }

@@ -114,9 +114,10 @@ static pump pump_for(const ss_lookup *plan, const ss_worker *w, const ss_forward
     const ss_shape *s = &plan->shape;
     size_t strokes = (s->d + STROKE_FLOATS - 1) / STROKE_FLOATS;
     bool aligned = ((uintptr_t)job->out | s->d * sizeof(float)) % sizeof(vfloat) == 0;
-    return (pump){.bank = job->bank, .ring = w->reads, .outputs = job->out + begin * s->d, .l = s->l,
-                  .lead = s->l * s->d > 2048 ? 1 : LEAD, .at = s->d, .streaming = job->streaming && aligned,
-                  .share = strokes * WHOLE_STROKE / steps_a_row};
+    bool quick = job->bank.type == SS_FLOAT32 && s->l == QUICK_READS && s->d % STROKE_FLOATS == 0 && strokes <= steps_a_row;
+    return (pump){.quick = quick, .bank = job->bank, .ring = w->reads, .outputs = job->out + begin * s->d, .l = s->l,
+                  .at = s->d, .streaming = job->streaming && aligned,
+                  .share = quick ? WHOLE_STROKE : strokes * WHOLE_STROKE / steps_a_row};
 }
 
 ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job, size_t begin, size_t end) {

@@ -23,6 +23,15 @@ typedef struct ss_forward_job {
     bool streaming; /* the output is too large to be worth caching */
 } ss_forward_job;
 
+typedef struct ss_backward_job {
+    const float *logits;
+    ss_bank bank;
+    const ss_read *reads;
+    const float *out_grad;
+    float *logit_grad, *bank_grad;
+    bool streaming;
+} ss_backward_job;
+
 typedef struct ss_worker ss_worker;
 
 /* The most hashes in one call of add_signs: their count must fit a byte. */
@@ -33,11 +42,11 @@ typedef void ss_philox_fn(uint64_t seed, uint64_t stream, uint64_t first, size_t
                           uint32_t *words);
 typedef bool ss_exponentials_fn(const float *logits, size_t m, float *out);
 typedef void ss_gather_fn(const ss_bank *bank, const ss_read *reads, size_t l, float *out);
-typedef float ss_dot_fn(const ss_bank *bank, size_t slot, const float *x, size_t slot_ahead);
 typedef void ss_add_scaled_fn(float *y, float weight, const float *x, size_t d, const float *ahead);
 typedef void ss_add_signs_fn(const uint64_t *hashes, size_t count, size_t words, int32_t *sums);
 typedef ss_status ss_forward_fn(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job,
                                 size_t begin, size_t end);
+typedef ss_status ss_logit_grad_fn(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job, size_t begin, size_t end);
 
 /* The least that any lookup must do: read every logit, and sum the rows that job->reads names.
  * Fetches `lead` rows ahead. Returns the largest logit, so that reading them cannot be skipped. */
@@ -50,7 +59,7 @@ typedef struct ss_kernels {
     ss_philox_fn *philox;
     ss_exponentials_fn *exponentials;
     ss_gather_fn *gather;
-    ss_dot_fn *dot;
+    ss_logit_grad_fn *logit_grad;
     ss_add_scaled_fn *add_scaled;
     void (*scale_to_sum)(float *x, size_t n, float sum);
     void (*entries)(ss_entries kind, const uint32_t *words, size_t count, float *out);
@@ -64,7 +73,8 @@ typedef struct ss_kernels {
 ss_philox_fn ss_reference_philox;
 ss_exponentials_fn ss_reference_exponentials;
 ss_gather_fn ss_reference_gather;
-ss_dot_fn ss_reference_dot;
+ss_logit_grad_fn ss_logit_grad_rows;
+float ss_dot(const ss_bank *bank, size_t slot, const float *x);
 ss_add_scaled_fn ss_reference_add_scaled;
 ss_add_signs_fn ss_reference_add_signs;
 

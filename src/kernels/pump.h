@@ -1,24 +1,18 @@
 /* Sums the bank rows of finished lookups in small strokes, between steps of arithmetic on later ones.
- * Each stroke also asks for the lines that the same stroke will need `lead` lookups on. */
+ * Each stroke also asks for the lines that the same stroke will need in the next lookup. */
 #ifndef SS_PUMP_H
 #define SS_PUMP_H
 
 #include "lookup/plan.h"
 #include "simd.h"
 
-#ifndef STROKE_FLOATS
-#define STROKE_FLOATS 32
-#endif
-#ifndef LEAD
-#define LEAD 2
-#endif
-enum { WHOLE_STROKE = 256 };
+enum { STROKE_FLOATS = 32, WHOLE_STROKE = 256, QUICK_READS = 4 };
 
 typedef struct pump {
     ss_bank bank;
     ss_read *ring;
     float *outputs;
-    size_t l, lead;
+    size_t l;
     bool streaming;
     size_t share, owed; /* of a stroke: what each step adds, and what is not done yet */
     size_t row, ready;  /* lookups begun, and lookups whose reads are in the ring */
@@ -26,18 +20,47 @@ typedef struct pump {
     const ss_read *reads, *ahead; /* of the lookup in hand */
     float *out;
     size_t count, at;
+
+    bool quick;
+    size_t quick_end; /* the columns that pump_step may sum from these: */
+    const float *from[QUICK_READS], *soon[QUICK_READS];
+    float weight[QUICK_READS];
 } pump;
 
 SS_INLINE ss_read *reads_of(const pump *p, size_t row) {
     return p->ring + row % SS_RING_ROWS * p->l;
 }
 
+SS_INLINE void store_sums(float *out, const vfloat *sum, size_t vectors, bool streaming) {
+    for (size_t v = 0; streaming && v < vectors; v++)
+        store_streaming(out + v * LANES, sum[v]);
+    for (size_t v = 0; !streaming && v < vectors; v++)
+        store(out + v * LANES, sum[v]);
+}
+
 void ISA_SYMBOL(pump)(pump *p);
 /* Finishes the lookups before `row`. */
 void ISA_SYMBOL(pump_until)(pump *p, size_t row);
 
+/* One stroke, in line for the usual case: four float32 rows, and about as many steps as strokes. */
+SS_INLINE void quick_stroke(pump *p) {
+    size_t at = p->at;
+    vfloat sum[STROKE_FLOATS / LANES] = {0};
+    for (size_t j = 0; j < QUICK_READS; j++) {
+        for (size_t i = 0; i < STROKE_FLOATS; i += LINE_BYTES / sizeof(float))
+            __builtin_prefetch(p->soon[j] + at + i);
+        for (size_t v = 0; v < STROKE_FLOATS / LANES; v++)
+            sum[v] = fused(splat(p->weight[j]), load(p->from[j] + at + v * LANES), sum[v]);
+    }
+    store_sums(p->out + at, sum, STROKE_FLOATS / LANES, p->streaming);
+    p->at = at + STROKE_FLOATS;
+}
+
 SS_INLINE void pump_step(pump *p) {
-    ISA_SYMBOL(pump)(p);
+    if (SS_UNLIKELY(p->at >= p->quick_end))
+        ISA_SYMBOL(pump)(p);
+    else
+        quick_stroke(p);
 }
 
 #endif

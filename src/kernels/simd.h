@@ -45,6 +45,13 @@ SS_INLINE uint32_t lane_sum(vint x) {
     return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi32(four, _mm_shuffle_epi32(four, 0xB1)));
 }
 
+/* Adds the halves, as the book folds its strands. */
+SS_INLINE double fold_doubles(vdouble x) {
+    __m256d four = fold_to_four(x);
+    __m128d two = _mm256_castpd256_pd128(four) + _mm256_extractf128_pd(four, 1);
+    return two[0] + two[1];
+}
+
 SS_INLINE uint32_t mask_count(vmask m) {
     return (uint32_t)__builtin_popcount(mask_bits(m));
 }
@@ -120,7 +127,7 @@ SS_INLINE vfloat load_bank(const char *row, ss_bank_type type, size_t at) {
 }
 
 ss_gather_fn ISA_SYMBOL(gather);
-ss_dot_fn ISA_SYMBOL(dot);
+ss_logit_grad_fn ISA_SYMBOL(logit_grad);
 ss_add_scaled_fn ISA_SYMBOL(add_scaled);
 ss_floor_fn ISA_SYMBOL(floor);
 ss_forward_fn ISA_SYMBOL(forward);

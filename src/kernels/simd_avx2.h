@@ -5,6 +5,7 @@
 #define ISA_SYMBOL(name) ss_##name##_avx2
 
 typedef __m256 vfloat;
+typedef __m256d vdouble;
 typedef uint32_t vint __attribute__((vector_size(32)));
 typedef vint vmask;
 typedef __m256i native_int;
@@ -122,6 +123,14 @@ SS_INLINE float lane_max(vfloat x) {
     x = larger(x, _mm256_permute2f128_ps(x, x, 1));
     x = larger(x, _mm256_permute_ps(x, 0x4E));
     return larger(x, _mm256_permute_ps(x, 0xB1))[0];
+}
+
+SS_INLINE vdouble widen_half_of(vfloat x, bool upper) {
+    return _mm256_cvtps_pd(upper ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x));
+}
+
+SS_INLINE __m256d fold_to_four(vdouble x) {
+    return x;
 }
 
 SS_INLINE __m256i fold_to_eight(vint x) {

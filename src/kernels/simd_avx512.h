@@ -5,6 +5,7 @@
 #define ISA_SYMBOL(name) ss_##name##_avx512
 
 typedef __m512 vfloat;
+typedef __m512d vdouble;
 typedef uint32_t vint __attribute__((vector_size(64)));
 typedef __mmask16 vmask;
 typedef __m512i native_int;
@@ -123,6 +124,14 @@ SS_INLINE vint multiply_low16(vint a, vint b) {
 
 SS_INLINE float lane_max(vfloat x) {
     return _mm512_reduce_max_ps(x);
+}
+
+SS_INLINE vdouble widen_half_of(vfloat x, bool upper) {
+    return _mm512_cvtps_pd(upper ? _mm512_extractf32x8_ps(x, 1) : _mm512_castps512_ps256(x));
+}
+
+SS_INLINE __m256d fold_to_four(vdouble x) {
+    return _mm512_castpd512_pd256(x) + _mm512_extractf64x4_pd(x, 1);
 }
 
 SS_INLINE __m256i fold_to_eight(vint x) {

@@ -38,6 +38,48 @@ static size_t parts_for(const ss_lookup *plan, size_t batch) {
     return ss_max(1, ss_min(plan->threads, batch / LEAST_ROWS_A_THREAD));
 }
 
+typedef struct call {
+    ss_lookup *plan;
+    const void *job;
+    size_t batch, parts;
+} call;
+
+/* Parts begin on whole blocks where they can. */
+static size_t start_of(const call *c, size_t part) {
+    size_t row = c->batch * part / c->parts;
+    return part < c->parts && c->batch / c->parts >= SS_MOST_BLOCK_ROWS ? row - row % SS_MOST_BLOCK_ROWS : row;
+}
+
+static void forward_part(const call *c, size_t part) {
+    const ss_lookup *plan = c->plan;
+    ss_forward_fn *run = plan->tuning && plan->kernels->forward ? plan->kernels->forward : ss_forward_rows;
+    plan->workers[part].status = run(plan, &plan->workers[part], c->job, start_of(c, part), start_of(c, part + 1));
+}
+
+static void logit_grad_part(const call *c, size_t part) {
+    ss_worker *w = &c->plan->workers[part];
+    w->status = c->plan->kernels->logit_grad(c->plan, w, c->job, start_of(c, part), start_of(c, part + 1));
+}
+
+static void bank_grad_part(const call *c, size_t part) {
+    ss_bank_grad_part(c->plan, c->job, c->batch, part, c->parts);
+}
+
+static void sparse_grad_part(const call *c, size_t part) {
+    ss_sparse_grad_rows(&c->plan->shape, c->job, start_of(c, part), start_of(c, part + 1));
+}
+
+static void share_out(void (*run)(const call *c, size_t part), const call *c) {
+    /* Even an idle parallel region costs more than a single lookup. */
+    if (c->parts == 1) {
+        run(c, 0);
+        return;
+    }
+#pragma omp parallel for num_threads((int)c->parts)
+    for (size_t part = 0; part < c->parts; part++)
+        run(c, part);
+}
+
 /* The earliest failure, whichever thread met it. */
 static ss_status first_failure(ss_lookup *plan, size_t parts, const float *logits, size_t batch) {
     for (const ss_worker *w = plan->workers; w < plan->workers + parts; w++) {
@@ -62,18 +104,8 @@ ss_status ss_lookup_forward(ss_lookup *plan, const float *logits, size_t batch, 
         return status;
     bool streaming = batch * plan->shape.d * sizeof *out >= STREAMING_BYTES;
     ss_forward_job job = {logits, bank_of(plan, bank), seed, first_row, out, reads, streaming};
-    ss_forward_fn *run =
-        plan->tuning && plan->kernels->forward ? plan->kernels->forward : ss_forward_rows;
     size_t parts = parts_for(plan, batch);
-    if (parts == 1) {
-        /* Even an idle parallel region costs more than a single lookup. */
-        plan->workers->status = run(plan, plan->workers, &job, 0, batch);
-        return first_failure(plan, 1, logits, batch);
-    }
-#pragma omp parallel for num_threads((int)parts)
-    for (size_t p = 0; p < parts; p++)
-        plan->workers[p].status =
-            run(plan, &plan->workers[p], &job, batch * p / parts, batch * (p + 1) / parts);
+    share_out(forward_part, &(call){plan, &job, batch, parts});
     return first_failure(plan, parts, logits, batch);
 }
 
@@ -106,21 +138,16 @@ ss_status ss_lookup_backward(ss_lookup *plan, const float *logits, size_t batch,
         status = check_reads(plan, reads, batch);
     if (status != SS_OK || !batch)
         return status;
-    ss_backward_job job = {logits, bank_of(plan, bank), reads, out_grad, logit_grad, bank_grad};
+    bool streaming = batch * plan->shape.n * plan->shape.m * sizeof *logit_grad >= STREAMING_BYTES;
+    ss_backward_job job = {logits, bank_of(plan, bank), reads, out_grad, logit_grad, bank_grad, streaming};
     size_t parts = parts_for(plan, batch);
     if (logit_grad) {
-#pragma omp parallel for num_threads((int)parts)
-        for (size_t p = 0; p < parts; p++)
-            plan->workers[p].status = ss_logit_grad_rows(plan, &plan->workers[p], &job,
-                                                         batch * p / parts, batch * (p + 1) / parts);
+        share_out(logit_grad_part, &(call){plan, &job, batch, parts});
         status = first_failure(plan, parts, logits, batch);
     }
     /* The bank's gradient accumulates, so it is touched only when nothing can fail any more. */
-    if (bank_grad && status == SS_OK) {
-#pragma omp parallel for num_threads((int)parts)
-        for (size_t p = 0; p < parts; p++)
-            ss_bank_grad_part(plan, &job, batch, p, parts);
-    }
+    if (bank_grad && status == SS_OK)
+        share_out(bank_grad_part, &(call){plan, &job, batch, parts});
     return status;
 }
 
@@ -130,9 +157,6 @@ ss_status ss_lookup_sparse_grad(ss_lookup *plan, size_t batch, const ss_read *re
     if (status != SS_OK || !batch)
         return status;
     ss_backward_job job = {.reads = reads, .out_grad = out_grad, .bank_grad = rows};
-    size_t parts = parts_for(plan, batch);
-#pragma omp parallel for num_threads((int)parts)
-    for (size_t p = 0; p < parts; p++)
-        ss_sparse_grad_rows(&plan->shape, &job, batch * p / parts, batch * (p + 1) / parts);
+    share_out(sparse_grad_part, &(call){plan, &job, batch, parts_for(plan, batch)});
     return SS_OK;
 }

@@ -37,14 +37,6 @@ struct ss_lookup {
     ss_message error;
 };
 
-typedef struct ss_backward_job {
-    const float *logits;
-    ss_bank bank;
-    const ss_read *reads;
-    const float *out_grad;
-    float *logit_grad, *bank_grad;
-} ss_backward_job;
-
 enum {
     SS_MOST_BLOCK_ROWS = 16,
     SS_WIDEST_VECTOR = 16,
@@ -61,8 +53,6 @@ SS_INLINE size_t ss_block_pitch(const ss_shape *s) {
 /* The book's routines. */
 ss_forward_fn ss_forward_rows;
 ss_status ss_dense_rows(const ss_lookup *plan, const ss_forward_job *job, size_t batch);
-ss_status ss_logit_grad_rows(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job,
-                             size_t begin, size_t end);
 void ss_bank_grad_part(const ss_lookup *plan, const ss_backward_job *job, size_t batch, size_t part,
                        size_t parts);
 void ss_sparse_grad_rows(const ss_shape *s, const ss_backward_job *job, size_t begin, size_t end);

@@ -1,5 +1,6 @@
 #include "support/support.h"
 
+#include "harness/contenders.h"
 #include "levels.h"
 
 #include <float.h>
@@ -144,7 +145,30 @@ Test(flexle, ten_million_updates_do_not_drift) {
     ss_flexle_destroy(f), ss_flexle_destroy(fresh);
 }
 
-/* Setting a weight to itself keeps the quick path from ever being used. */
+Test(flexle, the_short_cuts_change_no_draw) {
+    enum { N = 40000 };
+    static uint32_t share[SS_LEVEL_COUNT], place[N];
+    static ss_level level[SS_LEVEL_COUNT];
+    static ss_member members[N];
+    double *weights = random_weights(N, LOG_NORMAL_WEIGHTS, 0);
+    ss_levels s = {.weight = weights, .level = level, .share = share};
+    ss_levels_survey(&s, N, place);
+    for (size_t e = (size_t)s.bottom, seated = 0; e <= (size_t)s.top; seated += level[e++].size)
+        level[e].members = members + seated;
+    ss_levels_seat_all(&s, N, place), ss_levels_prepare(&s);
+    ss_flexle *f = flexle_of(weights, N);
+    ss_rng rng = ss_rng_make(0, 0), again = rng;
+    for (size_t call = 0, tries = 0, got[40]; call < 200000; call++) {
+        size_t count = call % 3 ? 1 : call % COUNT(got);
+        OK(ss_flexle_draw(f, &rng, count, got));
+        for (size_t i = 0; i < count; i++)
+            CHECK(got[i] == ss_levels_draw(&s, ss_next_block(&again), &tries));
+        CHECK(call % 1000 || ss_rng_word(&rng) == ss_rng_word(&again));
+    }
+    ss_flexle_destroy(f), free(weights);
+}
+
+/* Setting a weight to itself keeps the guide from ever being used. */
 Test(flexle, bulk_draws_equal_single_ones_and_are_independent) {
     enum { DRAWS = 400000 };
     const double weights[] = {5, 1.1, 0.3, 7, 100};

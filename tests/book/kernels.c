@@ -53,7 +53,7 @@ Test(kernels, many_rows_of_the_standard_shape_equal_the_reference) {
 }
 
 /* A large output is written past the cache, and a caller may not want the reads. */
-Test(kernels, a_large_batch_without_reads_equals_the_reference) {
+Test(kernels, a_large_batch_equals_the_reference) {
     workload w = workload_make((lookup_shape){"large", 128, 4, 256, 1100}, 1, 1, 0);
     size_t bytes = w.shape.batch * w.shape.d * sizeof(float);
     float *expected = allocate(bytes, 1);
@@ -68,7 +68,15 @@ Test(kernels, a_large_batch_without_reads_equals_the_reference) {
             }
         ss_lookup_destroy(lookup);
     }
-    workload_free(&w), free(expected);
+    ss_lookup *lookup;
+    OK(ss_lookup_create(ss_variant_at(0), 2, 128, 256, 4, 4, &lookup));
+    for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
+        if (ss_lookup_set_backend(lookup, b) == SS_OK) {
+            float *grad = b == SS_BACKEND_REFERENCE ? expected : memset(w.out, 0, bytes);
+            OK(ss_lookup_backward(lookup, w.logits, w.shape.batch, w.bank, w.random_reads, w.bank, grad, NULL));
+            CHECK(same_bytes(expected, grad, bytes));
+        }
+    ss_lookup_destroy(lookup), workload_free(&w), free(expected);
 }
 
 Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {

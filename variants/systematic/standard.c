@@ -121,24 +121,34 @@ static lines settle(const row_block *b, axis_room *room, vint first_totals) {
     return l;
 }
 
-/* Below, lane j of vector v holds place j * VECTORS + v. Then x[i * odd + offset], for the places of one
- * vector, lies within one vector, and a single shuffle fetches it. */
-SS_INLINE void multiply_places(const vint x[VECTORS], uint32_t odd, uint32_t offset, vint out[VECTORS]) {
-    vint odds = splat_int(odd), from = multiply_low16(lane_numbers() * VECTORS, odds) + offset;
-    for (uint32_t v = 0; v < VECTORS; v++, from += odds, offset += odd)
-        out[v] = permute(x[offset % VECTORS], from / VECTORS);
-}
-
-/* x[i] becomes x[i ^ i >> 4]. The high bits belong to the lane, so this only exchanges between vectors. */
-SS_INLINE void shift_places(vint x[VECTORS]) {
+/* Eight vectors of x[i ^ i >> 4]. The high bits belong to the lane, so this only exchanges between vectors. */
+SS_INLINE void shift_places(vint x[8]) {
 #pragma GCC unroll 3
-    for (uint32_t bit = 1; bit < M >> 4; bit *= 2) {
+    for (uint32_t bit = 1; bit < 8; bit *= 2) {
         vmask crossing = has_bit(lane_numbers() * VECTORS >> 4, bit);
-        for (size_t v = 0; v < VECTORS; v++)
+        for (size_t v = 0; v < 8; v++)
             if (!(v & bit)) {
                 vint low = x[v], high = x[v | bit];
                 x[v] = choose(crossing, high, low), x[v | bit] = choose(crossing, low, high);
             }
+    }
+}
+
+/* Lane j of vector v holds place j * VECTORS + v. So x[i * odd + offset], for the places i of one vector,
+ * lies within one vector, and a single shuffle fetches it. */
+SS_INLINE void reorder(const vint x[VECTORS], uint32_t odd, uint32_t offset, bool shift, vint out[VECTORS]) {
+    vint odds = splat_int(odd), from = multiply_low16(lane_numbers() * VECTORS, odds) + offset;
+    size_t byte = offset * sizeof(vint);
+    for (size_t first = 0; first < VECTORS; first += 8) {
+        vint eight[8];
+        for (size_t v = 0; v < 8; v++, from += odds, byte += odd * sizeof(vint)) {
+            byte %= VECTORS * sizeof(vint);
+            eight[v] = permute((vint)load((const char *)x + byte), from / VECTORS);
+        }
+        if (shift)
+            shift_places(eight);
+        for (size_t v = 0; v < 8; v++)
+            out[first + v] = eight[v];
     }
 }
 
@@ -149,10 +159,10 @@ SS_INLINE vint walk(ss_order_kind kind, const orders *o, size_t r, const vint le
         four_columns((const uint32_t *)lengths + v, VECTORS, x + v);
     if (kind == SS_ORDER_MIX) {
         vint once[VECTORS];
-        multiply_places(x, o->odd[1][r], o->offset[1][r], once), shift_places(once);
-        multiply_places(once, o->odd[0][r], o->offset[0][r], end), shift_places(end);
+        reorder(x, o->odd[1][r], o->offset[1][r], true, once);
+        reorder(once, o->odd[0][r], o->offset[0][r], true, end);
     } else
-        multiply_places(x, o->odd[0][r], 0, end);
+        reorder(x, o->odd[0][r], 0, false, end);
     for (size_t v = 1; v < VECTORS; v++)
         end[v] += end[v - 1];
     vint start = running_sum(end[VECTORS - 1]) - end[VECTORS - 1];
@@ -191,10 +201,10 @@ SS_INLINE bool thin_axis(const row_block *b, ss_order_kind kind, size_t axis, pi
 }
 
 SS_INLINE void write_reads(picks *beam, ss_read *reads) {
-    typedef double vdouble __attribute__((vector_size(2 * sizeof(vfloat))));
-    vdouble weight[PICKS], total = {0};
+    typedef double all_doubles __attribute__((vector_size(2 * sizeof(vfloat))));
+    all_doubles weight[PICKS], total = {0};
     for (size_t j = 0; j < PICKS; j++)
-        total += weight[j] = __builtin_convertvector(beam->weight[j], vdouble);
+        total += weight[j] = __builtin_convertvector(beam->weight[j], all_doubles);
     vint halves[2][4];
     for (size_t j = 0; j < PICKS; j++) {
         halves[j / 2][j % 2 * 2] = beam->index[j];

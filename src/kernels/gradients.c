@@ -1,0 +1,138 @@
+/* The backward pass of doc/13-backward.md in vector code. */
+#include "pump.h"
+
+enum { TOGETHER = 4, STRAND_VECTORS = SS_STRANDS / LANES };
+
+/* Asks for the next row's bank lines and output gradient, a line of each at a time. */
+typedef struct fetcher {
+    const ss_bank *bank;
+    const ss_read *reads;
+    const char *out_grad;
+    size_t l, row_bytes, at;
+} fetcher;
+
+SS_INLINE void fetch(fetcher *f) {
+    if (f->at >= f->row_bytes)
+        return;
+    const char *column = (const char *)f->bank->rows + f->at;
+    if (f->l == TOGETHER)
+        for (size_t j = 0; j < TOGETHER; j++)
+            __builtin_prefetch(column + f->reads[j].slot * f->row_bytes);
+    else
+        for (size_t j = 0; j < f->l; j++)
+            __builtin_prefetch(column + f->reads[j].slot * f->row_bytes, 0, 2);
+    __builtin_prefetch(f->out_grad + f->at);
+    f->at += LINE_BYTES;
+}
+
+/* Several dot products at once, so that they share the loads of x and hide each other's latency. */
+SS_INLINE void weigh_typed(const ss_bank *bank, ss_bank_type type, ss_read *reads, size_t count, const float *x) {
+    const char *row[TOGETHER];
+    vfloat sum[TOGETHER][STRAND_VECTORS] = {0};
+    size_t whole = bank->d - bank->d % SS_STRANDS;
+    for (size_t j = 0; j < TOGETHER; j++)
+        row[j] = bank_row(bank, reads[ss_min(j, count - 1)].slot);
+    for (size_t at = 0; at < whole; at += SS_STRANDS)
+        for (size_t j = 0; j < TOGETHER; j++)
+            for (size_t v = 0; v < STRAND_VECTORS; v++)
+                sum[j][v] = fused(load_bank(row[j], type, at + v * LANES), load(x + at + v * LANES), sum[j][v]);
+    for (size_t j = 0; j < TOGETHER; j++) {
+        float strand[SS_STRANDS];
+        for (size_t v = 0; v < STRAND_VECTORS; v++)
+            store(strand + v * LANES, sum[j][v]);
+        for (size_t at = whole; at < bank->d; at++)
+            strand[at - whole] = fmaf(ss_bank_value(row[j], type, at), x[at], strand[at - whole]);
+        __m256 eight = _mm256_loadu_ps(strand) + _mm256_loadu_ps(strand + 8);
+        __m128 four = _mm256_castps256_ps128(eight) + _mm256_extractf128_ps(eight, 1), two = four + _mm_movehl_ps(four, four);
+        if (j < count)
+            reads[j].weight *= two[0] + two[1];
+    }
+}
+
+static void weigh(const ss_bank *bank, ss_read *reads, size_t count, const float *x) {
+    if (bank->type == SS_FLOAT32)
+        weigh_typed(bank, SS_FLOAT32, reads, count, x);
+    else if (bank->type == SS_FLOAT16)
+        weigh_typed(bank, SS_FLOAT16, reads, count, x);
+    else
+        weigh_typed(bank, SS_BFLOAT16, reads, count, x);
+}
+
+/* Writes the exponentials, and returns ss_sum of them, or NaN for invalid logits. */
+SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_logits, fetcher *f, float *out) {
+    float top = top_logit(logits, m);
+    if (!isfinite(top))
+        return NAN;
+    vdouble strands[2 * STRAND_VECTORS] = {0};
+    size_t i = 0;
+    for (; i + SS_STRANDS <= m; i += SS_STRANDS) {
+        for (size_t v = 0; v < STRAND_VECTORS; v++) {
+            vmask nonzero;
+            vfloat x = exp_lanes(load(logits + i + v * LANES) - top, &nonzero);
+            store(out + i + v * LANES, x);
+            strands[2 * v] += widen_half_of(x, 0), strands[2 * v + 1] += widen_half_of(x, 1);
+        }
+        __builtin_prefetch(later_logits + i);
+        fetch(f);
+    }
+    for (size_t half = STRAND_VECTORS; half > 0; half /= 2)
+        for (size_t v = 0; v < half; v++)
+            strands[v] += strands[v + half];
+    double sum = fold_doubles(strands[0]);
+    for (; i < m; i++)
+        sum += out[i] = ss_exp(logits[i] - top);
+    return sum;
+}
+
+SS_INLINE ss_status rows_sized(const ss_shape *s, size_t m, ss_worker *w, const ss_backward_job *job, size_t begin, size_t end) {
+    bool streaming = job->streaming && ((uintptr_t)job->logit_grad | m * sizeof(float)) % sizeof(vfloat) == 0;
+    for (size_t row = begin; row < end; row++) {
+        size_t later = ss_min(row + 1, end - 1), count = 0;
+        fetcher f = {&job->bank, job->reads + later * s->l, (const char *)(job->out_grad + later * s->d), s->l,
+                     s->d * ss_bank_type_size(job->bank.type), 0};
+        for (const ss_read *r = job->reads + row * s->l; r < job->reads + (row + 1) * s->l; r++)
+            w->reads[count] = *r, count += r->slot != SS_NO_SLOT;
+        for (size_t j = 0; j < count; j += TOGETHER)
+            weigh(&job->bank, w->reads + j, ss_min(TOGETHER, count - j), job->out_grad + row * s->d);
+        float total = 0;
+        for (size_t j = 0; j < count; j++)
+            total += w->reads[j].weight;
+        for (size_t axis = s->n; axis-- > 0;) {
+            size_t at = (row * s->n + axis) * m;
+            float *grad = streaming ? w->values : job->logit_grad + at;
+            double sum = exponentiate(job->logits + at, m, job->logits + (later * s->n + axis) * m, &f, grad);
+            if (isnan(sum))
+                return SS_BAD_VALUE;
+            float factor = (float)(-total / sum);
+            for (size_t i = 0; i < m; i++)
+                grad[i] *= factor;
+            for (ss_read *r = w->reads; r < w->reads + count; r++)
+                grad[r->slot % (uint32_t)m] += r->weight, r->slot /= (uint32_t)m;
+            for (size_t i = 0; streaming && i < m; i += LANES)
+                store_streaming(job->logit_grad + at + i, load(grad + i));
+        }
+        while (f.at < f.row_bytes)
+            fetch(&f);
+    }
+    return SS_OK;
+}
+
+ss_status ISA_SYMBOL(logit_grad)(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job, size_t begin, size_t end) {
+    const ss_shape *s = &plan->shape;
+    ss_status status = s->m == 128 ? rows_sized(s, 128, w, job, begin, end) : rows_sized(s, s->m, w, job, begin, end);
+    _mm_sfence();
+    return status;
+}
+
+void ISA_SYMBOL(add_scaled)(float *y, float weight, const float *x, size_t d, const float *ahead) {
+    enum { LINE_FLOATS = LINE_BYTES / sizeof(float) };
+    size_t at = 0;
+#pragma GCC unroll 4
+    for (; at + LINE_FLOATS <= d; at += LINE_FLOATS) {
+        __builtin_prefetch(ahead + at, 0, 2);
+        for (size_t i = 0; i < LINE_FLOATS; i += LANES)
+            store(y + at + i, fused(splat(weight), load(x + at + i), load(y + at + i)));
+    }
+    for (; at < d; at++)
+        y[at] = fmaf(weight, x[at], y[at]);
+}
