@@ -25,12 +25,15 @@ instruction_sets = {
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mfma', '-mf16c', '-mpopcnt',
              '-mbmi', '-mbmi2', '-mprefer-vector-width=512'],
 }
+# Processors from Skylake to Cascade Lake do not cache a jump that crosses a 32-byte boundary.
+jump_flag = '-mbranches-within-32B-boundaries'
+aligned_jumps = is_x86 ? cc.first_supported_argument(jump_flag, '-Wa,' + jump_flag) : []
 kernel_libraries = []
 foreach name, flags : is_x86 ? instruction_sets : {}
   kernel_libraries += static_library(
     'kernels_' + name,
     kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/gradients.c', 'kernels/table.c', book_headers,
-    c_args: flags,
+    c_args: [flags, aligned_jumps],
     include_directories: library_include,
     gnu_symbol_visibility: 'hidden',
   )
@@ -44,7 +47,7 @@ libraries = both_libraries(
   tangled, book_headers, variant_sources, cuda_sources,
   'core/gemm.c', 'core/support.c', 'core/variants.c',
   'kernels/dispatch.c', 'lookup/batch.c', 'lookup/plan.c',
-  c_args: cc.get_supported_arguments('-fno-semantic-interposition'),
+  c_args: [cc.get_supported_arguments('-fno-semantic-interposition'), aligned_jumps],
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_whole: kernel_libraries,
   include_directories: library_include,

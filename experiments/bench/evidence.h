@@ -20,6 +20,7 @@ void gather_statistics(json_t *results, const bench_run *run);
 void gather_instructions(json_t *results, const bench_run *run);
 
 /* Times again the benchmarks that both results have, with the two programs taking turns. */
-bool interleave(const char *const programs[2], json_t *results[2], const bench_run *run, problem *p);
+bool interleave(const char *const programs[2], json_t *results[2], const bench_run *run,
+                problem *p);
 
 #endif

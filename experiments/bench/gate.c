@@ -25,7 +25,8 @@ double signed_rank_p(const double *differences, size_t count) {
             double sum = differences[i] + differences[j];
             wins += sum > 0 ? 1 : sum == 0 ? 0.5 : 0;
         }
-    return gsl_cdf_ugaussian_Q((wins - n * (n + 1) / 4 - 0.5) / sqrt(n * (n + 1) * (2 * n + 1) / 24));
+    return gsl_cdf_ugaussian_Q((wins - n * (n + 1) / 4 - 0.5) /
+                               sqrt(n * (n + 1) * (2 * n + 1) / 24));
 }
 
 typedef struct judge {
@@ -44,14 +45,15 @@ static void print_row(const judge *j, const char *const cells[6]) {
         for (char *c = plain.s; *c; c++)
             *c = (char)((unsigned char)*c < ' ' ? '?' : *c);
         if (j->settings.markdown)
-            fputs("| ", j->out), write_markdown_text(j->out, plain.s), fputs(i < 5 ? " " : " |\n", j->out);
+            fputs("| ", j->out), write_markdown_text(j->out, plain.s),
+                fputs(i < 5 ? " " : " |\n", j->out);
         else
             fprintf(j->out, i < 5 ? "%*s " : " %*s\n", widths[i], plain.s);
     }
 }
 
-static void report(judge *j, const char *kind, const char *name, double base, double fresh, double ratio,
-                   const char *outcome, bool regressed) {
+static void report(judge *j, const char *kind, const char *name, double base, double fresh,
+                   double ratio, const char *outcome, bool regressed) {
     print_row(j, (const char *[]){kind, name, say("%.6g", base).s, say("%.6g", fresh).s,
                                   say("%+.1f%%", 100 * (ratio - 1)).s,
                                   say("%s%s", regressed ? "REGRESSION: " : "", outcome).s});
@@ -63,7 +65,8 @@ static void report(judge *j, const char *kind, const char *name, double base, do
 static void judge_statistics(judge *j, const char *name, const json_t *base, const json_t *fresh) {
     const char *before = json_field(base, "verdict"), *after = json_field(fresh, "verdict");
     bool worse = strcmp(before, after) != 0 && strcmp(after, "unbiased") != 0;
-    print_row(j, (const char *[]){"bias", name, before, after, "", worse ? "REGRESSION: the verdict changed" : "ok"});
+    print_row(j, (const char *[]){"bias", name, before, after, "",
+                                  worse ? "REGRESSION: the verdict changed" : "ok"});
     j->regressions += worse;
     double a = json_number_at(base, "variance_ratio"), b = json_number_at(fresh, "variance_ratio");
     double noise = hypot(json_number_at(base, "margin"), json_number_at(fresh, "margin"));
@@ -71,7 +74,8 @@ static void judge_statistics(judge *j, const char *name, const json_t *base, con
     report(j, "variance", name, a, b, b / a, changed ? "changed beyond its noise" : "ok", changed);
 }
 
-static void judge_instructions(judge *j, const char *name, const json_t *base, const json_t *fresh) {
+static void judge_instructions(judge *j, const char *name, const json_t *base,
+                               const json_t *fresh) {
     double a = json_number_at(base, "count"), b = json_number_at(fresh, "count");
     bool more = b > a * (1 + INSTRUCTION_THRESHOLD);
     report(j, "instructions", name, a, b, b / a, more ? "more instructions" : "ok", more);
@@ -111,7 +115,8 @@ static void judge_time(judge *j, const char *name, const json_t *base, const jso
 typedef void judge_fn(judge *j, const char *name, const json_t *base, const json_t *fresh);
 
 /* With no function, looks only for what has vanished. */
-static void judge_list(judge *j, const char *kind, const json_t *base, const json_t *fresh, judge_fn *each) {
+static void judge_list(judge *j, const char *kind, const json_t *base, const json_t *fresh,
+                       judge_fn *each) {
     size_t i;
     const json_t *entry;
     json_array_foreach (base, i, entry) {
@@ -121,14 +126,17 @@ static void judge_list(judge *j, const char *kind, const json_t *base, const jso
         if (other && each)
             each(j, name, entry, other);
         else if (!other)
-            print_row(j, (const char *[]){kind, name, "", "", "", excuse ? say("not measured: %s", json_field(excuse, "reason")).s
-                                                                         : "REGRESSION: vanished"});
+            print_row(
+                j, (const char *[]){kind, name, "", "", "",
+                                    excuse ? say("not measured: %s", json_field(excuse, "reason")).s
+                                           : "REGRESSION: vanished"});
         j->regressions += !other && !excuse;
     }
 }
 
 static bool same(const judge *j, const char *key) {
-    return !strcmp(json_field(results_part(j->base, "machine"), key), json_field(results_part(j->fresh, "machine"), key));
+    return !strcmp(json_field(results_part(j->base, "machine"), key),
+                   json_field(results_part(j->fresh, "machine"), key));
 }
 
 static void judge_all_times(judge *j) {
@@ -136,7 +144,8 @@ static void judge_all_times(judge *j) {
     const json_t *pairing = results_part(j->base, "pairing");
     bool one_machine = same(j, "id") && same(j, "cpu");
     j->paired = pairing && json_equal(pairing, results_part(j->fresh, "pairing"));
-    double busier = json_number_value(results_part(j->fresh, "yardstick")) / json_number_value(results_part(j->base, "yardstick"));
+    double busier = json_number_value(results_part(j->fresh, "yardstick")) /
+                    json_number_value(results_part(j->base, "yardstick"));
     if (!json_array_size(base))
         return;
     if (!one_machine)
@@ -144,29 +153,38 @@ static void judge_all_times(judge *j) {
     else if (!j->paired) {
         if (busier > 1 && isfinite(busier))
             j->settings.time_threshold = (1 + j->settings.time_threshold) * busier - 1;
-        NOTE(j, "The runs were not interleaved, so their times are weaker evidence. Allowing for how busy "
-             "the machine was, the threshold is %.0f%%.\n", 100 * j->settings.time_threshold);
+        NOTE(j,
+             "The runs were not interleaved, so their times are weaker evidence. Allowing for how "
+             "busy "
+             "the machine was, the threshold is %.0f%%.\n",
+             100 * j->settings.time_threshold);
     }
-    judge_list(j, "time", base, json_object_get(j->fresh, "benchmarks"), one_machine ? judge_time : NULL);
+    judge_list(j, "time", base, json_object_get(j->fresh, "benchmarks"),
+               one_machine ? judge_time : NULL);
 }
 
 size_t gate(const json_t *base, const json_t *fresh, gate_settings settings, FILE *out) {
     judge j = {.base = base, .fresh = fresh, .settings = settings, .out = out};
     print_row(&j, (const char *[]){"evidence", "name", "base", "new", "change", "outcome"});
     fputs(settings.markdown ? "|---|---|--:|--:|--:|---|\n" : "", out);
-    judge_list(&j, "statistics", results_part(base, "statistics"), results_part(fresh, "statistics"), judge_statistics);
+    judge_list(&j, "statistics", results_part(base, "statistics"),
+               results_part(fresh, "statistics"), judge_statistics);
     const json_t *counts = results_part(base, "instructions");
     bool uncounted = find_named(results_part(fresh, "not_measured"), "instructions");
     /* Valgrind runs AVX2 on any processor that has it or more, and the reference on the others. */
-    bool scalar[2] = {!strcmp(json_field(results_part(base, "machine"), "vector_kernels"), "reference"),
-                      !strcmp(json_field(results_part(fresh, "machine"), "vector_kernels"), "reference")};
+    bool scalar[2] = {
+        !strcmp(json_field(results_part(base, "machine"), "vector_kernels"), "reference"),
+        !strcmp(json_field(results_part(fresh, "machine"), "vector_kernels"), "reference")};
     bool alike = same(&j, "compiler") && same(&j, "architecture") && scalar[0] == scalar[1];
     if (json_array_size(counts) && (uncounted || !alike))
         NOTE(&j, "Instruction counts are skipped: %s.\n",
-             uncounted ? "the new file has none" : "the files come from different compilers or instruction sets");
+             uncounted ? "the new file has none"
+                       : "the files come from different compilers or instruction sets");
     if (!uncounted)
-        judge_list(&j, "instructions", counts, results_part(fresh, "instructions"), alike ? judge_instructions : NULL);
+        judge_list(&j, "instructions", counts, results_part(fresh, "instructions"),
+                   alike ? judge_instructions : NULL);
     judge_all_times(&j);
-    fprintf(out, "\n%s%zu regression%s in %zu comparisons.\n", j.notes.s, j.regressions, j.regressions == 1 ? "" : "s", j.judged);
+    fprintf(out, "\n%s%zu regression%s in %zu comparisons.\n", j.notes.s, j.regressions,
+            j.regressions == 1 ? "" : "s", j.judged);
     return j.regressions;
 }

@@ -15,27 +15,40 @@ suite *suite_make(const roster *r, size_t threads, uint64_t seed, bool small) {
     const ss_variant *systematic = roster_find(r, "systematic", NULL);
     add(s, say("lookup/floor"), (benchmark){.task = FLOOR});
     for (size_t i = 0; i < r->count; i++)
-        add(s, say("lookup/%s/cpu", r->at[i]->name), (benchmark){.task = FORWARD, .variant = r->at[i], .counted = true});
-    add(s, say("lookup/systematic/avx2"), (benchmark){.task = FORWARD, .variant = systematic, .backend = SS_BACKEND_AVX2, .counted = true});
-    add(s, say("lookup/systematic/reference"), (benchmark){.task = FORWARD, .variant = systematic, .backend = SS_BACKEND_REFERENCE, .counted = true});
+        add(s, say("lookup/%s/cpu", r->at[i]->name),
+            (benchmark){.task = FORWARD, .variant = r->at[i], .counted = true});
+    add(s, say("lookup/systematic/avx2"),
+        (benchmark){
+            .task = FORWARD, .variant = systematic, .backend = SS_BACKEND_AVX2, .counted = true});
+    add(s, say("lookup/systematic/reference"),
+        (benchmark){.task = FORWARD,
+                    .variant = systematic,
+                    .backend = SS_BACKEND_REFERENCE,
+                    .counted = true});
     add(s, say("lookup/dense"), (benchmark){.task = DENSE});
-    add(s, say("backward/systematic/cpu"), (benchmark){.task = BACKWARD, .variant = systematic, .counted = true});
+    add(s, say("backward/systematic/cpu"),
+        (benchmark){.task = BACKWARD, .variant = systematic, .counted = true});
     add(s, say("icefall/floor"), (benchmark){.task = FLOOR, .icefall = true});
-    add(s, say("icefall/systematic/cpu"), (benchmark){.task = FORWARD, .variant = systematic, .icefall = true});
+    add(s, say("icefall/systematic/cpu"),
+        (benchmark){.task = FORWARD, .variant = systematic, .icefall = true});
     for (size_t i = 0; i < r->count; i++)
         if (gpu_has_kernel(r->at[i]))
-            add(s, say("lookup/%s/cuda", r->at[i]->name), (benchmark){.task = GPU_FORWARD, .variant = r->at[i]});
-    add(s, say("backward/systematic/cuda"), (benchmark){.task = GPU_BACKWARD, .variant = ss_variant_find("systematic")});
+            add(s, say("lookup/%s/cuda", r->at[i]->name),
+                (benchmark){.task = GPU_FORWARD, .variant = r->at[i]});
+    add(s, say("backward/systematic/cuda"),
+        (benchmark){.task = GPU_BACKWARD, .variant = ss_variant_find("systematic")});
     add(s, say("lookup/floor/cuda"), (benchmark){.task = GPU_FLOOR});
     add(s, say("lookup/dense/cuda"), (benchmark){.task = GPU_DENSE});
     add(s, say("transfer/cuda"), (benchmark){.task = GPU_TRANSFER});
     add(s, say("copy/cuda"), (benchmark){.task = GPU_COPY});
     for (size_t i = 0; i < r->count; i++)
-        add(s, say("sample/%s", r->at[i]->name), (benchmark){.task = SAMPLE, .variant = r->at[i], .counted = true});
+        add(s, say("sample/%s", r->at[i]->name),
+            (benchmark){.task = SAMPLE, .variant = r->at[i], .counted = true});
     add(s, say("flexle/gsl-draw"), (benchmark){.task = WEIGHTS, .structure = ALIAS});
     add(s, say("flexle/draw"), (benchmark){.task = WEIGHTS, .counted = true});
     add(s, say("flexle/bulk-draw"), (benchmark){.task = WEIGHTS, .operation = BULK_DRAW});
-    add(s, say("flexle/draw-and-update"), (benchmark){.task = WEIGHTS, .operation = DRAW_AND_UPDATE, .counted = true});
+    add(s, say("flexle/draw-and-update"),
+        (benchmark){.task = WEIGHTS, .operation = DRAW_AND_UPDATE, .counted = true});
     add(s, say("embed"), (benchmark){.task = EMBED, .counted = true});
     add(s, say("sketch"), (benchmark){.task = SKETCH});
     return s;
@@ -56,7 +69,8 @@ static const glosses *documents_for(suite *s) {
     glosses *g = &s->documents;
     if (g->count)
         return g;
-    *g = (glosses){.text = allocate(DOCUMENTS, sizeof *g->text), .bytes = allocate(DOCUMENTS, sizeof *g->bytes)};
+    *g = (glosses){.text = allocate(DOCUMENTS, sizeof *g->text),
+                   .bytes = allocate(DOCUMENTS, sizeof *g->bytes)};
     ss_rng rng = ss_rng_make(s->seed, 7);
     for (; g->count < DOCUMENTS; g->count++) {
         char *words = allocate(ROOM, 1), *end = words;
@@ -72,8 +86,10 @@ static double run_sketch(contender *c) {
     float *data = c->state;
     ss_sketch *s;
     must(ss_sketch_create(SKETCH_DIMS, SKETCH_ROWS, SS_GAUSSIAN, SS_SHORT_AXIS, 0, &s));
-    must(ss_sketch_apply(s, SS_LEFT, 0, 0, SKETCH_DIMS, SKETCH_ROWS, SKETCH_COLUMNS, 1, data, SS_ROW_MAJOR,
-                         SKETCH_COLUMNS, 0, data + (size_t)SKETCH_ROWS * SKETCH_COLUMNS, SS_ROW_MAJOR, SKETCH_COLUMNS));
+    must(ss_sketch_apply(s, SS_LEFT, 0, 0, SKETCH_DIMS, SKETCH_ROWS, SKETCH_COLUMNS, 1, data,
+                         SS_ROW_MAJOR, SKETCH_COLUMNS, 0,
+                         data + (size_t)SKETCH_ROWS * SKETCH_COLUMNS, SS_ROW_MAJOR,
+                         SKETCH_COLUMNS));
     ss_sketch_destroy(s);
     return 0;
 }
@@ -97,7 +113,8 @@ bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
         *c = sampler_contender(b->variant, s->vectors, 16);
         return true;
     case WEIGHTS:
-        s->weights = s->weights ? s->weights : random_weights(WEIGHT_COUNT, LOG_NORMAL_WEIGHTS, s->seed);
+        s->weights =
+            s->weights ? s->weights : random_weights(WEIGHT_COUNT, LOG_NORMAL_WEIGHTS, s->seed);
         *c = weights_contender(b->structure, b->operation, s->weights, WEIGHT_COUNT);
         return true;
     case EMBED:
@@ -105,11 +122,14 @@ bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
         return true;
     case SKETCH:
         if (!s->sketched)
-            s->sketched = normal_floats((size_t)(SKETCH_ROWS + SKETCH_DIMS) * SKETCH_COLUMNS, 1, s->seed, 8);
+            s->sketched =
+                normal_floats((size_t)(SKETCH_ROWS + SKETCH_DIMS) * SKETCH_COLUMNS, 1, s->seed, 8);
         *c = (contender){.run = run_sketch, .state = s->sketched, .items = SKETCH_ROWS};
         return true;
     default:
-        return gpu_ready(why) && gpu_contender(workload_for(s, b), (gpu_task)(b->task - GPU_FORWARD), b->variant, c, why);
+        return gpu_ready(why) &&
+               gpu_contender(workload_for(s, b), (gpu_task)(b->task - GPU_FORWARD), b->variant, c,
+                             why);
     }
 }
 

@@ -7,8 +7,20 @@
 #include "harness/workload.h"
 
 typedef enum task {
-    FORWARD, BACKWARD, FLOOR, DENSE, GPU_FORWARD, GPU_BACKWARD, GPU_FLOOR, GPU_DENSE, GPU_TRANSFER, GPU_COPY,
-    SAMPLE, WEIGHTS, EMBED, SKETCH
+    FORWARD,
+    BACKWARD,
+    FLOOR,
+    DENSE,
+    GPU_FORWARD,
+    GPU_BACKWARD,
+    GPU_FLOOR,
+    GPU_DENSE,
+    GPU_TRANSFER,
+    GPU_COPY,
+    SAMPLE,
+    WEIGHTS,
+    EMBED,
+    SKETCH
 } task;
 
 typedef struct benchmark {

@@ -3,7 +3,8 @@
 enum { MOST_STEPS = 16 };
 
 /* Returns the slope of the error on the number of draws, which goes up by fours. */
-static double converge(figure *f, const char *panel, const ss_variant *variant, matrix m, size_t most, size_t repeats) {
+static double converge(figure *f, const char *panel, const ss_variant *variant, matrix m,
+                       size_t most, size_t repeats) {
     enum { K = 8 };
     tally squares[MOST_STEPS] = {0};
     size_t steps = 0;
@@ -48,17 +49,25 @@ static void run(figure *f) {
     }
     finding found;
     measure_matrix(normal, 8, effort(f, 100000, 2000000), f->seed, r.at, 1, &found);
-    FINDING(f, "The error of systematic's mean falls as draws to the power %.2f; topk's as the power %.2f", slopes[0], fabs(slopes[1]));
-    figure_claim(f, (claim){"1a", "Systematic sampling is unbiased", SOFTSAMPLE_NOTES, "Slope of log error on log draws", exactly(slopes[0]),
-                            "The slope is within 0.1 of -0.5, and the bias test (false alarms under 0.1%) says unbiased",
-                            rule_on(fabs(slopes[0] + 0.5) < 0.1 && found.verdict == UNBIASED, false)});
+    FINDING(
+        f,
+        "The error of systematic's mean falls as draws to the power %.2f; topk's as the power %.2f",
+        slopes[0], fabs(slopes[1]));
+    figure_claim(f,
+                 (claim){"1a", "Systematic sampling is unbiased", SOFTSAMPLE_NOTES,
+                         "Slope of log error on log draws", exactly(slopes[0]),
+                         "The slope is within 0.1 of -0.5, and the bias test (false alarms under "
+                         "0.1%) says unbiased",
+                         rule_on(fabs(slopes[0] + 0.5) < 0.1 && found.verdict == UNBIASED, false)});
     free(gpt.values), free(normal.values);
 }
 
 const experiment bias_experiment = {
     "bias",
-    "The distance from the running mean of the samples to the vector, with $k = 8$, as a root mean square over "
-    "independent runs: 6 on one row of distilgpt2, and 8 on a softmax of 64 normal logits. `uniform` is left out on the "
+    "The distance from the running mean of the samples to the vector, with $k = 8$, as a root mean "
+    "square over "
+    "independent runs: 6 on one row of distilgpt2, and 8 on a softmax of 64 normal logits. "
+    "`uniform` is left out on the "
     "vocabulary, where so few draws would never meet the large entries.",
     run,
 };

@@ -1,4 +1,4 @@
-DODGE = 0.12
+DODGE = 0.2
 eval page(1, 2, 300)
 set logscale xy; set xlabel 'draws'; set ylabel 'error of the mean'; set format xy '%g'; set xrange [0.7:*]; set xtics 100
 set title 'distilgpt2, 50,257 entries'

@@ -71,17 +71,21 @@ static double against_size(figure *f, field *x) {
         field_add(x, "set", (contender){.run = run_set, .state = &j, .items = RUN});
         field_add(x, "push", (contender){.run = run_push, .state = &j, .items = n});
         field_add(x, "draw", weights_contender(FLEXLE, DRAW, weights, n));
-        field_add(x, "create, for each weight", (contender){.run = run_create, .state = &j, .items = n});
+        field_add(x, "create, for each weight",
+                  (contender){.run = run_create, .state = &j, .items = n});
         field_add(x, "remove", (contender){.run = run_remove, .state = &j, .items = 1});
         race(x->all, x->count, effort(f, 3, 5), f->quick ? 2e-4 : 4e-3, NULL);
         for (size_t i = 0; i < x->count; i++)
-            chart_point(f->chart, "size", x->names[i], sizes[count] = (double)n, median_time(&x->all[i]));
+            chart_point(f->chart, "size", x->names[i], sizes[count] = (double)n,
+                        median_time(&x->all[i]));
         ns[0][count] = median_time(&x->all[0]).value, ns[1][count] = median_time(&x->all[1]).value;
         field_clear(x), ss_flexle_destroy(j.levels), free(weights);
     }
     double slope = fmax(log_slope(sizes, ns[0], count), log_slope(sizes, ns[1], count));
-    figure_claim(f, (claim){"9a", "Flexle's set and push take constant time", "Flexle.jl", "The steeper slope of log time on log n", exactly(slope),
-                            "Under 0.05; with a limit, for the caches, if under 0.3", rule_on(slope < 0.05, slope < 0.3)});
+    figure_claim(f, (claim){"9a", "Flexle's set and push take constant time", "Flexle.jl",
+                            "The steeper slope of log time on log n", exactly(slope),
+                            "Under 0.05; with a limit, for the caches, if under 0.3",
+                            rule_on(slope < 0.05, slope < 0.3)});
     return bytes;
 }
 
@@ -106,7 +110,8 @@ static estimate count_tries(const figure *f, double height) {
     ss_member members[N];
     for (size_t i = 0; i < N; i++)
         weights[i] = 2 * height;
-    ss_levels s = {.weight = weights, .level = allocate(SS_LEVEL_COUNT, sizeof(ss_level)), .share = shares};
+    ss_levels s = {
+        .weight = weights, .level = allocate(SS_LEVEL_COUNT, sizeof(ss_level)), .share = shares};
     ss_levels_survey(&s, N, places);
     s.level[s.top].members = members;
     ss_levels_seat_all(&s, N, places);
@@ -134,15 +139,20 @@ static void run(figure *f) {
         chart_line(f->chart, "tries", "1 / height", height, 1 / height);
         most = tries.value > most.value ? tries : most;
     }
-    figure_claim(f, (claim){"9b", "A Flexle draw takes at most 2 tries on average", "Flexle.jl", "Mean tries, at worst", most,
-                            "Not above 2 by more than 4 standard errors", rule_on(2 * most.low - most.value <= 2, false)});
-    FINDING(f, "A draw takes at most %.2f tries on average, and the structure %.1f bytes a weight", most.value, bytes);
+    figure_claim(f,
+                 (claim){"9b", "A Flexle draw takes at most 2 tries on average", "Flexle.jl",
+                         "Mean tries, at worst", most, "Not above 2 by more than 4 standard errors",
+                         rule_on(2 * most.low - most.value <= 2, false)});
+    FINDING(f, "A draw takes at most %.2f tries on average, and the structure %.1f bytes a weight",
+            most.value, bytes);
     free(x);
 }
 
 const experiment flexle_costs_experiment = {
     "flexle-costs",
-    "Flexle's table of complexities, measured. The weights are log-normal, except for the dynamic range, where 10,000 are spread "
-    "evenly in their logarithm. Sets are at random places, and pushes double the size. Memory is what the allocator holds after creation.",
+    "Flexle's table of complexities, measured. The weights are log-normal, except for the dynamic "
+    "range, where 10,000 are spread "
+    "evenly in their logarithm. Sets are at random places, and pushes double the size. Memory is "
+    "what the allocator holds after creation.",
     run,
 };

@@ -8,7 +8,8 @@ static double random_weight(ss_rng *rng) {
 }
 
 /* The error of each total after 10, 100, ... updates. */
-static void drift(ss_rng rng, bool spikes, size_t steps, size_t run, double errors[2][MOST_STEPS][RUNS]) {
+static void drift(ss_rng rng, bool spikes, size_t steps, size_t run,
+                  double errors[2][MOST_STEPS][RUNS]) {
     double weights[N], running = 0;
     ss_uint128 truth = 0;
     for (size_t i = 0; i < N; i++)
@@ -18,7 +19,8 @@ static void drift(ss_rng rng, bool spikes, size_t steps, size_t run, double erro
     for (size_t step = 0, done = 0, next = 10; step < steps; step++, next *= 10) {
         for (; done < next; done++) {
             size_t i = ss_rng_below(&rng, N);
-            double fresh = random_weight(&rng), passing = spikes && done % 1000 == 999 ? ldexp(fresh, 40) : fresh;
+            double fresh = random_weight(&rng),
+                   passing = spikes && done % 1000 == 999 ? ldexp(fresh, 40) : fresh;
             must(ss_flexle_set(levels, i, passing));
             if (passing != fresh)
                 must(ss_flexle_set(levels, i, fresh));
@@ -29,7 +31,8 @@ static void drift(ss_rng rng, bool spikes, size_t steps, size_t run, double erro
         double totals[] = {running, ss_flexle_total(levels)};
         for (size_t t = 0; t < 2; t++) {
             ss_uint128 total = (ss_uint128)totals[t];
-            errors[t][step][run] = (double)(total > truth ? total - truth : truth - total) / (double)truth;
+            errors[t][step][run] =
+                (double)(total > truth ? total - truth : truth - total) / (double)truth;
         }
     }
     ss_flexle_destroy(levels);
@@ -55,14 +58,20 @@ static void run(figure *f) {
             chart_line(f->chart, panel, "one rounding", updates, 0x1p-53);
         }
     }
-    FINDING(f, "A running sum drifts by up to %.1g of the total; the exact sums never by more than %.1g", worst[0], worst[1]);
-    figure_claim(f, (claim){"9c", "With integer sums, Flexle's total does not drift", "chapter 7", "Largest relative error", exactly(worst[1]),
+    FINDING(
+        f,
+        "A running sum drifts by up to %.1g of the total; the exact sums never by more than %.1g",
+        worst[0], worst[1]);
+    figure_claim(f, (claim){"9c", "With integer sums, Flexle's total does not drift", "chapter 7",
+                            "Largest relative error", exactly(worst[1]),
                             "At most one rounding, 2^-53", rule_on(worst[1] <= 0x1p-53, false)});
 }
 
 const experiment flexle_drift_experiment = {
     "flexle-drift",
-    "The relative error of the total of 1,000 weights under random updates, against a 128-bit integer sum; the median and range "
-    "of 7 runs. On the right, one update in a thousand passes through a weight $2^{40}$ times larger.",
+    "The relative error of the total of 1,000 weights under random updates, against a 128-bit "
+    "integer sum; the median and range "
+    "of 7 runs. On the right, one update in a thousand passes through a weight $2^{40}$ times "
+    "larger.",
     run,
 };

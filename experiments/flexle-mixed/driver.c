@@ -46,25 +46,31 @@ static void run(figure *f) {
     double gains[2] = {0};
     size_t most = effort(f, 10000, 1000000);
     for (size_t n = 10; n <= most; n *= 10) {
-        job j = {random_weights(n, UNIFORM_WEIGHTS, f->seed), n, .rng = ss_rng_make(f->seed, 0), .gsl = fast_gsl_rng()};
+        job j = {random_weights(n, UNIFORM_WEIGHTS, f->seed), n, .rng = ss_rng_make(f->seed, 0),
+                 .gsl = fast_gsl_rng()};
         must(ss_flexle_create(j.weights, n, &j.levels));
         for (int removing = 0; removing < 2; removing++) {
             j.removing = removing;
             field_add(x, "Flexle", (contender){.run = run_flexle, .state = &j, .items = 1});
-            field_add(x, "rebuilding an alias table", (contender){.run = run_rebuilding, .state = &j, .items = 1});
+            field_add(x, "rebuilding an alias table",
+                      (contender){.run = run_rebuilding, .state = &j, .items = 1});
             field_plot(f, x, removing ? "all" : "updates", (double)n);
             gains[removing] = time_ratio(&x->all[1], &x->all[0]).value;
             field_clear(x);
         }
         ss_flexle_destroy(j.levels), free(j.weights), gsl_rng_free(j.gsl);
     }
-    FINDING(f, "At %zu weights Flexle is %.0f times faster than rebuilding, and %.0f times when nothing is removed", most, gains[1], gains[0]);
+    FINDING(f,
+            "At %zu weights Flexle is %.0f times faster than rebuilding, and %.0f times when "
+            "nothing is removed",
+            most, gains[1], gains[0]);
     free(x);
 }
 
 const experiment flexle_mixed_experiment = {
     "flexle-mixed",
-    "Flexle's third published figure. A round removes a random entry, pushes one, updates one and draws ten; on the right it "
+    "Flexle's third published figure. A round removes a random entry, pushes one, updates one and "
+    "draws ten; on the right it "
     "only updates and draws. The baseline rebuilds GSL's alias table once a round.",
     run,
 };

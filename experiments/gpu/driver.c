@@ -35,13 +35,17 @@ static void run(figure *f) {
             enter(f, x, &w, "dense, cuBLAS", ON_GPU_DENSE);
         figure_race(f, x->all, x->count);
         for (size_t i = 1; i < x->count; i++) {
-            chart_dot(f->chart, shapes[s].name, x->names[i], inverted(median_time(&x->all[i]), 1e9));
+            chart_dot(f->chart, shapes[s].name, x->names[i],
+                      inverted(median_time(&x->all[i]), 1e9));
             if (i < forward)
-                chart_dot(f->chart, say("%s_share", shapes[s].name).s, x->names[i], scaled(time_ratio(&x->all[0], &x->all[i]), 100));
+                chart_dot(f->chart, say("%s_share", shapes[s].name).s, x->names[i],
+                          scaled(time_ratio(&x->all[0], &x->all[i]), 100));
         }
         if (s == 0)
-            FINDING(f, "On %.80s, systematic takes %.2f times the floor kernel, and moves %.0f GB/s", gpu_name().s,
-                    time_ratio(&x->all[2], &x->all[1]).value, (double)bytes_a_lookup(shapes[s]) / median_time(&x->all[2]).value);
+            FINDING(f,
+                    "On %.80s, systematic takes %.2f times the floor kernel, and moves %.0f GB/s",
+                    gpu_name().s, time_ratio(&x->all[2], &x->all[1]).value,
+                    (double)bytes_a_lookup(shapes[s]) / median_time(&x->all[2]).value);
         field_clear(x);
         workload_free(&w);
     }
@@ -50,8 +54,10 @@ static void run(figure *f) {
 
 const experiment gpu_experiment = {
     "gpu",
-    "The three shapes on a CUDA device, timed by events after a warm-up, with the data already there; the transfers are timed "
-    "apart. The bytes that a lookup must read and write are given as a share of what a copy within the device moves in the "
+    "The three shapes on a CUDA device, timed by events after a warm-up, with the data already "
+    "there; the transfers are timed "
+    "apart. The bytes that a lookup must read and write are given as a share of what a copy within "
+    "the device moves in the "
     "same time. A bank that fits the device's cache can pass 100%.",
     run,
 };

@@ -47,8 +47,10 @@ static double relative_error(const setting *s, const double *sum, size_t draws) 
     return sqrt(error / norm);
 }
 
-/* The derivative of max(p, tau) itself: a light pick's weight is the light mass over the light picks. */
-static void add_literal(const setting *s, const ss_read *reads, size_t k, const float *out_grad, double tau, double *sum) {
+/* The derivative of max(p, tau) itself: a light pick's weight is the light mass over the light
+ * picks. */
+static void add_literal(const setting *s, const ss_read *reads, size_t k, const float *out_grad,
+                        double tau, double *sum) {
     double p_grad[SLOTS] = {0}, light = 0, lights = 0;
     for (const ss_read *r = reads; r < reads + k && r->slot != SS_NO_SLOT; r++)
         if (s->p[r->slot] >= tau)
@@ -61,7 +63,8 @@ static void add_literal(const setting *s, const ss_read *reads, size_t k, const 
 }
 
 /* Tallies the error of the mean gradient after BATCH, 4 BATCH, 16 BATCH, ... lookups. */
-static void average(const setting *s, const ss_variant *variant, size_t k, size_t steps, uint64_t seed, tally *straight, tally *literal) {
+static void average(const setting *s, const ss_variant *variant, size_t k, size_t steps,
+                    uint64_t seed, tally *straight, tally *literal) {
     ss_lookup *lookup;
     must(ss_lookup_create(variant, 2, M, D, k, k, &lookup));
     double sums[2][LOGITS] = {0}, tau = (double)ss_threshold(s->p, SLOTS, k);
@@ -91,18 +94,25 @@ static void linear_loss(figure *f, const setting *s, size_t steps) {
     tally errors[2][STEPS] = {0};
     double x[STEPS], y[STEPS], slopes[2];
     for (size_t repeat = 0; repeat < 8; repeat++)
-        average(s, figure_variant(f, "systematic"), 4, steps, 8 * f->seed + repeat, errors[0], errors[1]);
+        average(s, figure_variant(f, "systematic"), 4, steps, 8 * f->seed + repeat, errors[0],
+                errors[1]);
     for (size_t rule = 0; rule < 2; rule++) {
         for (size_t i = 0; i < steps; i++) {
             x[i] = BATCH * pow(4, (double)i), y[i] = tally_mean(&errors[rule][i]).value;
-            chart_point(f->chart, "linear", rule ? "literal derivative" : "straight through", x[i], tally_mean(&errors[rule][i]));
+            chart_point(f->chart, "linear", rule ? "literal derivative" : "straight through", x[i],
+                        tally_mean(&errors[rule][i]));
         }
         slopes[rule] = log_slope(x, y, steps);
     }
-    FINDING(f, "The straight-through gradient's error falls as lookups to the power %.2f; the literal derivative's as the power %.2f", slopes[0], slopes[1]);
-    figure_claim(f, (claim){"5a", "The straight-through gradient is unbiased for a linear loss", SOFTSAMPLE_NOTES, "Slope of log error on log lookups",
-                            exactly(slopes[0]), "The slope is within 0.1 of -0.5, while the literal control's is above -0.2",
-                            rule_on(fabs(slopes[0] + 0.5) < 0.1 && slopes[1] > -0.2, false)});
+    FINDING(f,
+            "The straight-through gradient's error falls as lookups to the power %.2f; the literal "
+            "derivative's as the power %.2f",
+            slopes[0], slopes[1]);
+    figure_claim(
+        f, (claim){"5a", "The straight-through gradient is unbiased for a linear loss",
+                   SOFTSAMPLE_NOTES, "Slope of log error on log lookups", exactly(slopes[0]),
+                   "The slope is within 0.1 of -0.5, while the literal control's is above -0.2",
+                   rule_on(fabs(slopes[0] + 0.5) < 0.1 && slopes[1] > -0.2, false)});
 }
 
 static void squared_loss(figure *f, const setting *s, size_t steps) {
@@ -111,24 +121,29 @@ static void squared_loss(figure *f, const setting *s, size_t steps) {
     for (size_t k = 1; k <= 16; k *= 2) {
         tally errors[STEPS] = {0};
         for (size_t repeat = 0; repeat < 4; repeat++)
-            average(s, figure_variant(f, "systematic"), k, steps, 8 * f->seed + repeat, errors, NULL);
+            average(s, figure_variant(f, "systematic"), k, steps, 8 * f->seed + repeat, errors,
+                    NULL);
         estimate error = tally_mean(&errors[steps - 1]);
         chart_point(f->chart, "squared", "straight through", (double)k, error);
         falling &= k == 1 || error.value < last.value;
         last = error, first = k == 1 ? error : first;
     }
-    figure_claim(f, (claim){"5b", "Under a non-linear loss its error falls as K and L grow", SOFTSAMPLE_NOTES, "Error at K = L = 16 over that at 1",
-                            quotient(last, first), "It falls at every doubling, and tenfold in all", rule_on(falling && last.value < first.value / 10, false)});
+    figure_claim(f, (claim){"5b", "Under a non-linear loss its error falls as K and L grow",
+                            SOFTSAMPLE_NOTES, "Error at K = L = 16 over that at 1",
+                            quotient(last, first), "It falls at every doubling, and tenfold in all",
+                            rule_on(falling && last.value < first.value / 10, false)});
 }
 
 static void half_precision(figure *f) {
     enum { K = 8, DECADES = 9 };
     matrix m = distilgpt2_softmax();
-    double *grad = allocate(m.length, sizeof *grad), ones[K] = {1, 1, 1, 1, 1, 1, 1, 1}, largest[2] = {0};
+    double *grad = allocate(m.length, sizeof *grad), ones[K] = {1, 1, 1, 1, 1, 1, 1, 1},
+           largest[2] = {0};
     for (size_t logs = 0; logs < 2; logs++) {
         size_t above[DECADES] = {0}, picks = 0;
         for (double *row = m.values; row < m.values + m.rows * m.length; row += m.length) {
-            drawer d = drawer_make(figure_variant(f, "systematic"), row, m.length, K, ss_rng_make(f->seed, picks));
+            drawer d = drawer_make(figure_variant(f, "systematic"), row, m.length, K,
+                                   ss_rng_make(f->seed, picks));
             for (size_t i = 0; logs && i < m.length; i++)
                 row[i] = log(row[i]);
             must(ss_sampler_load(d.sampler, row, m.length, logs ? SS_LOG_WEIGHTS : SS_WEIGHTS));
@@ -144,19 +159,24 @@ static void half_precision(figure *f) {
             drawer_free(&d);
         }
         for (int decade = 0; decade < DECADES; decade++)
-            chart_point(f->chart, "size", logs ? "log-probability input" : "probability input", pow(10, decade - 2), proportion(above[decade], picks));
+            chart_point(f->chart, "size", logs ? "log-probability input" : "probability input",
+                        pow(10, decade - 2), proportion(above[decade], picks));
     }
-    chart_line(f->chart, "size", "largest float16", 65504, 0), chart_line(f->chart, "size", "largest float16", 65504, 1);
-    figure_claim(f, (claim){"6", "Log-probability input keeps gradients inside float16's range", SOFTSAMPLE_NOTES,
-                            say("Largest gradient, against %.2g for probabilities", largest[0]).s, exactly(largest[1]),
-                            "It is at most 65,504, where that for probabilities is not", rule_on(largest[1] <= 65504 && largest[0] > 65504, false)});
+    chart_line(f->chart, "size", "largest float16", 65504, 0),
+        chart_line(f->chart, "size", "largest float16", 65504, 1);
+    figure_claim(f, (claim){"6", "Log-probability input keeps gradients inside float16's range",
+                            SOFTSAMPLE_NOTES,
+                            say("Largest gradient, against %.2g for probabilities", largest[0]).s,
+                            exactly(largest[1]),
+                            "It is at most 65,504, where that for probabilities is not",
+                            rule_on(largest[1] <= 65504 && largest[0] > 65504, false)});
     free(m.values), free(grad);
 }
 
 static void run(figure *f) {
     float *logits = normal_floats(LOGITS, 2, f->seed, 1);
-    setting s = {repeated(logits, LOGITS, BATCH), normal_floats((size_t)SLOTS * D, 1, f->seed, 2), normal_floats(D, 0.3, f->seed, 3),
-                 joint_softmax(logits, 2, M), true};
+    setting s = {repeated(logits, LOGITS, BATCH), normal_floats((size_t)SLOTS * D, 1, f->seed, 2),
+                 normal_floats(D, 0.3, f->seed, 3), joint_softmax(logits, 2, M), true};
     linear_loss(f, &s, effort(f, 5, STEPS));
     s.linear = false;
     squared_loss(f, &s, effort(f, 5, STEPS - 1));
@@ -166,8 +186,11 @@ static void run(figure *f) {
 
 const experiment gradient_experiment = {
     "gradient",
-    "The distance from the mean gradient of the logits to the dense gradient, over the dense gradient's length, for a lookup "
-    "with $M = 16$, $N = 2$ and $D = 8$. The linear loss has $K = L = 4$ and 8 runs; the squared loss averages 65,536 lookups "
-    "in each of 4 runs. The last panel is a single sampler on distilgpt2, with $k = 8$ and an incoming gradient of 1.",
+    "The distance from the mean gradient of the logits to the dense gradient, over the dense "
+    "gradient's length, for a lookup "
+    "with $M = 16$, $N = 2$ and $D = 8$. The linear loss has $K = L = 4$ and 8 runs; the squared "
+    "loss averages 65,536 lookups "
+    "in each of 4 runs. The last panel is a single sampler on distilgpt2, with $k = 8$ and an "
+    "incoming gradient of 1.",
     run,
 };

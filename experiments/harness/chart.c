@@ -103,12 +103,15 @@ static void write_traces(const chart *c, FILE *out) {
     write_wrapped(out, "FOOTNOTE", c->footnote.s, 125);
     fprintf(out, "TRACES = %zu\n", n);
     fputs("array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]\n"
-          "array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]\n", out);
+          "array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]\n",
+          out);
     for (size_t t = 0; t < n; t++) {
         static const char *const kinds[] = {"measured", "theory", "cells"};
-        fprintf(out, "t = %zu; PANEL[t] = '%s'; KIND[t] = '%s'; STYLE[t] = %zu; IN_KEY[t] = %d; NAME[t] = ",
-                t + 1, c->traces[t].panel, kinds[c->traces[t].kind], style_of(c, t),
-                first_with_series(c, t) == t && c->traces[t].kind != CELLS);
+        fprintf(
+            out,
+            "t = %zu; PANEL[t] = '%s'; KIND[t] = '%s'; STYLE[t] = %zu; IN_KEY[t] = %d; NAME[t] = ",
+            t + 1, c->traces[t].panel, kinds[c->traces[t].kind], style_of(c, t),
+            first_with_series(c, t) == t && c->traces[t].kind != CELLS);
         write_gnuplot_text(out, c->traces[t].series);
         fputc('\n', out);
     }
@@ -132,7 +135,8 @@ int chart_render(const chart *c, const char *folder, const char *name, const cha
     if (!output_open(&data, data_path.s, &p) || !output_open(&script, script_path.s, &p))
         FATAL("%s", p.text);
     write_data(c, data.file);
-    fprintf(script.file, "# `gnuplot %s.gp` redraws this figure from data.csv.\nFIGURE = '%s'\n", name, name);
+    fprintf(script.file, "# `gnuplot %s.gp` redraws this figure from data.csv.\nFIGURE = '%s'\n",
+            name, name);
     write_traces(c, script.file);
     bool whole = copy_file(resource("experiments/harness/style.gp").s, script.file);
     fputs("\ndo for [FORMAT in 'svg pdf'] {\n", script.file);
@@ -140,7 +144,8 @@ int chart_render(const chart *c, const char *folder, const char *name, const cha
     fputs("eval finish\n}\n", script.file);
     if (!output_close(&data, true, &p) || !output_close(&script, whole, &p))
         FATAL("%s", p.text);
-    return run_program(folder, (const char *[]){"gnuplot", "--default-settings", say("%s.gp", name).s, NULL});
+    return run_program(
+        folder, (const char *[]){"gnuplot", "--default-settings", say("%s.gp", name).s, NULL});
 }
 
 static text scratch;
@@ -167,7 +172,8 @@ bool chart_save(const chart *c, const char *body, const char *path, problem *p) 
     output out = {0};
     bool ok = (!status || FAIL(p, "%s is not drawn: gnuplot %s", path,
                                status == NOT_INSTALLED ? "is not installed" : "failed")) &&
-              output_open(&out, path, p) && (copy_file(drawn.s, out.file) || FAIL(p, "gnuplot drew nothing"));
+              output_open(&out, path, p) &&
+              (copy_file(drawn.s, out.file) || FAIL(p, "gnuplot drew nothing"));
     scratch_close();
     return output_close(&out, ok, p);
 }

@@ -32,7 +32,8 @@ estimate inverted(estimate e, double numerator) {
 }
 
 estimate quotient(estimate a, estimate b) {
-    double q = a.value / b.value, margin = hypot(a.high - a.value, q * (b.high - b.value)) / b.value;
+    double q = a.value / b.value,
+           margin = hypot(a.high - a.value, q * (b.high - b.value)) / b.value;
     return (estimate){q, q - margin, q + margin};
 }
 
@@ -55,7 +56,8 @@ estimate tally_mean(const tally *t) {
 
 estimate proportion(size_t hits, size_t trials) {
     double n = (double)trials, p = (double)hits / n, z = 1.96, z2 = z * z / n;
-    double middle = (p + z2 / 2) / (1 + z2), margin = z * sqrt((p * (1 - p) + z2 / 4) / n) / (1 + z2);
+    double middle = (p + z2 / 2) / (1 + z2),
+           margin = z * sqrt((p * (1 - p) + z2 / 4) / n) / (1 + z2);
     return (estimate){p, hits ? middle - margin : 0, hits < trials ? middle + margin : 1};
 }
 
@@ -65,7 +67,8 @@ estimate median_of(const double *x, size_t n) {
     size_t outside = 0;
     while (gsl_cdf_binomial_P((unsigned)outside + 1, 0.5, (unsigned)n) <= 0.025)
         outside++;
-    estimate e = {(sorted[(n - 1) / 2] + sorted[n / 2]) / 2, sorted[outside], sorted[n - 1 - outside]};
+    estimate e = {(sorted[(n - 1) / 2] + sorted[n / 2]) / 2, sorted[outside],
+                  sorted[n - 1 - outside]};
     free(sorted);
     return e;
 }
@@ -95,7 +98,8 @@ text resource(const char *path) {
     text program = {""};
     if (readlink("/proc/self/exe", program.s, sizeof program.s - 1) > 0)
         *strrchr(program.s, '/') = 0;
-    text folders[] = {say("%s/" DATA_FROM_PROGRAM, program.s), say(SOURCE_FOLDER), say(DATA_FOLDER)};
+    text folders[] = {say("%s/" DATA_FROM_PROGRAM, program.s), say(SOURCE_FOLDER),
+                      say(DATA_FOLDER)};
     for (size_t i = 0; i < COUNT(folders); i++) {
         text found = say("%s/%s", folders[i].s, path);
         if (access(found.s, R_OK) == 0)

@@ -13,7 +13,8 @@ typedef struct sampling {
 static double run_sampler(contender *c) {
     sampling *s = c->state;
     for (size_t row = 0; row < s->m.rows; row++) {
-        must(ss_sampler_load(s->d.sampler, s->m.values + row * s->m.length, s->m.length, SS_WEIGHTS));
+        must(ss_sampler_load(s->d.sampler, s->m.values + row * s->m.length, s->m.length,
+                             SS_WEIGHTS));
         draw(&s->d);
     }
     return 0;
@@ -152,7 +153,8 @@ contender weights_contender(structure kind, operation op, const double *weights,
     changing *s = allocate(1, sizeof *s);
     contender c = {.release = release_changing, .state = s};
     c.items = kind == LINEAR_SCAN ? 1 + 100000 / n : op == BULK_DRAW ? 1000000 : 20000;
-    *s = (changing){op, weights, n, .drawn = allocate(c.items, sizeof(size_t)), .rng = ss_rng_make(0, 6)};
+    *s = (changing){op, weights, n, .drawn = allocate(c.items, sizeof(size_t)),
+                    .rng = ss_rng_make(0, 6)};
     if (kind == FLEXLE) {
         must(ss_flexle_create(weights, n, &s->flexle));
         c.run = run_flexle;
@@ -167,8 +169,9 @@ contender weights_contender(structure kind, operation op, const double *weights,
     } else {
         s->gsl = fast_gsl_rng(), s->alias = gsl_ran_discrete_preproc(n, weights);
         if (kind == ALIAS_ON_HUGE_PAGES)
-            s->moved = (gsl_ran_discrete_t){n, memcpy(allocate(n, sizeof(size_t)), s->alias->A, n * sizeof(size_t)),
-                                            memcpy(allocate(n, sizeof(double)), s->alias->F, n * sizeof(double))};
+            s->moved = (gsl_ran_discrete_t){
+                n, memcpy(allocate(n, sizeof(size_t)), s->alias->A, n * sizeof(size_t)),
+                memcpy(allocate(n, sizeof(double)), s->alias->F, n * sizeof(double))};
         c.run = run_alias;
     }
     return c;

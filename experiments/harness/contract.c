@@ -28,8 +28,8 @@ static const example examples[] = {
     {4, {1e280, 3e279, 1e-300, 2e280}},
     {4, {4e-320, 1e-319, 2e-319, 5e-324}},
     {11, {0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0}},
-    {LONGEST, {0, 9, 1, 0, 0, 4, 4, 2, 0.01, 30, 1, 1, 1, 0, 6, 0.5, 3, 8, 0, 0, 5, 1e-9, 2, 7,
-               1, 0, 3, 2, 0.2, 1, 6, 0, 1, 12, 1, 4}},
+    {LONGEST, {0, 9, 1, 0,    0, 4, 4, 2, 0.01, 30, 1,   1, 1, 0, 6, 0.5, 3, 8,
+               0, 0, 5, 1e-9, 2, 7, 1, 0, 3,    2,  0.2, 1, 6, 0, 1, 12,  1, 4}},
 };
 
 /* Shared with the child process, so that the input in hand survives a crash. */
@@ -75,13 +75,15 @@ static bool survives_extreme_words(trial *t) {
 
 static bool is_repeatable(trial *t) {
     drawer a = drawer_for(t), b = drawer_for(t);
-    size_t bytes = t->variant->workspace ? t->variant->workspace(t->input->n, ss_min(t->k, t->input->n)) : 0;
+    size_t bytes =
+        t->variant->workspace ? t->variant->workspace(t->input->n, ss_min(t->k, t->input->n)) : 0;
     bool kept = true;
     for (int i = 0; kept && i < 20; i++) {
         memset(a.sampler->runner.workspace, 0, bytes);
         memset(b.sampler->runner.workspace, 0x55, bytes);
         kept = drawn(t, &a) && drawn(t, &b) &&
-               ((a.count == b.count && !memcmp((const void *)a.picks, b.picks, a.count * sizeof *a.picks)) ||
+               ((a.count == b.count &&
+                 !memcmp((const void *)a.picks, b.picks, a.count * sizeof *a.picks)) ||
                 FAIL(&t->breach, "the same random stream gave different picks"));
     }
     drawer_free(&a), drawer_free(&b);
@@ -111,7 +113,8 @@ static bool measured(trial *t, finding *f) {
     ss_message error;
     ss_rng rng = ss_rng_make(t->seed, 1);
     must(subject_init(&s, t->input->v, t->input->n, t->k, STATISTICAL_DRAWS));
-    bool ran = measure(&s, t->variant, &rng, e, &error) == SS_OK || FAIL(&t->breach, "%s", error.text);
+    bool ran =
+        measure(&s, t->variant, &rng, e, &error) == SS_OK || FAIL(&t->breach, "%s", error.text);
     *f = conclude(e);
     subject_free(&s), free(e);
     return ran;
@@ -120,8 +123,9 @@ static bool measured(trial *t, finding *f) {
 static bool is_unbiased(trial *t) {
     finding f;
     return measured(t, &f) &&
-           (f.verdict != BIASED || FAIL(&t->breach, "the mean of %d draws is biased: z = %.1f, over %.1f",
-                                        STATISTICAL_DRAWS, f.bias_z, f.z_limit));
+           (f.verdict != BIASED ||
+            FAIL(&t->breach, "the mean of %d draws is biased: z = %.1f, over %.1f",
+                 STATISTICAL_DRAWS, f.bias_z, f.z_limit));
 }
 
 static bool is_optimal(trial *t) {
@@ -167,13 +171,15 @@ static bool holds_apart(const promise *p, trial *t) {
     if (child < 0 || waitpid(child, &status, 0) < 0)
         FATAL("cannot start a process: %s", strerror(errno));
     if (WIFSIGNALED(status))
-        describe(&t->breach, "%s", WTERMSIG(status) == SIGALRM ? "it hangs" : strsignal(WTERMSIG(status)));
+        describe(&t->breach, "%s",
+                 WTERMSIG(status) == SIGALRM ? "it hangs" : strsignal(WTERMSIG(status)));
     return !t->breach.text[0];
 }
 
 size_t check_contract(const ss_variant *variant, uint64_t seed, FILE *out) {
     static const promise promises[] = {
-        {"at most k picks, none of a zero; exactly k and no repeat if distinct", 0, false, gives_valid_picks},
+        {"at most k picks, none of a zero; exactly k and no repeat if distinct", 0, false,
+         gives_valid_picks},
         {"the same at the extreme random numbers", 0, false, survives_extreme_words},
         {"the picks depend only on the input and the random stream", 0, false, is_repeatable},
         {"the weights sum to the total", SS_KEEPS_TOTAL, false, keeps_total},
@@ -185,11 +191,13 @@ size_t check_contract(const ss_variant *variant, uint64_t seed, FILE *out) {
         FATAL("out of memory");
     *t = (trial){.variant = variant, .seed = seed, .input = examples};
     /* Only the control may be biased; no descriptor can waive that promise. */
-    uint32_t properties = variant->properties | (variant == ss_variant_find("topk") ? 0 : SS_UNBIASED);
+    uint32_t properties =
+        variant->properties | (variant == ss_variant_find("topk") ? 0 : SS_UNBIASED);
     size_t broken = 0;
     fprintf(out, "%s\n", variant->name);
     for (const promise *p = promises; p < promises + COUNT(promises); p++) {
-        bool applies = !p->property || (properties & p->property), kept = !applies || holds_apart(p, t);
+        bool applies = !p->property || (properties & p->property),
+             kept = !applies || holds_apart(p, t);
         fprintf(out, "  %-12s %s\n", !applies ? "not claimed" : kept ? "ok" : "BROKEN", p->words);
         if (kept)
             continue;

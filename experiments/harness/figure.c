@@ -14,10 +14,11 @@ static json_t *json_finite(double x) {
 void figure_claim(figure *f, claim c) {
     static const char *const rulings[] = {"holds", "holds with a limit", "fails"};
     json_array_append_new(
-        f->claims, json_pack("{ss so ss so so so so ss ss}", "id", c.id, "claim", json_text(c.statement),
-                             "source", c.source, "quantity", json_text(c.quantity), "value",
-                             json_finite(c.measured.value), "low", json_finite(c.measured.low), "high",
-                             json_finite(c.measured.high), "rule", c.rule, "verdict", rulings[c.ruling]));
+        f->claims,
+        json_pack("{ss so ss so so so so ss ss}", "id", c.id, "claim", json_text(c.statement),
+                  "source", c.source, "quantity", json_text(c.quantity), "value",
+                  json_finite(c.measured.value), "low", json_finite(c.measured.low), "high",
+                  json_finite(c.measured.high), "rule", c.rule, "verdict", rulings[c.ruling]));
 }
 
 ruling rule_on(bool holds, bool holds_with_a_limit) {
@@ -82,10 +83,10 @@ bool figure_glosses(figure *f, glosses *g) {
 }
 
 static void write_record(const experiment *e, const figure *f, const char *folder) {
-    json_t *record = json_pack("{si ss so ss sb so so so}", "format", FIGURE_FORMAT, "figure", e->name,
-                               "finding", json_text(f->chart->title.s), "method", e->method, "quick",
-                               f->quick, "claims", f->claims, "not_measured", f->not_measured, "machine",
-                               machine_record(f->seed));
+    json_t *record = json_pack("{si ss so ss sb so so so}", "format", FIGURE_FORMAT, "figure",
+                               e->name, "finding", json_text(f->chart->title.s), "method",
+                               e->method, "quick", f->quick, "claims", f->claims, "not_measured",
+                               f->not_measured, "machine", machine_record(f->seed));
     output out;
     problem p = {"out of memory"};
     text path = say("%s/record.json", folder);
@@ -127,7 +128,8 @@ int figure_make(const experiment *e, const char *folder, bool quick, uint64_t se
         c.footnote = say("A quick run: fewer draws and smaller sizes than the method states.");
     e->run(&f);
     write_record(e, &f, draft);
-    text body = c.count ? say("experiments/%s/plot.gp", e->name) : say("experiments/harness/blank.gp");
+    text body =
+        c.count ? say("experiments/%s/plot.gp", e->name) : say("experiments/harness/blank.gp");
     int status = chart_render(&c, draft, e->name, body.s);
     move_into_place(draft, say("%s/%s", folder, e->name).s, e->name, status == 0);
     scratch_close();

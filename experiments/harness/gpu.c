@@ -49,8 +49,8 @@ size_t bytes_a_lookup(lookup_shape s) {
 typedef struct cublas {
     void *handle;
     int (*create)(void **), (*destroy)(void *);
-    int (*sgemm)(void *, int, int, int, int, int, const float *, const float *, int, const float *, int,
-                 const float *, float *, int);
+    int (*sgemm)(void *, int, int, int, int, int, const float *, const float *, int, const float *,
+                 int, const float *, float *, int);
 } cublas;
 
 static bool load_cublas(cublas *b, problem *why) {
@@ -61,7 +61,8 @@ static bool load_cublas(cublas *b, problem *why) {
     *(void **)&b->create = dlsym(library, "cublasCreate_v2");
     *(void **)&b->destroy = dlsym(library, "cublasDestroy_v2");
     *(void **)&b->sgemm = dlsym(library, "cublasSgemm_v2");
-    return (b->create && b->destroy && b->sgemm && !b->create(&b->handle)) || FAIL(why, "cuBLAS did not start");
+    return (b->create && b->destroy && b->sgemm && !b->create(&b->handle)) ||
+           FAIL(why, "cuBLAS did not start");
 }
 
 typedef struct on_device {
@@ -78,8 +79,8 @@ static ss_status dense(on_device *g, size_t batch) {
     ss_device_job job = {.batch = batch, .logits = g->logits, .out = g->spare};
     ss_status status = ss_queue_kernel(g->lookup, SS_KERNEL_JOINT, job, NULL);
     /* In cuBLAS's column-major terms, out' = bank' p'. */
-    if (!status && g->blas.sgemm(g->blas.handle, 0, 0, d, (int)batch, slots, &(float){1}, g->bank, d, g->spare,
-                                 slots, &(float){0}, g->out, d))
+    if (!status && g->blas.sgemm(g->blas.handle, 0, 0, d, (int)batch, slots, &(float){1}, g->bank,
+                                 d, g->spare, slots, &(float){0}, g->out, d))
         FATAL("cuBLAS: sgemm failed");
     return status;
 }
@@ -96,13 +97,20 @@ static const char *work(void *state) {
         size_t half = s.batch * bytes_a_lookup(s) / 2;
         return ss_device_copy((char *)g->spare + half, g->spare, half);
     }
-    ss_device_job least = {.batch = s.batch, .logits = g->logits, .bank = g->bank, .given_reads = g->reads, .out = g->out};
+    ss_device_job least = {.batch = s.batch,
+                           .logits = g->logits,
+                           .bank = g->bank,
+                           .given_reads = g->reads,
+                           .out = g->out};
     if (g->task == ON_GPU_FORWARD)
-        status = ss_lookup_forward_cuda(g->lookup, g->logits, s.batch, g->bank, 0, 0, g->out, NULL, NULL);
+        status = ss_lookup_forward_cuda(g->lookup, g->logits, s.batch, g->bank, 0, 0, g->out, NULL,
+                                        NULL);
     else if (g->task == ON_GPU_BACKWARD)
-        status = ss_lookup_backward_cuda(g->lookup, g->logits, s.batch, g->bank, g->reads, g->out, g->spare, g->bank_grad, NULL);
+        status = ss_lookup_backward_cuda(g->lookup, g->logits, s.batch, g->bank, g->reads, g->out,
+                                         g->spare, g->bank_grad, NULL);
     else
-        status = g->task == ON_GPU_DENSE ? dense(g, s.batch) : ss_queue_kernel(g->lookup, SS_KERNEL_FLOOR, least, NULL);
+        status = g->task == ON_GPU_DENSE ? dense(g, s.batch)
+                                         : ss_queue_kernel(g->lookup, SS_KERNEL_FLOOR, least, NULL);
     return status ? ss_lookup_error(g->lookup) : NULL;
 }
 
@@ -123,7 +131,8 @@ static void release(contender *c) {
     free(g);
 }
 
-bool gpu_contender(workload *w, gpu_task task, const ss_variant *variant, contender *c, problem *why) {
+bool gpu_contender(workload *w, gpu_task task, const ss_variant *variant, contender *c,
+                   problem *why) {
     on_device g = {.w = w, .task = task};
     if (!gpu_ready(why) || (task == ON_GPU_DENSE && !load_cublas(&g.blas, why)))
         return false;
@@ -134,8 +143,12 @@ bool gpu_contender(workload *w, gpu_task task, const ss_variant *variant, conten
     g.bank = gpu_buffer(w->bank, bank_bytes);
     g.out = gpu_buffer(w->out, s.batch * s.d * sizeof(float));
     g.reads = gpu_buffer(w->random_reads, s.batch * s.k * sizeof(ss_read));
-    g.spare = gpu_buffer(NULL, s.batch * (task == ON_GPU_DENSE ? s.m * s.m * sizeof(float) : bytes_a_lookup(s)));
+    g.spare = gpu_buffer(
+        NULL, s.batch * (task == ON_GPU_DENSE ? s.m * s.m * sizeof(float) : bytes_a_lookup(s)));
     g.bank_grad = task == ON_GPU_BACKWARD ? gpu_buffer(w->bank, bank_bytes) : NULL;
-    *c = (contender){.run = run, .release = release, .items = s.batch, .state = memcpy(allocate(1, sizeof g), &g, sizeof g)};
+    *c = (contender){.run = run,
+                     .release = release,
+                     .items = s.batch,
+                     .state = memcpy(allocate(1, sizeof g), &g, sizeof g)};
     return true;
 }

@@ -17,10 +17,18 @@ void gpu_free(void *buffer);
 
 /* A transfer moves a batch's logits in and its outputs out. A copy moves, within the device, the
  * bytes that a lookup must: it shows the bandwidth. */
-typedef enum gpu_task { ON_GPU_FORWARD, ON_GPU_BACKWARD, ON_GPU_FLOOR, ON_GPU_DENSE, ON_GPU_TRANSFER, ON_GPU_COPY } gpu_task;
+typedef enum gpu_task {
+    ON_GPU_FORWARD,
+    ON_GPU_BACKWARD,
+    ON_GPU_FLOOR,
+    ON_GPU_DENSE,
+    ON_GPU_TRANSFER,
+    ON_GPU_COPY
+} gpu_task;
 
 /* Timed by events, with its data on the device already. */
-bool gpu_contender(workload *w, gpu_task task, const ss_variant *variant, contender *c, problem *why);
+bool gpu_contender(workload *w, gpu_task task, const ss_variant *variant, contender *c,
+                   problem *why);
 /* What one lookup reads and writes. */
 size_t bytes_a_lookup(lookup_shape s);
 

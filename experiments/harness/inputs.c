@@ -7,8 +7,8 @@
 float *normal_floats(size_t count, double deviation, uint64_t seed, uint64_t stream) {
     float *x = allocate(count, sizeof *x);
     ss_sketch *source;
-    must(ss_sketch_create(1, count + 1, SS_GAUSSIAN, SS_LONG_AXIS, ss_sign_word(ss_mix(seed), stream),
-                          &source));
+    must(ss_sketch_create(1, count + 1, SS_GAUSSIAN, SS_LONG_AXIS,
+                          ss_sign_word(ss_mix(seed), stream), &source));
     must(ss_sketch_block(source, 0, 0, 1, count, x, SS_ROW_MAJOR, count));
     ss_sketch_destroy(source);
     for (size_t i = 0; i < count; i++)
@@ -74,8 +74,8 @@ float *repeated(const float *row, size_t length, size_t count) {
     return rows;
 }
 
-ss_read *draw_reads(const ss_variant *variant, const float *logits, size_t n, size_t m, size_t k, size_t l,
-                    size_t draws, uint64_t seed) {
+ss_read *draw_reads(const ss_variant *variant, const float *logits, size_t n, size_t m, size_t k,
+                    size_t l, size_t draws, uint64_t seed) {
     ss_lookup *lookup;
     must(ss_lookup_create(variant, n, m, 1, k, l, &lookup));
     float *batch = repeated(logits, n * m, draws), *out = allocate(draws, sizeof *out);
@@ -87,7 +87,8 @@ ss_read *draw_reads(const ss_variant *variant, const float *logits, size_t n, si
     return reads;
 }
 
-estimate lookup_error(ss_lookup *lookup, const float *logits, size_t batch, const float *bank, size_t d, uint64_t seed) {
+estimate lookup_error(ss_lookup *lookup, const float *logits, size_t batch, const float *bank,
+                      size_t d, uint64_t seed) {
     float *dense = allocate(2 * batch * d, sizeof *dense), *out = dense + batch * d;
     must(ss_lookup_dense(lookup, logits, batch, bank, dense));
     must(ss_lookup_forward(lookup, logits, batch, bank, seed, 0, out, NULL));
@@ -158,7 +159,8 @@ estimate ratio_estimate(const finding *f) {
     return (estimate){f->ratio, f->ratio - f->ratio_margin, f->ratio + f->ratio_margin};
 }
 
-finding measure_uniform(const ss_variant *uniform, matrix m, size_t k, size_t draws, uint64_t seed) {
+finding measure_uniform(const ss_variant *uniform, matrix m, size_t k, size_t draws,
+                        uint64_t seed) {
     finding f;
     measure_matrix(m, k, draws * (1 + m.length / (16 * k)), seed, &uniform, 1, &f);
     return f;

@@ -23,10 +23,12 @@ double *joint_softmax(const float *logits, size_t n, size_t m);
 /* One row of logits, `count` times over. */
 float *repeated(const float *row, size_t length, size_t count);
 /* The L reads of each of `draws` lookups with the same logits. */
-ss_read *draw_reads(const ss_variant *variant, const float *logits, size_t n, size_t m, size_t k, size_t l,
-                    size_t draws, uint64_t seed);
-/* The squared distance of a batch's outputs from the dense ones, over the dense ones' mean square. */
-estimate lookup_error(ss_lookup *lookup, const float *logits, size_t batch, const float *bank, size_t d, uint64_t seed);
+ss_read *draw_reads(const ss_variant *variant, const float *logits, size_t n, size_t m, size_t k,
+                    size_t l, size_t draws, uint64_t seed);
+/* The squared distance of a batch's outputs from the dense ones, over the dense ones' mean square.
+ */
+estimate lookup_error(ss_lookup *lookup, const float *logits, size_t batch, const float *bank,
+                      size_t d, uint64_t seed);
 
 typedef struct drawer {
     ss_sampler *sampler;

@@ -75,8 +75,10 @@ json_t *machine_record(uint64_t seed) {
     for (size_t i = 0; i < COUNT(fields); i++)
         json_object_set_new(record, fields[i][0], json_text(fields[i][1]));
     json_object_set_new(record, "cores", json_integer(sysconf(_SC_NPROCESSORS_ONLN)));
-    json_object_set_new(record, "mhz", json_integer(strtol(line_of("/proc/cpuinfo", "cpu MHz").s, NULL, 10)));
-    json_object_set_new(record, "huge_pages", json_text(line_of("/sys/kernel/mm/transparent_hugepage/enabled", "").s));
+    json_object_set_new(record, "mhz",
+                        json_integer(strtol(line_of("/proc/cpuinfo", "cpu MHz").s, NULL, 10)));
+    json_object_set_new(record, "huge_pages",
+                        json_text(line_of("/sys/kernel/mm/transparent_hugepage/enabled", "").s));
     json_object_set_new(record, "seed", json_sprintf("%" PRIu64, seed));
     json_object_set_new(record, "id", json_sprintf("%08" PRIx64, id >> 32));
     return record;
@@ -85,6 +87,8 @@ json_t *machine_record(uint64_t seed) {
 void prepare_blas(size_t threads) {
     openblas_set_num_threads((int)threads);
     if (getenv("OPENBLAS_CORETYPE"))
-        notice("OPENBLAS_CORETYPE holds OpenBLAS to its %s kernel, so dense timings may be unfairly "
-               "slow; unset it and OPENBLAS_L2_SIZE to compare", openblas_get_corename());
+        notice(
+            "OPENBLAS_CORETYPE holds OpenBLAS to its %s kernel, so dense timings may be unfairly "
+            "slow; unset it and OPENBLAS_L2_SIZE to compare",
+            openblas_get_corename());
 }

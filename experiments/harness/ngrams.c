@@ -15,7 +15,8 @@ size_t tokenise(const char *words, size_t bytes, uint64_t tokens[MOST_TOKENS]) {
     return count;
 }
 
-size_t list_ngrams(const uint64_t *tokens, size_t count, uint64_t seed, uint64_t ngrams[MOST_NGRAMS]) {
+size_t list_ngrams(const uint64_t *tokens, size_t count, uint64_t seed,
+                   uint64_t ngrams[MOST_NGRAMS]) {
     size_t listed = 0;
     for (size_t width = 1; count && width <= WIDEST; width++)
         for (size_t last = 0; last + 1 < count + width; last++) {
@@ -31,7 +32,8 @@ size_t list_ngrams(const uint64_t *tokens, size_t count, uint64_t seed, uint64_t
 #ifdef __x86_64__
 __attribute__((target_clones("avx512f", "avx2", "default")))
 #endif
-static void add_rotations(uint32_t hash, uint32_t dims, int32_t *sums) {
+static void
+add_rotations(uint32_t hash, uint32_t dims, int32_t *sums) {
     for (uint32_t r = 0; r < dims; r++) {
         uint32_t x = hash << r % 32 | hash >> (32 - r % 32) % 32;
         x = (x ^ x >> 16) * 0x85EBCA6Bu;

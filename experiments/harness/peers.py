@@ -57,7 +57,9 @@ def main() -> None:
     os.environ["OMP_NUM_THREADS"] = "1"
     method, line = sys.argv[1], sys.stdin.readline()
     try:
-        items, work = hashing_vectorizer(line) if method == "sklearn" else torch_lookup(method, line)
+        items, work = (
+            hashing_vectorizer(line) if method == "sklearn" else torch_lookup(method, line)
+        )
     except ImportError as error:
         print(f"the Python package {error.name} is not installed", flush=True)
         return

@@ -18,7 +18,9 @@ static int wait_for(pid_t pid) {
     int status = 0;
     while (pid > 0 && waitpid(pid, &status, 0) < 0 && errno == EINTR) {
     }
-    return pid < 0 ? NOT_INSTALLED : WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+    return pid < 0             ? NOT_INSTALLED
+           : WIFEXITED(status) ? WEXITSTATUS(status)
+                               : 128 + WTERMSIG(status);
 }
 
 int run_program(const char *folder, const char *const *argv) {
@@ -48,7 +50,8 @@ server server_start(const char *const *argv, bool quiet) {
 }
 
 bool server_ask(server *s, const char *question, text *answer) {
-    if (fprintf(s->to, "%s\n", question) < 0 || fflush(s->to) || !fgets(answer->s, sizeof answer->s, s->from))
+    if (fprintf(s->to, "%s\n", question) < 0 || fflush(s->to) ||
+        !fgets(answer->s, sizeof answer->s, s->from))
         return false;
     answer->s[strcspn(answer->s, "\n")] = 0;
     return true;

@@ -21,8 +21,10 @@ static bool load_records(const char *folder, json_t *records, problem *p) {
             return false;
         json_array_append_new(records, record);
         json_int_t format = json_integer_value(json_object_get(record, "format"));
-        if (format < 1 || format > FIGURE_FORMAT || strcmp(json_field(record, "figure"), (*e)->name) != 0)
-            return FAIL(p, "%s is not this figure's record in a format up to %d", path.s, FIGURE_FORMAT);
+        if (format < 1 || format > FIGURE_FORMAT ||
+            strcmp(json_field(record, "figure"), (*e)->name) != 0)
+            return FAIL(p, "%s is not this figure's record in a format up to %d", path.s,
+                        FIGURE_FORMAT);
     }
     return true;
 }
@@ -49,9 +51,12 @@ static void write_claim(FILE *out, const json_t *c, const char *figure_name, con
 }
 
 static void write_ledger(FILE *out, const json_t *records, const char *page) {
-    fputs("Each verdict is computed from the measurement by the rule beside it. Intervals are 95%; a "
-          "value without one is a count, an extreme or a fit.\n\n"
-          "| No. | Claim (source) | Measured | Verdict | Rule | Figure |\n|---|---|---|---|---|---|\n", out);
+    fputs(
+        "Each verdict is computed from the measurement by the rule beside it. Intervals are 95%; a "
+        "value without one is a count, an extreme or a fit.\n\n"
+        "| No. | Claim (source) | Measured | Verdict | Rule | Figure "
+        "|\n|---|---|---|---|---|---|\n",
+        out);
     size_t i, j;
     const json_t *record, *c;
     for (int digit = '1'; digit <= '9'; digit++)
@@ -67,8 +72,10 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
     write_cell(out, "\n**", record, "finding");
     fputs("**\n\n", out);
     if (access(say("%s/%s/%s.svg", folder, name, name).s, F_OK) == 0)
-        fprintf(out, "![The figure %s](%s/%s.svg)\n\n[PDF](%s/%s.pdf) · ", name, name, name, name, name);
-    fprintf(out, "[data](%s/data.csv) · [gnuplot script](%s/%s.gp) · [record](%s/record.json)\n\n%s\n",
+        fprintf(out, "![The figure %s](%s/%s.svg)\n\n[PDF](%s/%s.pdf) · ", name, name, name, name,
+                name);
+    fprintf(out,
+            "[data](%s/data.csv) · [gnuplot script](%s/%s.gp) · [record](%s/record.json)\n\n%s\n",
             name, name, name, name, json_field(record, "method"));
     if (json_is_true(json_object_get(record, "quick")))
         fputs("\nThis was a quick run, with fewer draws and smaller sizes.\n", out);
@@ -83,18 +90,23 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
 
 static void write_report(FILE *out, const char *folder, const json_t *records, json_t *machine) {
     fputs("# softsample: the report\n\nWhat the sources claim, and what was measured. "
-          "`softsample reproduce NAME` remakes one figure. Times are medians over rounds in which the "
-          "contenders take turns; compare them only within a figure.\n\n## The ledger\n\n", out);
+          "`softsample reproduce NAME` remakes one figure. Times are medians over rounds in which "
+          "the "
+          "contenders take turns; compare them only within a figure.\n\n## The ledger\n\n",
+          out);
     write_ledger(out, records, "");
     fputs("\n## The figures\n\n", out);
     size_t i;
     json_t *value;
     json_array_foreach (records, i, value)
-        fprintf(out, "%s[%s](#%s)", i ? " · " : "", json_field(value, "figure"), json_field(value, "figure"));
+        fprintf(out, "%s[%s](#%s)", i ? " · " : "", json_field(value, "figure"),
+                json_field(value, "figure"));
     fputc('\n', out);
     json_array_foreach (records, i, value)
         write_figure(out, folder, value);
-    fputs("\n## The machine\n\nOf the latest run. Each figure's record has its own.\n\n| Item | Value |\n|---|---|\n", out);
+    fputs("\n## The machine\n\nOf the latest run. Each figure's record has its own.\n\n| Item | "
+          "Value |\n|---|---|\n",
+          out);
     const char *key;
     json_object_foreach (machine, key, value) {
         fprintf(out, "| `%s` | ", key);
@@ -106,8 +118,10 @@ static void write_report(FILE *out, const char *folder, const json_t *records, j
 }
 
 static bool write_markdown(const char *folder, const json_t *records, uint64_t seed, problem *p) {
-    text paths[] = {say("%s/ledger.md", folder), say("%s/report.md", folder), say("%s/machine.json", folder)};
-    json_t *machine = machine_record(seed), *stored = json_pack("{si sO}", "format", FIGURE_FORMAT, "machine", machine);
+    text paths[] = {say("%s/ledger.md", folder), say("%s/report.md", folder),
+                    say("%s/machine.json", folder)};
+    json_t *machine = machine_record(seed),
+           *stored = json_pack("{si sO}", "format", FIGURE_FORMAT, "machine", machine);
     output ledger = {0}, report = {0};
     bool ok = output_open(&ledger, paths[0].s, p) && output_open(&report, paths[1].s, p);
     if (ok) {
@@ -126,10 +140,12 @@ static int weave(const char *folder, const char *source, const char *target, pro
     const char *draft = scratch_open(folder);
     text filter = resource("doc/weave/weave.lua"), template = resource("doc/weave/page.html");
     text drafted = say("%s/page.html", strrchr(draft, '/') + 1);
-    int status = run_program(folder, (const char *[]){"pandoc", "--from=gfm+tex_math_dollars-raw_html", "--to=html5",
-                                 "--mathml", "--fail-if-warnings", "--lua-filter", filter.s, "--template", template.s,
-                                 "--metadata", say("book=%s", resource("doc").s).s,
-"--metadata", say("chapters=%s", BOOK_CHAPTERS).s, "--output", drafted.s, source, NULL});
+    int status = run_program(
+        folder,
+        (const char *[]){"pandoc", "--from=gfm+tex_math_dollars-raw_html", "--to=html5", "--mathml",
+                         "--fail-if-warnings", "--lua-filter", filter.s, "--template", template.s,
+                         "--metadata", say("book=%s", resource("doc").s).s, "--metadata",
+                         say("chapters=%s", BOOK_CHAPTERS).s, "--output", drafted.s, source, NULL});
     if (!status && rename(say("%s/%s", folder, drafted.s).s, say("%s/%s", folder, target).s) != 0)
         status = 1;
     scratch_close();

@@ -41,8 +41,10 @@ bool roster_add_plugin(roster *r, const char *path, problem *p) {
         return FAIL(p, "%s has descriptor version %u; this program knows up to version %d", path,
                     v->version, SS_VARIANT_VERSION);
     if (!ss_variant_valid(v) || !*v->name || strlen(v->name) > 60 || strpbrk(v->name, ",/\n\r\t"))
-        return FAIL(p, "%s needs a sample function, and a name of 1 to 60 bytes without a comma, a "
-                    "slash or a line break", path);
+        return FAIL(p,
+                    "%s needs a sample function, and a name of 1 to 60 bytes without a comma, a "
+                    "slash or a line break",
+                    path);
     if (place_of(r, v->name) < r->count)
         notice("%s takes the place of the variant \"%s\"", path, v->name);
     enrol(r, v);
@@ -58,7 +60,8 @@ static size_t edit_distance(const char *a, const char *b) {
     for (; *a; a++)
         for (size_t j = 1, diagonal = row[0]++; j <= n; j++) {
             size_t above = row[j];
-            row[j] = ss_min(ss_min(above, row[j - 1]) + 1, diagonal + ((*a | 32) != (b[j - 1] | 32)));
+            row[j] =
+                ss_min(ss_min(above, row[j - 1]) + 1, diagonal + ((*a | 32) != (b[j - 1] | 32)));
             diagonal = above;
         }
     return row[n];

@@ -25,7 +25,8 @@ void calibrate(contender *c, double seconds) {
 }
 
 double take_turn(contender *c) {
-    /* The last contender has emptied the caches. A long call hardly notices, and skips the rerun. */
+    /* The last contender has emptied the caches. A long call hardly notices, and skips the rerun.
+     */
     if (!c->rounds || c->ns[c->rounds - 1] * (double)c->items < 2e7)
         c->run(c);
     return time_calls(c);

@@ -45,15 +45,17 @@ static double check(const runner *r, ss_status status) {
 static double run_forward(contender *c) {
     runner *r = c->state;
     const float *logits = next_logits(r);
-    return check(r, ss_lookup_forward(r->lookup, logits, c->items, r->w->bank, 0, r->row, r->w->out, NULL));
+    return check(
+        r, ss_lookup_forward(r->lookup, logits, c->items, r->w->bank, 0, r->row, r->w->out, NULL));
 }
 
 static double run_backward(contender *c) {
     runner *r = c->state;
     const workload *w = r->w;
     const float *logits = next_logits(r);
-    return check(r, ss_lookup_backward(r->lookup, logits, c->items, w->bank, r->reads + r->row * w->shape.k,
-                                       w->out_grad, w->logit_grad, w->bank_grad));
+    return check(r, ss_lookup_backward(r->lookup, logits, c->items, w->bank,
+                                       r->reads + r->row * w->shape.k, w->out_grad, w->logit_grad,
+                                       w->bank_grad));
 }
 
 static double run_dense(contender *c) {
@@ -65,8 +67,11 @@ static double run_floor(contender *c) {
     runner *r = c->state;
     const workload *w = r->w;
     const float *logits = next_logits(r);
-    ss_forward_job job = {.logits = logits, .bank = {w->bank, SS_FLOAT32, w->shape.d}, .out = w->out,
-                          .reads = w->random_reads + r->row * w->shape.k, .streaming = r->streaming};
+    ss_forward_job job = {.logits = logits,
+                          .bank = {w->bank, SS_FLOAT32, w->shape.d},
+                          .out = w->out,
+                          .reads = w->random_reads + r->row * w->shape.k,
+                          .streaming = r->streaming};
     ss_floor_fn *floor_rows = ss_fastest_kernels()->floor;
     size_t parts = w->threads, m = 2 * w->shape.m;
     if (parts == 1) {

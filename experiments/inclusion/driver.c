@@ -25,9 +25,11 @@ static record count_picks(figure *f, const ss_variant *variant, const double *v,
         double x = (double)(v[i] / ss_threshold(v, N, K)), rate = fmin(1, x);
         estimate seen = proportion(hits[i], draws);
         chart_point(f->chart, "rates", variant->name, x, seen);
-        chart_point(f->chart, "gaps", variant->name, x, (estimate){seen.value - rate, seen.low - rate, seen.high - rate});
+        chart_point(f->chart, "gaps", variant->name, x,
+                    (estimate){seen.value - rate, seen.low - rate, seen.high - rate});
         double at_most = gsl_cdf_binomial_P((unsigned)hits[i], rate, (unsigned)draws);
-        double at_least = hits[i] ? gsl_cdf_binomial_Q((unsigned)hits[i] - 1, rate, (unsigned)draws) : 1;
+        double at_least =
+            hits[i] ? gsl_cdf_binomial_Q((unsigned)hits[i] - 1, rate, (unsigned)draws) : 1;
         r.least_p = fmin(r.least_p, 2 * fmin(at_most, at_least));
         r.largest_gap = fmax(r.largest_gap, fabs(seen.value - rate));
     }
@@ -43,15 +45,24 @@ static void run(figure *f) {
         found[i] = count_picks(f, r.at[i], m.values, draws);
     for (int i = 0; i <= 60; i++)
         chart_line(f->chart, "rates", "min(1, a / threshold)", i / 20.0, fmin(1, i / 20.0));
-    FINDING(f, "systematic keeps each entry within %.4f of the optimal rate; heap is off by up to %.2f", found[1].largest_gap, found[0].largest_gap);
-    figure_claim(f, (claim){"1b", "It returns exactly k distinct picks, whose weights sum to the total", SOFTSAMPLE_NOTES,
-                            "Share of draws that do not", proportion(found[1].malformed, draws), "No draw does, to 1e-12", rule_on(!found[1].malformed, false)});
-    figure_claim(f, (claim){"1c", "It includes entries at the rates min(1, βp)", SOFTSAMPLE_NOTES, "Largest gap from that rate",
-                            exactly(found[1].largest_gap), "No entry fails an exact binomial test, at 0.1% for all together",
+    FINDING(
+        f, "systematic keeps each entry within %.4f of the optimal rate; heap is off by up to %.2f",
+        found[1].largest_gap, found[0].largest_gap);
+    figure_claim(f, (claim){"1b",
+                            "It returns exactly k distinct picks, whose weights sum to the total",
+                            SOFTSAMPLE_NOTES, "Share of draws that do not",
+                            proportion(found[1].malformed, draws), "No draw does, to 1e-12",
+                            rule_on(!found[1].malformed, false)});
+    figure_claim(f, (claim){"1c", "It includes entries at the rates min(1, βp)", SOFTSAMPLE_NOTES,
+                            "Largest gap from that rate", exactly(found[1].largest_gap),
+                            "No entry fails an exact binomial test, at 0.1% for all together",
                             rule_on(found[1].least_p * N > 1e-3, false)});
     free(m.values);
 }
 
 const experiment inclusion_experiment = {
-    "inclusion", "How often each of 48 entries is kept in 500,000 draws with $k = 8$, against its size over the threshold.", run,
+    "inclusion",
+    "How often each of 48 entries is kept in 500,000 draws with $k = 8$, against its size over the "
+    "threshold.",
+    run,
 };

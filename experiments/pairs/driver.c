@@ -3,7 +3,8 @@
 enum { M = 32, K = 4 };
 
 static void run(figure *f) {
-    const char *names[] = {"systematic-fixed", "systematic", "systematic-mix", "systematic-shuffle"};
+    const char *names[] = {"systematic-fixed", "systematic", "systematic-mix",
+                           "systematic-shuffle"};
     double flat[M];
     for (size_t i = 0; i < M; i++)
         flat[i] = 1;
@@ -21,17 +22,21 @@ static void run(figure *f) {
         for (size_t a = 0; a < M; a++)
             for (size_t b = 0; b < a; b++) {
                 reached[v] += together[a][b] > 0;
-                chart_cell(f->chart, names[v], (double)b, (double)a,
-                           scaled(proportion(together[a][b], draws), M * (M - 1.0) / (K * (K - 1))));
+                chart_cell(
+                    f->chart, names[v], (double)b, (double)a,
+                    scaled(proportion(together[a][b], draws), M * (M - 1.0) / (K * (K - 1))));
             }
     }
-    FINDING(f, "On a flat vector the odd multiplier reaches %zu of %d pairs, and no reorder %zu; the mix reaches %zu",
+    FINDING(f,
+            "On a flat vector the odd multiplier reaches %zu of %d pairs, and no reorder %zu; the "
+            "mix reaches %zu",
             reached[1], M * (M - 1) / 2, reached[0], reached[2]);
 }
 
 const experiment pairs_experiment = {
     "pairs",
-    "The chance that two entries of a flat vector are kept together, over what a full shuffle gives in theory. "
+    "The chance that two entries of a flat vector are kept together, over what a full shuffle "
+    "gives in theory. "
     "$M = 32$, $k = 4$, a million draws.",
     run,
 };

@@ -17,8 +17,10 @@ static void run(figure *f) {
             for (size_t i = 0; i < r.count; i++) {
                 ss_lookup *lookup;
                 must(ss_lookup_create(r.at[i], 2, s.m, s.d, s.k, s.k, &lookup));
-                estimate error = square_root(lookup_error(lookup, w.logits, s.batch, w.bank, s.d, f->seed));
-                chart_point(f->chart, deviation == 2 ? "broad" : "peaked", x->names[i], median_time(&x->all[i]).value / 1e3, error);
+                estimate error =
+                    square_root(lookup_error(lookup, w.logits, s.batch, w.bank, s.d, f->seed));
+                chart_point(f->chart, deviation == 2 ? "broad" : "peaked", x->names[i],
+                            median_time(&x->all[i]).value / 1e3, error);
                 if (i < 2)
                     peaked[i] = error.value;
                 ss_lookup_destroy(lookup);
@@ -26,13 +28,17 @@ static void run(figure *f) {
             field_clear(x);
             workload_free(&w);
         }
-    FINDING(f, "With 32 reads of a peaked softmax, systematic's error is %.2f times multinomial's", peaked[0] / peaked[1]);
+    FINDING(f, "With 32 reads of a peaked softmax, systematic's error is %.2f times multinomial's",
+            peaked[0] / peaked[1]);
     free(x);
 }
 
 const experiment pareto_experiment = {
     "pareto",
-    "The root mean square distance from the dense output, over that output's size, against time on one thread. Each curve runs "
-    "through $K = L$ = 2, 4, 8, 16 and 32 at the standard shape, over 1,024 rows. `topk`'s error is bias, which no averaging removes.",
+    "The root mean square distance from the dense output, over that output's size, against time on "
+    "one thread. Each curve runs "
+    "through $K = L$ = 2, 4, 8, 16 and 32 at the standard shape, over 1,024 rows. `topk`'s error "
+    "is bias, which no averaging removes. "
+    "`topk` and `priority` have no tuned kernel, so their times could be bettered.",
     run,
 };

@@ -15,8 +15,10 @@ static void count_pair(pair *p, const glosses *g, size_t first, uint64_t seed) {
     uint64_t known[2 * MOST_NGRAMS];
     memset(p, 0, sizeof *p);
     for (size_t side = 0; side < 2; side++) {
-        p->token_count[side] = tokenise(g->text[first + side], g->bytes[first + side], p->tokens[side]);
-        p->ngram_count[side] = list_ngrams(p->tokens[side], p->token_count[side], seed, p->ngrams[side]);
+        p->token_count[side] =
+            tokenise(g->text[first + side], g->bytes[first + side], p->tokens[side]);
+        p->ngram_count[side] =
+            list_ngrams(p->tokens[side], p->token_count[side], seed, p->ngrams[side]);
         for (size_t i = 0; i < p->ngram_count[side]; i++) {
             size_t column = 0;
             while (column < p->columns && known[column] != p->ngrams[side][i])
@@ -33,7 +35,8 @@ static void project(const pair *p, size_t method, uint64_t seed, float out[MOST_
     if (method < HASHED) {
         ss_sketch *s;
         must(ss_sketch_create(MOST_DIMS, p->columns, (ss_entries)method, SS_LONG_AXIS, seed, &s));
-        must(ss_sketch_apply(s, SS_LEFT, 0, 0, MOST_DIMS, p->columns, 2, 1, p->counts[0], SS_ROW_MAJOR, 2, 0, out[0], SS_ROW_MAJOR, 2));
+        must(ss_sketch_apply(s, SS_LEFT, 0, 0, MOST_DIMS, p->columns, 2, 1, p->counts[0],
+                             SS_ROW_MAJOR, 2, 0, out[0], SS_ROW_MAJOR, 2));
         ss_sketch_destroy(s);
         return;
     }
@@ -75,7 +78,8 @@ static void run(figure *f) {
     glosses g;
     if (!figure_glosses(f, &g))
         return;
-    const char *names[METHODS] = {"Gaussian", "uniform entries", "signs", "hashed n-grams", "the post's rotation"};
+    const char *names[METHODS] = {"Gaussian", "uniform entries", "signs", "hashed n-grams",
+                                  "the post's rotation"};
     tally errors[METHODS][SIZES] = {0}, theory = {0};
     pair *p = allocate(1, sizeof *p);
     ss_rng rng = ss_rng_make(f->seed, 0);
@@ -91,23 +95,35 @@ static void run(figure *f) {
         double d = (double)(8 << size), variance = tally_mean(&theory).value / d;
         chart_line(f->chart, "error", "theory", d, sqrt(variance));
         for (size_t method = 0; method < METHODS; method++) {
-            chart_point(f->chart, "error", names[method], d, square_root(tally_mean(&errors[method][size])));
+            chart_point(f->chart, "error", names[method], d,
+                        square_root(tally_mean(&errors[method][size])));
             last[method] = scaled(tally_mean(&errors[method][size]), 1 / variance);
-            matches[method] &= fabs(last[method].value - 1) < 2.5 * (last[method].high - last[method].value);
+            matches[method] &=
+                fabs(last[method].value - 1) < 2.5 * (last[method].high - last[method].value);
         }
     }
-    FINDING(f, "At 1,024 dimensions hashed n-grams have %.2f times the variance in theory, and the post's rotation %.0f times", last[HASHED].value, last[ROTATED].value);
+    FINDING(f,
+            "At 1,024 dimensions hashed n-grams have %.2f times the variance in theory, and the "
+            "post's rotation %.0f times",
+            last[HASHED].value, last[ROTATED].value);
     for (size_t method = HASHED; method <= ROTATED; method++)
-        figure_claim(f, (claim){method == HASHED ? "9g" : "9h", method == HASHED ? "Hashed signs are as accurate as a stored random matrix" : "So are signs from a rotated 32-bit hash",
-                                method == HASHED ? "chapter 18" : "One Weird Hashing Trick", "Variance over theory at 1,024 dimensions", last[method],
-                                "Within 5 standard errors of theory at every size", rule_on(matches[method], false)});
+        figure_claim(f, (claim){method == HASHED ? "9g" : "9h",
+                                method == HASHED
+                                    ? "Hashed signs are as accurate as a stored random matrix"
+                                    : "So are signs from a rotated 32-bit hash",
+                                method == HASHED ? "chapter 18" : "One Weird Hashing Trick",
+                                "Variance over theory at 1,024 dimensions", last[method],
+                                "Within 5 standard errors of theory at every size",
+                                rule_on(matches[method], false)});
     free(p), glosses_free(&g);
 }
 
 const experiment projection_experiment = {
     "projection",
-    "The root mean square error of $\\langle Sx, Sy\\rangle / d$, over $|x||y|$, where $x$ and $y$ count the n-grams of widths 1 to 3 "
-    "in two neighbouring glosses. 10,000 pairs are drawn from WordNet's 117,659, each with its own seed. The line is the formula for "
+    "The root mean square error of $\\langle Sx, Sy\\rangle / d$, over $|x||y|$, where $x$ and $y$ "
+    "count the n-grams of widths 1 to 3 "
+    "in two neighbouring glosses. 10,000 pairs are drawn from WordNet's 117,659, each with its own "
+    "seed. The line is the formula for "
     "signs; the other two differ from it by about 1%.",
     run,
 };

@@ -41,25 +41,34 @@ static void run(figure *f) {
                 lengths[i] = (double)(1 + ss_rng_below(&rng, largest));
             double failures = published_failures(lengths);
             tally_add(&share, failures);
-            some[0] += failures > 0, some[1] += own_failures(figure_variant(f, "systematic"), lengths, v) > 0;
+            some[0] += failures > 0,
+                some[1] += own_failures(figure_variant(f, "systematic"), lengths, v) > 0;
         }
-        chart_point(f->chart, "offsets", "step rounded up, as published", (double)largest, tally_mean(&share));
-        chart_point(f->chart, "vectors", "step rounded up, as published", (double)largest, proportion(some[0], vectors));
-        chart_point(f->chart, "vectors", "systematic", (double)largest, proportion(some[1], vectors));
+        chart_point(f->chart, "offsets", "step rounded up, as published", (double)largest,
+                    tally_mean(&share));
+        chart_point(f->chart, "vectors", "step rounded up, as published", (double)largest,
+                    proportion(some[0], vectors));
+        chart_point(f->chart, "vectors", "systematic", (double)largest,
+                    proportion(some[1], vectors));
         failed[0] += some[0], failed[1] += some[1];
     }
-    FINDING(f, "Rounding the step up can lose a pick on %.0f%% of vectors; rounding it down on %.0f%%",
+    FINDING(f,
+            "Rounding the step up can lose a pick on %.0f%% of vectors; rounding it down on %.0f%%",
             100.0 * (double)failed[0] / (double)all, 100.0 * (double)failed[1] / (double)all);
-    const char *names[][2] = {{"7a", "With the step rounded up, as published, fixed point gives exactly k picks"},
-                              {"7b", "With the step rounded down, fixed point gives exactly k picks"}};
+    const char *names[][2] = {
+        {"7a", "With the step rounded up, as published, fixed point gives exactly k picks"},
+        {"7b", "With the step rounded down, fixed point gives exactly k picks"}};
     for (size_t i = 0; i < 2; i++)
-        figure_claim(f, (claim){names[i][0], names[i][1], i ? "the correction in chapter 9" : SOFTSAMPLE_NOTES,
-                                "Share of vectors on which some offset does not", proportion(failed[i], all), "None", rule_on(!failed[i], false)});
+        figure_claim(f, (claim){names[i][0], names[i][1],
+                                i ? "the correction in chapter 9" : SOFTSAMPLE_NOTES,
+                                "Share of vectors on which some offset does not",
+                                proportion(failed[i], all), "None", rule_on(!failed[i], false)});
 }
 
 const experiment rounding_experiment = {
     "rounding",
-    "2,000 vectors of 12 random whole numbers for each size, with $k = 3$. For the published rule the failing offsets are "
+    "2,000 vectors of 12 random whole numbers for each size, with $k = 3$. For the published rule "
+    "the failing offsets are "
     "counted exactly. `systematic` is fed 52 evenly spaced offsets, the first and last among them.",
     run,
 };

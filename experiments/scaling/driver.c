@@ -6,7 +6,8 @@ typedef struct times {
     double least, forward;
 } times;
 
-static times measure_point(figure *f, const char *panel, double at, lookup_shape shape, size_t least_rows, size_t threads) {
+static times measure_point(figure *f, const char *panel, double at, lookup_shape shape,
+                           size_t least_rows, size_t threads) {
     workload w = workload_make(shape, least_rows, threads, f->seed);
     field *x = allocate(1, sizeof *x);
     const ss_variant *systematic = figure_variant(f, "systematic");
@@ -43,13 +44,18 @@ static void run(figure *f) {
         if (threads == cores)
             break;
     }
-    FINDING(f, "On a bank of %.0f MiB the lookup takes %.1f times the floor; %zu threads gain %.2f times, and the floor %.2f",
-            mebibytes, largest.forward / largest.least, cores, one.forward / all.forward, one.least / all.least);
+    FINDING(f,
+            "On a bank of %.0f MiB the lookup takes %.1f times the floor; %zu threads gain %.2f "
+            "times, and the floor %.2f",
+            mebibytes, largest.forward / largest.least, cores, one.forward / all.forward,
+            one.least / all.least);
 }
 
 const experiment scaling_experiment = {
     "scaling",
-    "The standard shape with one thing changed at a time. The bank grows through $M$, so its logits grow too. Successive calls "
-    "take different rows, so that a small batch or a large bank does not find its bank rows still in the cache.",
+    "The standard shape with one thing changed at a time. The bank grows through $M$, so its "
+    "logits grow too. Successive calls "
+    "take different rows, so that a small batch or a large bank does not find its bank rows still "
+    "in the cache.",
     run,
 };

@@ -16,7 +16,8 @@ static void run(figure *f) {
         figure_race(f, x->all, x->count);
         for (size_t i = 0; i < x->count; i++)
             chart_dot(f->chart, shapes[s].name, x->names[i], scaled(median_time(&x->all[i]), 1e-3));
-        append(f->chart->title.s, sizeof f->chart->title.s, "%s %.1f at the %s shape", s ? "," : "", time_ratio(&x->all[1], &x->all[0]).value, shapes[s].name);
+        append(f->chart->title.s, sizeof f->chart->title.s, "%s %.1f at the %s shape", s ? "," : "",
+               time_ratio(&x->all[1], &x->all[0]).value, shapes[s].name);
         field_clear(x);
         workload_free(&w);
     }
@@ -25,7 +26,8 @@ static void run(figure *f) {
 
 const experiment shapes_experiment = {
     "shapes",
-    "One thread, $N = 2$ and $K = L$. Standard: $M = 128$, $K = 4$, $D = 256$. Icefall: $M = 256$, $K = 16$, $D = 512$. "
+    "One thread, $N = 2$ and $K = L$. Standard: $M = 128$, $K = 4$, $D = 256$. Icefall: $M = 256$, "
+    "$K = 16$, $D = 512$. "
     "Product-key: $M = 512$, $K = 32$, $D = 1024$. The banks take 16, 128 and 1,024 MiB.",
     run,
 };

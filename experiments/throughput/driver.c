@@ -4,7 +4,8 @@
 #include "process.h"
 
 static void add_peers(figure *f, field *x, lookup_shape s) {
-    const char *peers[][2] = {{"torch-multinomial", "PyTorch multinomial"}, {"torch-topk", "PyTorch top-k"}};
+    const char *peers[][2] = {{"torch-multinomial", "PyTorch multinomial"},
+                              {"torch-topk", "PyTorch top-k"}};
     for (size_t i = 0; i < COUNT(peers); i++) {
         contender c;
         problem why;
@@ -37,9 +38,11 @@ static void run(figure *f) {
     field *x = allocate(1, sizeof *x);
     const contender *least = &x->all[field_add(x, "floor", floor_contender(&w))], *own = least + 1;
     for (size_t i = 0; i < f->variants->count; i++)
-        field_add(x, f->variants->at[i]->name, forward_contender(&w, f->variants->at[i], SS_BACKEND_AUTO));
+        field_add(x, f->variants->at[i]->name,
+                  forward_contender(&w, f->variants->at[i], SS_BACKEND_AUTO));
     if (backend_runs(SS_BACKEND_AVX512))
-        field_add(x, "systematic, AVX2", forward_contender(&w, f->variants->at[0], SS_BACKEND_AVX2));
+        field_add(x, "systematic, AVX2",
+                  forward_contender(&w, f->variants->at[0], SS_BACKEND_AVX2));
     field_add(x, "systematic, backward", backward_contender(&w, f->variants->at[0]));
     size_t dense = field_add(x, "dense", dense_contender(&w));
     add_peers(f, x, shape);
@@ -50,10 +53,14 @@ static void run(figure *f) {
     for (size_t i = 0; i < x->count; i++) {
         chart_dot(f->chart, "rate", x->names[i], inverted(median_time(&x->all[i]), 1e9));
         chart_dot(f->chart, "floors", x->names[i], time_ratio(&x->all[i], least));
-        over_peer = i > dense && i < on_cpu ? fmin(over_peer, time_ratio(&x->all[i], own).value) : over_peer;
+        over_peer = i > dense && i < on_cpu ? fmin(over_peer, time_ratio(&x->all[i], own).value)
+                                            : over_peer;
     }
-    FINDING(f, "A systematic lookup takes %.0f ns: %.1f times the floor, and %.0f times faster than dense%s", median_time(own).value,
-            time_ratio(own, least).value, time_ratio(&x->all[dense], own).value,
+    FINDING(f,
+            "A systematic lookup takes %.0f ns, %.2f times the floor. It is %.0f times faster than "
+            "dense%s",
+            median_time(own).value, time_ratio(own, least).value,
+            time_ratio(&x->all[dense], own).value,
             isfinite(over_peer) ? say(" and %.1f times faster than PyTorch", over_peer).s : "");
     field_clear(x), free(x);
     workload_free(&w);
@@ -61,8 +68,11 @@ static void run(figure *f) {
 
 const experiment throughput_experiment = {
     "throughput",
-    "One thread at the standard shape: $M = 128$, $N = 2$, $K = L = 4$, $D = 256$, a batch of 4,096, and normal logits with "
-    "deviation 2. The *floor* only reads every logit, gathers $L$ random rows and writes their weighted sum, with the best of "
-    "eight settings of prefetching and stores. The PyTorch ways run without autograd, and end in `embedding_bag`. Medians of 15 rounds.",
+    "One thread at the standard shape: $M = 128$, $N = 2$, $K = L = 4$, $D = 256$, a batch of "
+    "4,096, and normal logits with "
+    "deviation 2. The *floor* only reads every logit, gathers $L$ random rows and writes their "
+    "weighted sum, with the best of "
+    "eight settings of prefetching and stores. The PyTorch ways run without autograd, and end in "
+    "`embedding_bag`. Medians of 15 rounds.",
     run,
 };

@@ -6,7 +6,8 @@
 
 enum { METHODS = 6, CHECKS = 8, MOST_SEEDS = 5, TUNINGS = 6 };
 
-static const char *const methods[METHODS] = {"no memory", "dense", "topk", "multinomial", "heap", "systematic"};
+static const char *const methods[METHODS] = {"no memory",   "dense", "topk",
+                                             "multinomial", "heap",  "systematic"};
 
 typedef struct data {
     examples training, validation, test;
@@ -14,7 +15,8 @@ typedef struct data {
 
 /* Shuffled, scaled to length 1, and with a constant first feature for the bias. */
 static data prepare(const figure *f, const glosses *g) {
-    size_t count = ss_min(g->count, effort(f, 12000, g->count)), held = count / 10, *order = allocate(g->count, sizeof *order);
+    size_t count = ss_min(g->count, effort(f, 12000, g->count)), held = count / 10,
+           *order = allocate(g->count, sizeof *order);
     examples all = {count, allocate(count * FEATURES, sizeof(float)), allocate(count, 1)};
     ss_rng rng = ss_rng_make(f->seed, 0);
     for (size_t i = 0; i < g->count; i++) {
@@ -34,7 +36,8 @@ static data prepare(const figure *f, const glosses *g) {
     }
     ss_embedder_destroy(e), free(order);
     return (data){{count - 2 * held, all.features + 2 * held * FEATURES, all.labels + 2 * held},
-                  {held, all.features + held * FEATURES, all.labels + held}, {held, all.features, all.labels}};
+                  {held, all.features + held * FEATURES, all.labels + held},
+                  {held, all.features, all.labels}};
 }
 
 static double thread_seconds(void) {
@@ -64,30 +67,37 @@ static history train(recipe r, const data *d, size_t steps, bool tuning) {
 }
 
 static recipe tune(const figure *f, size_t method, const data *d, size_t steps) {
-    static const float rates[TUNINGS][2] = {{1, 1}, {0.5f, 1}, {2, 1}, {0.5f, 0.25f}, {1, 0.25f}, {2, 0.25f}};
+    static const float query_rates[] = {0.5f, 1.5f, 4}, bank_rates[] = {0.2f, 0.8f};
+    static const float lone_rates[TUNINGS] = {0.35f, 0.5f, 0.25f, 0.7f, 0.18f, 1};
     recipe tries[TUNINGS];
     double losses[TUNINGS];
     size_t count = effort(f, 2, TUNINGS), best = 0;
 #pragma omp parallel for schedule(dynamic)
     for (size_t i = 0; i < count; i++) {
-        tries[i] = (recipe){(memory_kind)ss_min(method, SAMPLED_MEMORY), method >= SAMPLED_MEMORY ? figure_variant(f, methods[method]) : NULL,
-                            rates[i][0], rates[i][1], f->seed};
+        tries[i] = (recipe){(memory_kind)ss_min(method, SAMPLED_MEMORY),
+                            method >= SAMPLED_MEMORY ? figure_variant(f, methods[method]) : NULL,
+                            lone_rates[method ? 0 : i],
+                            query_rates[i / 2],
+                            bank_rates[i % 2],
+                            f->seed};
         losses[i] = train(tries[i], d, steps, true).scores[CHECKS - 1].loss;
     }
     for (size_t i = 1; i < count; i++)
         best = losses[i] < losses[best] ? i : best;
-    for (size_t i = 0; i < count; i++) fprintf(stderr, "%s %g %g: %.3f\n", methods[method], rates[i][0], rates[i][1], losses[i]); //DEBUG
     return tries[best];
 }
 
 /* Returns the final accuracy. */
-static estimate plot_method(figure *f, const char *name, const history *runs, size_t seeds, size_t steps) {
+static estimate plot_method(figure *f, const char *name, const history *runs, size_t seeds,
+                            size_t steps) {
     estimate final = {0};
     for (size_t check = 0; check < CHECKS; check++) {
         tally accuracy = {0}, loss = {0}, slots = {0}, seconds = {0};
         for (const history *h = runs; h < runs + seeds; h++) {
-            tally_add(&accuracy, h->scores[check].accuracy), tally_add(&loss, h->scores[check].loss);
-            tally_add(&slots, h->scores[check].slots_in_use), tally_add(&seconds, h->seconds[check]);
+            tally_add(&accuracy, h->scores[check].accuracy),
+                tally_add(&loss, h->scores[check].loss);
+            tally_add(&slots, h->scores[check].slots_in_use),
+                tally_add(&seconds, h->seconds[check]);
         }
         double step = (double)(steps * (check + 1)) / CHECKS, time = tally_mean(&seconds).value;
         chart_point(f->chart, "accuracy", name, step, final = tally_mean(&accuracy));
@@ -117,17 +127,20 @@ static void run(figure *f) {
             r.seed += 1 + i;
             runs[i] = train(r, &d, steps, false);
         }
-        append(f->chart->title.s, sizeof f->chart->title.s, "%s %s %.1f%%", method ? "," : "", methods[method],
-               plot_method(f, methods[method], runs, seeds, steps).value);
+        append(f->chart->title.s, sizeof f->chart->title.s, "%s %s %.1f%%", method ? "," : "",
+               methods[method], plot_method(f, methods[method], runs, seeds, steps).value);
     }
     free(d.test.features), free(d.test.labels), glosses_free(&g);
 }
 
 const experiment training_experiment = {
     "training",
-    "A linear classifier with a memory layer of 4,096 slots predicts each WordNet gloss's lexicographer file, one of 45 assigned "
-    "by WordNet's authors. The glosses are split 80:10:10. Each method picks the best of the same six pairs of learning rates by its "
-    "validation loss; the figure shows four further seeds on the test split. A step is a batch of 256, $K = L = 4$, and seconds are "
+    "A linear classifier with a memory layer of 4,096 slots predicts each WordNet gloss's "
+    "lexicographer file, one of 45 assigned "
+    "by WordNet's authors. The glosses are split 80:10:10. Each method picks the best of six "
+    "settings of its learning rates by its "
+    "validation loss; the figure shows four further seeds on the test split. A step is a batch of "
+    "256, $K = L = 4$, and seconds are "
     "one core's. A slot is in use if it gets a tenth of an even share of the weight.",
     run,
 };

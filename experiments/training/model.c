@@ -23,7 +23,8 @@ struct model {
 };
 
 static parameters parameters_make(size_t count, double deviation, uint64_t seed, uint64_t stream) {
-    return (parameters){normal_floats(count, deviation, seed, stream), allocate(count, sizeof(float)), allocate(count, sizeof(float))};
+    return (parameters){normal_floats(count, deviation, seed, stream),
+                        allocate(count, sizeof(float)), allocate(count, sizeof(float))};
 }
 
 model *model_make(recipe r) {
@@ -46,9 +47,11 @@ void model_free(model *m) {
 }
 
 /* C = A B + beta C, all row-major; `flip_a` or `flip_b` transposes that factor first. */
-static void multiply(size_t rows, size_t columns, size_t inner, const float *a, bool flip_a, const float *b, bool flip_b, float beta, float *c) {
-    ss_gemm(rows, columns, inner, 1, a, flip_a ? SS_COLUMN_MAJOR : SS_ROW_MAJOR, flip_a ? rows : inner, b,
-            flip_b ? SS_COLUMN_MAJOR : SS_ROW_MAJOR, flip_b ? inner : columns, beta, c, SS_ROW_MAJOR, columns);
+static void multiply(size_t rows, size_t columns, size_t inner, const float *a, bool flip_a,
+                     const float *b, bool flip_b, float beta, float *c) {
+    ss_gemm(rows, columns, inner, 1, a, flip_a ? SS_COLUMN_MAJOR : SS_ROW_MAJOR,
+            flip_a ? rows : inner, b, flip_b ? SS_COLUMN_MAJOR : SS_ROW_MAJOR,
+            flip_b ? inner : columns, beta, c, SS_ROW_MAJOR, columns);
 }
 
 static void softmax(float *x, size_t n) {
@@ -62,7 +65,8 @@ static void dense_forward(model *m) {
         softmax(p, AXIS), softmax(p + AXIS, AXIS);
         for (size_t i = 0; i < AXIS; i++)
             for (size_t j = 0; j < AXIS; j++)
-                joint[i * AXIS + j] = fmaxf(p[i], 1e-9f) * (p[AXIS + j] + 1e-9f); /* no subnormals */
+                joint[i * AXIS + j] =
+                    fmaxf(p[i], 1e-9f) * (p[AXIS + j] + 1e-9f); /* no subnormals */
     }
     multiply(BATCH, CLASSES, SLOTS, m->joint, false, m->bank.value, false, 0, m->out);
 }
@@ -93,7 +97,8 @@ static void topk_logit_gradients(model *m) {
         float g[READS], mean = 0, *grad = m->logit_grad + row * QUERIES;
         size_t count = 0;
         for (; count < READS && reads[count].slot != SS_NO_SLOT; count++)
-            mean += reads[count].weight * (g[count] = ss_dot(&bank, reads[count].slot, m->out + row * CLASSES));
+            mean += reads[count].weight *
+                    (g[count] = ss_dot(&bank, reads[count].slot, m->out + row * CLASSES));
         for (size_t j = 0; j < count; j++) {
             grad[reads[j].slot / AXIS] += reads[j].weight * (g[j] - mean);
             grad[AXIS + reads[j].slot % AXIS] += reads[j].weight * (g[j] - mean);
@@ -109,14 +114,17 @@ static void forward(model *m, const float *x) {
     if (memory == DENSE_MEMORY)
         dense_forward(m);
     else if (memory == SAMPLED_MEMORY)
-        must(ss_lookup_forward(m->lookup, m->logits, BATCH, m->bank.value, m->recipe.seed, m->rows_seen += BATCH, m->out, m->reads));
-    multiply(BATCH, CLASSES, FEATURES, x, false, m->direct.value, false, memory != NO_MEMORY, m->out);
+        must(ss_lookup_forward(m->lookup, m->logits, BATCH, m->bank.value, m->recipe.seed,
+                               m->rows_seen += BATCH, m->out, m->reads));
+    multiply(BATCH, CLASSES, FEATURES, x, false, m->direct.value, false, memory != NO_MEMORY,
+             m->out);
     for (size_t row = 0; row < BATCH; row++)
         softmax(m->out + row * CLASSES, CLASSES);
 }
 
 static void adagrad(const parameters *p, size_t first, size_t count, float rate) {
-    float *restrict value = p->value + first, *restrict grad = p->grad + first, *restrict squares = p->squares + first;
+    float *restrict value = p->value + first, *restrict grad = p->grad + first,
+                    *restrict squares = p->squares + first;
     for (size_t i = 0; i < count; i++) {
         squares[i] += grad[i] * grad[i];
         value[i] -= rate * grad[i] / sqrtf(squares[i] + 0.1f);
@@ -144,7 +152,8 @@ void model_train(model *m, const examples *training) {
         adagrad(&m->bank, 0, (size_t)SLOTS * CLASSES, r->memory_rate);
     } else {
         bool topk = r->variant == ss_variant_find("topk");
-        must(ss_lookup_backward(m->lookup, m->logits, BATCH, m->bank.value, m->reads, m->out, topk ? NULL : m->logit_grad, m->bank.grad));
+        must(ss_lookup_backward(m->lookup, m->logits, BATCH, m->bank.value, m->reads, m->out,
+                                topk ? NULL : m->logit_grad, m->bank.grad));
         if (topk)
             topk_logit_gradients(m);
         for (const ss_read *read = m->reads; read < m->reads + COUNT(m->reads); read++)
@@ -152,7 +161,7 @@ void model_train(model *m, const examples *training) {
                 adagrad(&m->bank, (size_t)read->slot * CLASSES, CLASSES, r->memory_rate);
     }
     multiply(FEATURES, QUERIES, BATCH, m->x, true, m->logit_grad, false, 0, m->query.grad);
-    adagrad(&m->query, 0, (size_t)FEATURES * QUERIES, r->rate);
+    adagrad(&m->query, 0, (size_t)FEATURES * QUERIES, r->query_rate);
 }
 
 score model_score(model *m, const examples *held_out) {
@@ -175,5 +184,6 @@ score model_score(model *m, const examples *held_out) {
     }
     for (size_t slot = 0; slot < SLOTS; slot++)
         s.slots_in_use += mass[slot] > 0.1 * (double)count / SLOTS;
-    return (score){100 * s.accuracy / (double)count, s.loss / (double)count, 100 * s.slots_in_use / SLOTS};
+    return (score){100 * s.accuracy / (double)count, s.loss / (double)count,
+                   100 * s.slots_in_use / SLOTS};
 }

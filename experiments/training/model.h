@@ -18,7 +18,7 @@ typedef enum memory_kind { NO_MEMORY, DENSE_MEMORY, SAMPLED_MEMORY } memory_kind
 typedef struct recipe {
     memory_kind memory;
     const ss_variant *variant;
-    float rate, memory_rate;
+    float rate, query_rate, memory_rate;
     uint64_t seed;
 } recipe;
 

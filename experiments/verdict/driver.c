@@ -13,10 +13,13 @@ static struct {
 } rigged;
 
 /* Multinomial draws, of which a share goes to the likeliest entry instead. */
-static size_t sample_rigged(const double *a, size_t n, size_t k, ss_rng *rng, void *workspace, ss_pick *picks) {
+static size_t sample_rigged(const double *a, size_t n, size_t k, ss_rng *rng, void *workspace,
+                            ss_pick *picks) {
     (void)a, (void)workspace;
     for (size_t j = 0; j < k; j++) {
-        size_t i = ss_rng_uniform(rng) < rigged.misplaced ? 0 : ss_segment_at(rigged.ends, n, ss_rng_uniform(rng) * rigged.ends[n - 1]);
+        size_t i = ss_rng_uniform(rng) < rigged.misplaced
+                       ? 0
+                       : ss_segment_at(rigged.ends, n, ss_rng_uniform(rng) * rigged.ends[n - 1]);
         picks[j] = (ss_pick){i, rigged.ends[n - 1] / (double)k};
         rigged.hits[i]++;
     }
@@ -25,15 +28,19 @@ static size_t sample_rigged(const double *a, size_t n, size_t k, ss_rng *rng, vo
 
 /* A z-score for each entry, with its true variance and Bonferroni's correction. */
 static bool plain_test_alarms(const subject *s) {
-    double limit = gsl_cdf_ugaussian_Qinv(FALSE_ALARM_RATE / 2 / (double)s->n), picks = (double)(s->draws * K);
+    double limit = gsl_cdf_ugaussian_Qinv(FALSE_ALARM_RATE / 2 / (double)s->n),
+           picks = (double)(s->draws * K);
     for (size_t i = 0; i < s->n; i++)
-        if (fabs((double)rigged.hits[i] - picks * s->v[i]) > limit * sqrt(picks * s->v[i] * (1 - s->v[i])))
+        if (fabs((double)rigged.hits[i] - picks * s->v[i]) >
+            limit * sqrt(picks * s->v[i] * (1 - s->v[i])))
             return true;
     return false;
 }
 
-static estimate alarm_rate(const figure *f, const subject *s, double misplaced, size_t trials, estimate *plain) {
-    static const ss_variant variant = {SS_VARIANT_VERSION, SS_KEEPS_TOTAL, "rigged", "", NULL, sample_rigged};
+static estimate alarm_rate(const figure *f, const subject *s, double misplaced, size_t trials,
+                           estimate *plain) {
+    static const ss_variant variant = {SS_VARIANT_VERSION, SS_KEEPS_TOTAL, "rigged", "", NULL,
+                                       sample_rigged};
     size_t alarms = 0, plain_alarms = 0;
     rigged.misplaced = misplaced;
     for (size_t trial = 0; trial < trials; trial++) {
@@ -58,7 +65,8 @@ static void run(figure *f) {
             double larger = v[i];
             v[i] = v[0], v[0] = larger;
         }
-    rigged.ends = allocate(m.length, sizeof(double)), rigged.hits = allocate(m.length, sizeof(size_t));
+    rigged.ends = allocate(m.length, sizeof(double)),
+    rigged.hits = allocate(m.length, sizeof(size_t));
     for (size_t i = 0; i < m.length; i++)
         rigged.ends[i] = total += v[i];
     estimate own = {0}, plain = {0};
@@ -79,14 +87,18 @@ static void run(figure *f) {
     }
     chart_dot(f->chart, "alarms", "the verdict", own);
     chart_dot(f->chart, "alarms", "z-score per entry", plain);
-    FINDING(f, "The verdict raised %.0f false alarms in %zu runs, and a z-score per entry %.0f; %zu draws catch a bias of %.1f%%",
+    FINDING(f,
+            "The verdict raised %.0f false alarms in %zu runs, and a z-score per entry %.0f; %zu "
+            "draws catch a bias of %.1f%%",
             own.value * (double)trials, trials, plain.value * (double)trials, most, 100 * smallest);
     free(m.values), free(rigged.ends), free(rigged.hits);
 }
 
 const experiment verdict_experiment = {
     "verdict",
-    "Multinomial draws with $k = 8$ from one row of distilgpt2, of which a given share is moved to the likeliest token. Each "
-    "point on the left is 20 runs. On the right nothing is moved, in 4,000 runs of 400 draws. Both tests aim at 0.1% false alarms.",
+    "Multinomial draws with $k = 8$ from one row of distilgpt2, of which a given share is moved to "
+    "the likeliest token. Each "
+    "point on the left is 20 runs. On the right nothing is moved, in 4,000 runs of 400 draws. Both "
+    "tests aim at 0.1% false alarms.",
     run,
 };

@@ -5,7 +5,8 @@
 
 enum { TIMES = 1, STATISTICS = 2, INSTRUCTIONS = 4 };
 
-static bench_run run_of(const invocation *in, const roster *r, regex_t *filter, size_t repetitions) {
+static bench_run run_of(const invocation *in, const roster *r, regex_t *filter,
+                        size_t repetitions) {
     const char *pattern = option_text(in, "filter");
     int error = regcomp(filter, pattern ? pattern : ".", REG_EXTENDED | REG_NOSUB);
     text why;
@@ -20,8 +21,12 @@ static void print_results(const json_t *results) {
     size_t i;
     json_array_foreach (times, i, entry) {
         const char *name = json_field(entry, "name");
-        bool cuda = strstr(name, "/cuda"), lookup = !strncmp(name, "lookup/", 7) || !strncmp(name, "backward/", 9);
-        const json_t *least = find_named(times, !strncmp(name, "icefall/", 8) ? "icefall/floor" : !lookup ? "" : cuda ? "lookup/floor/cuda" : "lookup/floor");
+        bool cuda = strstr(name, "/cuda"),
+             lookup = !strncmp(name, "lookup/", 7) || !strncmp(name, "backward/", 9);
+        const json_t *least = find_named(times, !strncmp(name, "icefall/", 8) ? "icefall/floor"
+                                                : !lookup                     ? ""
+                                                : cuda                        ? "lookup/floor/cuda"
+                                                                              : "lookup/floor");
         double ns = json_number_at(entry, "real_time");
         if (!i)
             printf("%-32s %12s %14s %8s\n", "benchmark", "ns an item", "items a second", "x floor");
@@ -29,10 +34,12 @@ static void print_results(const json_t *results) {
         printf(least ? " %8.2f\n" : "\n", ns / json_number_at(least, "real_time"));
     }
     json_array_foreach (results_part(results, "statistics"), i, entry)
-        printf("%s%-32s %-12s variance %.4g times the bound\n", i ? "" : "\n", json_field(entry, "name"),
-               json_field(entry, "verdict"), json_number_at(entry, "variance_ratio"));
+        printf("%s%-32s %-12s variance %.4g times the bound\n", i ? "" : "\n",
+               json_field(entry, "name"), json_field(entry, "verdict"),
+               json_number_at(entry, "variance_ratio"));
     json_array_foreach (results_part(results, "instructions"), i, entry)
-        printf("%s%-32s %12.1f instructions an item\n", i ? "" : "\n", json_field(entry, "name"), json_number_at(entry, "count"));
+        printf("%s%-32s %12.1f instructions an item\n", i ? "" : "\n", json_field(entry, "name"),
+               json_number_at(entry, "count"));
     const json_t *missing = results_part(results, "not_measured");
     json_array_foreach (missing, i, entry) {
         const char *reason = json_field(entry, "reason");
@@ -43,7 +50,8 @@ static void print_results(const json_t *results) {
 }
 
 static bool gather(const invocation *in, const bench_run *run, problem *p) {
-    static const int kinds[] = {TIMES | STATISTICS, TIMES | STATISTICS | INSTRUCTIONS, STATISTICS | INSTRUCTIONS, TIMES};
+    static const int kinds[] = {TIMES | STATISTICS, TIMES | STATISTICS | INSTRUCTIONS,
+                                STATISTICS | INSTRUCTIONS, TIMES};
     int wanted = kinds[option_choice(in, "evidence")];
     const char *path = option_text(in, "json");
     json_t *results = results_new(run->seed);
@@ -53,8 +61,10 @@ static bool gather(const invocation *in, const bench_run *run, problem *p) {
         gather_statistics(results, run);
     if (wanted & INSTRUCTIONS)
         gather_instructions(results, run);
-    size_t entries = json_array_size(json_object_get(results, "benchmarks")) + json_array_size(results_part(results, "not_measured")) +
-                     json_array_size(results_part(results, "statistics")) + json_array_size(results_part(results, "instructions"));
+    size_t entries = json_array_size(json_object_get(results, "benchmarks")) +
+                     json_array_size(results_part(results, "not_measured")) +
+                     json_array_size(results_part(results, "statistics")) +
+                     json_array_size(results_part(results, "instructions"));
     bool ok = entries || FAIL(p, "--filter \"%s\" matches no benchmark", option_text(in, "filter"));
     if (ok && !(path && !strcmp(path, "-")))
         print_results(results);
@@ -85,17 +95,26 @@ static const option bench_options[] = {
     {"threads", 0, "T", "threads for the lookups and OpenBLAS (1)"},
     {"json", 0, "OUT.json", "also write Google Benchmark's JSON; - for standard output"},
     {"repetitions", 0, "R", "rounds in which the benchmarks take turns (15)"},
-    {"evidence", 0, "usual|all|exact|times", "usual is times and statistics; all adds instruction counts; exact is all but times"},
-    SEED_OPTION, PLUGIN_OPTION,
+    {"evidence", 0, "usual|all|exact|times",
+     "usual is times and statistics; all adds instruction counts; exact is all but times"},
+    SEED_OPTION,
+    PLUGIN_OPTION,
     {"serve", 0, "times|counts", NULL},
     {0},
 };
 
 const command bench_command = {
-    "bench", "", "Time the lookups, samplers and sketches",
-    "Gives the median time for one item. The lookups have M = 128, N = 2, K = L = 4, D = 256 and a batch of 4096. "
+    "bench",
+    "",
+    "Time the lookups, samplers and sketches",
+    "Gives the median time for one item. The lookups have M = 128, N = 2, K = L = 4, D = 256 and a "
+    "batch of 4096. "
     "Compare times only within a run. Instruction counts need valgrind.",
-    "--filter '^lookup/' --json results.json", 0, 0, bench_options, bench,
+    "--filter '^lookup/' --json results.json",
+    0,
+    0,
+    bench_options,
+    bench,
 };
 
 static int take_turns(const invocation *in) {
@@ -103,7 +122,8 @@ static int take_turns(const invocation *in) {
     roster r = roster_of(in);
     regex_t filter;
     bench_run run = run_of(in, &r, &filter, 48);
-    const char *programs[] = {in->operands[0], in->operands[2]}, *paths[] = {in->operands[1], in->operands[3]};
+    const char *programs[] = {in->operands[0], in->operands[2]},
+               *paths[] = {in->operands[1], in->operands[3]};
     problem p;
     json_t *results[2] = {results_read(paths[0], &p), NULL};
     results[1] = results[0] ? results_read(paths[1], &p) : NULL;
@@ -119,14 +139,21 @@ static const option interleave_options[] = {
     {"new-json", 0, "OUT.json", "where to write the new results"},
     {"repetitions", 0, "R", "pairs of turns for each benchmark (48)"},
     {"threads", 0, "T", "threads for the lookups and OpenBLAS (1)"},
-    SEED_OPTION, PLUGIN_OPTION,
+    SEED_OPTION,
+    PLUGIN_OPTION,
     {0},
 };
 
 const command interleave_command = {
-    "interleave", "BASE BASE.json NEW NEW.json", "Time two builds in turns, for the gate",
-    "BASE and NEW are softsample programs, each with results that it made. The benchmarks in both are timed "
+    "interleave",
+    "BASE BASE.json NEW NEW.json",
+    "Time two builds in turns, for the gate",
+    "BASE and NEW are softsample programs, each with results that it made. The benchmarks in both "
+    "are timed "
     "again in pairs, so that the machine's noise falls on both alike.",
-    "old/softsample a.json build/softsample b.json --base-json base.json --new-json new.json", 4, 4,
-    interleave_options, take_turns,
+    "old/softsample a.json build/softsample b.json --base-json base.json --new-json new.json",
+    4,
+    4,
+    interleave_options,
+    take_turns,
 };

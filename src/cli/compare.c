@@ -46,14 +46,16 @@ static bool measure_all(comparison *c, source *s, const roster *r, uint64_t seed
             progress("measuring", (double)row, (double)c->rows);
         const double *v = s->sampler->values;
         ok = source_load(s, row, p) &&
-             (measure_variants(v, c->length, c->k, c->draws, ss_rng_make(seed, row), r->at, r->count, all, &error) == SS_OK ||
+             (measure_variants(v, c->length, c->k, c->draws, ss_rng_make(seed, row), r->at,
+                               r->count, all, &error) == SS_OK ||
               FAIL(p, "%s: row %zu: %s", s->vectors.name, row, error.text));
         if (row < timed.rows)
             memcpy(timed.values + row * c->length, v, c->length * sizeof *v);
     }
     progress_end();
     for (; ok && c->count < r->count; c->count++)
-        c->all[c->count] = (standing){.variant = r->at[c->count], .found = conclude(&all[c->count])};
+        c->all[c->count] =
+            (standing){.variant = r->at[c->count], .found = conclude(&all[c->count])};
     if (ok)
         time_variants(c, timed);
     free(all), free(timed.values);
@@ -62,7 +64,8 @@ static bool measure_all(comparison *c, source *s, const roster *r, uint64_t seed
 
 static void sort_by_variance(comparison *c) {
     for (size_t i = 1; i < c->count; i++)
-        for (standing *s = c->all + i; s > c->all && s[-1].found.variance > s->found.variance; s--) {
+        for (standing *s = c->all + i; s > c->all && s[-1].found.variance > s->found.variance;
+             s--) {
             standing moved = s[-1];
             s[-1] = *s, *s = moved;
         }
@@ -76,47 +79,70 @@ static const standing *recommended(const comparison *c, const roster *r) {
     for (size_t i = 0; best && i < r->count; i++)
         for (const standing *s = c->all; s < c->all + c->count; s++)
             if (s->variant == r->at[i] && s->found.verdict == UNBIASED &&
-                !(s->found.ratio > best->found.ratio + 2 * hypot(s->found.ratio_margin, best->found.ratio_margin) + 1e-6))
+                !(s->found.ratio > best->found.ratio +
+                                       2 * hypot(s->found.ratio_margin, best->found.ratio_margin) +
+                                       1e-6))
                 return s;
     return NULL;
 }
 
 static text advice(const comparison *c, const roster *r) {
     const standing *s = recommended(c, r);
-    return s ? say("Use %s: it is unbiased, at %.2f times the least possible variance.", s->variant->name, s->found.ratio)
+    return s ? say("Use %s: it is unbiased, at %.2f times the least possible variance.",
+                   s->variant->name, s->found.ratio)
              : say("No sampler was shown to be unbiased. More --draws may settle it.");
 }
 
 static void print_table(const comparison *c, const roster *r) {
-    printf("%zu vector%s of %zu entries, %zu draws of each\n\n", c->rows, c->rows == 1 ? "" : "s", c->length, c->draws);
-    printf("%-19s %4s %11s %14s %8s %7s  %-12s %13s %10s\n", "variant", "k", "variance", "variance_ratio", "+/-", "bias_z",
-           "verdict", "ns_per_sample", "resolution");
+    printf("%zu vector%s of %zu entries, %zu draws of each\n\n", c->rows, c->rows == 1 ? "" : "s",
+           c->length, c->draws);
+    printf("%-19s %4s %11s %14s %8s %7s  %-12s %13s %10s\n", "variant", "k", "variance",
+           "variance_ratio", "+/-", "bias_z", "verdict", "ns_per_sample", "resolution");
     for (const standing *s = c->all; s < c->all + c->count; s++)
-        printf("%-19s %4zu %11.4g %14.4g %8.2g %7.1f  %-12s %13.0f %9.2g%%\n", s->variant->name, c->k, s->found.variance,
-               s->found.ratio, s->found.ratio_margin, fmin(s->found.bias_z, 99999), verdict_name(s->found.verdict), s->ns.value,
+        printf("%-19s %4zu %11.4g %14.4g %8.2g %7.1f  %-12s %13.0f %9.2g%%\n", s->variant->name,
+               c->k, s->found.variance, s->found.ratio, s->found.ratio_margin,
+               fmin(s->found.bias_z, 99999), verdict_name(s->found.verdict), s->ns.value,
                fmin(100, 100 * s->found.resolution));
-    printf("\nvariance_ratio is over the lower bound, +/- its 95%% interval; only a biased sampler can be under 1.\n"
-           "bias_z over %.1f means bias. resolution is the least misplaced share of the mass that would show.\n\n%s\n",
+    printf("\nvariance_ratio is over the lower bound, +/- its 95%% interval; only a biased sampler "
+           "can be under 1.\n"
+           "bias_z over %.1f means bias. resolution is the least misplaced share of the mass that "
+           "would show.\n\n%s\n",
            c->all[0].found.z_limit, advice(c, r).s);
 }
 
 static void print_records(const comparison *c, bool as_json) {
-    static const char *const names[] = {"variant", "k", "variance", "variance_ratio", "bias_z", "verdict", "ns_per_sample",
-                                        "ratio_low", "ratio_high", "z_limit", "resolution", "draws", "format"};
+    static const char *const names[] = {"variant",    "k",       "variance",      "variance_ratio",
+                                        "bias_z",     "verdict", "ns_per_sample", "ratio_low",
+                                        "ratio_high", "z_limit", "resolution",    "draws",
+                                        "format"};
     json_t *list = json_array();
     for (size_t i = 0; !as_json && i < COUNT(names); i++)
         printf("%s%c", names[i], i + 1 < COUNT(names) ? ',' : '\n');
     for (const standing *s = c->all; s < c->all + c->count; s++) {
         const finding *f = &s->found;
         const char *words[COUNT(names)] = {[0] = s->variant->name, [5] = verdict_name(f->verdict)};
-        double numbers[] = {0, (double)c->k, f->variance, f->ratio, f->bias_z, 0, s->ns.value, ratio_estimate(f).low,
-                            ratio_estimate(f).high, f->z_limit, f->resolution, (double)c->draws, COMPARE_FORMAT};
+        double numbers[] = {0,
+                            (double)c->k,
+                            f->variance,
+                            f->ratio,
+                            f->bias_z,
+                            0,
+                            s->ns.value,
+                            ratio_estimate(f).low,
+                            ratio_estimate(f).high,
+                            f->z_limit,
+                            f->resolution,
+                            (double)c->draws,
+                            COMPARE_FORMAT};
         json_t *record = json_object();
         for (size_t i = 0; i < COUNT(names); i++) {
             double x = numbers[i];
             bool whole = i == 1 || i >= 11;
-            json_object_set_new(record, names[i], words[i] ? json_text(words[i]) : whole ? json_integer((json_int_t)x)
-                                                  : isfinite(x) ? json_real(x) : json_null());
+            json_object_set_new(record, names[i],
+                                words[i]      ? json_text(words[i])
+                                : whole       ? json_integer((json_int_t)x)
+                                : isfinite(x) ? json_real(x)
+                                              : json_null());
             if (as_json)
                 continue;
             words[i] ? write_csv_text(stdout, words[i]) : (void)printf(whole ? "%.0f" : "%.8g", x);
@@ -129,15 +155,20 @@ static void print_records(const comparison *c, bool as_json) {
     json_decref(list);
 }
 
-static bool plot(const comparison *c, const roster *r, const char *name, const char *path, problem *p) {
-    chart figure = {.title = advice(c, r), .footnote = say("%s, k = %zu, %zu draws of each vector.", name, c->k, c->draws)};
+static bool plot(const comparison *c, const roster *r, const char *name, const char *path,
+                 problem *p) {
+    chart figure = {.title = advice(c, r),
+                    .footnote =
+                        say("%s, k = %zu, %zu draws of each vector.", name, c->k, c->draws)};
     for (const standing *s = c->all; s < c->all + c->count; s++) {
         bool sound = s->found.verdict == UNBIASED;
-        text label = sound ? say("%s", s->variant->name) : say("%s (%s)", s->variant->name, verdict_name(s->found.verdict));
+        text label = sound ? say("%s", s->variant->name)
+                           : say("%s (%s)", s->variant->name, verdict_name(s->found.verdict));
         estimate ratio = ratio_estimate(&s->found);
         /* A logarithmic axis has no room for zero or infinity. */
         ratio.value = fmin(fmax(ratio.value, 1e-3), 1e30);
-        ratio.low = fmax(ratio.low, ratio.value / 10), ratio.high = fmin(fmax(ratio.high, ratio.value), 1e30);
+        ratio.low = fmax(ratio.low, ratio.value / 10),
+        ratio.high = fmin(fmax(ratio.high, ratio.value), 1e30);
         chart_dot(&figure, "variance", label.s, ratio);
         chart_dot(&figure, "time", label.s, scaled(s->ns, 1e-3));
     }
@@ -156,7 +187,8 @@ static int run(const invocation *in) {
     source s;
     bool ok = source_open(&s, in, ss_variant_find("topk"), &p);
     comparison c = {.k = s.k, .rows = s.vectors.rows, .length = s.vectors.length};
-    c.draws = ok ? option_number(in, "draws", default_draws(&s.vectors, s.k), 1, (uint64_t)1 << 40) : 0;
+    c.draws =
+        ok ? option_number(in, "draws", default_draws(&s.vectors, s.k), 1, (uint64_t)1 << 40) : 0;
     ok = ok && measure_all(&c, &s, &r, seed_of(in), &p);
     if (ok) {
         sort_by_variance(&c);
@@ -178,8 +210,16 @@ static const option options[] = {
 };
 
 const command compare_command = {
-    "compare", "FILE -k K", "Measure every sampler on your vectors, and say which to use",
-    "FILE is as for sample. The rows are sorted by variance: the mean squared distance from a vector to its "
-    "sample, averaged over the vectors. The verdict is unbiased, biased, or inconclusive where the draws are too few.",
-    "logits.npy --logits -k 8", 1, 1, options, run,
+    "compare",
+    "FILE -k K",
+    "Measure every sampler on your vectors, and say which to use",
+    "FILE is as for sample. The rows are sorted by variance: the mean squared distance from a "
+    "vector to its "
+    "sample, averaged over the vectors. The verdict is unbiased, biased, or inconclusive where the "
+    "draws are too few.",
+    "logits.npy --logits -k 8",
+    1,
+    1,
+    options,
+    run,
 };

@@ -26,9 +26,11 @@ static bool embed_lines(embedding *e, text_stream *t, problem *p) {
             lines[count] = at, bytes[count] = (size_t)((line_end ? line_end : end) - at);
             at = line_end ? line_end + 1 : end;
         }
-        ss_status status = ss_embed_texts(e->embedder, lines, bytes, count, count > 64 ? e->threads : 1, NULL, e->rows);
+        ss_status status = ss_embed_texts(e->embedder, lines, bytes, count,
+                                          count > 64 ? e->threads : 1, NULL, e->rows);
         if (status != SS_OK)
-            return FAIL(p, "%s: lines %zu to %zu: %s", t->name, e->documents + 1, e->documents + count, ss_status_text(status));
+            return FAIL(p, "%s: lines %zu to %zu: %s", t->name, e->documents + 1,
+                        e->documents + count, ss_status_text(status));
         fwrite(e->rows, sizeof(float), count * e->width, e->out);
     }
     text_consume(t, (size_t)(at - t->text));
@@ -53,19 +55,22 @@ static bool embed_stream(embedding *e, const input *in, const char *encoding, pr
 
 /* The header holds the number of rows, which is known last. A pipe cannot be rewound, so its rows
  * wait in a temporary file. */
-static bool write_array(embedding *e, const input *in, const char *encoding, const output *out, problem *p) {
+static bool write_array(embedding *e, const input *in, const char *encoding, const output *out,
+                        problem *p) {
     e->out = out->draft[0] ? out->file : tmpfile();
     if (!e->out)
         return FAIL(p, "cannot make a temporary file: %s", strerror(errno));
     npy_write_header(e->out, 2, 0, e->width);
     bool ok = embed_stream(e, in, encoding, p) &&
-              ((!ferror(e->out) && !fseek(e->out, 0, SEEK_SET)) || FAIL(p, "cannot write %s: %s", out->name, strerror(errno)));
+              ((!ferror(e->out) && !fseek(e->out, 0, SEEK_SET)) ||
+               FAIL(p, "cannot write %s: %s", out->name, strerror(errno)));
     if (ok)
         npy_write_header(out->file, 2, e->documents, e->width);
     if (e->out == out->file)
         return ok;
     ok = ok && !fseek(e->out, NPY_HEADER_BYTES, SEEK_SET);
-    for (size_t floats; ok && !ferror(out->file) && (floats = fread(e->rows, sizeof(float), e->room * e->width, e->out));)
+    for (size_t floats; ok && !ferror(out->file) &&
+                        (floats = fread(e->rows, sizeof(float), e->room * e->width, e->out));)
         fwrite(e->rows, sizeof(float), floats, out->file);
     ok = ok && (!ferror(e->out) || FAIL(p, "cannot read a temporary file: %s", strerror(errno)));
     fclose(e->out);
@@ -78,7 +83,8 @@ static int run(const invocation *in) {
     const char *path = option_required(in, "output");
     embedding e = {.width = dims * outputs, .threads = threads_of(in)};
     e.room = ss_min(MOST_LINES, 1 + BATCH_FLOATS / e.width);
-    must(ss_embedder_create(dims, outputs, option_number(in, "ngrams", 3, 1, SS_MAX_NGRAM), seed_of(in), &e.embedder));
+    must(ss_embedder_create(dims, outputs, option_number(in, "ngrams", 3, 1, SS_MAX_NGRAM),
+                            seed_of(in), &e.embedder));
     e.rows = allocate(e.room * e.width, sizeof *e.rows);
     input documents;
     output out = {0};
@@ -97,12 +103,21 @@ static const option options[] = {
     {"dims", 0, "D", "dimensions of each output (256)"},
     {"ngrams", 0, "W", "use n-grams of widths 1 to W, at most 8 (3)"},
     {"outputs", 0, "C", "independent outputs, side by side (1)"},
-    ENCODING_OPTION, THREADS_OPTION, SEED_OPTION,
+    ENCODING_OPTION,
+    THREADS_OPTION,
+    SEED_OPTION,
     {0},
 };
 
 const command embed_command = {
-    "embed", "TEXT -o OUT.npy", "Project each line's n-gram counts to a short vector",
-    "Writes float32, one row for each line. Each block of D columns has L1 norm 1; a line without letters or digits gives zeros.",
-    "titles.txt -o titles.npy --dims 128", 1, 1, options, run,
+    "embed",
+    "TEXT -o OUT.npy",
+    "Project each line's n-gram counts to a short vector",
+    "Writes float32, one row for each line. Each block of D columns has L1 norm 1; a line without "
+    "letters or digits gives zeros.",
+    "titles.txt -o titles.npy --dims 128",
+    1,
+    1,
+    options,
+    run,
 };

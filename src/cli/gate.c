@@ -8,11 +8,13 @@
 static int judge(const invocation *in) {
     const char *given = option_text(in, "threshold");
     double percent = 10;
-    if (given && !(parse_number(given, strcspn(given, "%"), '.', &percent) && percent >= 0 && percent < 1e6))
+    if (given &&
+        !(parse_number(given, strcspn(given, "%"), '.', &percent) && percent >= 0 && percent < 1e6))
         FATAL("--threshold must be a percentage such as 10, not \"%s\"", given);
     gate_settings settings = {percent / 100, option_choice(in, "format") == 1};
     problem p;
-    json_t *base = results_read(in->operands[0], &p), *fresh = base ? results_read(in->operands[1], &p) : NULL;
+    json_t *base = results_read(in->operands[0], &p),
+           *fresh = base ? results_read(in->operands[1], &p) : NULL;
     int status = fresh ? gate(base, fresh, settings, stdout) > 0 : conclude_with(false, &p);
     json_decref(base), json_decref(fresh);
     return status;
@@ -25,18 +27,27 @@ static const option gate_options[] = {
 };
 
 const command gate_command = {
-    "gate", "BASE.json NEW.json", "Judge new benchmark results against a base",
-    "Prints a table, and exits with 1 on a regression or a benchmark that has vanished. Times from different "
+    "gate",
+    "BASE.json NEW.json",
+    "Judge new benchmark results against a base",
+    "Prints a table, and exits with 1 on a regression or a benchmark that has vanished. Times from "
+    "different "
     "machines are not compared.",
-    "base.json new.json --format markdown", 2, 2, gate_options, judge,
+    "base.json new.json --format markdown",
+    2,
+    2,
+    gate_options,
+    judge,
 };
 
 /* Each benchmark has a row, and each file a series. Every time is over that file's own floor. */
 static bool add_file(chart *c, json_t *rows, const char *path, problem *p) {
-    json_t *results = results_read(path, p), *times = json_object_get(results, "benchmarks"), *entry;
+    json_t *results = results_read(path, p), *times = json_object_get(results, "benchmarks"),
+           *entry;
     double least = json_number_at(find_named(times, "lookup/floor"), "real_time");
     bool ok = results && (least > 0 || FAIL(p, "%s has no time for lookup/floor", path));
-    text label = say("%s: %s, floor %.0f ns", path, json_field(results_part(results, "machine"), "cpu"), least);
+    text label = say("%s: %s, floor %.0f ns", path,
+                     json_field(results_part(results, "machine"), "cpu"), least);
     size_t i;
     json_array_foreach (ok ? times : NULL, i, entry) {
         const char *name = json_field(entry, "name");
@@ -44,7 +55,8 @@ static bool add_file(chart *c, json_t *rows, const char *path, problem *p) {
             json_object_set_new(rows, name, json_integer((json_int_t)json_object_size(rows)));
             chart_dot(c, "names", name, exactly(1));
         }
-        chart_point(c, "times", label.s, json_number_at(rows, name), exactly(json_number_at(entry, "real_time") / least));
+        chart_point(c, "times", label.s, json_number_at(rows, name),
+                    exactly(json_number_at(entry, "real_time") / least));
     }
     json_decref(results);
     return ok;
@@ -58,17 +70,26 @@ static int plot(const invocation *in) {
     bool ok = true;
     for (size_t i = 0; ok && i < in->operand_count; i++)
         ok = add_file(&c, rows, in->operands[i], &p);
-    ok = ok && (json_object_size(rows) <= 200 || FAIL(&p, "the files hold over the limit of 200 benchmarks")) &&
+    ok = ok &&
+         (json_object_size(rows) <= 200 ||
+          FAIL(&p, "the files hold over the limit of 200 benchmarks")) &&
          chart_save(&c, "experiments/bench/machines.gp", path, &p);
     json_decref(rows);
     chart_free(&c);
     return conclude_with(ok, &p);
 }
 
-static const option plot_options[] = {{"output", 'o', "OUT.svg", "where to write, as SVG or PDF"}, {0}};
+static const option plot_options[] = {{"output", 'o', "OUT.svg", "where to write, as SVG or PDF"},
+                                      {0}};
 
 const command plot_command = {
-    "plot", "RESULTS.json... -o OUT.svg", "Draw the results of several machines in one figure",
-    "Each time is shown over its own machine's lookup/floor.", "laptop.json server.json -o machines.svg", 1, 8,
-    plot_options, plot,
+    "plot",
+    "RESULTS.json... -o OUT.svg",
+    "Draw the results of several machines in one figure",
+    "Each time is shown over its own machine's lookup/floor.",
+    "laptop.json server.json -o machines.svg",
+    1,
+    8,
+    plot_options,
+    plot,
 };

@@ -3,12 +3,15 @@
 #include "options.h"
 
 #define PURPOSE "unbiased sparse samplers, the sampled memory lookup, and their benchmarks"
-#define CONVENTIONS \
-    "Data goes to standard output, and messages to standard error. The exit status is 0 when done, 1 when a check " \
+#define CONVENTIONS                                                                                \
+    "Data goes to standard output, and messages to standard error. The exit status is 0 when "     \
+    "done, 1 when a check "                                                                        \
     "failed, and 2 for bad usage or input. Indices and rows count from 0."
 
 static text synopsis(const option *o) {
-    text name = !o->letter ? say("--%s", o->name) : o->name[1] ? say("-%c, --%s", o->letter, o->name) : say("-%c", o->letter);
+    text name = !o->letter   ? say("--%s", o->name)
+                : o->name[1] ? say("-%c, --%s", o->letter, o->name)
+                             : say("-%c", o->letter);
     return o->value ? say("%s %s", name.s, o->value) : name;
 }
 
@@ -29,7 +32,9 @@ void print_help(const command *c) {
     putchar('\n');
     for (const option *o = c->options; o->name; o++)
         if (o->help)
-            printf(strlen(synopsis(o).s) > 22 ? "  %s\n                         %s\n" : "  %-22s %s\n", synopsis(o).s, o->help);
+            printf(strlen(synopsis(o).s) > 22 ? "  %s\n                         %s\n"
+                                              : "  %-22s %s\n",
+                   synopsis(o).s, o->help);
     printf("\nexample: softsample %s %s\n", c->name, c->example);
 }
 
@@ -51,7 +56,8 @@ static void print_roff(const char *before, const char *words) {
 
 static void print_man_page(void) {
     printf(".TH SOFTSAMPLE 1 \"\" \"softsample %s\"\n", ss_version());
-    puts(".SH NAME\nsoftsample \\- " PURPOSE "\n.SH SYNOPSIS\n.B softsample\n.I command\n[options]\n"
+    puts(".SH NAME\nsoftsample \\- " PURPOSE
+         "\n.SH SYNOPSIS\n.B softsample\n.I command\n[options]\n"
          ".SH DESCRIPTION\n" CONVENTIONS "\n.SH COMMANDS");
     for (const command *const *c = commands; *c; c++) {
         print_roff(".SS ", say("%s %s", (*c)->name, (*c)->usage).s);
@@ -66,9 +72,11 @@ static void print_man_page(void) {
 static void print_markdown(void) {
     puts("# Commands\n\n<!-- Made by `softsample help --as markdown`. -->\n");
     print_wrapped(CONVENTIONS " A default stands in brackets; among choices it is the first. "
-                  "[Formats](formats.md) describes the files.", 100);
+                              "[Formats](formats.md) describes the files.",
+                  100);
     for (const command *const *c = commands; *c; c++) {
-        printf("\n## %s\n\n    softsample %s %s%s[options]\n\n", (*c)->name, (*c)->name, (*c)->usage, *(*c)->usage ? " " : "");
+        printf("\n## %s\n\n    softsample %s %s%s[options]\n\n", (*c)->name, (*c)->name,
+               (*c)->usage, *(*c)->usage ? " " : "");
         print_wrapped(say("%s. %s", (*c)->summary, (*c)->details).s, 100);
         putchar('\n');
         for (const option *o = (*c)->options; o->name; o++)
@@ -103,7 +111,8 @@ static void print_completion(void) {
 }
 
 static int run(const invocation *in) {
-    void (*const forms[])(void) = {print_overview, print_man_page, print_markdown, print_completion};
+    void (*const forms[])(void) = {print_overview, print_man_page, print_markdown,
+                                   print_completion};
     if (in->operand_count)
         print_help(command_named(in->operands[0]));
     else
@@ -111,8 +120,11 @@ static int run(const invocation *in) {
     return 0;
 }
 
-static const option options[] = {{"as", 0, "text|man|markdown|bash", "all commands as a man page, Markdown or bash completion"}, {0}};
+static const option options[] = {
+    {"as", 0, "text|man|markdown|bash", "all commands as a man page, Markdown or bash completion"},
+    {0}};
 
 const command help_command = {
-    "help", "[COMMAND]", "Explain a command", "With none, list them all.", "compare", 0, 1, options, run,
+    "help",  "[COMMAND]", "Explain a command", "With none, list them all.", "compare", 0, 1,
+    options, run,
 };

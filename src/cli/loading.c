@@ -2,13 +2,15 @@
 
 bool source_open(source *s, const invocation *in, const ss_variant *variant, problem *p) {
     table_options options = table_options_of(in);
-    *s = (source){.input = options.logits ? SS_LOGITS : SS_WEIGHTS, .k = option_number(in, "k", 0, 1, SS_MAX_PICKS)};
+    *s = (source){.input = options.logits ? SS_LOGITS : SS_WEIGHTS,
+                  .k = option_number(in, "k", 0, 1, SS_MAX_PICKS)};
     vectors *v = &s->vectors;
     if (!vectors_open(v, in->operands[0], &options, p))
         return false;
     ss_status status = ss_sampler_create(variant, v->length, s->k, &s->sampler);
     if (status != SS_OK)
-        return FAIL(p, "%s: %zu entries with k = %zu: %s", v->name, v->length, s->k, ss_status_text(status));
+        return FAIL(p, "%s: %zu entries with k = %zu: %s", v->name, v->length, s->k,
+                    ss_status_text(status));
     for (size_t row = 0; row < v->rows; row++)
         if (!source_load(s, row, p))
             return false;

@@ -25,49 +25,65 @@ static bool check_shapes(const job *j, problem *p) {
     char shape[200], bank_shape[200];
     array_shape_text(logits, shape), array_shape_text(bank, bank_shape);
     if (logits->rank < 2 || logits->rank > 3 || !logits->count)
-        return FAIL(p, "%s has shape %s, but logits must be (B, N, M) or (N, M), and not empty", logits->name, shape);
+        return FAIL(p, "%s has shape %s, but logits must be (B, N, M) or (N, M), and not empty",
+                    logits->name, shape);
     if (bank->rank != 2 || !bank->count)
-        return FAIL(p, "%s has shape %s, but a bank must be (M^N, D), and not empty", bank->name, bank_shape);
+        return FAIL(p, "%s has shape %s, but a bank must be (M^N, D), and not empty", bank->name,
+                    bank_shape);
     size_t n = logits->shape[logits->rank - 2], m = logits->shape[logits->rank - 1];
     double slots = pow((double)m, (double)n);
     if (n > SS_MAX_AXES || slots > (double)SS_MAX_LENGTH)
-        return FAIL(p, "%s has shape %s, over the limit of %d axes and 2^31 slots", logits->name, shape, SS_MAX_AXES);
+        return FAIL(p, "%s has shape %s, over the limit of %d axes and 2^31 slots", logits->name,
+                    shape, SS_MAX_AXES);
     if (bank->shape[1] > SS_MAX_DIMS)
-        return FAIL(p, "%s has shape %s, over the limit of %zu columns", bank->name, bank_shape, SS_MAX_DIMS);
+        return FAIL(p, "%s has shape %s, over the limit of %zu columns", bank->name, bank_shape,
+                    SS_MAX_DIMS);
     return (double)bank->shape[0] == round(slots) ||
-           FAIL(p, "%s has %zu rows, but logits of shape %s address %.0f", bank->name, bank->shape[0], shape, slots);
+           FAIL(p, "%s has %zu rows, but logits of shape %s address %.0f", bank->name,
+                bank->shape[0], shape, slots);
 }
 
 /* A bank that the kernels can read as it lies stays mapped. */
 static bool load_bank(job *j, problem *p) {
     array *a = &j->bank_file;
-    ss_bank_type type = array_is_native(a, 'f', 2) ? SS_FLOAT16 : array_is_native(a, 'B', 2) ? SS_BFLOAT16 : SS_FLOAT32;
-    j->bank = (ss_bank){type == SS_FLOAT32 ? (const void *)array_floats(a, p) : a->data, type, a->shape[1]};
+    ss_bank_type type = array_is_native(a, 'f', 2)   ? SS_FLOAT16
+                        : array_is_native(a, 'B', 2) ? SS_BFLOAT16
+                                                     : SS_FLOAT32;
+    j->bank = (ss_bank){type == SS_FLOAT32 ? (const void *)array_floats(a, p) : a->data, type,
+                        a->shape[1]};
     return j->bank.rows;
 }
 
-static bool prepare(job *j, const invocation *in, const ss_variant *variant, int backend, problem *p) {
-    size_t k = option_number(in, "k", 4, 1, SS_MAX_READS), l = option_number(in, "l", 4, 1, SS_MAX_READS);
+static bool prepare(job *j, const invocation *in, const ss_variant *variant, int backend,
+                    problem *p) {
+    size_t k = option_number(in, "k", 4, 1, SS_MAX_READS),
+           l = option_number(in, "l", 4, 1, SS_MAX_READS);
     array *a = &j->logit_file;
-    if (!array_open(a, in->operands[0], p) || !array_open(&j->bank_file, in->operands[1], p) || !check_shapes(j, p))
+    if (!array_open(a, in->operands[0], p) || !array_open(&j->bank_file, in->operands[1], p) ||
+        !check_shapes(j, p))
         return false;
     j->batch = a->rank == 3 ? a->shape[0] : 1;
-    ss_status status = ss_lookup_create(variant, a->shape[a->rank - 2], a->shape[a->rank - 1], j->bank_file.shape[1], k, l, &j->lookup);
+    ss_status status = ss_lookup_create(variant, a->shape[a->rank - 2], a->shape[a->rank - 1],
+                                        j->bank_file.shape[1], k, l, &j->lookup);
     if (status != SS_OK)
         return FAIL(p, "-k %zu and -l %zu: %s", k, l,
-                    status == SS_TOO_LARGE ? "a stage would have over the limit of 2^26 candidates" : ss_status_text(status));
+                    status == SS_TOO_LARGE ? "a stage would have over the limit of 2^26 candidates"
+                                           : ss_status_text(status));
     j->logits = array_floats(a, p);
     if (!j->logits || !load_bank(j, p))
         return false;
     if (!j->cuda && ss_lookup_set_backend(j->lookup, (ss_backend)backend) != SS_OK)
-        return FAIL(p, "--backend %s: this processor lacks those instructions", option_text(in, "backend"));
+        return FAIL(p, "--backend %s: this processor lacks those instructions",
+                    option_text(in, "backend"));
     must(ss_lookup_set_bank_type(j->lookup, j->bank.type));
     must(ss_lookup_set_threads(j->lookup, threads_of(in)));
     /* OpenBLAS's rounding depends on how it divides the work. */
     openblas_set_num_threads(1);
     if (j->cuda)
-        j->device_bank = gpu_buffer(j->bank.rows, j->bank_file.count * ss_bank_type_size(j->bank.type));
-    return ss_check_logits(j->lookup, j->logits, j->batch) == SS_OK || FAIL(p, "%s: %s", a->name, ss_lookup_error(j->lookup));
+        j->device_bank =
+            gpu_buffer(j->bank.rows, j->bank_file.count * ss_bank_type_size(j->bank.type));
+    return ss_check_logits(j->lookup, j->logits, j->batch) == SS_OK ||
+           FAIL(p, "%s: %s", a->name, ss_lookup_error(j->lookup));
 }
 
 static ss_status look_up(const job *j, size_t row, size_t rows, float *out, ss_read *reads) {
@@ -76,12 +92,14 @@ static ss_status look_up(const job *j, size_t row, size_t rows, float *out, ss_r
     if (j->dense)
         return ss_lookup_dense(j->lookup, logits, rows, j->bank.rows, out);
     if (!j->cuda)
-        return ss_lookup_forward(j->lookup, logits, rows, j->bank.rows, j->seed, j->first_row + row, out, reads);
+        return ss_lookup_forward(j->lookup, logits, rows, j->bank.rows, j->seed, j->first_row + row,
+                                 out, reads);
     size_t out_bytes = rows * s->d * sizeof *out, read_bytes = rows * s->l * sizeof *reads;
     void *device_logits = gpu_buffer(logits, rows * s->n * s->m * sizeof *logits);
     void *device_out = gpu_buffer(NULL, out_bytes), *device_reads = gpu_buffer(NULL, read_bytes);
-    ss_status status = ss_lookup_forward_cuda(j->lookup, device_logits, rows, j->device_bank, j->seed, j->first_row + row,
-                                              device_out, device_reads, NULL);
+    ss_status status =
+        ss_lookup_forward_cuda(j->lookup, device_logits, rows, j->device_bank, j->seed,
+                               j->first_row + row, device_out, device_reads, NULL);
     gpu_copy(out, device_out, out_bytes), gpu_copy(reads, device_reads, read_bytes);
     gpu_free(device_logits), gpu_free(device_out), gpu_free(device_reads);
     return status;
@@ -96,8 +114,10 @@ static bool check_finite(const job *j, const float *out, size_t row, size_t rows
         return true;
     for (size_t at = bad % d; at < j->bank_file.count; at += d)
         if (!isfinite(ss_bank_value(j->bank.rows, j->bank.type, at)))
-            return FAIL(p, "%s: row %zu, column %zu is NaN or beyond float32", j->bank_file.name, at / d, at % d);
-    return FAIL(p, "%s: the output of row %zu overflows float32", j->logit_file.name, row + bad / d);
+            return FAIL(p, "%s: row %zu, column %zu is NaN or beyond float32", j->bank_file.name,
+                        at / d, at % d);
+    return FAIL(p, "%s: the output of row %zu overflows float32", j->logit_file.name,
+                row + bad / d);
 }
 
 static bool write_rows(const job *j, FILE *out, FILE *picks, problem *p) {
@@ -111,32 +131,40 @@ static bool write_rows(const job *j, FILE *out, FILE *picks, problem *p) {
     bool ok = true;
     for (size_t row = 0; ok && row < j->batch && !ferror(out); row += chunk) {
         size_t rows = ss_min(chunk, j->batch - row);
-        ok = (look_up(j, row, rows, values, reads) == SS_OK || FAIL(p, "%s", ss_lookup_error(j->lookup))) &&
+        ok = (look_up(j, row, rows, values, reads) == SS_OK ||
+              FAIL(p, "%s", ss_lookup_error(j->lookup))) &&
              check_finite(j, values, row, rows, p);
         fwrite(values, sizeof *values, ok ? rows * s->d : 0, out);
         for (size_t i = 0; ok && picks && i < rows * s->l; i++)
             if (reads[i].slot != SS_NO_SLOT)
-                fprintf(picks, "%" PRIu64 ",%" PRIu32 ",%.9g\n", j->first_row + row + i / s->l, reads[i].slot, reads[i].weight);
+                fprintf(picks, "%" PRIu64 ",%" PRIu32 ",%.9g\n", j->first_row + row + i / s->l,
+                        reads[i].slot, reads[i].weight);
     }
     free(values), free(reads);
     return ok;
 }
 
 static int run(const invocation *in) {
-    const char *name = option_text(in, "variant"), *path = option_required(in, "output"), *picks_path = option_text(in, "picks");
+    const char *name = option_text(in, "variant"), *path = option_required(in, "output"),
+               *picks_path = option_text(in, "picks");
     int backend = option_choice(in, "backend");
-    job j = {.seed = seed_of(in), .first_row = option_number(in, "first-row", 0, 0, INT64_MAX),
-             .dense = name && !strcmp(name, "dense"), .cuda = backend == CUDA_CHOICE};
+    job j = {.seed = seed_of(in),
+             .first_row = option_number(in, "first-row", 0, 0, INT64_MAX),
+             .dense = name && !strcmp(name, "dense"),
+             .cuda = backend == CUDA_CHOICE};
     if (j.cuda && ss_cuda_unavailable())
         FATAL("--backend cuda: %s", ss_cuda_unavailable());
     if (j.dense && (picks_path || j.cuda))
-        FATAL("--variant dense reads every slot on the CPU, so it cannot take %s", j.cuda ? "--backend cuda" : "--picks");
+        FATAL("--variant dense reads every slot on the CPU, so it cannot take %s",
+              j.cuda ? "--backend cuda" : "--picks");
     output out = {0}, picks = {0};
     problem p;
-    bool ok = prepare(&j, in, j.dense ? ss_variant_at(0) : variant_of(in), backend, &p) && output_open(&out, path, &p) &&
-              (!picks_path || output_open(&picks, picks_path, &p)) &&
-              (out.file != picks.file || FAIL(&p, "-o and --picks cannot both be standard output")) &&
-              write_rows(&j, out.file, picks.file, &p) && output_flush(&out, &p) && (!picks_path || output_flush(&picks, &p));
+    bool ok =
+        prepare(&j, in, j.dense ? ss_variant_at(0) : variant_of(in), backend, &p) &&
+        output_open(&out, path, &p) && (!picks_path || output_open(&picks, picks_path, &p)) &&
+        (out.file != picks.file || FAIL(&p, "-o and --picks cannot both be standard output")) &&
+        write_rows(&j, out.file, picks.file, &p) && output_flush(&out, &p) &&
+        (!picks_path || output_flush(&picks, &p));
     ok = output_close(&out, ok, &p);
     ok = picks_path ? output_close(&picks, ok, &p) : ok;
     if (j.device_bank)
@@ -151,16 +179,26 @@ static const option options[] = {
     {"k", 'k', "K", "entries kept on each axis (4)"},
     {"l", 'l', "L", "bank rows read (4)"},
     {"variant", 0, "NAME", "the sampler, or dense for the exact sum (systematic)"},
-    {"backend", 0, "auto|reference|avx2|avx512|cuda", "all give the same result; auto is the CPU's fastest"},
+    {"backend", 0, "auto|reference|avx2|avx512|cuda",
+     "all give the same result; auto is the CPU's fastest"},
     {"picks", 0, "OUT.csv", "also write the reads as row,slot,weight"},
     {"first-row", 0, "R", "number the rows from R, to continue a split batch"},
-    THREADS_OPTION, SEED_OPTION, PLUGIN_OPTION,
+    THREADS_OPTION,
+    SEED_OPTION,
+    PLUGIN_OPTION,
     {0},
 };
 
 const command lookup_command = {
-    "lookup", "LOGITS.npy BANK.npy -o OUT.npy", "Read a memory bank through sampled softmaxes",
-    "The logits are (B, N, M) or (N, M), and the bank is (M^N, D). Either may be FILE.safetensors:NAME. "
+    "lookup",
+    "LOGITS.npy BANK.npy -o OUT.npy",
+    "Read a memory bank through sampled softmaxes",
+    "The logits are (B, N, M) or (N, M), and the bank is (M^N, D). Either may be "
+    "FILE.safetensors:NAME. "
     "The output is float32, (B, D) or (D,).",
-    "logits.npy model.safetensors:memory.values -o out.npy -k 8 -l 8", 2, 2, options, run,
+    "logits.npy model.safetensors:memory.values -o out.npy -k 8 -l 8",
+    2,
+    2,
+    options,
+    run,
 };

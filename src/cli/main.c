@@ -4,8 +4,13 @@
 #include <errno.h>
 
 const command *const commands[] = {
-    &list_command, &sample_command, &compare_command, &lookup_command, &embed_command, &sketch_command, &check_command,
-    &bench_command, &gate_command, &interleave_command, &plot_command, &reproduce_command, &help_command, NULL,
+    &list_command,    &sample_command,
+    &compare_command, &lookup_command,
+    &embed_command,   &sketch_command,
+    &check_command,   &bench_command,
+    &gate_command,    &interleave_command,
+    &plot_command,    &reproduce_command,
+    &help_command,    NULL,
 };
 
 static int run(int argc, char **argv) {
@@ -21,7 +26,8 @@ static int run(int argc, char **argv) {
 int main(int argc, char **argv) {
     output_handle_signals();
     int status = run(argc, argv);
-    if (status != 2 && (fflush(stdout) || ferror(stdout)) && errno != EPIPE && !output_pipe_closed())
+    if (status != 2 && (fflush(stdout) || ferror(stdout)) && errno != EPIPE &&
+        !output_pipe_closed())
         FATAL("cannot write standard output: %s", strerror(errno));
     return status;
 }

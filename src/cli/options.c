@@ -21,13 +21,16 @@ static const option *find_option(const command *c, const char *word, size_t leng
     const char *names[MOST_ARGUMENTS];
     size_t count = 0;
     for (const option *o = c->options; o->name; o++) {
-        if (word[1] == '-' ? strlen(o->name) == length - 2 && !strncmp(o->name, word + 2, length - 2) : word[1] == o->letter)
+        if (word[1] == '-'
+                ? strlen(o->name) == length - 2 && !strncmp(o->name, word + 2, length - 2)
+                : word[1] == o->letter)
             return o;
         if (o->help)
             names[count++] = o->name;
     }
     if (word[1] != '-' || !count)
-        FATAL("%s has no option %.*s; see `softsample %s --help`", c->name, (int)length, word, c->name);
+        FATAL("%s has no option %.*s; see `softsample %s --help`", c->name, (int)length, word,
+              c->name);
     problem p;
     describe_unknown(&p, "option", say("%.*s", (int)length - 2, word + 2).s, names, count);
     FATAL("%s: %s", c->name, p.text);
@@ -42,7 +45,9 @@ static char **take_option(invocation *in, char **at) {
     const char *word = *at;
     size_t length = word[1] == '-' ? strcspn(word, "=") : 2;
     const option *o = find_option(in->command, word, length);
-    const char *value = word[length] ? word + length + (word[length] == '=') : o->value ? *++at : "";
+    const char *value = word[length] ? word + length + (word[length] == '=')
+                        : o->value   ? *++at
+                                     : "";
     if (!value || (o->value && !*value))
         FATAL("%s needs a value: %s", spelling(o).s, o->value);
     if (!o->value && word[length])
@@ -68,7 +73,8 @@ invocation parse_arguments(const command *c, char **arguments) {
             at = take_option(&in, at);
     }
     if (in.operand_count > c->most_operands)
-        FATAL("unexpected argument \"%s\"; usage: softsample %s %s", in.operands[c->most_operands], c->name, c->usage);
+        FATAL("unexpected argument \"%s\"; usage: softsample %s %s", in.operands[c->most_operands],
+              c->name, c->usage);
     if (in.operand_count < c->least_operands)
         FATAL("a file is missing; usage: softsample %s %s", c->name, c->usage);
     return in;
@@ -93,14 +99,16 @@ const char *option_required(const invocation *in, const char *name) {
     return value;
 }
 
-uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least, uint64_t most) {
+uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least,
+                       uint64_t most) {
     const char *value = absent < least ? option_required(in, name) : option_text(in, name);
     if (!value)
         return absent;
     errno = 0;
     uint64_t number = strtoull(value, NULL, 10);
     if (value[strspn(value, "0123456789")] || errno || number < least || number > most)
-        FATAL("%s must be a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"", spelling(declared(in, name)).s, least, most, value);
+        FATAL("%s must be a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"",
+              spelling(declared(in, name)).s, least, most, value);
     return number;
 }
 
@@ -123,7 +131,8 @@ uint64_t seed_of(const invocation *in) {
 }
 
 size_t threads_of(const invocation *in) {
-    return option_number(in, "threads", ss_min((size_t)omp_get_max_threads(), SS_MAX_THREADS), 1, SS_MAX_THREADS);
+    return option_number(in, "threads", ss_min((size_t)omp_get_max_threads(), SS_MAX_THREADS), 1,
+                         SS_MAX_THREADS);
 }
 
 roster roster_of(const invocation *in) {
@@ -139,16 +148,20 @@ const ss_variant *variant_of(const invocation *in) {
     roster r = roster_of(in);
     problem p;
     const char *name = option_text(in, "variant");
-    const ss_variant *variant = name ? roster_find(&r, name, &p) : r.plugins ? r.plugin[0] : r.at[0];
+    const ss_variant *variant = name        ? roster_find(&r, name, &p)
+                                : r.plugins ? r.plugin[0]
+                                            : r.at[0];
     if (!variant)
         FATAL("%s", name ? p.text : "no variant");
     return variant;
 }
 
 table_options table_options_of(const invocation *in) {
-    return (table_options){.column = option_text(in, "column"), .encoding = option_text(in, "encoding"),
+    return (table_options){.column = option_text(in, "column"),
+                           .encoding = option_text(in, "encoding"),
                            .delimiter = "\0,;\t \n"[option_choice(in, "delimiter")],
-                           .decimal = "\0.,"[option_choice(in, "decimal")], .header = option_choice(in, "header"),
+                           .decimal = "\0.,"[option_choice(in, "decimal")],
+                           .header = option_choice(in, "header"),
                            .logits = option_text(in, "logits")};
 }
 

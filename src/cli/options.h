@@ -41,7 +41,8 @@ invocation parse_arguments(const command *c, char **arguments);
 /* The last value given, "" for a flag that is present, or NULL. */
 const char *option_text(const invocation *in, const char *name);
 const char *option_required(const invocation *in, const char *name);
-uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least, uint64_t most);
+uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least,
+                       uint64_t most);
 /* The place of the value among the option's choices; 0 if absent. */
 int option_choice(const invocation *in, const char *name);
 

@@ -43,10 +43,12 @@ static int run(const invocation *in) {
         progress(chosen[i]->name, (double)i, (double)count);
         int status = figure_make(chosen[i], folder, option_text(in, "quick"), seed, &variants);
         progress_end();
-        fprintf(stderr, "[%2zu/%zu] %-14s %5.1f s\n", i + 1, count, chosen[i]->name, (now_ns() - start) / 1e9);
+        fprintf(stderr, "[%2zu/%zu] %-14s %5.1f s\n", i + 1, count, chosen[i]->name,
+                (now_ns() - start) / 1e9);
         undrawn += status == NOT_INSTALLED;
         if (status && status != NOT_INSTALLED)
-            notice("gnuplot could not draw %s; its data and script are written", chosen[i]->name), failed = true;
+            notice("gnuplot could not draw %s; its data and script are written", chosen[i]->name),
+                failed = true;
     }
     if (undrawn)
         notice("gnuplot is not installed, so no figure is drawn; the data and scripts are written");
@@ -61,12 +63,20 @@ static const option options[] = {
     {"quick", 0, NULL, "fewer draws and smaller sizes, for a first look"},
     {"output", 'o', "DIR", "where to write (results/local)"},
     {"list", 0, NULL, "only name the figures"},
-    SEED_OPTION, PLUGIN_OPTION,
+    SEED_OPTION,
+    PLUGIN_OPTION,
     {0},
 };
 
 const command reproduce_command = {
-    "reproduce", "[FIGURE...]", "Remake the figures, the ledger of claims and the book",
-    "DIR/FIGURE/ gets data.csv, a gnuplot script, and the figure as SVG and PDF. The last line printed is the path of the report.",
-    "variance bias --quick", 0, MOST_ARGUMENTS, options, run,
+    "reproduce",
+    "[FIGURE...]",
+    "Remake the figures, the ledger of claims and the book",
+    "DIR/FIGURE/ gets data.csv, a gnuplot script, and the figure as SVG and PDF. The last line "
+    "printed is the path of the report.",
+    "variance bias --quick",
+    0,
+    MOST_ARGUMENTS,
+    options,
+    run,
 };

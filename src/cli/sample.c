@@ -31,7 +31,8 @@ static int run(const invocation *in) {
     source s;
     output out = {0};
     problem p;
-    bool ok = source_open(&s, in, variant_of(in), &p) && output_open(&out, option_text(in, "output"), &p) &&
+    bool ok = source_open(&s, in, variant_of(in), &p) &&
+              output_open(&out, option_text(in, "output"), &p) &&
               write_draws(&s, seed, repeats, out.file, &p);
     ok = output_close(&out, ok, &p);
     source_close(&s);
@@ -47,8 +48,15 @@ static const option options[] = {
 };
 
 const command sample_command = {
-    "sample", "FILE -k K", "Keep at most K weighted entries of each vector",
-    "FILE is a .npy array, FILE.safetensors:NAME, a text table, a JSON array, or - for standard input. "
+    "sample",
+    "FILE -k K",
+    "Keep at most K weighted entries of each vector",
+    "FILE is a .npy array, FILE.safetensors:NAME, a text table, a JSON array, or - for standard "
+    "input. "
     "Writes CSV: row,draw,index,weight, and label where the file has labels.",
-    "counts.csv -k 10 --column count", 1, 1, options, run,
+    "counts.csv -k 10 --column count",
+    1,
+    1,
+    options,
+    run,
 };

@@ -15,13 +15,20 @@ typedef struct sketching {
 static const float *finite_matrix(array *a, problem *p) {
     char shape[200];
     array_shape_text(a, shape);
-    if (a->rank < 1 || a->rank > 2 || !a->count || a->shape[0] > INT_MAX || a->shape[a->rank - 1] > INT_MAX)
-        return describe(p, "%s has shape %s, but must be a vector or a matrix, with sides of 1 to 2^31 - 1", a->name, shape), NULL;
+    if (a->rank < 1 || a->rank > 2 || !a->count || a->shape[0] > INT_MAX ||
+        a->shape[a->rank - 1] > INT_MAX)
+        return describe(
+                   p,
+                   "%s has shape %s, but must be a vector or a matrix, with sides of 1 to 2^31 - 1",
+                   a->name, shape),
+               NULL;
     const float *x = array_floats(a, p);
     size_t columns = a->shape[a->rank - 1];
     for (size_t i = 0; x && i < a->count; i++)
         if (!isfinite(x[i]))
-            return describe(p, "%s: row %zu, column %zu is NaN or beyond float32", a->name, i / columns, i % columns), NULL;
+            return describe(p, "%s: row %zu, column %zu is NaN or beyond float32", a->name,
+                            i / columns, i % columns),
+                   NULL;
     return x;
 }
 
@@ -33,15 +40,17 @@ static void apply(const sketching *how, const float *a, size_t length, size_t ot
     /* D counts as the short axis whatever the sizes, so ask for the axis that gives that order. */
     bool wide = all_dims < all_data;
     ss_sketch *s;
-    must(ss_sketch_create(all_dims, all_data, how->entries, wide == by_data ? SS_SHORT_AXIS : SS_LONG_AXIS, how->seed, &s));
+    must(ss_sketch_create(all_dims, all_data, how->entries,
+                          wide == by_data ? SS_SHORT_AXIS : SS_LONG_AXIS, how->seed, &s));
     /* A S is the transpose of S' A', and a transpose is the same memory in the other layout. */
     ss_layout layout = left ? SS_ROW_MAJOR : SS_COLUMN_MAJOR;
-    must(ss_sketch_apply(s, SS_LEFT, dims_from, data_from, how->dims, length, other, 1, a, layout, left ? other : length,
-                         0, b, layout, left ? other : how->dims));
+    must(ss_sketch_apply(s, SS_LEFT, dims_from, data_from, how->dims, length, other, 1, a, layout,
+                         left ? other : length, 0, b, layout, left ? other : how->dims));
     ss_sketch_destroy(s);
 }
 
-static bool write_sketch(const sketching *how, const array *a, const float *x, FILE *out, problem *p) {
+static bool write_sketch(const sketching *how, const array *a, const float *x, FILE *out,
+                         problem *p) {
     bool left = how->side == SS_LEFT;
     size_t length = a->shape[left ? 0 : a->rank - 1], other = a->count / length;
     float *b = ss_allocate(how->dims * other, sizeof *b);
@@ -52,7 +61,8 @@ static bool write_sketch(const sketching *how, const array *a, const float *x, F
     for (size_t i = 0; ok && i < how->dims * other; i++)
         ok = isfinite(b[i]) || FAIL(p, "%s: the sketch overflows float32", a->name);
     if (ok) {
-        npy_write_header(out, a->rank, left ? how->dims : other, left && a->rank == 2 ? other : how->dims);
+        npy_write_header(out, a->rank, left ? how->dims : other,
+                         left && a->rank == 2 ? other : how->dims);
         fwrite(b, sizeof *b, how->dims * other, out);
     }
     free(b);
@@ -60,8 +70,12 @@ static bool write_sketch(const sketching *how, const array *a, const float *x, F
 }
 
 static int run(const invocation *in) {
-    sketching how = {option_number(in, "dims", 0, 1, SS_MAX_DIMS), option_number(in, "offset", 0, 0, (uint64_t)1 << 39),
-                     option_choice(in, "side"), option_choice(in, "major"), option_choice(in, "dist"), seed_of(in)};
+    sketching how = {option_number(in, "dims", 0, 1, SS_MAX_DIMS),
+                     option_number(in, "offset", 0, 0, (uint64_t)1 << 39),
+                     option_choice(in, "side"),
+                     option_choice(in, "major"),
+                     option_choice(in, "dist"),
+                     seed_of(in)};
     const char *path = option_required(in, "output");
     array a;
     output out = {0};
@@ -85,8 +99,15 @@ static const option options[] = {
 };
 
 const command sketch_command = {
-    "sketch", "A.npy -o B.npy --dims D", "Multiply a matrix by a reproducible random one",
-    "The result is float32, and unscaled. D always counts as the short axis, so the sketches of blocks of any "
+    "sketch",
+    "A.npy -o B.npy --dims D",
+    "Multiply a matrix by a reproducible random one",
+    "The result is float32, and unscaled. D always counts as the short axis, so the sketches of "
+    "blocks of any "
     "size, each with its offset, add up to the sketch of the whole.",
-    "data.npy -o small.npy --dims 256 --dist sign", 1, 1, options, run,
+    "data.npy -o small.npy --dims 256 --dist sign",
+    1,
+    1,
+    options,
+    run,
 };

@@ -12,7 +12,15 @@ static int list(const invocation *in) {
 static const option list_options[] = {PLUGIN_OPTION, {0}};
 
 const command list_command = {
-    "list", "", "List the samplers", "One a line, its name first.", "--plugin mine.so", 0, 0, list_options, list,
+    "list",
+    "",
+    "List the samplers",
+    "One a line, its name first.",
+    "--plugin mine.so",
+    0,
+    0,
+    list_options,
+    list,
 };
 
 static int check(const invocation *in) {
@@ -28,10 +36,20 @@ static int check(const invocation *in) {
     return broken > 0;
 }
 
-static const option check_options[] = {PLUGIN_OPTION, {"variant", 0, "A,B", "built-in samplers to check (all, unless there is a plug-in)"}, SEED_OPTION, {0}};
+static const option check_options[] = {
+    PLUGIN_OPTION,
+    {"variant", 0, "A,B", "built-in samplers to check (all, unless there is a plug-in)"},
+    SEED_OPTION,
+    {0}};
 
 const command check_command = {
-    "check", "", "Hold a sampler to the contract",
-    "Names each broken promise, with a small input that shows it, and then exits with 1.", "--plugin mine.so", 0, 0,
-    check_options, check,
+    "check",
+    "",
+    "Hold a sampler to the contract",
+    "Names each broken promise, with a small input that shows it, and then exits with 1.",
+    "--plugin mine.so",
+    0,
+    0,
+    check_options,
+    check,
 };

@@ -8,17 +8,22 @@ DEVICE bool is_slot(const ss_device_job *job, ss_read read) {
 }
 
 /* g times w for each read, two reads at a time. A slot past the bank gives NaN. */
-DEVICE void weigh_reads(const ss_device_job *job, const ss_read *reads, const float *out_grad, float *terms) {
+DEVICE void weigh_reads(const ss_device_job *job, const ss_read *reads, const float *out_grad,
+                        float *terms) {
     size_t d = job->shape.d, l = job->shape.l;
     for (uint32_t pair = 0; pair < l; pair += 2) {
         uint32_t j = pair + lane() / SS_STRANDS;
         float g = 0;
-        for (size_t i = lane() % SS_STRANDS; j < l && is_slot(job, reads[j]) && i < d; i += SS_STRANDS)
-            g = fmaf(ss_bank_value(job->bank, job->bank_type, reads[j].slot * d + i), out_grad[i], g);
+        for (size_t i = lane() % SS_STRANDS; j < l && is_slot(job, reads[j]) && i < d;
+             i += SS_STRANDS)
+            g = fmaf(ss_bank_value(job->bank, job->bank_type, reads[j].slot * d + i), out_grad[i],
+                     g);
         for (uint32_t half = SS_STRANDS / 2; half > 0; half /= 2)
             g += shuffle_float(g, lane() ^ half);
         if (j < l && lane() % SS_STRANDS == 0)
-            terms[j] = is_slot(job, reads[j]) ? g * reads[j].weight : reads[j].slot == SS_NO_SLOT ? 0 : NAN;
+            terms[j] = is_slot(job, reads[j])        ? g * reads[j].weight
+                       : reads[j].slot == SS_NO_SLOT ? 0
+                                                     : NAN;
     }
     barrier();
 }
@@ -36,7 +41,8 @@ DEVICE double softmax_denominator(const float *logits, uint32_t m, float top) {
     return sum;
 }
 
-DEVICE void logit_gradients(const ss_device_job *job, size_t row, const ss_read *reads, float *terms) {
+DEVICE void logit_gradients(const ss_device_job *job, size_t row, const ss_read *reads,
+                            float *terms) {
     const ss_shape *s = &job->shape;
     weigh_reads(job, reads, job->out_grad + row * s->d, terms);
     float total = 0;
@@ -65,5 +71,6 @@ DEVICE void backward_row(const ss_device_job *job, size_t row, char *shared) {
         logit_gradients(job, row, reads, (float *)shared);
     for (uint32_t j = 0; job->bank_grad && j < job->shape.l; j++)
         FOR_EACH_LANE (i, is_slot(job, reads[j]) ? d : 0)
-            add_to_float(job->bank_grad + reads[j].slot * d + i, reads[j].weight * job->out_grad[row * d + i]);
+            add_to_float(job->bank_grad + reads[j].slot * d + i,
+                         reads[j].weight * job->out_grad[row * d + i]);
 }

@@ -15,7 +15,8 @@ DEVICE four_floats load_four(const void *bank, ss_bank_type type, size_t quad) {
     four_halves halves = ((const four_halves *)bank)[quad];
     four_floats wide;
     for (int i = 0; i < 4; i++)
-        wide.x[i] = type == SS_FLOAT16 ? widen_half(halves.x[i]) : ss_bits_float((uint32_t)halves.x[i] << 16);
+        wide.x[i] = type == SS_FLOAT16 ? widen_half(halves.x[i])
+                                       : ss_bits_float((uint32_t)halves.x[i] << 16);
     return wide;
 }
 
@@ -26,7 +27,8 @@ DEVICE void sum_rows(const ss_device_job *job, const ss_read *reads, uint32_t co
     FOR_EACH_LANE (quad, wide ? d / 4 : 0) {
         four_floats sum = {{0, 0, 0, 0}};
         for (uint32_t j = 0; j < count; j++) {
-            four_floats row = load_four(job->bank, job->bank_type, (size_t)reads[j].slot * (d / 4) + quad);
+            four_floats row =
+                load_four(job->bank, job->bank_type, (size_t)reads[j].slot * (d / 4) + quad);
             for (int i = 0; i < 4; i++)
                 sum.x[i] = fmaf(reads[j].weight, row.x[i], sum.x[i]);
         }
@@ -35,7 +37,9 @@ DEVICE void sum_rows(const ss_device_job *job, const ss_read *reads, uint32_t co
     FOR_EACH_LANE (i, wide ? 0 : d) {
         float sum = 0;
         for (uint32_t j = 0; j < count; j++)
-            sum = fmaf(reads[j].weight, ss_bank_value(job->bank, job->bank_type, (size_t)reads[j].slot * d + i), sum);
+            sum =
+                fmaf(reads[j].weight,
+                     ss_bank_value(job->bank, job->bank_type, (size_t)reads[j].slot * d + i), sum);
         out[i] = sum;
     }
 }
@@ -44,9 +48,17 @@ DEVICE void sum_rows(const ss_device_job *job, const ss_read *reads, uint32_t co
 DEVICE uint32_t choose_beam(ss_kernel kernel, const ss_device_job *job, size_t row, char *shared) {
     const ss_shape *shape = &job->shape;
     ss_room room = ss_room_for(kernel, shape);
-    ss_read *beam = (ss_read *)shared, *picks = (ss_read *)(shared + room.picks), *kept = (ss_read *)(shared + room.kept);
-    stage s = {(float *)(shared + room.values), (uint32_t *)(shared + room.counts), (double *)(shared + room.doubles),
-               (ss_level *)(shared + room.levels), job->seed, job->first_row + row, 0, 0, 0};
+    ss_read *beam = (ss_read *)shared, *picks = (ss_read *)(shared + room.picks),
+            *kept = (ss_read *)(shared + room.kept);
+    stage s = {(float *)(shared + room.values),
+               (uint32_t *)(shared + room.counts),
+               (double *)(shared + room.doubles),
+               (ss_level *)(shared + room.levels),
+               job->seed,
+               job->first_row + row,
+               0,
+               0,
+               0};
     uint32_t m = (uint32_t)shape->m, each = (uint32_t)shape->picks, size = 1;
     if (lane() == 0)
         beam[0].slot = 0, beam[0].weight = 1;

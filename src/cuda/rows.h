@@ -6,7 +6,8 @@
 DEVICE void floor_row(const ss_device_job *job, size_t row) {
     const ss_shape *s = &job->shape;
     float top = warp_top_logit(job->logits + row * s->n * s->m, (uint32_t)(s->n * s->m));
-    sum_rows(job, job->given_reads + row * s->l, top < INFINITY ? (uint32_t)s->l : 0, job->out + row * s->d);
+    sum_rows(job, job->given_reads + row * s->l, top < INFINITY ? (uint32_t)s->l : 0,
+             job->out + row * s->d);
 }
 
 /* The probabilities of all slots of two axes, for the dense lookup's matrix product. */
@@ -23,7 +24,8 @@ DEVICE void joint_row(const ss_device_job *job, size_t row) {
     }
 }
 
-DEVICE void run_rows(ss_kernel kernel, const ss_device_job *job, size_t warp, size_t warps, char *shared) {
+DEVICE void run_rows(ss_kernel kernel, const ss_device_job *job, size_t warp, size_t warps,
+                     char *shared) {
     for (size_t row = warp; row < job->batch; row += warps) {
         if (kernel == SS_KERNEL_BACKWARD)
             backward_row(job, row, shared);

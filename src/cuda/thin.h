@@ -24,7 +24,8 @@ DEVICE double stage_uniform(const stage *s, uint32_t i) {
 }
 
 DEVICE ss_line settle_line(const stage *s, float largest) {
-    int shift = ss_first_shift((int)(ss_float_bits(largest) >> 23) - 127, s->n, SS_NARROW_LINE_BITS);
+    int shift =
+        ss_first_shift((int)(ss_float_bits(largest) >> 23) - 127, s->n, SS_NARROW_LINE_BITS);
     for (uint32_t teeth = s->k;;) {
         uint32_t total = 0, capped = 0, padded = (uint32_t)ss_order_size(s->n);
         FOR_EACH_LANE (i, padded) {
@@ -104,14 +105,16 @@ DEVICE void thin_heap(const stage *s) {
     }
     barrier();
     for (uint32_t i = 1; lane() == 0 && i <= s->k; i++) {
-        ss_pick pick = ss_tree_take(tree, s->n, i, s->k, ss_tree_find(tree, s->n, stage_uniform(s, i - 1)));
+        ss_pick pick =
+            ss_tree_take(tree, s->n, i, s->k, ss_tree_find(tree, s->n, stage_uniform(s, i - 1)));
         s->a[pick.index] = -(float)pick.weight;
     }
 }
 
 /* One lane surveys the levels. All seat the members, and each takes a draw. */
 DEVICE void thin_flexle(const stage *s) {
-    ss_levels levels = {s->doubles, s->levels, 0, 0, (uint32_t *)(s->levels + SS_DEVICE_LEVELS), 0, 0};
+    ss_levels levels = {s->doubles, s->levels, 0, 0, (uint32_t *)(s->levels + SS_DEVICE_LEVELS),
+                        0,          0};
     FOR_EACH_LANE (i, s->n)
         s->doubles[i] = s->a[i] * SS_LEVEL_SCALE;
     barrier();
@@ -139,7 +142,8 @@ DEVICE void thin_flexle(const stage *s) {
     mark_hits(s, ss_levels_total(&levels) / SS_LEVEL_SCALE);
 }
 
-/* Packs the marked entries in index order. A ballot tells each lane how many come before its own. */
+/* Packs the marked entries in index order. A ballot tells each lane how many come before its own.
+ */
 DEVICE void collect_marked(const stage *s, ss_read *kept) {
     uint32_t count = 0;
     for (uint32_t i = lane(); i - lane() < s->n; i += SS_WARP) {
@@ -170,7 +174,10 @@ DEVICE void thin(ss_kernel kernel, const stage *s, ss_read *kept) {
     else if (kernel == SS_KERNEL_FLEXLE)
         thin_flexle(s);
     else
-        thin_systematic(s, kernel == SS_KERNEL_ODD ? SS_ORDER_ODD : kernel == SS_KERNEL_MIX ? SS_ORDER_MIX : SS_ORDER_FIXED,
+        thin_systematic(s,
+                        kernel == SS_KERNEL_ODD   ? SS_ORDER_ODD
+                        : kernel == SS_KERNEL_MIX ? SS_ORDER_MIX
+                                                  : SS_ORDER_FIXED,
                         warp_max(largest));
     barrier();
     collect_marked(s, kept);

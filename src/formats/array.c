@@ -79,7 +79,9 @@ bool array_parse(array *a, const input *in, problem *p) {
     if (array_is_in(a, in) && (!foreign || (a->file_bytes > 8 && ((char *)a->file)[8] == '{')))
         return safetensors_parse(a, in->tensor, p);
     return FAIL(p, "%s is %s", a->name,
-                foreign ? foreign : a->file_bytes ? "neither a .npy nor a .safetensors file" : "empty");
+                foreign         ? foreign
+                : a->file_bytes ? "neither a .npy nor a .safetensors file"
+                                : "empty");
 }
 
 bool array_open(array *a, const char *argument, problem *p) {
@@ -120,11 +122,11 @@ bool array_place(array *a, size_t offset, size_t available, problem *p) {
     if (overflows)
         return FAIL(p, "%s: the size of shape %s overflows", a->name, shape);
     if (bytes > available)
-        return FAIL(p, "%s is truncated: shape %s needs %zu bytes, but it holds %zu", a->name, shape,
-                    bytes, available);
+        return FAIL(p, "%s is truncated: shape %s needs %zu bytes, but it holds %zu", a->name,
+                    shape, bytes, available);
     if (bytes < available)
-        return FAIL(p, "%s holds %zu bytes more than its shape %s needs", a->name, available - bytes,
-                    shape);
+        return FAIL(p, "%s holds %zu bytes more than its shape %s needs", a->name,
+                    available - bytes, shape);
     a->count = bytes / a->item_bytes;
     a->data = (const unsigned char *)a->file + offset;
     return true;

@@ -8,7 +8,8 @@ void write_csv_text(FILE *out, const char *text) {
     size_t length = strlen(text);
     char first = text[strspn(text, " \n")];
     bool formula = first && strchr("=+-@\t\r", first);
-    bool quoted = strpbrk(text, ",;\"\t\r\n") || (length && (text[0] == ' ' || text[length - 1] == ' '));
+    bool quoted =
+        strpbrk(text, ",;\"\t\r\n") || (length && (text[0] == ' ' || text[length - 1] == ' '));
     fputs(quoted ? "\"" : "", out);
     fputs(formula ? "'" : "", out);
     for (; *text; text++)

@@ -19,9 +19,10 @@ bool looks_like_json(const char *text) {
     if (*text != '[' && *text != '{')
         return false;
     const char *inside = text + 1 + strspn(text + 1, SPACE);
-    return *inside && (*text == '{' ? *inside == '"'
-                                    : strchr("[]{\"+-.0123456789", *inside) || !strncmp(inside, "null", 4) ||
-                                          !strncmp(inside, "NaN", 3) || !strncmp(inside, "Infinity", 8));
+    return *inside &&
+           (*text == '{' ? *inside == '"'
+                         : strchr("[]{\"+-.0123456789", *inside) || !strncmp(inside, "null", 4) ||
+                               !strncmp(inside, "NaN", 3) || !strncmp(inside, "Infinity", 8));
 }
 
 static bool refuse(const parser *j, const char *cause) {
@@ -48,7 +49,8 @@ static bool read_numbers(parser *j) {
             return refuse(j, "arrays are nested past the limit of 2, or mixed with numbers");
         if (!reserve(&j->t->values, &j->room, j->values + 1, sizeof(double)))
             return refuse(j, "out of memory");
-        size_t length = strcspn(j->at, ",]" SPACE), quotes = length > 2 && *j->at == '"' && j->at[length - 1] == '"';
+        size_t length = strcspn(j->at, ",]" SPACE),
+               quotes = length > 2 && *j->at == '"' && j->at[length - 1] == '"';
         if (!parse_number(j->at + quotes, length - 2 * quotes, '.', &j->t->values[j->values])) {
             describe(j->p, "\"%.*s\" is not a number (entry %zu)", (int)(length < 60 ? length : 60),
                      j->at, j->values - first);

@@ -50,7 +50,8 @@ static bool read_type(array *a, header *h, problem *p) {
         what = code[0] == 'O'   ? "pickled Python objects; save the numbers"
                : code[0] == 'c' ? "complex numbers; save their real parts or magnitudes"
                                 : "a type that is not a plain number; save numbers";
-    return FAIL(p, "%s holds %s as .npy, with numpy.save(path, x.astype('float64'))", a->name, what);
+    return FAIL(p, "%s holds %s as .npy, with numpy.save(path, x.astype('float64'))", a->name,
+                what);
 }
 
 static bool read_shape(array *a, header *h, problem *p) {
@@ -111,7 +112,8 @@ bool npy_parse(array *a, problem *p) {
     if (read_dictionary(a, &h, p))
         return array_place(a, start + length, a->file_bytes - start - length, p);
     if (!p->text[0])
-        describe(p, "%s: its .npy header is damaged at byte %td", a->name, h.at - (const char *)bytes);
+        describe(p, "%s: its .npy header is damaged at byte %td", a->name,
+                 h.at - (const char *)bytes);
     return false;
 }
 
@@ -121,5 +123,6 @@ void npy_write_header(FILE *out, size_t rank, size_t rows, size_t columns) {
         append(text, sizeof text, "%zu, %zu), }", rows, columns);
     else
         append(text, sizeof text, "%zu,), }", columns);
-    fprintf(out, "\x93NUMPY\1%c%c%c%-*s\n", 0, NPY_HEADER_BYTES - 10, 0, NPY_HEADER_BYTES - 11, text);
+    fprintf(out, "\x93NUMPY\1%c%c%c%-*s\n", 0, NPY_HEADER_BYTES - 10, 0, NPY_HEADER_BYTES - 11,
+            text);
 }

@@ -36,7 +36,8 @@ static bool take_space(scanner *s) {
 }
 
 static bool take_minus(scanner *s) {
-    return !at_digit(s) && !take(s, "+") && (take(s, "-") || take(s, "\u2212") || take(s, "\u2013"));
+    return !at_digit(s) && !take(s, "+") &&
+           (take(s, "-") || take(s, "\u2212") || take(s, "\u2013"));
 }
 
 static inline size_t take_digits(scanner *s) {

@@ -25,7 +25,8 @@ bool output_flush(output *o, problem *p);
  * A zeroed output may be closed. */
 bool output_close(output *o, bool keep, problem *p);
 
-/* Makes exits and signals remove the drafts, and turns the signals of a closed pipe or a size limit into errors. */
+/* Makes exits and signals remove the drafts, and turns the signals of a closed pipe or a size limit
+ * into errors. */
 void output_handle_signals(void);
 /* Also removes this folder of drafts on a signal; NULL for none. */
 void output_watch_folder(const char *path);

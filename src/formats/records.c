@@ -68,7 +68,8 @@ static bool read_line(cursor *c, record *r, size_t most) {
         cell next = read_cell(c, r);
         filled |= next.length || next.quoted;
         if (r->count < most) {
-            if (r->count == r->capacity && !reserve(&r->cells, &r->capacity, r->count + 1, sizeof next))
+            if (r->count == r->capacity &&
+                !reserve(&r->cells, &r->capacity, r->count + 1, sizeof next))
                 return !(r->exhausted = true);
             r->cells[r->count] = next;
         }
@@ -118,5 +119,6 @@ bool cell_is(cell c, const char *word) {
 
 bool is_numeric(cell c) {
     double value;
-    return parse_number(c.text, c.length, '.', &value) || parse_number(c.text, c.length, ',', &value);
+    return parse_number(c.text, c.length, '.', &value) ||
+           parse_number(c.text, c.length, ',', &value);
 }

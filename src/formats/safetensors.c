@@ -21,7 +21,8 @@ static json_t *find_tensor(const array *a, json_t *index, const char *wanted, pr
         if (listed++ < 8)
             append(list, sizeof list, "%s\"%.60s\"", listed > 1 ? ", " : "", name);
     describe(p, "%s: %s; write FILE:NAME with one of its %zu: %s%s", a->name,
-             wanted ? "no such tensor" : "no tensor is named", listed, list, listed > 8 ? ", ..." : "");
+             wanted ? "no such tensor" : "no tensor is named", listed, list,
+             listed > 8 ? ", ..." : "");
     return NULL;
 }
 
@@ -30,9 +31,10 @@ static bool read_type(array *a, const char *type, problem *p) {
         const char *name;
         char kind;
         size_t bytes;
-    } types[] = {{"F64", 'f', 8}, {"F32", 'f', 4}, {"F16", 'f', 2}, {"BF16", 'B', 2}, {"I64", 'i', 8},
-                 {"I32", 'i', 4}, {"I16", 'i', 2}, {"I8", 'i', 1},  {"U64", 'u', 8},  {"U32", 'u', 4},
-                 {"U16", 'u', 2}, {"U8", 'u', 1},  {"BOOL", 'b', 1}};
+    } types[] = {{"F64", 'f', 8}, {"F32", 'f', 4}, {"F16", 'f', 2}, {"BF16", 'B', 2},
+                 {"I64", 'i', 8}, {"I32", 'i', 4}, {"I16", 'i', 2}, {"I8", 'i', 1},
+                 {"U64", 'u', 8}, {"U32", 'u', 4}, {"U16", 'u', 2}, {"U8", 'u', 1},
+                 {"BOOL", 'b', 1}};
     for (size_t i = 0; i < sizeof types / sizeof *types; i++)
         if (!strcmp(type, types[i].name)) {
             a->kind = types[i].kind, a->item_bytes = types[i].bytes;
@@ -59,7 +61,8 @@ static bool read_entry(array *a, json_t *entry, size_t data_start, problem *p) {
     }
     if ((size_t)end > a->file_bytes - data_start)
         return FAIL(p, "%s is truncated: the tensor ends past the end of the file", a->name);
-    return read_type(a, type, p) && array_place(a, data_start + (size_t)begin, (size_t)(end - begin), p);
+    return read_type(a, type, p) &&
+           array_place(a, data_start + (size_t)begin, (size_t)(end - begin), p);
 }
 
 bool safetensors_parse(array *a, const char *tensor, problem *p) {
@@ -68,13 +71,16 @@ bool safetensors_parse(array *a, const char *tensor, problem *p) {
         return FAIL(p, "%s is not a .safetensors file", a->name);
     memcpy(&length, a->file, sizeof length);
     if (length > MAX_HEADER_BYTES)
-        return FAIL(p, "%s: its header of %zu bytes is over the limit of 8 MiB", a->name, (size_t)length);
+        return FAIL(p, "%s: its header of %zu bytes is over the limit of 8 MiB", a->name,
+                    (size_t)length);
     if (length > a->file_bytes - sizeof length)
         return FAIL(p, "%s is truncated inside its header", a->name);
     json_error_t error;
-    json_t *index = json_loadb((const char *)a->file + sizeof length, length, JSON_REJECT_DUPLICATES, &error);
+    json_t *index =
+        json_loadb((const char *)a->file + sizeof length, length, JSON_REJECT_DUPLICATES, &error);
     if (!index)
-        return FAIL(p, "%s: its header is damaged at byte %d: %s", a->name, error.position + 8, error.text);
+        return FAIL(p, "%s: its header is damaged at byte %d: %s", a->name, error.position + 8,
+                    error.text);
     json_t *entry = find_tensor(a, index, tensor, p);
     bool ok = entry && read_entry(a, entry, sizeof length + length, p);
     json_decref(index);

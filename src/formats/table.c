@@ -24,9 +24,9 @@ typedef struct reader {
     size_t values, value_room, label_room, label_bytes, label_text_room;
 
     char decimal;
-    bool decided;      /* some cell reads only with this decimal mark */
-    bool wants_comma;  /* the reading must start again with decimal commas */
-    cell doubtful;     /* the first that reads differently with each mark */
+    bool decided;     /* some cell reads only with this decimal mark */
+    bool wants_comma; /* the reading must start again with decimal commas */
+    cell doubtful;    /* the first that reads differently with each mark */
     size_t doubtful_line;
 } reader;
 
@@ -58,8 +58,10 @@ static bool find_column(reader *r, const char *wanted) {
                 matches++, r->first = i;
         }
         if (matches)
-            return matches == 1 || FAIL(r->p, "%s: %zu columns are named \"%s\"; give --column a "
-                                        "number, from 0", r->name, matches, wanted);
+            return matches == 1 || FAIL(r->p,
+                                        "%s: %zu columns are named \"%s\"; give --column a "
+                                        "number, from 0",
+                                        r->name, matches, wanted);
     }
     char *end, list[800];
     r->first = strtoul(wanted, &end, 10);
@@ -110,10 +112,11 @@ static bool refuse_cell(reader *r, size_t column, cell c) {
     if (r->count > 1 && r->layout.kind[column] == TEXT && column == r->first)
         append(line_hint, sizeof line_hint, "; if it is a label, choose the values with --column");
     else if (is_numeric(c))
-        append(line_hint, sizeof line_hint, " with the decimal mark \"%c\" of this file", r->decimal);
+        append(line_hint, sizeof line_hint, " with the decimal mark \"%c\" of this file",
+               r->decimal);
     if (!c.length)
-        return FAIL(r->p, "%s:%zu: %s: the value is missing (entry %zu)", r->name, r->row.start.line,
-                    place, entry);
+        return FAIL(r->p, "%s:%zu: %s: the value is missing (entry %zu)", r->name,
+                    r->row.start.line, place, entry);
     return FAIL(r->p, "%s:%zu: %s: \"%.*s\" is not a number%s (entry %zu)", r->name,
                 r->row.start.line, place, SHOWN(c), line_hint, entry);
 }
@@ -207,9 +210,10 @@ static bool read_body(reader *r) {
     if (r->row.exhausted || !r->values)
         return FAIL(r->p, r->row.exhausted ? "%s: out of memory" : "%s holds no numbers", r->name);
     if (!r->decided && r->doubtful_line)
-        return FAIL(r->p, "%s:%zu: \"%.*s\" may be a decimal or a number of thousands; name the "
-                    "decimal mark with --decimal point or --decimal comma", r->name,
-                    r->doubtful_line, SHOWN(r->doubtful));
+        return FAIL(r->p,
+                    "%s:%zu: \"%.*s\" may be a decimal or a number of thousands; name the "
+                    "decimal mark with --decimal point or --decimal comma",
+                    r->name, r->doubtful_line, SHOWN(r->doubtful));
     if (ends_in_total(r))
         r->values--, r->t->total_line = last_line;
     r->t->length = r->count > 1 ? r->count : r->values;

@@ -63,9 +63,11 @@ static char split_or_whole(cursor text, char mark, trial split, bool logits, rec
         }
         if (!rows++ && r->after_blank)
             named = titled = false;
-        if (second.length > 1 && second.text[0] == '0' && second.text[1] >= '0' && second.text[1] <= '9')
+        if (second.length > 1 && second.text[0] == '0' && second.text[1] >= '0' &&
+            second.text[1] <= '9')
             return ONE_COLUMN;
-        thousands += r->count == 2 && first.length <= 3 && second.length == 3 && first.text[0] != '0';
+        thousands +=
+            r->count == 2 && first.length <= 3 && second.length == 3 && first.text[0] != '0';
         fractions += cell_is(first, "0") || cell_is(first, "-0");
     }
     if (split.headed)
@@ -93,9 +95,11 @@ static bool choose_delimiter(layout *l, const char *name, const table_options *o
         if (tie && marks[i] == ONE_COLUMN && (chosen == ',' || chosen == ' ')) {
             char mark = chosen;
             if (!(chosen = split_or_whole(l->body, mark, best, o->logits, r)))
-                return FAIL(p, "%s:%zu: a row such as 1%c234 may be one number or two; say --delimiter "
-                            "%s for two, or --delimiter none for one, with --decimal point or comma",
-                            name, r->start.line, mark, mark == ',' ? "comma" : "space");
+                return FAIL(
+                    p,
+                    "%s:%zu: a row such as 1%c234 may be one number or two; say --delimiter "
+                    "%s for two, or --delimiter none for one, with --decimal point or comma",
+                    name, r->start.line, mark, mark == ',' ? "comma" : "space");
             best = chosen == mark ? best : t;
         } else if (!settled && (is_better(t, best) || (tie && t.headed && !best.headed)))
             best = t, chosen = marks[i];
@@ -126,7 +130,8 @@ static bool classify_columns(layout *l, record *r) {
     l->kind = calloc(l->width, 1);
     size_t seen = 0;
     bool begun = false;
-    for (cursor c = l->body; lead && l->kind && next_sample(&c, r, &l->body, seen, SIZE_MAX); seen++) {
+    for (cursor c = l->body; lead && l->kind && next_sample(&c, r, &l->body, seen, SIZE_MAX);
+         seen++) {
         begun |= r->count == l->width && has_a_number(r);
         for (size_t i = 0; begun && r->count == l->width && i < l->width; i++) {
             cell x = r->cells[i];
@@ -163,13 +168,15 @@ static role role_of(const layout *l, const record *r) {
     size_t numbers = 0, names = 0, filled = 0;
     size_t unnamed = r->count + 1 == l->width && (r->cells[0].quoted || l->width > 2) &&
                      l->kind[l->width - 1] != EMPTY;
-    if (r->count == l->width && !r->cells[0].length && l->kind[0] != EMPTY && counts_up(r, 1, "", 0))
+    if (r->count == l->width && !r->cells[0].length && l->kind[0] != EMPTY &&
+        counts_up(r, 1, "", 0))
         return NAMES;
     for (size_t i = 0; i < r->count; i++) {
         cell c = r->cells[i];
         filled += c.length > 0;
         numbers += is_numeric(c);
-        names += i + unnamed < l->width && l->kind[i + unnamed] == NUMBERS && !is_meant_as_number(c);
+        names +=
+            i + unnamed < l->width && l->kind[i + unnamed] == NUMBERS && !is_meant_as_number(c);
     }
     bool fits = filled_width(r) <= l->width &&
                 (r->count + unnamed >= l->width || l->kind[r->count] == EMPTY);
@@ -247,8 +254,10 @@ bool layout_detect(layout *l, const char *name, cursor text, const table_options
     if (ok && !l->header.count && !o->header && l->width > 2 && next_record(&c, &r, SIZE_MAX) &&
         counts_up(&r, 0, "", 0) && next_record(&c, &r, SIZE_MAX) &&
         memchr(r.cells[0].text, '.', r.cells[0].length))
-        ok = FAIL(p, "%s:%zu: the row 0, 1, 2, ... may be data or pandas' column numbers; say "
-                  "--header yes or --header no", name, l->body.line);
+        ok = FAIL(p,
+                  "%s:%zu: the row 0, 1, 2, ... may be data or pandas' column numbers; say "
+                  "--header yes or --header no",
+                  name, l->body.line);
     free(r.cells);
     return ok;
 }

@@ -1,4 +1,5 @@
-/* Works out, from a table's first rows, its delimiter, its header and which columns hold numbers. */
+/* Works out, from a table's first rows, its delimiter, its header and which columns hold numbers.
+ */
 #ifndef TABLE_LAYOUT_H
 #define TABLE_LAYOUT_H
 
@@ -19,7 +20,8 @@ typedef struct layout {
 bool layout_detect(layout *l, const char *name, cursor text, const table_options *options,
                    problem *p);
 cell column_name(const layout *l, size_t column);
-/* Whether the columns have no names but those that pandas and R make up: 0, 1, ... or V1, V2, ... */
+/* Whether the columns have no names but those that pandas and R make up: 0, 1, ... or V1, V2, ...
+ */
 bool has_no_real_names(const layout *l);
 void layout_free(layout *l);
 

@@ -6,7 +6,8 @@
 #include <string.h>
 #include <utf8proc.h>
 
-#define MARK(bytes, meaning) {bytes, sizeof(bytes) - 1, meaning}
+#define MARK(bytes, meaning)                                                                       \
+    { bytes, sizeof(bytes) - 1, meaning }
 
 typedef struct mark {
     const char *bytes;
@@ -69,7 +70,7 @@ static const char *unmarked_utf16(const text_stream *t) {
 }
 
 static bool start(text_stream *t, problem *p) {
-    static const mark marks[] = {MARK("\xef\xbb\xbf", "UTF-8"),  MARK("\xff\xfe\0\0", "UTF-32LE"),
+    static const mark marks[] = {MARK("\xef\xbb\xbf", "UTF-8"),    MARK("\xff\xfe\0\0", "UTF-32LE"),
                                  MARK("\0\0\xfe\xff", "UTF-32BE"), MARK("\xff\xfe", "UTF-16LE"),
                                  MARK("\xfe\xff", "UTF-16BE"),     {0}};
     t->started = true;
@@ -108,7 +109,8 @@ static bool decode(text_stream *t) {
     if (t->converting) {
         char *in = t->raw, *out = t->text + t->length;
         size_t left = t->raw_length, room = t->capacity - t->length - 1;
-        bool invalid = iconv(t->converter, &in, &left, &out, &room) == (size_t)-1 && errno == EILSEQ;
+        bool invalid =
+            iconv(t->converter, &in, &left, &out, &room) == (size_t)-1 && errno == EILSEQ;
         t->length = (size_t)(out - t->text);
         drop_raw(t, t->raw_length - left);
         return !invalid && !(left && t->ended);

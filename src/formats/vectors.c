@@ -12,13 +12,15 @@ static bool from_array(vectors *v, const input *in, const table_options *options
     char shape[200];
     array_shape_text(a, shape);
     if (a->rank > 2)
-        return FAIL(p, "%s has shape %s; a vector, or a matrix with a vector in each row, is needed",
+        return FAIL(p,
+                    "%s has shape %s; a vector, or a matrix with a vector in each row, is needed",
                     v->name, shape);
     if (options->column)
         return FAIL(p, "%s is an array, which has no named columns", v->name);
     v->length = a->shape[a->rank - 1], v->rows = a->count / v->length;
     if (v->length > SS_MAX_LENGTH)
-        return FAIL(p, "%s has shape %s, over the limit of %zu entries", v->name, shape, SS_MAX_LENGTH);
+        return FAIL(p, "%s has shape %s, over the limit of %zu entries", v->name, shape,
+                    SS_MAX_LENGTH);
     v->row = ss_allocate(v->length, sizeof *v->row);
     return v->row || FAIL(p, "%s: out of memory for %zu entries", v->name, v->length);
 }

@@ -17,7 +17,8 @@ static bool add(glosses *g, const char *text, unsigned long label) {
     return true;
 }
 
-/* A line is: offset, class, ..., then " | " and the gloss. The licence's lines begin with spaces. */
+/* A line is: offset, class, ..., then " | " and the gloss. The licence's lines begin with spaces.
+ */
 bool glosses_read(glosses *g, FILE *file, const char *name, problem *p) {
     text_stream t;
     text_open(&t, file, name, NULL);

@@ -30,11 +30,11 @@ typedef enum ss_status {
 const char *ss_status_text(ss_status status);
 const char *ss_version(void);
 
-#define SS_MAX_LENGTH ((size_t)1 << 31)   /* entries of a vector; slots of a bank */
-#define SS_MAX_PICKS ((size_t)1 << 28)    /* k of a sampler */
-#define SS_MAX_READS ((size_t)1 << 20)    /* K and L of a lookup */
-#define SS_MAX_DIMS ((size_t)1 << 24)     /* width of a bank row or of an embedding */
-#define SS_MAX_AXES 31                    /* N of a lookup */
+#define SS_MAX_LENGTH ((size_t)1 << 31) /* entries of a vector; slots of a bank */
+#define SS_MAX_PICKS ((size_t)1 << 28)  /* k of a sampler */
+#define SS_MAX_READS ((size_t)1 << 20)  /* K and L of a lookup */
+#define SS_MAX_DIMS ((size_t)1 << 24)   /* width of a bank row or of an embedding */
+#define SS_MAX_AXES 31                  /* N of a lookup */
 #define SS_MAX_THREADS 1024
 #define SS_MAX_NGRAM 8
 

@@ -13,7 +13,8 @@ SS_INLINE void gather_strip(const ss_bank *bank, ss_bank_type type, const ss_rea
         for (size_t byte = 0; ahead && byte < vectors * LANES * size; byte += LINE_BYTES)
             __builtin_prefetch(strip + ahead[j].slot * pitch + byte, 0, 2);
         for (size_t v = 0; v < vectors; v++)
-            sum[v] = fused(weight, load_bank(strip + reads[j].slot * pitch, type, v * LANES), sum[v]);
+            sum[v] =
+                fused(weight, load_bank(strip + reads[j].slot * pitch, type, v * LANES), sum[v]);
     }
     store_sums(out + at, sum, vectors, streaming);
 }
@@ -29,7 +30,8 @@ SS_INLINE void gather_typed(const ss_bank *bank, ss_bank_type type, const ss_rea
     for (; at < d; at++) {
         float sum = 0;
         for (size_t j = 0; j < l; j++)
-            sum = fmaf(reads[j].weight, ss_bank_value(bank->rows, type, reads[j].slot * d + at), sum);
+            sum =
+                fmaf(reads[j].weight, ss_bank_value(bank->rows, type, reads[j].slot * d + at), sum);
         out[at] = sum;
     }
 }
@@ -72,7 +74,8 @@ SS_RARE void finish_row(pump *p) {
 }
 
 SS_INLINE void stroke(pump *p, ss_bank_type type, size_t count) {
-    gather_strip(&p->bank, type, p->reads, count, p->ahead, p->at, STROKE_FLOATS / LANES, p->out, p->streaming);
+    gather_strip(&p->bank, type, p->reads, count, p->ahead, p->at, STROKE_FLOATS / LANES, p->out,
+                 p->streaming);
     p->at += STROKE_FLOATS;
 }
 
@@ -90,7 +93,8 @@ void ISA_SYMBOL(pump)(pump *p) {
         else if (p->bank.type == SS_FLOAT32)
             stroke(p, SS_FLOAT32, p->count);
         else
-            p->bank.type == SS_FLOAT16 ? stroke(p, SS_FLOAT16, p->count) : stroke(p, SS_BFLOAT16, p->count);
+            p->bank.type == SS_FLOAT16 ? stroke(p, SS_FLOAT16, p->count)
+                                       : stroke(p, SS_BFLOAT16, p->count);
     }
 }
 

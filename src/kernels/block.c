@@ -13,8 +13,9 @@ SS_INLINE bool exponentiate_sized(row_block *b, size_t axis, size_t m) {
             return false;
         uint32_t nonzeros = 0;
         for (size_t i = 0; i < vectors * LANES; i += LANES) {
-            vfloat x = i + LANES <= m ? load(logits + i)
-                                      : load_some(logits + ss_min(i, m), m - ss_min(i, m), -INFINITY);
+            vfloat x = i + LANES <= m
+                           ? load(logits + i)
+                           : load_some(logits + ss_min(i, m), m - ss_min(i, m), -INFINITY);
             if (i * sizeof *logits % LINE_BYTES == 0)
                 __builtin_prefetch(logits + b->rows * row_length + i, 0, 2);
             vmask nonzero;
@@ -109,29 +110,46 @@ static bool choose_reads(row_block *b, ss_read *reads) {
     return true;
 }
 
-/* The stroke of the pump is set so that a block's steps just sum the block before. */
-static pump pump_for(const ss_lookup *plan, const ss_worker *w, const ss_forward_job *job, size_t begin, size_t steps_a_row) {
+/* The pump is paced so that a block's steps just sum the block before. */
+static pump pump_for(const ss_lookup *plan, const ss_worker *w, const ss_forward_job *job,
+                     size_t begin, size_t steps_a_row) {
     const ss_shape *s = &plan->shape;
     size_t strokes = (s->d + STROKE_FLOATS - 1) / STROKE_FLOATS;
     bool aligned = ((uintptr_t)job->out | s->d * sizeof(float)) % sizeof(vfloat) == 0;
-    bool quick = job->bank.type == SS_FLOAT32 && s->l == QUICK_READS && s->d % STROKE_FLOATS == 0 && strokes <= steps_a_row;
-    return (pump){.quick = quick, .bank = job->bank, .ring = w->reads, .outputs = job->out + begin * s->d, .l = s->l,
-                  .at = s->d, .streaming = job->streaming && aligned,
+    bool quick = job->bank.type == SS_FLOAT32 && s->l == QUICK_READS && s->d % STROKE_FLOATS == 0 &&
+                 strokes <= steps_a_row;
+    return (pump){.quick = quick,
+                  .bank = job->bank,
+                  .ring = w->reads,
+                  .outputs = job->out + begin * s->d,
+                  .l = s->l,
+                  .at = s->d,
+                  .streaming = job->streaming && aligned,
                   .share = quick ? WHOLE_STROKE : strokes * WHOLE_STROKE / steps_a_row};
 }
 
-ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job, size_t begin, size_t end) {
-    static thin_fn *const stages[] = {[SS_TUNED_SYSTEMATIC] = ISA_SYMBOL(thin_systematic), [SS_TUNED_HEAP] = ISA_SYMBOL(thin_heap),
-                                      [SS_TUNED_FLEXLE] = ISA_SYMBOL(thin_flexle), [SS_TUNED_MULTINOMIAL] = ISA_SYMBOL(thin_multinomial)};
+ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job,
+                              size_t begin, size_t end) {
+    static thin_fn *const stages[] = {[SS_TUNED_SYSTEMATIC] = ISA_SYMBOL(thin_systematic),
+                                      [SS_TUNED_HEAP] = ISA_SYMBOL(thin_heap),
+                                      [SS_TUNED_FLEXLE] = ISA_SYMBOL(thin_flexle),
+                                      [SS_TUNED_MULTINOMIAL] = ISA_SYMBOL(thin_multinomial)};
     const ss_shape *s = &plan->shape;
     bool standard = plan->narrow && s->n > 1 && s->m == 128 && s->k == 4 && s->l == 4;
-    pump p = pump_for(plan, w, job, begin, standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
-    row_block b = {.plan = plan, .w = w, .job = job, .thin = stages[plan->tuning], .pump = &p, .pitch = ss_block_pitch(s)};
+    pump p = pump_for(plan, w, job, begin,
+                      standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
+    row_block b = {.plan = plan,
+                   .w = w,
+                   .job = job,
+                   .thin = stages[plan->tuning],
+                   .pump = &p,
+                   .pitch = ss_block_pitch(s)};
     bool valid = true;
     for (b.first = begin; valid && b.first < end; b.first += b.rows) {
         b.rows = ss_min(standard ? LANES : plan->block_rows, end - b.first);
         ss_read *reads = reads_of(&p, p.ready);
-        valid = (standard && b.rows == LANES && ISA_SYMBOL(standard_block)(&b, reads)) || choose_reads(&b, reads);
+        valid = (standard && b.rows == LANES && ISA_SYMBOL(standard_block)(&b, reads)) ||
+                choose_reads(&b, reads);
         if (valid && job->reads)
             memcpy(job->reads + b.first * s->l, reads, b.rows * s->l * sizeof *reads);
         if (p.ready > SS_MOST_BLOCK_ROWS)

@@ -6,7 +6,8 @@
 
 typedef struct row_block row_block;
 
-/* Keeps k of each row's n values. Row r's picks go to kept + r * shape.beam, padded as in the book. */
+/* Keeps k of each row's n values. Row r's picks go to kept + r * shape.beam, padded as in the book.
+ */
 typedef void thin_fn(const row_block *b, size_t stage, size_t n, size_t k, ss_read *kept);
 
 struct row_block {
@@ -20,8 +21,10 @@ struct row_block {
     int exponent[SS_MOST_BLOCK_ROWS]; /* of the largest value */
 };
 
-thin_fn ISA_SYMBOL(thin_systematic), ISA_SYMBOL(thin_heap), ISA_SYMBOL(thin_flexle), ISA_SYMBOL(thin_multinomial);
-/* All stages for LANES rows of the standard shape. Declines rows that are invalid or nearly empty. */
+thin_fn ISA_SYMBOL(thin_systematic), ISA_SYMBOL(thin_heap), ISA_SYMBOL(thin_flexle),
+    ISA_SYMBOL(thin_multinomial);
+/* All stages for LANES rows of the standard shape. Declines rows that are invalid or nearly empty.
+ */
 bool ISA_SYMBOL(standard_block)(const row_block *b, ss_read *reads);
 
 SS_INLINE size_t vectors_for(size_t n) {

@@ -33,7 +33,8 @@ static const ss_kernels *table_for(ss_backend backend) {
 #if SS_HAVE_X86
     extern const ss_kernels ss_kernels_avx2, ss_kernels_avx512;
     /* Every processor with AVX2 and FMA also has F16C, POPCNT and BMI1. */
-    bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
+    bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                __builtin_cpu_supports("bmi2");
     bool avx512 = avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
                   __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
     if (avx512 && (backend == SS_BACKEND_AUTO || backend == SS_BACKEND_AVX512))

@@ -1,5 +1,5 @@
-/* What the stage kernels that make k separate draws share. Each draw is a chain of dependent loads, so
- * they take a group of rows in turns, and the chains overlap. */
+/* What the stage kernels that make k separate draws share. Each draw is a chain of dependent loads,
+ * so they take a group of rows in turns, and the chains overlap. */
 #ifndef SS_DRAWS_H
 #define SS_DRAWS_H
 
@@ -13,14 +13,16 @@ typedef struct group {
 } group;
 
 /* Places past the block's end repeat its last row. */
-SS_INLINE void group_begin(group *g, const row_block *b, size_t first, size_t stage, size_t blocks) {
+SS_INLINE void group_begin(group *g, const row_block *b, size_t first, size_t stage,
+                           size_t blocks) {
     for (size_t r = 0; r < SS_GROUP_ROWS; r++)
         g->values[r] = b->w->values + ss_min(first + r, b->rows - 1) * b->pitch;
     /* Lanes are dealt so that the transposed vectors hold whole blocks in order. */
     vint dealt = (lane_numbers() & 3) * (LANES / 4) + (lane_numbers() >> 2);
     for (size_t done = 0; done < blocks; done += LANES / SS_GROUP_ROWS) {
         vint x[4];
-        stage_blocks(b, stage, dealt % SS_GROUP_ROWS + (uint32_t)first, dealt / SS_GROUP_ROWS + (uint32_t)done, x);
+        stage_blocks(b, stage, dealt % SS_GROUP_ROWS + (uint32_t)first,
+                     dealt / SS_GROUP_ROWS + (uint32_t)done, x);
         transpose_quads(x);
         memcpy(g->words[done], x, sizeof x);
     }
@@ -52,7 +54,8 @@ SS_INLINE void keep_draws(const group *g, size_t r, size_t k, size_t room, ss_re
     }
 }
 
-SS_INLINE void group_end(const group *g, const row_block *b, size_t first, size_t n, size_t k, ss_read *kept) {
+SS_INLINE void group_end(const group *g, const row_block *b, size_t first, size_t n, size_t k,
+                         ss_read *kept) {
     for (size_t r = 0; r < SS_GROUP_ROWS && first + r < b->rows; r++) {
         keep_draws(g, r, k, ss_min(k, n), kept + (first + r) * b->plan->shape.beam);
         pump_step(b->pump);
@@ -60,15 +63,15 @@ SS_INLINE void group_end(const group *g, const row_block *b, size_t first, size_
 }
 
 /* Defines a thin_fn from a function on one group, with known sizes for the standard shape. */
-#define STAGE_KERNEL(name, thin_group) \
-    void ISA_SYMBOL(name)(const row_block *b, size_t stage, size_t n, size_t k, ss_read *kept) { \
-        for (size_t first = 0; first < b->rows; first += SS_GROUP_ROWS) \
-            if (k == 4 && n == 128) \
-                thin_group(b, first, stage, 128, 4, kept); \
-            else if (k == 4 && n == 16) \
-                thin_group(b, first, stage, 16, 4, kept); \
-            else \
-                thin_group(b, first, stage, n, k, kept); \
+#define STAGE_KERNEL(name, thin_group)                                                             \
+    void ISA_SYMBOL(name)(const row_block *b, size_t stage, size_t n, size_t k, ss_read *kept) {   \
+        for (size_t first = 0; first < b->rows; first += SS_GROUP_ROWS)                            \
+            if (k == 4 && n == 128)                                                                \
+                thin_group(b, first, stage, 128, 4, kept);                                         \
+            else if (k == 4 && n == 16)                                                            \
+                thin_group(b, first, stage, 16, 4, kept);                                          \
+            else                                                                                   \
+                thin_group(b, first, stage, n, k, kept);                                           \
     }
 
 #endif

@@ -26,7 +26,8 @@ SS_INLINE void fetch(fetcher *f) {
 }
 
 /* Several dot products at once, so that they share the loads of x and hide each other's latency. */
-SS_INLINE void weigh_typed(const ss_bank *bank, ss_bank_type type, ss_read *reads, size_t count, const float *x) {
+SS_INLINE void weigh_typed(const ss_bank *bank, ss_bank_type type, ss_read *reads, size_t count,
+                           const float *x) {
     const char *row[TOGETHER];
     vfloat sum[TOGETHER][STRAND_VECTORS] = {0};
     size_t whole = bank->d - bank->d % SS_STRANDS;
@@ -35,7 +36,8 @@ SS_INLINE void weigh_typed(const ss_bank *bank, ss_bank_type type, ss_read *read
     for (size_t at = 0; at < whole; at += SS_STRANDS)
         for (size_t j = 0; j < TOGETHER; j++)
             for (size_t v = 0; v < STRAND_VECTORS; v++)
-                sum[j][v] = fused(load_bank(row[j], type, at + v * LANES), load(x + at + v * LANES), sum[j][v]);
+                sum[j][v] = fused(load_bank(row[j], type, at + v * LANES), load(x + at + v * LANES),
+                                  sum[j][v]);
     for (size_t j = 0; j < TOGETHER; j++) {
         float strand[SS_STRANDS];
         for (size_t v = 0; v < STRAND_VECTORS; v++)
@@ -43,7 +45,8 @@ SS_INLINE void weigh_typed(const ss_bank *bank, ss_bank_type type, ss_read *read
         for (size_t at = whole; at < bank->d; at++)
             strand[at - whole] = fmaf(ss_bank_value(row[j], type, at), x[at], strand[at - whole]);
         __m256 eight = _mm256_loadu_ps(strand) + _mm256_loadu_ps(strand + 8);
-        __m128 four = _mm256_castps256_ps128(eight) + _mm256_extractf128_ps(eight, 1), two = four + _mm_movehl_ps(four, four);
+        __m128 four = _mm256_castps256_ps128(eight) + _mm256_extractf128_ps(eight, 1),
+               two = four + _mm_movehl_ps(four, four);
         if (j < count)
             reads[j].weight *= two[0] + two[1];
     }
@@ -59,7 +62,8 @@ static void weigh(const ss_bank *bank, ss_read *reads, size_t count, const float
 }
 
 /* Writes the exponentials, and returns ss_sum of them, or NaN for invalid logits. */
-SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_logits, fetcher *f, float *out) {
+SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_logits, fetcher *f,
+                              float *out) {
     float top = top_logit(logits, m);
     if (!isfinite(top))
         return NAN;
@@ -84,23 +88,31 @@ SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_
     return sum;
 }
 
-SS_INLINE ss_status rows_sized(const ss_shape *s, size_t m, ss_worker *w, const ss_backward_job *job, size_t begin, size_t end) {
-    bool streaming = job->streaming && ((uintptr_t)job->logit_grad | m * sizeof(float)) % sizeof(vfloat) == 0;
+SS_INLINE ss_status rows_sized(const ss_shape *s, size_t m, ss_worker *w,
+                               const ss_backward_job *job, size_t begin, size_t end) {
+    bool streaming =
+        job->streaming && ((uintptr_t)job->logit_grad | m * sizeof(float)) % sizeof(vfloat) == 0;
     for (size_t row = begin; row < end; row++) {
         size_t later = ss_min(row + 1, end - 1), count = 0;
-        fetcher f = {&job->bank, job->reads + later * s->l, (const char *)(job->out_grad + later * s->d), s->l,
-                     s->d * ss_bank_type_size(job->bank.type), 0};
+        fetcher f = {&job->bank,
+                     job->reads + later * s->l,
+                     (const char *)(job->out_grad + later * s->d),
+                     s->l,
+                     s->d * ss_bank_type_size(job->bank.type),
+                     0};
         for (const ss_read *r = job->reads + row * s->l; r < job->reads + (row + 1) * s->l; r++)
             w->reads[count] = *r, count += r->slot != SS_NO_SLOT;
         for (size_t j = 0; j < count; j += TOGETHER)
-            weigh(&job->bank, w->reads + j, ss_min(TOGETHER, count - j), job->out_grad + row * s->d);
+            weigh(&job->bank, w->reads + j, ss_min(TOGETHER, count - j),
+                  job->out_grad + row * s->d);
         float total = 0;
         for (size_t j = 0; j < count; j++)
             total += w->reads[j].weight;
         for (size_t axis = s->n; axis-- > 0;) {
             size_t at = (row * s->n + axis) * m;
             float *grad = streaming ? w->values : job->logit_grad + at;
-            double sum = exponentiate(job->logits + at, m, job->logits + (later * s->n + axis) * m, &f, grad);
+            double sum = exponentiate(job->logits + at, m, job->logits + (later * s->n + axis) * m,
+                                      &f, grad);
             if (isnan(sum))
                 return SS_BAD_VALUE;
             float factor = (float)(-total / sum);
@@ -117,9 +129,11 @@ SS_INLINE ss_status rows_sized(const ss_shape *s, size_t m, ss_worker *w, const 
     return SS_OK;
 }
 
-ss_status ISA_SYMBOL(logit_grad)(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job, size_t begin, size_t end) {
+ss_status ISA_SYMBOL(logit_grad)(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job,
+                                 size_t begin, size_t end) {
     const ss_shape *s = &plan->shape;
-    ss_status status = s->m == 128 ? rows_sized(s, 128, w, job, begin, end) : rows_sized(s, s->m, w, job, begin, end);
+    ss_status status = s->m == 128 ? rows_sized(s, 128, w, job, begin, end)
+                                   : rows_sized(s, s->m, w, job, begin, end);
     _mm_sfence();
     return status;
 }

@@ -46,7 +46,8 @@ typedef void ss_add_scaled_fn(float *y, float weight, const float *x, size_t d, 
 typedef void ss_add_signs_fn(const uint64_t *hashes, size_t count, size_t words, int32_t *sums);
 typedef ss_status ss_forward_fn(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job,
                                 size_t begin, size_t end);
-typedef ss_status ss_logit_grad_fn(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job, size_t begin, size_t end);
+typedef ss_status ss_logit_grad_fn(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job,
+                                   size_t begin, size_t end);
 
 /* The least that any lookup must do: read every logit, and sum the rows that job->reads names.
  * Fetches `lead` rows ahead. Returns the largest logit, so that reading them cannot be skipped. */

@@ -1,5 +1,5 @@
-/* Sums the bank rows of finished lookups in small strokes, between steps of arithmetic on later ones.
- * Each stroke also asks for the lines that the same stroke will need in the next lookup. */
+/* Sums the bank rows of finished lookups in small strokes, between steps of arithmetic on later
+ * ones. Each stroke also asks for the lines that the same stroke will need in the next lookup. */
 #ifndef SS_PUMP_H
 #define SS_PUMP_H
 

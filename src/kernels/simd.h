@@ -34,7 +34,8 @@ SS_INLINE vfloat load_some(const float *at, size_t count, float filler) {
 #ifdef __AVX512F__
     return _mm512_mask_loadu_ps(splat(filler), wanted, at);
 #else
-    return (vfloat)choose(wanted, (vint)_mm256_maskload_ps(at, (__m256i)wanted), (vint)splat(filler));
+    return (vfloat)choose(wanted, (vint)_mm256_maskload_ps(at, (__m256i)wanted),
+                          (vint)splat(filler));
 #endif
 }
 
@@ -123,7 +124,8 @@ SS_INLINE const char *bank_row(const ss_bank *bank, size_t slot) {
 SS_INLINE vfloat load_bank(const char *row, ss_bank_type type, size_t at) {
     if (type == SS_FLOAT32)
         return load(row + 4 * at);
-    return type == SS_FLOAT16 ? load_float16(row + 2 * at) : (vfloat)(load_uint16(row + 2 * at) << 16);
+    return type == SS_FLOAT16 ? load_float16(row + 2 * at)
+                              : (vfloat)(load_uint16(row + 2 * at) << 16);
 }
 
 ss_gather_fn ISA_SYMBOL(gather);

@@ -146,9 +146,9 @@ SS_INLINE vint running_sum(vint x) {
 
 SS_INLINE vint compress(vmask m, vint x) {
     /* For each 4-bit mask, the numbers of its set bits, a byte each. */
-    static const uint32_t places[16] = {0,        0,        0x01,     0x0100,    0x02,   0x0200,
-                                        0x0201,   0x020100, 0x03,     0x0300,    0x0301, 0x030100,
-                                        0x0302,   0x030200, 0x030201, 0x03020100};
+    static const uint32_t places[16] = {0,      0,        0x01,     0x0100,    0x02,   0x0200,
+                                        0x0201, 0x020100, 0x03,     0x0300,    0x0301, 0x030100,
+                                        0x0302, 0x030200, 0x030201, 0x03020100};
     unsigned bits = mask_bits(m);
     uint64_t upper = places[bits >> 4] + 0x04040404u;
     uint64_t lanes = places[bits & 15] | upper << 8 * __builtin_popcount(bits & 15);
@@ -165,12 +165,14 @@ SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
 
 SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {
     __m256i even = _mm256_mul_epu32((__m256i)x, (__m256i)y);
-    __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)x, 32), _mm256_srli_epi64((__m256i)y, 32));
+    __m256i odd =
+        _mm256_mul_epu32(_mm256_srli_epi64((__m256i)x, 32), _mm256_srli_epi64((__m256i)y, 32));
     *high = (vint)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xAA);
     *low = (vint)_mm256_blend_epi32(even, _mm256_slli_epi64(odd, 32), 0xAA);
 }
 
-#define INTERLEAVE(half, bits, a, b) (vint)_mm256_unpack##half##_epi##bits((__m256i)(a), (__m256i)(b))
+#define INTERLEAVE(half, bits, a, b)                                                               \
+    (vint) _mm256_unpack##half##_epi##bits((__m256i)(a), (__m256i)(b))
 
 SS_INLINE void count_bits(__m256i counts[2], uint64_t bits) {
     const int64_t ones = 0x0101010101010101;

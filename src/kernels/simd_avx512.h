@@ -177,13 +177,15 @@ SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
 
 SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {
     __m512i even = _mm512_mul_epu32((__m512i)x, (__m512i)y);
-    __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)x, 32), _mm512_srli_epi64((__m512i)y, 32));
+    __m512i odd =
+        _mm512_mul_epu32(_mm512_srli_epi64((__m512i)x, 32), _mm512_srli_epi64((__m512i)y, 32));
     *high = (vint)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
     *low = (vint)_mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
 }
 
 /* In each group of four lanes, a 4 x 4 transposition is made of these. */
-#define INTERLEAVE(half, bits, a, b) (vint)_mm512_unpack##half##_epi##bits((__m512i)(a), (__m512i)(b))
+#define INTERLEAVE(half, bits, a, b)                                                               \
+    (vint) _mm512_unpack##half##_epi##bits((__m512i)(a), (__m512i)(b))
 
 /* Adds 1 to byte i of `counts` for each set bit i. */
 SS_INLINE void count_bits(__m512i counts[1], uint64_t bits) {

@@ -1,5 +1,5 @@
-/* The table of one instruction set, and the kernels too short for a file of their own. Three entries
- * are the book's own loops, which the compiler vectorises here. */
+/* The table of one instruction set, and the kernels too short for a file of their own. Three
+ * entries are the book's own loops, which the compiler vectorises here. */
 #include "simd.h"
 
 static void philox(uint64_t seed, uint64_t stream, uint64_t first, size_t blocks, uint32_t *words) {

@@ -12,13 +12,13 @@ ss_status ss_check_logits(ss_lookup *plan, const float *logits, size_t batch) {
         for (size_t i = 0; i < s->m; i++) {
             float x = logits[vector * s->m + i];
             if (!(x < INFINITY))
-                return ss_fail(&plan->error, SS_BAD_VALUE, "row %zu, axis %zu: entry %zu is %s", row,
-                               axis, i, isnan(x) ? "NaN" : "+inf");
+                return ss_fail(&plan->error, SS_BAD_VALUE, "row %zu, axis %zu: entry %zu is %s",
+                               row, axis, i, isnan(x) ? "NaN" : "+inf");
             open |= x > -INFINITY;
         }
         if (!open)
-            return ss_fail(&plan->error, SS_BAD_VALUE, "row %zu, axis %zu: every logit is -inf", row,
-                           axis);
+            return ss_fail(&plan->error, SS_BAD_VALUE, "row %zu, axis %zu: every logit is -inf",
+                           row, axis);
     }
     return SS_OK;
 }
@@ -47,18 +47,23 @@ typedef struct call {
 /* Parts begin on whole blocks where they can. */
 static size_t start_of(const call *c, size_t part) {
     size_t row = c->batch * part / c->parts;
-    return part < c->parts && c->batch / c->parts >= SS_MOST_BLOCK_ROWS ? row - row % SS_MOST_BLOCK_ROWS : row;
+    return part < c->parts && c->batch / c->parts >= SS_MOST_BLOCK_ROWS
+               ? row - row % SS_MOST_BLOCK_ROWS
+               : row;
 }
 
 static void forward_part(const call *c, size_t part) {
     const ss_lookup *plan = c->plan;
-    ss_forward_fn *run = plan->tuning && plan->kernels->forward ? plan->kernels->forward : ss_forward_rows;
-    plan->workers[part].status = run(plan, &plan->workers[part], c->job, start_of(c, part), start_of(c, part + 1));
+    ss_forward_fn *run =
+        plan->tuning && plan->kernels->forward ? plan->kernels->forward : ss_forward_rows;
+    plan->workers[part].status =
+        run(plan, &plan->workers[part], c->job, start_of(c, part), start_of(c, part + 1));
 }
 
 static void logit_grad_part(const call *c, size_t part) {
     ss_worker *w = &c->plan->workers[part];
-    w->status = c->plan->kernels->logit_grad(c->plan, w, c->job, start_of(c, part), start_of(c, part + 1));
+    w->status =
+        c->plan->kernels->logit_grad(c->plan, w, c->job, start_of(c, part), start_of(c, part + 1));
 }
 
 static void bank_grad_part(const call *c, size_t part) {
@@ -133,13 +138,15 @@ static ss_status check_reads(ss_lookup *plan, const ss_read *reads, size_t batch
 ss_status ss_lookup_backward(ss_lookup *plan, const float *logits, size_t batch, const void *bank,
                              const ss_read *reads, const float *out_grad, float *logit_grad,
                              float *bank_grad) {
-    ss_status status = ss_check_call(plan, batch, reads && out_grad && (!logit_grad || (logits && bank)));
+    ss_status status =
+        ss_check_call(plan, batch, reads && out_grad && (!logit_grad || (logits && bank)));
     if (status == SS_OK)
         status = check_reads(plan, reads, batch);
     if (status != SS_OK || !batch)
         return status;
     bool streaming = batch * plan->shape.n * plan->shape.m * sizeof *logit_grad >= STREAMING_BYTES;
-    ss_backward_job job = {logits, bank_of(plan, bank), reads, out_grad, logit_grad, bank_grad, streaming};
+    ss_backward_job job = {logits,     bank_of(plan, bank), reads,    out_grad,
+                           logit_grad, bank_grad,           streaming};
     size_t parts = parts_for(plan, batch);
     if (logit_grad) {
         share_out(logit_grad_part, &(call){plan, &job, batch, parts});

@@ -40,7 +40,8 @@ static bool equip(const ss_lookup *plan, ss_worker *w) {
     size_t rows = plan->block_rows, floats = plan->tuning ? rows * ss_block_pitch(s) : s->longest;
     size_t doubles = plan->tuning ? ss_block_pitch(s) * 2 * SS_GROUP_ROWS : s->longest;
     w->values = ss_allocate(floats, sizeof *w->values);
-    w->lengths = ss_allocate(plan->narrow ? ss_max(floats, ss_block_pitch(s)) : 0, sizeof *w->lengths);
+    w->lengths =
+        ss_allocate(plan->narrow ? ss_max(floats, ss_block_pitch(s)) : 0, sizeof *w->lengths);
     w->sums = ss_allocate(plan->tuning ? ss_block_pitch(s) : 0, sizeof *w->sums);
     w->doubles = ss_allocate(plan->narrow ? 0 : doubles, sizeof *w->doubles);
     w->picks = ss_allocate(rows * s->beam, sizeof(ss_read));
@@ -75,19 +76,22 @@ ss_status ss_lookup_set_threads(ss_lookup *plan, size_t threads) {
 static void choose_tuning(ss_lookup *plan) {
     const ss_variant *v = plan->variant;
     const ss_shape *s = &plan->shape;
-    plan->order = v == ss_variant_find("systematic") ? SS_ORDER_ODD
-                  : v == ss_variant_find("systematic-mix") ? SS_ORDER_MIX
-                  : v == ss_variant_find("systematic-fixed") ? SS_ORDER_FIXED : SS_ORDER_SHUFFLE;
+    plan->order = v == ss_variant_find("systematic")         ? SS_ORDER_ODD
+                  : v == ss_variant_find("systematic-mix")   ? SS_ORDER_MIX
+                  : v == ss_variant_find("systematic-fixed") ? SS_ORDER_FIXED
+                                                             : SS_ORDER_SHUFFLE;
     plan->narrow = plan->order != SS_ORDER_SHUFFLE && s->longest <= SS_NARROW_MAX_LENGTH;
     if (plan->narrow)
         plan->tuning = s->l <= SS_NARROW_MAX_LENGTH ? SS_TUNED_SYSTEMATIC : SS_UNTUNED;
     else if (s->longest <= SS_NARROW_MAX_LENGTH && ss_max(s->k, s->l) <= SS_MOST_TUNED_DRAWS)
-        plan->tuning = v == ss_variant_find("heap") ? SS_TUNED_HEAP
-                       : v == ss_variant_find("flexle") ? SS_TUNED_FLEXLE
-                       : v == ss_variant_find("multinomial") ? SS_TUNED_MULTINOMIAL : SS_UNTUNED;
+        plan->tuning = v == ss_variant_find("heap")          ? SS_TUNED_HEAP
+                       : v == ss_variant_find("flexle")      ? SS_TUNED_FLEXLE
+                       : v == ss_variant_find("multinomial") ? SS_TUNED_MULTINOMIAL
+                                                             : SS_UNTUNED;
     /* A block's values and lengths should leave half of the first-level cache free. */
     size_t fitting = 2048 / ss_order_size(s->longest);
-    plan->block_rows = plan->tuning ? ss_max(SS_GROUP_ROWS, ss_min(fitting, SS_MOST_BLOCK_ROWS)) : 1;
+    plan->block_rows =
+        plan->tuning ? ss_max(SS_GROUP_ROWS, ss_min(fitting, SS_MOST_BLOCK_ROWS)) : 1;
 }
 
 ss_status ss_lookup_create(const ss_variant *variant, size_t n, size_t m, size_t d, size_t k,

@@ -21,7 +21,13 @@ struct ss_worker {
 };
 
 /* Which stage kernel the vector back ends have for a variant at this shape. */
-typedef enum ss_tuning { SS_UNTUNED, SS_TUNED_SYSTEMATIC, SS_TUNED_HEAP, SS_TUNED_FLEXLE, SS_TUNED_MULTINOMIAL } ss_tuning;
+typedef enum ss_tuning {
+    SS_UNTUNED,
+    SS_TUNED_SYSTEMATIC,
+    SS_TUNED_HEAP,
+    SS_TUNED_FLEXLE,
+    SS_TUNED_MULTINOMIAL
+} ss_tuning;
 
 struct ss_lookup {
     ss_shape shape;

@@ -97,8 +97,8 @@ static void open_fence(fence *f, span line, size_t number) {
     span info = trim(skip(text, marks));
     if (marks < 3 || (mark == '`' && memchr(info.start, '`', info.length)))
         return;
-    bool holds_c = info.length && info.start[0] == 'c' &&
-                   (info.length == 1 || is_blank(info.start[1]));
+    bool holds_c =
+        info.length && info.start[0] == 'c' && (info.length == 1 || is_blank(info.start[1]));
     *f = (fence){number, margin, marks, NO_CHUNK, mark, holds_c};
 }
 

@@ -10,7 +10,8 @@ static bool granted(void) {
 }
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names. */
-void *__real_malloc(size_t bytes), *__real_calloc(size_t count, size_t size), *__real_realloc(void *old, size_t bytes);
+void *__real_malloc(size_t bytes), *__real_calloc(size_t count, size_t size),
+    *__real_realloc(void *old, size_t bytes);
 int __real_posix_memalign(void **out, size_t alignment, size_t bytes);
 
 void *__wrap_malloc(size_t bytes) {
@@ -43,7 +44,9 @@ static ss_status use_everything(void) {
     s = s ? s : ss_lookup_dense(lookup, x, 1, x, out);
     s = s ? s : ss_flexle_create((double[]){1, 2, 4}, 3, &flexle);
     s = s ? s : ss_sketch_create(1, 4, SS_SIGN, SS_SHORT_AXIS, 0, &sketch);
-    s = s ? s : ss_sketch_apply(sketch, SS_LEFT, 0, 0, 1, 4, 1, 1, x, SS_ROW_MAJOR, 1, 0, out, SS_ROW_MAJOR, 1);
+    s = s ? s
+          : ss_sketch_apply(sketch, SS_LEFT, 0, 0, 1, 4, 1, 1, x, SS_ROW_MAJOR, 1, 0, out,
+                            SS_ROW_MAJOR, 1);
     s = s ? s : ss_embedder_create(4, 1, 2, 0, &embedder);
     s = s ? s : ss_embed_texts(embedder, (const char *[]){"a"}, (size_t[]){1}, 1, 1, NULL, out);
     ss_sampler_destroy(sampler), ss_lookup_destroy(lookup), ss_flexle_destroy(flexle);

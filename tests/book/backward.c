@@ -1,6 +1,15 @@
 #include "support/lookup_case.h"
 
-enum { N = 2, M = 5, SLOTS = 25, D = 3, READS = 3, DRAWS = 40000, LOGITS = N * M, BANK = SLOTS * D };
+enum {
+    N = 2,
+    M = 5,
+    SLOTS = 25,
+    D = 3,
+    READS = 3,
+    DRAWS = 40000,
+    LOGITS = N * M,
+    BANK = SLOTS * D
+};
 
 typedef struct layer {
     float *logits, *bank, *out_grad;
@@ -23,7 +32,11 @@ static double dense_loss(const layer *x) {
 }
 
 static layer layer_make(void) {
-    layer x = {normal_floats(LOGITS, 1, 11, 0), normal_floats(BANK, 1, 11, 1), normal_floats(D, 1, 11, 2), {0}, {0}};
+    layer x = {normal_floats(LOGITS, 1, 11, 0),
+               normal_floats(BANK, 1, 11, 1),
+               normal_floats(D, 1, 11, 2),
+               {0},
+               {0}};
     double *p = joint_softmax(x.logits, N, M), loss = dense_loss(&x);
     for (size_t slot = 0; slot < SLOTS; slot++) {
         double pull = p[slot] * (slot_loss(&x, slot) - loss);
@@ -66,13 +79,15 @@ static double worst_gradient(const layer *x, const ss_variant *v, size_t k, size
         float out[D], grads[LOGITS + BANK] = {0};
         ss_read reads[SLOTS];
         OK(ss_lookup_forward(lookup, x->logits, 1, x->bank, 12, row, out, reads));
-        OK(ss_lookup_backward(lookup, x->logits, 1, x->bank, reads, x->out_grad, grads, grads + LOGITS));
+        OK(ss_lookup_backward(lookup, x->logits, 1, x->bank, reads, x->out_grad, grads,
+                              grads + LOGITS));
         for (size_t i = 0; i < COUNT(grads); i++)
             tally_add(&sums[i], grads[i]);
     }
     double worst = 0;
     for (size_t i = 0; i < COUNT(sums); i++)
-        worst = fmax(worst, z_score(&sums[i], i < LOGITS ? x->logit_grad[i] : x->bank_grad[i - LOGITS]));
+        worst = fmax(worst,
+                     z_score(&sums[i], i < LOGITS ? x->logit_grad[i] : x->bank_grad[i - LOGITS]));
     ss_lookup_destroy(lookup);
     return worst;
 }
@@ -104,7 +119,10 @@ static double worst_sampler_gradient(const ss_variant *v, ss_input input) {
             tally_add(&sums[i], grad[i]);
     }
     for (size_t i = 0; i < 4; i++)
-        worst = fmax(worst, z_score(&sums[i], input == SS_WEIGHTS ? slope[i] : p[i] * (slope[i] - (input == SS_LOGITS) * mean_slope)));
+        worst = fmax(
+            worst, z_score(&sums[i], input == SS_WEIGHTS
+                                         ? slope[i]
+                                         : p[i] * (slope[i] - (input == SS_LOGITS) * mean_slope)));
     drawer_free(&d);
     return worst;
 }
@@ -129,6 +147,7 @@ Test(backward, sparse_rows_add_up_to_the_bank_gradient) {
     for (size_t i = 0; i < c.slots * c.d; i++)
         NEAR(o.bank_grad[i], 0, 1e-6);
     o.reads[0].slot = (uint32_t)c.slots;
-    CHECK(ss_lookup_backward(lookup, c.logits, c.batch, c.bank, o.reads, c.out_grad, NULL, o.bank_grad) == SS_BAD_ARGUMENT);
+    CHECK(ss_lookup_backward(lookup, c.logits, c.batch, c.bank, o.reads, c.out_grad, NULL,
+                             o.bank_grad) == SS_BAD_ARGUMENT);
     free(rows), ss_lookup_destroy(lookup), outcome_free(&c, o), case_free(&c);
 }

@@ -24,14 +24,16 @@ Test(contract, picks_are_well_formed_on_random_vectors) {
         double values[70], range = trial % 4 ? 10 : 900;
         size_t n = between(&rng, 1, COUNT(values)), k = between(&rng, 1, n + 2), nonzeros = 0;
         for (size_t i = 0; i < n; i++) {
-            values[i] = ((double)between(&rng, 0, 2) - 1) * exp2(range * (2 * ss_rng_uniform(&rng) - 1));
+            values[i] =
+                ((double)between(&rng, 0, 2) - 1) * exp2(range * (2 * ss_rng_uniform(&rng) - 1));
             nonzeros += values[i] != 0;
         }
         FOR_EACH_VARIANT (v, 0) {
             drawer d = drawer_make(v, values, n, k, ss_rng_make(2, (uint64_t)trial));
             draw(&d);
             bool distinct = v->properties & SS_DISTINCT;
-            REQUIRE(distinct ? d.count == ss_min(k, nonzeros) : d.count <= k, "%s, trial %d", v->name, trial);
+            REQUIRE(distinct ? d.count == ss_min(k, nonzeros) : d.count <= k, "%s, trial %d",
+                    v->name, trial);
             for (const ss_pick *p = d.picks; p < d.picks + d.count; p++) {
                 CHECK(p->index < n && (p == d.picks || p[-1].index < p->index));
                 CHECK(p->weight / values[p->index] > 0 && values[p->index] != 0);
@@ -46,13 +48,15 @@ Test(contract, more_picks_than_nonzero_entries_give_the_vector) {
     FOR_EACH_VARIANT (v, SS_DISTINCT) {
         drawer d = named_drawer(v->name, (double[]){4, 0, 9, 0}, 4, 3);
         draw(&d);
-        CHECK(d.count == 2 && same_bytes(d.picks, (ss_pick[]){{0, 4}, {2, 9}}, 2 * sizeof(ss_pick)));
+        CHECK(d.count == 2 &&
+              same_bytes(d.picks, (ss_pick[]){{0, 4}, {2, 9}}, 2 * sizeof(ss_pick)));
         drawer_free(&d);
     }
 }
 
 Test(contract, zeros_give_nothing_and_a_total_need_not_be_one) {
-    const double seventh = 1.0f / 7, sevenths[] = {seventh, seventh, seventh, seventh, seventh, seventh, seventh};
+    const double seventh = 1.0f / 7,
+                 sevenths[] = {seventh, seventh, seventh, seventh, seventh, seventh, seventh};
     FOR_EACH_VARIANT (v, 0) {
         drawer d = named_drawer(v->name, sevenths, 7, 1);
         draw(&d);

@@ -29,7 +29,8 @@ static ss_flexle *flexle_of(const double *weights, size_t n) {
 }
 
 static bool draws_as(ss_flexle *f, const double *weights, size_t draws) {
-    size_t n = ss_flexle_size(f), *indices = allocate(draws, sizeof(size_t)), *counts = allocate(n, sizeof(size_t));
+    size_t n = ss_flexle_size(f), *indices = allocate(draws, sizeof(size_t)),
+           *counts = allocate(n, sizeof(size_t));
     ss_rng rng = ss_rng_make(5, n);
     OK(ss_flexle_draw(f, &rng, draws, indices));
     for (size_t i = 0; i < draws; i++)
@@ -76,8 +77,11 @@ Test(flexle, a_huge_weight_leaves_no_trace) {
 }
 
 Test(flexle, edges_of_levels_and_of_the_doubles) {
-    static const double cases[][4] = {{2, 1, 1, 4}, {1.2e308, 1.2e308, 0, 0}, {DBL_MAX, DBL_MAX / 4, DBL_TRUE_MIN, 1},
-                                      {DBL_TRUE_MIN, 2 * DBL_TRUE_MIN, 3 * DBL_TRUE_MIN, 0}, {DBL_MIN, DBL_MIN / 2, -0.0, DBL_MIN / 3}};
+    static const double cases[][4] = {{2, 1, 1, 4},
+                                      {1.2e308, 1.2e308, 0, 0},
+                                      {DBL_MAX, DBL_MAX / 4, DBL_TRUE_MIN, 1},
+                                      {DBL_TRUE_MIN, 2 * DBL_TRUE_MIN, 3 * DBL_TRUE_MIN, 0},
+                                      {DBL_MIN, DBL_MIN / 2, -0.0, DBL_MIN / 3}};
     for (size_t i = 0; i < COUNT(cases); i++) {
         ss_flexle *f = flexle_of(cases[i], 4);
         CHECK(ss_flexle_total(f) == exact_total(cases[i], 4));
@@ -91,12 +95,14 @@ Test(flexle, a_refused_call_changes_nothing) {
     ss_flexle *f = flexle_of((double[]){1, 3}, 2), *other;
     double weight;
     for (size_t i = 0; i < COUNT(bad); i++) {
-        CHECK(ss_flexle_set(f, 0, bad[i]) == SS_BAD_VALUE && ss_flexle_push(f, bad[i]) == SS_BAD_VALUE);
+        CHECK(ss_flexle_set(f, 0, bad[i]) == SS_BAD_VALUE &&
+              ss_flexle_push(f, bad[i]) == SS_BAD_VALUE);
         CHECK(ss_flexle_create(&bad[i], 1, &other) == SS_BAD_VALUE);
     }
     CHECK(ss_flexle_set(f, 2, 1) == SS_BAD_ARGUMENT && ss_flexle_remove(f, 2) == SS_BAD_ARGUMENT);
     CHECK(ss_flexle_get(f, 2, &weight) == SS_BAD_ARGUMENT);
-    CHECK(ss_flexle_size(f) == 2 && ss_flexle_total(f) == 4 && draws_as(f, (double[]){1, 3}, 10000));
+    CHECK(ss_flexle_size(f) == 2 && ss_flexle_total(f) == 4 &&
+          draws_as(f, (double[]){1, 3}, 10000));
     ss_flexle_destroy(f);
 }
 
@@ -118,7 +124,8 @@ Test(flexle, random_operations_agree_with_a_plain_array) {
             if (!n || (choice < 3 && step < 1000 && n < COUNT(plain)))
                 OK(ss_flexle_push(f, plain[n++] = weight));
             else if (choice < 5)
-                OK(ss_flexle_remove(f, at)), memmove(plain + at, plain + at + 1, (--n - at) * sizeof *plain);
+                OK(ss_flexle_remove(f, at)),
+                    memmove(plain + at, plain + at + 1, (--n - at) * sizeof *plain);
             else
                 OK(ss_flexle_set(f, at, plain[at] = weight));
             double total = exact_total(plain, n);
@@ -141,7 +148,8 @@ Test(flexle, ten_million_updates_do_not_drift) {
         OK(ss_flexle_set(f, at, weights[at] = any_weight(&rng, 0, 40)));
     }
     ss_flexle *fresh = flexle_of(weights, COUNT(weights));
-    CHECK(ss_flexle_total(f) == ss_flexle_total(fresh) && ss_flexle_total(f) == exact_total(weights, COUNT(weights)));
+    CHECK(ss_flexle_total(f) == ss_flexle_total(fresh) &&
+          ss_flexle_total(f) == exact_total(weights, COUNT(weights)));
     ss_flexle_destroy(f), ss_flexle_destroy(fresh);
 }
 

@@ -14,13 +14,16 @@ typedef struct vocabulary {
     size_t size;
 } vocabulary;
 
-static void count_ngrams(vocabulary *v, int document, const uint64_t *tokens, int count, int widest) {
+static void count_ngrams(vocabulary *v, int document, const uint64_t *tokens, int count,
+                         int widest) {
     for (int width = 1; count && width <= widest; width++)
         for (int start = 1 - width; start < count; start++) {
             struct ngram g = {.width = width}, *seen = v->all;
             for (int i = 0; i < width; i++)
                 g.symbols[i] = start + i < 0 || start + i >= count ? PAD : (int)tokens[start + i];
-            while (seen < v->all + v->size && (seen->width != width || !same_bytes(seen->symbols, g.symbols, sizeof g.symbols)))
+            while (
+                seen < v->all + v->size &&
+                (seen->width != width || !same_bytes(seen->symbols, g.symbols, sizeof g.symbols)))
                 seen++;
             if (seen == v->all + v->size)
                 v->all[v->size++] = g;
@@ -32,7 +35,8 @@ static void count_ngrams(vocabulary *v, int document, const uint64_t *tokens, in
 static int matrix_entry(uint64_t seed, size_t row, const struct ngram *g) {
     uint64_t key = ss_sign_word(seed, 0), hash = key;
     for (int i = 0; i < g->width; i++)
-        hash = ss_mix(hash ^ (g->symbols[i] == PAD ? ss_sign_word(seed, 1) : ss_mix((uint64_t)g->symbols[i] + key)));
+        hash = ss_mix(hash ^ (g->symbols[i] == PAD ? ss_sign_word(seed, 1)
+                                                   : ss_mix((uint64_t)g->symbols[i] + key)));
     return ss_sign_word(hash, row / 64) >> row % 64 & 1 ? -1 : 1;
 }
 
@@ -86,7 +90,8 @@ static bool error_follows_the_formula(size_t dims, bool by_rotation) {
             uint64_t ngrams[MOST_NGRAMS];
             OK(ss_embed_tokens(e, documents[i], 8, sums[i], NULL));
             if (by_rotation)
-                project_by_rotation(ngrams, list_ngrams(documents[i], 8, seed, ngrams), dims, sums[i]);
+                project_by_rotation(ngrams, list_ngrams(documents[i], 8, seed, ngrams), dims,
+                                    sums[i]);
         }
         double product = 0;
         for (size_t i = 0; i < dims; i++)
@@ -94,7 +99,8 @@ static bool error_follows_the_formula(size_t dims, bool by_rotation) {
         tally_add(&products, product), tally_add(&errors, pow(product - xy, 2));
         ss_embedder_destroy(e);
     }
-    return z_score(&products, xy) < MOST_Z && z_score(&errors, (xx * yy + xy * xy - 2 * both) / (double)dims) < MOST_Z;
+    return z_score(&products, xy) < MOST_Z &&
+           z_score(&errors, (xx * yy + xy * xy - 2 * both) / (double)dims) < MOST_Z;
 }
 
 Test(hashed_ngrams, the_error_follows_the_variance_formula) {
@@ -107,7 +113,8 @@ static bool embed_alike(const char *a, const char *b) {
     ss_embedder *e;
     int32_t sums[2][64];
     OK(ss_embedder_create(64, 1, 2, 0, &e));
-    OK(ss_embed_text(e, a, strlen(a), sums[0], NULL)), OK(ss_embed_text(e, b, strlen(b), sums[1], NULL));
+    OK(ss_embed_text(e, a, strlen(a), sums[0], NULL)),
+        OK(ss_embed_text(e, b, strlen(b), sums[1], NULL));
     ss_embedder_destroy(e);
     return same_bytes(sums[0], sums[1], sizeof *sums);
 }
@@ -118,7 +125,8 @@ Test(hashed_ngrams, tokens_are_folded_runs_of_letters_and_digits) {
     CHECK(embed_alike("caf\xc3\xa9", "CAFE\xcc\x81"));
     CHECK(embed_alike("", " ... "));
     CHECK(!embed_alike("café", "cafe") && !embed_alike("a b", "b a") && !embed_alike("ab", "a b"));
-    CHECK(!embed_alike("日本", "中国") && !embed_alike("xinternationalisation", "yinternationalisation"));
+    CHECK(!embed_alike("日本", "中国") &&
+          !embed_alike("xinternationalisation", "yinternationalisation"));
 }
 
 Test(hashed_ngrams, threads_change_nothing_and_bad_text_is_refused) {

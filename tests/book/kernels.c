@@ -11,7 +11,8 @@ static void compare_with_reference(ss_backend backend, size_t threads, size_t ca
         lookup_case c = case_make(number, 70);
         FOR_EACH_VARIANT (v, 0) {
             outcome expected = case_run(&c, v, SS_BACKEND_REFERENCE, 1, 0);
-            require_same(&c, &expected, case_run(&c, v, backend, threads, number % c.batch), 0, v->name);
+            require_same(&c, &expected, case_run(&c, v, backend, threads, number % c.batch), 0,
+                         v->name);
             outcome_free(&c, expected);
         }
         case_free(&c);
@@ -30,7 +31,8 @@ Test(kernels, threads_change_nothing) {
     compare_with_reference(SS_BACKEND_AUTO, 3, 40);
 }
 
-/* Enough rows for the rare events: ties, rounding at a cutoff, and a draw on a share's last unit. */
+/* Enough rows for the rare events: ties, rounding at a cutoff, and a draw on a share's last unit.
+ */
 Test(kernels, many_rows_of_the_standard_shape_equal_the_reference) {
     enum { ROWS = 4096, READS = 4 * ROWS };
     static ss_read expected[READS], got[READS];
@@ -42,11 +44,14 @@ Test(kernels, many_rows_of_the_standard_shape_equal_the_reference) {
         for (size_t i = 0; trial % 3 == 1 && i < count; i++)
             logits[i] = roundf(logits[i]);
         ss_lookup *lookup;
-        OK(ss_lookup_create(ss_variant_find(tuned[trial % COUNT(tuned)]), n, 128, 1, 4, 4, &lookup));
+        OK(ss_lookup_create(ss_variant_find(tuned[trial % COUNT(tuned)]), n, 128, 1, 4, 4,
+                            &lookup));
         for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
             if (ss_lookup_set_backend(lookup, b) == SS_OK) {
-                OK(ss_lookup_forward(lookup, logits, ROWS, bank, trial, 0, out, b == SS_BACKEND_REFERENCE ? expected : got));
-                REQUIRE(b == SS_BACKEND_REFERENCE || same_bytes(expected, got, sizeof got), "trial %zu, back end %d", trial, b);
+                OK(ss_lookup_forward(lookup, logits, ROWS, bank, trial, 0, out,
+                                     b == SS_BACKEND_REFERENCE ? expected : got));
+                REQUIRE(b == SS_BACKEND_REFERENCE || same_bytes(expected, got, sizeof got),
+                        "trial %zu, back end %d", trial, b);
             }
         ss_lookup_destroy(lookup), free(logits);
     }
@@ -63,7 +68,8 @@ Test(kernels, a_large_batch_equals_the_reference) {
         for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
             if (ss_lookup_set_backend(lookup, b) == SS_OK) {
                 bool reference = b == SS_BACKEND_REFERENCE;
-                OK(ss_lookup_forward(lookup, w.logits, w.shape.batch, w.bank, 0, 0, reference ? expected : memset(w.out, 0, bytes), NULL));
+                OK(ss_lookup_forward(lookup, w.logits, w.shape.batch, w.bank, 0, 0,
+                                     reference ? expected : memset(w.out, 0, bytes), NULL));
                 CHECK(reference || same_bytes(expected, w.out, bytes));
             }
         ss_lookup_destroy(lookup);
@@ -73,7 +79,8 @@ Test(kernels, a_large_batch_equals_the_reference) {
     for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
         if (ss_lookup_set_backend(lookup, b) == SS_OK) {
             float *grad = b == SS_BACKEND_REFERENCE ? expected : memset(w.out, 0, bytes);
-            OK(ss_lookup_backward(lookup, w.logits, w.shape.batch, w.bank, w.random_reads, w.bank, grad, NULL));
+            OK(ss_lookup_backward(lookup, w.logits, w.shape.batch, w.bank, w.random_reads, w.bank,
+                                  grad, NULL));
             CHECK(same_bytes(expected, grad, bytes));
         }
     ss_lookup_destroy(lookup), workload_free(&w), free(expected);
@@ -92,10 +99,14 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
         if (ss_choose_kernels(b, &tuned) != SS_OK)
             continue;
         for (ss_entries kind = SS_GAUSSIAN; kind <= SS_SIGN; kind++) {
-            reference->entries(kind, words, WORDS, expected), tuned->entries(kind, words, WORDS, got);
+            reference->entries(kind, words, WORDS, expected),
+                tuned->entries(kind, words, WORDS, got);
             CHECK(same_bytes(expected, got, sizeof got));
         }
-        ss_forward_job job = {.logits = w.logits, .bank = {w.bank, SS_FLOAT32, 141}, .out = expected, .reads = w.random_reads};
+        ss_forward_job job = {.logits = w.logits,
+                              .bank = {w.bank, SS_FLOAT32, 141},
+                              .out = expected,
+                              .reads = w.random_reads};
         float top = reference->floor(&job, 38, 3, 0, 0, 20);
         job.out = got;
         CHECK(tuned->floor(&job, 38, 3, 2, 0, 20) == top && same_bytes(expected, got, sizeof got));

@@ -53,7 +53,8 @@ Test(known_values, variances) {
     }
 }
 
-static bool includes_at(const char *variant, const double *v, size_t n, size_t k, const double *rates) {
+static bool includes_at(const char *variant, const double *v, size_t n, size_t k,
+                        const double *rates) {
     drawer d = named_drawer(variant, v, n, k);
     tally kept[6] = {0};
     for (int i = 0; i < 100000; i++) {
@@ -75,11 +76,13 @@ Test(known_values, inclusion_rates) {
     const double small[] = {1, 1, 2}, proportional[] = {0.5, 0.5, 1};
     FOR_EACH_VARIANT (v, SS_OPTIMAL) {
         CHECK(includes_at(v->name, small, 3, 2, proportional));
-        CHECK(includes_at(v->name, uneven, 6, 3, (double[]){0.634921, 0.476190, 0.793651, 0, 0.095238, 1}));
+        CHECK(includes_at(v->name, uneven, 6, 3,
+                          (double[]){0.634921, 0.476190, 0.793651, 0, 0.095238, 1}));
     }
     CHECK(!includes_at("heap", small, 3, 2, proportional));
     CHECK(includes_at("heap", small, 3, 2, (double[]){7.0 / 12, 7.0 / 12, 5.0 / 6}));
-    CHECK(includes_at("heap", (double[]){1e-30, 2e-30, 5e-30}, 3, 2, (double[]){3.0 / 8, 59.0 / 84, 155.0 / 168}));
+    CHECK(includes_at("heap", (double[]){1e-30, 2e-30, 5e-30}, 3, 2,
+                      (double[]){3.0 / 8, 59.0 / 84, 155.0 / 168}));
 }
 
 Test(known_values, topk_keeps_the_earliest_largest_at_the_total) {

@@ -35,12 +35,14 @@ Test(lookup, the_output_is_the_sum_of_the_reads) {
             outcome o = case_run(&c, v, SS_BACKEND_AUTO, 1, 0);
             for (size_t row = 0; row < c.batch; row++) {
                 double total = 0, last_column = 0;
-                for (const ss_read *first = o.reads + row * c.l, *r = first; r < first + c.l && r->slot != SS_NO_SLOT; r++) {
+                for (const ss_read *first = o.reads + row * c.l, *r = first;
+                     r < first + c.l && r->slot != SS_NO_SLOT; r++) {
                     CHECK(r->slot < c.slots && (r == first || r[-1].slot < r->slot));
                     for (size_t axis = c.n, rest = r->slot; axis-- > 0; rest /= c.m)
                         CHECK(c.logits[(row * c.n + axis) * c.m + rest % c.m] > -INFINITY);
                     total += r->weight;
-                    last_column += (double)r->weight * ss_bank_value(c.bank, c.type, (r->slot + 1) * c.d - 1);
+                    last_column +=
+                        (double)r->weight * ss_bank_value(c.bank, c.type, (r->slot + 1) * c.d - 1);
                 }
                 NEAR(total, 1, 1e-6), NEAR(o.out[(row + 1) * c.d - 1], last_column, 1e-5);
             }
@@ -76,14 +78,17 @@ Test(lookup, the_mean_converges_to_the_dense_lookup) {
     }
 }
 
-static double distance_from_joint_threshold(const char *variant, size_t n, size_t m, size_t k, size_t l) {
+static double distance_from_joint_threshold(const char *variant, size_t n, size_t m, size_t k,
+                                            size_t l) {
     double worst = 0;
     for (uint64_t seed = 0; seed < 12; seed++) {
         float *logits = normal_floats(n * m, (double)(1 + seed % 6), seed, 0);
-        double *p = joint_softmax(logits, n, m), tau = threshold_by_sorting(p, (size_t)round(pow((double)m, (double)n)), l);
+        double *p = joint_softmax(logits, n, m),
+               tau = threshold_by_sorting(p, (size_t)round(pow((double)m, (double)n)), l);
         ss_read *reads = draw_reads(ss_variant_find(variant), logits, n, m, k, l, 50, seed);
         for (const ss_read *r = reads; r < reads + 50 * l; r++)
-            worst = fmax(worst, r->slot == SS_NO_SLOT ? 1 : fabs(r->weight / fmax(p[r->slot], tau) - 1));
+            worst = fmax(worst,
+                         r->slot == SS_NO_SLOT ? 1 : fabs(r->weight / fmax(p[r->slot], tau) - 1));
         free(logits), free(p), free(reads);
     }
     return worst;
@@ -109,8 +114,11 @@ Test(lookup, the_exponential_is_accurate) {
 
 Test(lookup, sixteen_bit_floats_are_widened_exactly) {
     for (uint32_t bits = 0; bits < 0x7c00; bits++) {
-        double fraction = bits & 1023, value = bits >> 10 ? ldexp(1024 + fraction, (int)(bits >> 10) - 25) : ldexp(fraction, -24);
-        CHECK(ss_from_float16((uint16_t)bits) == value && ss_from_float16((uint16_t)(bits | 0x8000)) == -value);
+        double fraction = bits & 1023, value = bits >> 10
+                                                   ? ldexp(1024 + fraction, (int)(bits >> 10) - 25)
+                                                   : ldexp(fraction, -24);
+        CHECK(ss_from_float16((uint16_t)bits) == value &&
+              ss_from_float16((uint16_t)(bits | 0x8000)) == -value);
     }
     CHECK(ss_from_float16(0xfc00) == -INFINITY && isnan(ss_from_float16(0x7e00)));
     CHECK(ss_bank_value((uint16_t[]){0xc020}, SS_BFLOAT16, 0) == -2.5f);
@@ -128,8 +136,10 @@ Test(lookup, bad_logits_are_named_by_every_back_end) {
             for (size_t i = 0; i <= M; i++) {
                 for (size_t j = 0; j < M; j++)
                     logits[33][1][j] = i == M ? -INFINITY : j != i ? 0 : i % 2 ? NAN : INFINITY;
-                text expected = i == M ? say("row 33, axis 1: every logit is -inf") : say("row 33, axis 1: entry %zu is", i);
-                CHECK(ss_lookup_forward(lookup, &logits[0][0][0], BATCH, bank, 0, 0, out, NULL) == SS_BAD_VALUE);
+                text expected = i == M ? say("row 33, axis 1: every logit is -inf")
+                                       : say("row 33, axis 1: entry %zu is", i);
+                CHECK(ss_lookup_forward(lookup, &logits[0][0][0], BATCH, bank, 0, 0, out, NULL) ==
+                      SS_BAD_VALUE);
                 CONTAINS(ss_lookup_error(lookup), expected.s);
             }
             CHECK(ss_lookup_dense(lookup, &logits[0][0][0], BATCH, bank, out) == SS_BAD_VALUE);

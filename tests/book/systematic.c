@@ -5,7 +5,8 @@
 
 #include <gsl/gsl_eigen.h>
 
-/* With integer entries the picks change only at multiples of 1 / light mass of the offset's range. */
+/* With integer entries the picks change only at multiples of 1 / light mass of the offset's range.
+ */
 static void enumerate(const double *a, size_t n, size_t k) {
     double tau = threshold_by_sorting(a, n, k), total = 0, sums[12] = {0}, narrow_sums[12] = {0};
     size_t cells = 0, orders = ss_order_size(n) / 2;
@@ -13,7 +14,9 @@ static void enumerate(const double *a, size_t n, size_t k) {
         total += a[i], cells += a[i] <= tau ? (size_t)a[i] : 0;
     drawer d = named_drawer("systematic", a, n, k);
     for (size_t run = 0; run < cells * orders; run++) {
-        uint32_t words[] = {middle_of_cell(run % cells, cells), 0, (uint32_t)(2 * (run / cells) + 1)}, lengths[16];
+        uint32_t words[] = {middle_of_cell(run % cells, cells), 0,
+                            (uint32_t)(2 * (run / cells) + 1)},
+                 lengths[16];
         feed(&d.rng, words, 3);
         draw(&d);
         CHECK(d.count == k);
@@ -56,7 +59,8 @@ Test(systematic, a_dominant_entry_does_not_swallow_the_rest) {
     drawer d = named_drawer("systematic", (double[]){16777216, 1, 1, 1, 1}, 5, 3);
     for (int i = 0; i < 100; i++) {
         draw(&d);
-        CHECK(d.count == 3 && d.picks[0].weight == 16777216 && d.picks[1].weight == 2 && d.picks[2].weight == 2);
+        CHECK(d.count == 3 && d.picks[0].weight == 16777216 && d.picks[1].weight == 2 &&
+              d.picks[2].weight == 2);
     }
     drawer_free(&d);
 }
@@ -98,8 +102,11 @@ static void require_pairs(const char *variant, size_t orders, const double expec
 }
 
 Test(reorders, pair_inclusion_equals_the_textbook) {
-    require_pairs("systematic-fixed", 1, (double[]){0, 0, .07, .07, 0, 0, .17, .02, .15, .02, .39, .41, .44, .52, .74});
-    require_pairs("systematic-shuffle", 720, (double[]){.0140, .0257, .0257, .0373, .0373, .0623, .0623, .0740, .1273, .0873, .2957, .3490, .4957, .5490, .7573});
+    require_pairs("systematic-fixed", 1,
+                  (double[]){0, 0, .07, .07, 0, 0, .17, .02, .15, .02, .39, .41, .44, .52, .74});
+    require_pairs("systematic-shuffle", 720,
+                  (double[]){.0140, .0257, .0257, .0373, .0373, .0623, .0623, .0740, .1273, .0873,
+                             .2957, .3490, .4957, .5490, .7573});
 }
 
 /* For 128 ones and k = 4. A shuffle's is 31 * 128 / 127 in theory. */

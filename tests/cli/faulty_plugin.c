@@ -12,7 +12,8 @@ static size_t room(size_t n, size_t k) {
     return ss_variant_find("systematic")->workspace(n, k);
 }
 
-static size_t sample(const double *a, size_t n, size_t k, ss_rng *rng, void *workspace, ss_pick *picks) {
+static size_t sample(const double *a, size_t n, size_t k, ss_rng *rng, void *workspace,
+                     ss_pick *picks) {
     double cheating = fault == BIAS || fault == IMPOSTOR ? 0.3 : fault == SLIGHT_BIAS ? 0.01 : 0;
     const char *method = ss_rng_uniform(rng) < cheating ? "topk" : "systematic";
     ss_variant_find(method)->sample(a, n, k, rng, workspace, picks);
@@ -30,7 +31,9 @@ static size_t sample(const double *a, size_t n, size_t k, ss_rng *rng, void *wor
 const ss_variant ss_plugin = {
     .version = SS_VARIANT_VERSION,
     .properties = SS_UNBIASED | SS_DISTINCT | SS_KEEPS_TOTAL,
-    .name = FAULT == IMPOSTOR || FAULT == SLIGHT_BIAS ? "systematic" : FAULT == ODD_NAME ? "=1+1 <b>a_b 'c' \"d\" `id` @e" : "mine",
+    .name = FAULT == IMPOSTOR || FAULT == SLIGHT_BIAS ? "systematic"
+            : FAULT == ODD_NAME                       ? "=1+1 <b>a_b 'c' \"d\" `id` @e"
+                                                      : "mine",
     .workspace = room,
     .sample = sample,
 };

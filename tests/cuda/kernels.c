@@ -1,4 +1,5 @@
-/* The CUDA kernels against the CPU's reference. Built twice: for a device, and for the host shim. */
+/* The CUDA kernels against the CPU's reference. Built twice: for a device, and for the host shim.
+ */
 #include "support/lookup_case.h"
 
 #include "cuda/device.h"
@@ -18,16 +19,25 @@ static outcome run_on_device(const lookup_case *c, const ss_variant *v) {
     struct {
         void *host;
         size_t count, size;
-    } arrays[] = {{c->logits, logits, 4}, {c->bank, bank, ss_bank_type_size(c->type)}, {c->out_grad, outs, 4}, {o.out, outs, 4},
-                  {o.reads, c->batch * c->l, sizeof(ss_read)}, {o.logit_grad, logits, 4}, {o.bank_grad, bank, 4}};
+    } arrays[] = {{c->logits, logits, 4},
+                  {c->bank, bank, ss_bank_type_size(c->type)},
+                  {c->out_grad, outs, 4},
+                  {o.out, outs, 4},
+                  {o.reads, c->batch * c->l, sizeof(ss_read)},
+                  {o.logit_grad, logits, 4},
+                  {o.bank_grad, bank, 4}};
     void *at[COUNT(arrays)];
     for (size_t i = 0; i < COUNT(arrays); i++) {
-        at[i] = (char *)gpu_buffer(NULL, (arrays[i].count + c->skew) * arrays[i].size) + c->skew * arrays[i].size;
+        at[i] = (char *)gpu_buffer(NULL, (arrays[i].count + c->skew) * arrays[i].size) +
+                c->skew * arrays[i].size;
         gpu_copy(at[i], arrays[i].host, arrays[i].count * arrays[i].size);
     }
     ss_lookup *lookup = case_lookup(c, v);
-    ss_status status = ss_lookup_forward_cuda(lookup, at[0], c->batch, at[1], c->seed, c->first_row, at[3], at[4], NULL);
-    status = status ? status : ss_lookup_backward_cuda(lookup, at[0], c->batch, at[1], at[4], at[2], at[5], at[6], NULL);
+    ss_status status = ss_lookup_forward_cuda(lookup, at[0], c->batch, at[1], c->seed, c->first_row,
+                                              at[3], at[4], NULL);
+    status = status ? status
+                    : ss_lookup_backward_cuda(lookup, at[0], c->batch, at[1], at[4], at[2], at[5],
+                                              at[6], NULL);
     REQUIRE(status == SS_OK, "%s, %s: %s", v->name, c->name.s, ss_lookup_error(lookup));
     for (size_t i = 0; i < COUNT(arrays); i++) {
         gpu_copy(arrays[i].host, at[i], arrays[i].count * arrays[i].size);
@@ -66,9 +76,14 @@ Test(cuda, the_baselines_do_their_work) {
     ss_lookup *lookup;
     OK(ss_lookup_create(ss_variant_at(0), 2, M, 8, 3, 3, &lookup));
     float out[SLOTS];
-    void *reads = gpu_buffer(w.random_reads, 3 * sizeof(ss_read)), *logits = gpu_buffer(w.logits, sizeof(float[2 * M]));
+    void *reads = gpu_buffer(w.random_reads, 3 * sizeof(ss_read)),
+         *logits = gpu_buffer(w.logits, sizeof(float[2 * M]));
     void *bank = gpu_buffer(w.bank, sizeof(float[8 * SLOTS]));
-    ss_device_job job = {.batch = 1, .bank = bank, .logits = logits, .given_reads = reads, .out = gpu_buffer(NULL, sizeof out)};
+    ss_device_job job = {.batch = 1,
+                         .bank = bank,
+                         .logits = logits,
+                         .given_reads = reads,
+                         .out = gpu_buffer(NULL, sizeof out)};
     OK(ss_queue_kernel(lookup, SS_KERNEL_JOINT, job, NULL));
     gpu_copy(out, job.out, sizeof out);
     double *p = joint_softmax(w.logits, 2, M), sum = 0;
@@ -90,6 +105,7 @@ Test(cuda_refusals, name_the_variant_or_the_shape) {
     OK(ss_lookup_create(ss_variant_at(0), 2, 20000, 1, 4, 4, &huge));
     CHECK(ss_lookup_forward_cuda(rival, &x, 1, &x, 0, 0, &x, NULL, NULL) == SS_UNSUPPORTED);
     CHECK(ss_lookup_forward_cuda(huge, &x, 1, &x, 0, 0, &x, NULL, NULL) == SS_UNSUPPORTED);
-    CONTAINS(ss_lookup_error(rival), "pivotal has no CUDA kernel"), CONTAINS(ss_lookup_error(huge), "shared memory");
+    CONTAINS(ss_lookup_error(rival), "pivotal has no CUDA kernel"),
+        CONTAINS(ss_lookup_error(huge), "shared memory");
     ss_lookup_destroy(rival), ss_lookup_destroy(huge);
 }

@@ -1,6 +1,6 @@
-/* src/cuda/device.h on the host. Each lane of a warp is a coroutine that runs the kernels' own source
- * up to its next shuffle, vote or barrier. Lanes go in rising order in one warp and in falling order
- * in the next, so that a missing barrier shows. */
+/* src/cuda/device.h on the host. Each lane of a warp is a coroutine that runs the kernels' own
+ * source up to its next shuffle, vote or barrier. Lanes go in rising order in one warp and in
+ * falling order in the next, so that a missing barrier shows. */
 #include "cuda/device.h"
 
 #include <stdlib.h>
@@ -101,8 +101,10 @@ static const char *run_warp(void) {
     return NULL;
 }
 
-const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, unsigned blocks, unsigned warps, void *stream) {
-    if (stream || !blocks || !warps || warps > SS_MOST_WARPS || warps * job->warp_bytes > SS_SHARED_BYTES || job->warp_bytes % sizeof(double))
+const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, unsigned blocks,
+                             unsigned warps, void *stream) {
+    if (stream || !blocks || !warps || warps > SS_MOST_WARPS ||
+        warps * job->warp_bytes > SS_SHARED_BYTES || job->warp_bytes % sizeof(double))
         return "a device would refuse this launch";
     /* A smaller grid makes each warp take several rows, as in a very large batch. */
     running.kernel = kernel, running.job = job, running.count = ss_min(blocks, 2) * warps;

@@ -9,7 +9,8 @@ typedef struct file {
     size_t length;
 } file;
 
-static file joined(const char *magic, size_t magic_bytes, size_t length_bytes, const char *header, const char *data, size_t data_bytes) {
+static file joined(const char *magic, size_t magic_bytes, size_t length_bytes, const char *header,
+                   const char *data, size_t data_bytes) {
     file f = {.length = magic_bytes + length_bytes + strlen(header) + data_bytes};
     uint64_t length = strlen(header);
     char *at = mempcpy(mempcpy(f.bytes, magic, magic_bytes), &length, length_bytes);
@@ -17,9 +18,12 @@ static file joined(const char *magic, size_t magic_bytes, size_t length_bytes, c
     return f;
 }
 
-static file npy_file(char version, const char *type, const char *order, const char *shape, const char *data, size_t bytes) {
+static file npy_file(char version, const char *type, const char *order, const char *shape,
+                     const char *data, size_t bytes) {
     char magic[] = {'\x93', 'N', 'U', 'M', 'P', 'Y', version, 0};
-    return joined(magic, 8, version == 1 ? 2 : 4, say("{'descr': %s, 'fortran_order': %s, 'shape': %s, }\n", type, order, shape).s, data, bytes);
+    return joined(magic, 8, version == 1 ? 2 : 4,
+                  say("{'descr': %s, 'fortran_order': %s, 'shape': %s, }\n", type, order, shape).s,
+                  data, bytes);
 }
 
 #define NPY(type, shape, data) npy_file(1, "'" type "'", "False", shape, data, sizeof(data) - 1)
@@ -37,7 +41,8 @@ static void require_reading(file f, const char *suffix, const char *expected) {
     if (ok)
         describe(&p, "=");
     for (size_t i = 0; ok && i < v.rows * v.length; i++)
-        append(p.text, sizeof p.text, "%g%s", vectors_row(&v, i / v.length)[i % v.length], (i + 1) % v.length ? " " : "/");
+        append(p.text, sizeof p.text, "%g%s", vectors_row(&v, i / v.length)[i % v.length],
+               (i + 1) % v.length ? " " : "/");
     vectors_close(&v), unlink(path);
     CONTAINS(p.text, expected);
 }
@@ -56,7 +61,8 @@ Test(arrays, every_plain_type_is_converted) {
 
 Test(arrays, fortran_order_and_later_versions) {
     for (char version = 1; version <= 3; version++)
-        require_reading(npy_file(version, "'|u1'", "True", "(2, 3)", "\1\4\2\5\3\6", 6), "", "=1 2 3/4 5 6/");
+        require_reading(npy_file(version, "'|u1'", "True", "(2, 3)", "\1\4\2\5\3\6", 6), "",
+                        "=1 2 3/4 5 6/");
     require_reading(npy_file(4, "'|u1'", "True", "(1,)", "\1", 1), "", "version 4");
 }
 
@@ -74,8 +80,10 @@ Test(arrays, the_rest_is_refused_with_advice) {
 }
 
 Test(arrays, safetensors) {
-    file f = SAFETENSORS("{\"__metadata__\":{},\"a\":{\"dtype\":\"U8\",\"shape\":[1],\"data_offsets\":[0,1]},"
-                         "\"b.c\":{\"dtype\":\"BF16\",\"shape\":[2],\"data_offsets\":[1,5]}}", "\7\xc0\x3f\0\xc0");
+    file f = SAFETENSORS(
+        "{\"__metadata__\":{},\"a\":{\"dtype\":\"U8\",\"shape\":[1],\"data_offsets\":[0,1]},"
+        "\"b.c\":{\"dtype\":\"BF16\",\"shape\":[2],\"data_offsets\":[1,5]}}",
+        "\7\xc0\x3f\0\xc0");
     require_reading(f, ":a", "=7/");
     require_reading(f, ":b.c", "=1.5 -2/");
     require_reading(f, "", "\"a\", \"b.c\"");

@@ -10,9 +10,11 @@ static json_t *results_with(double ns, double scatter, uint64_t seed) {
     for (size_t i = 0; i < c.rounds; i++)
         c.ns[i] = ns * (1 + scatter * ss_rng_uniform(&rng));
     results_set_times(results, "a|b", &c, 1);
-    json_array_append_new(results_part(results, "instructions"), json_pack("{ss sf}", "name", "a", "count", 1000.0));
+    json_array_append_new(results_part(results, "instructions"),
+                          json_pack("{ss sf}", "name", "a", "count", 1000.0));
     json_array_append_new(results_part(results, "statistics"),
-                          json_pack("{ss ss sf sf}", "name", "a", "verdict", "unbiased", "variance_ratio", 1.0, "margin", 0.002));
+                          json_pack("{ss ss sf sf}", "name", "a", "verdict", "unbiased",
+                                    "variance_ratio", 1.0, "margin", 0.002));
     return results;
 }
 
@@ -39,16 +41,22 @@ Test(gate, a_slowdown_must_be_large_and_significant) {
     require_gate(results_with(105, 0.02, 1), 0, "ok");
     require_gate(results_with(120, 0.02, 1), 1, "slower");
     require_gate(results_with(20, 9, 3), 0, "0 regressions");
-    require_gate(changed(results_with(200, 0.02, 1), "machine", "id", json_string("other")), 0, "different machines");
+    require_gate(changed(results_with(200, 0.02, 1), "machine", "id", json_string("other")), 0,
+                 "different machines");
 }
 
 Test(gate, exact_evidence_fails_on_any_real_change) {
-    require_gate(changed(results_with(100, 0, 1), "instructions", "count", json_real(1050)), 1, "more instructions");
-    require_gate(changed(results_with(100, 0, 1), "statistics", "verdict", json_string("biased")), 1, "verdict changed");
-    require_gate(changed(results_with(100, 0, 1), "statistics", "variance_ratio", json_real(1.01)), 1, "beyond its noise");
-    require_gate(changed(results_with(100, 0, 1), "statistics", "name", json_string("b")), 1, "vanished");
+    require_gate(changed(results_with(100, 0, 1), "instructions", "count", json_real(1050)), 1,
+                 "more instructions");
+    require_gate(changed(results_with(100, 0, 1), "statistics", "verdict", json_string("biased")),
+                 1, "verdict changed");
+    require_gate(changed(results_with(100, 0, 1), "statistics", "variance_ratio", json_real(1.01)),
+                 1, "beyond its noise");
+    require_gate(changed(results_with(100, 0, 1), "statistics", "name", json_string("b")), 1,
+                 "vanished");
     json_t *more = changed(results_with(100, 0, 1), "instructions", "count", json_real(2000));
-    require_gate(changed(more, "machine", "compiler", json_string("other")), 0, "different compilers");
+    require_gate(changed(more, "machine", "compiler", json_string("other")), 0,
+                 "different compilers");
 }
 
 /* The exact chances are 7/252 and 3/256; the normal approximation is a little more cautious. */
@@ -60,7 +68,8 @@ Test(gate, rank_tests_agree_with_enumeration) {
 Test(gate, a_later_format_is_refused) {
     json_t *results = results_with(1, 0, 0);
     problem p;
-    json_object_set_new(json_object_get(results, "softsample"), "format", json_integer(RESULTS_FORMAT + 1));
+    json_object_set_new(json_object_get(results, "softsample"), "format",
+                        json_integer(RESULTS_FORMAT + 1));
     CHECK(!results_check(results, "new.json", &p));
     CONTAINS(p.text, "new.json has format");
     json_decref(results);

@@ -2,8 +2,8 @@
 #include "support/support.h"
 
 #include "formats/number.h"
-#include "formats/text.h"
 #include "formats/table.h"
+#include "formats/text.h"
 
 /* "a=1 b=2", or "1 2 / 3 4" for several vectors, or the message. */
 static text read_as(const char *bytes, size_t length, table_options options) {
@@ -13,11 +13,16 @@ static text read_as(const char *bytes, size_t length, table_options options) {
     problem p;
     text result = {""};
     text_open(&stream, file, "f", options.encoding);
-    if (!text_read_all(&stream, &p) || !table_parse(&t, "f", stream.text, stream.length, &options, &p))
+    if (!text_read_all(&stream, &p) ||
+        !table_parse(&t, "f", stream.text, stream.length, &options, &p))
         result = say("%s", p.text), t.rows = 0;
     for (size_t i = 0; i < t.rows * t.length; i++)
-        append(result.s, sizeof result.s, "%s%s%s%.10g", !i ? "" : i % t.length ? " " : " / ",
-               t.label_text ? t.label_text + t.label_at[i] : "", t.label_text ? "=" : "", t.values[i]);
+        append(result.s, sizeof result.s, "%s%s%s%.10g",
+               !i             ? ""
+               : i % t.length ? " "
+                              : " / ",
+               t.label_text ? t.label_text + t.label_at[i] : "", t.label_text ? "=" : "",
+               t.values[i]);
     table_free(&t), text_close(&stream), fclose(file);
     return result;
 }
@@ -26,9 +31,11 @@ static void require_equal(const char *input, text got, const char *expected) {
     REQUIRE(!strcmp(got.s, expected), "%s\ngave \"%s\", not \"%s\"", input, got.s, expected);
 }
 
-#define WITH(input, expected, ...) require_equal(input, read_as(input, sizeof(input) - 1, (table_options){__VA_ARGS__}), expected)
+#define WITH(input, expected, ...)                                                                 \
+    require_equal(input, read_as(input, sizeof(input) - 1, (table_options){__VA_ARGS__}), expected)
 #define READS(input, expected) WITH(input, expected, 0)
-#define REFUSES(input, part) require_part(read_as(input, sizeof(input) - 1, (table_options){0}), part)
+#define REFUSES(input, part)                                                                       \
+    require_part(read_as(input, sizeof(input) - 1, (table_options){0}), part)
 
 static void require_part(text got, const char *part) {
     CONTAINS(got.s, part);
@@ -75,10 +82,18 @@ Test(tables, numbers) {
 }
 
 Test(tables, encodings) {
-    READS("\xef\xbb\xbf" "é,1\nb,2\n", "é=1 b=2");
+    READS("\xef\xbb\xbf"
+          "é,1\nb,2\n",
+          "é=1 b=2");
     READS("\xe9\x80,1\nb,2\n", "é€=1 b=2");
-    READS("\xff\xfe\xe9\0,\0" "1\0\r\0\n\0b\0,\0" "2\0", "é=1 b=2");
-    READS("\xfe\xff\0\xe9\0,\0" "1\0\n\0b\0,\0" "2", "é=1 b=2");
+    READS("\xff\xfe\xe9\0,\0"
+          "1\0\r\0\n\0b\0,\0"
+          "2\0",
+          "é=1 b=2");
+    READS("\xfe\xff\0\xe9\0,\0"
+          "1\0\n\0b\0,\0"
+          "2",
+          "é=1 b=2");
     WITH("\xe0,1\nb,2\n", "а=1 b=2", .encoding = "CP1251");
 }
 
@@ -100,8 +115,12 @@ Test(tables, a_missing_value_is_never_a_zero) {
 Test(tables, numbers_are_rounded_as_by_the_c_library) {
     ss_rng rng = ss_rng_make(18, 0);
     for (int i = 0; i < 100000; i++) {
-        double x = ldexp(ss_rng_uniform(&rng) - 0.5, i % 2 ? (int)between(&rng, 0, 2000) - 1000 : (int)between(&rng, 0, 40)), got;
+        double x = ldexp(ss_rng_uniform(&rng) - 0.5,
+                         i % 2 ? (int)between(&rng, 0, 2000) - 1000 : (int)between(&rng, 0, 40)),
+               got;
         text written = say(i % 4 ? "%.*g" : "%.*f", (int)between(&rng, 1, 22), x);
-        REQUIRE(parse_number(written.s, strlen(written.s), '.', &got) && got == strtod(written.s, NULL), "%s", written.s);
+        REQUIRE(parse_number(written.s, strlen(written.s), '.', &got) &&
+                    got == strtod(written.s, NULL),
+                "%s", written.s);
     }
 }

@@ -16,12 +16,14 @@ static void fuzz_table(char *data, size_t size, FILE *file) {
     text_stream t;
     problem p;
     text_open(&t, file, "f", NULL);
-    const table_options settings[] = {{0}, {.column = "w", .decimal = ','}, {.delimiter = ' ', .header = HEADER_YES}};
+    const table_options settings[] = {
+        {0}, {.column = "w", .decimal = ','}, {.delimiter = ' ', .header = HEADER_YES}};
     for (size_t i = 0, decoded = text_read_all(&t, &p); decoded && i < COUNT(settings); i++) {
         table read;
         if (table_parse(&read, "f", t.text, t.length, &settings[i], &p))
             for (size_t j = 0; j < read.rows * read.length; j++)
-                if (isnan(read.values[j]) || (read.label_text && strlen(read.label_text + read.label_at[j]) > 3 * size))
+                if (isnan(read.values[j]) ||
+                    (read.label_text && strlen(read.label_text + read.label_at[j]) > 3 * size))
                     abort();
         table_free(&read);
     }
@@ -45,7 +47,8 @@ static void fuzz_npy(char *data, size_t size, FILE *file) {
 }
 
 static void fuzz_safetensors(char *data, size_t size, FILE *file) {
-    read_array(data, size, &(input){.file = file, .path = "f.safetensors", .tensor = size % 2 ? "a" : NULL});
+    read_array(data, size,
+               &(input){.file = file, .path = "f.safetensors", .tensor = size % 2 ? "a" : NULL});
 }
 
 static void fuzz_tangler(char *data, size_t size, FILE *file) {
@@ -83,8 +86,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     static const struct {
         const char *name;
         void (*run)(char *data, size_t size, FILE *file);
-    } targets[] = {{"table", fuzz_table}, {"npy", fuzz_npy}, {"safetensors", fuzz_safetensors},
-                   {"tangler", fuzz_tangler}, {"results", fuzz_results}, {"documents", fuzz_documents}};
+    } targets[] = {
+        {"table", fuzz_table},     {"npy", fuzz_npy},         {"safetensors", fuzz_safetensors},
+        {"tangler", fuzz_tangler}, {"results", fuzz_results}, {"documents", fuzz_documents}};
     const char *name = getenv("FUZZ_TARGET");
     for (size_t i = 0; name && i < COUNT(targets); i++)
         if (!strcmp(name, targets[i].name)) {

@@ -13,7 +13,10 @@ static void free_skewed(const lookup_case *c, void *memory, size_t size) {
 static void fill_axis(float *logits, size_t m, size_t kinds, ss_rng *rng) {
     static const double spreads[] = {0, 1, 6, 6, 20, 60, 6, 300, 6, 1e37};
     size_t kind = between(rng, 0, kinds - 1), open = between(rng, 0, m - 1);
-    double masked = kind == 6 ? 0.5 : kind == 8 ? 1 - 2 / (double)m : 0, centre = kind == 3 ? 800 : 0;
+    double masked = kind == 6   ? 0.5
+                    : kind == 8 ? 1 - 2 / (double)m
+                                : 0,
+           centre = kind == 3 ? 800 : 0;
     for (size_t i = 0; i < m; i++) {
         logits[i] = (float)(centre + spreads[kind] * (ss_rng_uniform(rng) - ss_rng_uniform(rng)));
         if (i != open && ss_rng_uniform(rng) < masked)
@@ -28,7 +31,8 @@ static void choose_shape(lookup_case *c, size_t number, ss_rng *rng) {
     c->k = between(rng, 1, number % 3 ? 6 : 24), c->l = between(rng, 1, number % 5 ? 6 : 40);
     c->d = between(rng, 1, pow((double)c->m, (double)c->n) > 1000 ? 20 : 300);
     if (number < COUNT(in_use))
-        c->n = 2, c->m = in_use[number][0], c->k = c->l = in_use[number][1], c->d = in_use[number][2];
+        c->n = 2, c->m = in_use[number][0], c->k = c->l = in_use[number][1],
+        c->d = in_use[number][2];
     else if (number % 8 == 7)
         c->n = 2, c->m = 128, c->k = c->l = 4, c->d = 40;
     c->slots = (size_t)round(pow((double)c->m, (double)c->n));
@@ -36,7 +40,9 @@ static void choose_shape(lookup_case *c, size_t number, ss_rng *rng) {
 
 lookup_case case_make(size_t number, size_t most_rows) {
     ss_rng rng = ss_rng_make(number, 99);
-    lookup_case c = {.batch = between(&rng, 1, most_rows), .skew = number % 2, .type = (ss_bank_type)(number % 3)};
+    lookup_case c = {.batch = between(&rng, 1, most_rows),
+                     .skew = number % 2,
+                     .type = (ss_bank_type)(number % 3)};
     choose_shape(&c, number, &rng);
     /* The row numbers cross from one 32-bit word into the next. */
     c.seed = ss_rng_below(&rng, UINT64_MAX), c.first_row = number % 4 ? 0 : UINT32_MAX - 2;
@@ -53,9 +59,11 @@ lookup_case case_make(size_t number, size_t most_rows) {
         if (c.type == SS_FLOAT32)
             ((float *)c.bank)[i] = ss_bits_float(bits);
         else
-            ((uint16_t *)c.bank)[i] = (uint16_t)(c.type == SS_BFLOAT16 ? bits >> 16 : bits & 0xbfff);
+            ((uint16_t *)c.bank)[i] =
+                (uint16_t)(c.type == SS_BFLOAT16 ? bits >> 16 : bits & 0xbfff);
     }
-    c.name = say("case %zu: N=%zu M=%zu D=%zu K=%zu L=%zu batch=%zu", number, c.n, c.m, c.d, c.k, c.l, c.batch);
+    c.name = say("case %zu: N=%zu M=%zu D=%zu K=%zu L=%zu batch=%zu", number, c.n, c.m, c.d, c.k,
+                 c.l, c.batch);
     return c;
 }
 
@@ -72,29 +80,37 @@ ss_lookup *case_lookup(const lookup_case *c, const ss_variant *variant) {
 }
 
 outcome outcome_make(const lookup_case *c) {
-    return (outcome){skewed(c, c->batch * c->d, sizeof(float)), skewed(c, c->batch * c->n * c->m, sizeof(float)),
-                     skewed(c, c->slots * c->d, sizeof(float)), skewed(c, c->batch * c->l, sizeof(ss_read))};
+    return (outcome){
+        skewed(c, c->batch * c->d, sizeof(float)), skewed(c, c->batch * c->n * c->m, sizeof(float)),
+        skewed(c, c->slots * c->d, sizeof(float)), skewed(c, c->batch * c->l, sizeof(ss_read))};
 }
 
-outcome case_run(const lookup_case *c, const ss_variant *variant, ss_backend backend, size_t threads, size_t split) {
+outcome case_run(const lookup_case *c, const ss_variant *variant, ss_backend backend,
+                 size_t threads, size_t split) {
     outcome o = outcome_make(c);
     ss_lookup *lookup = case_lookup(c, variant);
     OK(ss_lookup_set_backend(lookup, backend));
     OK(ss_lookup_set_threads(lookup, threads));
     for (size_t part = 0; part < 2; part++) {
-        size_t row = part ? split : 0, rows = part ? c->batch - split : split, at = row * c->n * c->m;
-        OK(ss_lookup_forward(lookup, c->logits + at, rows, c->bank, c->seed, c->first_row + row, o.out + row * c->d, o.reads + row * c->l));
-        OK(ss_lookup_backward(lookup, c->logits + at, rows, c->bank, o.reads + row * c->l, c->out_grad + row * c->d, o.logit_grad + at, o.bank_grad));
+        size_t row = part ? split : 0, rows = part ? c->batch - split : split,
+               at = row * c->n * c->m;
+        OK(ss_lookup_forward(lookup, c->logits + at, rows, c->bank, c->seed, c->first_row + row,
+                             o.out + row * c->d, o.reads + row * c->l));
+        OK(ss_lookup_backward(lookup, c->logits + at, rows, c->bank, o.reads + row * c->l,
+                              c->out_grad + row * c->d, o.logit_grad + at, o.bank_grad));
     }
     ss_lookup_destroy(lookup);
     return o;
 }
 
-void require_same(const lookup_case *c, const outcome *expected, outcome got, double bank_tolerance, const char *who) {
+void require_same(const lookup_case *c, const outcome *expected, outcome got, double bank_tolerance,
+                  const char *who) {
     const char *differing =
         !same_bytes(expected->reads, got.reads, c->batch * c->l * sizeof(ss_read)) ? "reads"
-        : !same_bytes(expected->out, got.out, c->batch * c->d * sizeof(float)) ? "outputs"
-        : !same_bytes(expected->logit_grad, got.logit_grad, c->batch * c->n * c->m * sizeof(float)) ? "logit gradients" : NULL;
+        : !same_bytes(expected->out, got.out, c->batch * c->d * sizeof(float))     ? "outputs"
+        : !same_bytes(expected->logit_grad, got.logit_grad, c->batch * c->n * c->m * sizeof(float))
+            ? "logit gradients"
+            : NULL;
     for (size_t i = 0; !differing && i < c->slots * c->d; i++)
         if (!(fabsf(expected->bank_grad[i] - got.bank_grad[i]) <= bank_tolerance))
             differing = "bank gradients";

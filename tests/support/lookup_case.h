@@ -26,9 +26,11 @@ ss_lookup *case_lookup(const lookup_case *c, const ss_variant *variant);
 
 outcome outcome_make(const lookup_case *c);
 /* Forward and backward, with the batch cut in two at `split`. */
-outcome case_run(const lookup_case *c, const ss_variant *variant, ss_backend backend, size_t threads, size_t split);
+outcome case_run(const lookup_case *c, const ss_variant *variant, ss_backend backend,
+                 size_t threads, size_t split);
 /* Bit for bit, but for the bank's gradient if `bank_tolerance` is positive. Frees `got`. */
-void require_same(const lookup_case *c, const outcome *expected, outcome got, double bank_tolerance, const char *who);
+void require_same(const lookup_case *c, const outcome *expected, outcome got, double bank_tolerance,
+                  const char *who);
 void outcome_free(const lookup_case *c, outcome o);
 
 #endif

@@ -14,7 +14,8 @@ void fail_at(const char *file, int line, const char *format, ...) {
     abort();
 }
 
-void require_near(const char *file, int line, const char *name, double a, double b, double tolerance) {
+void require_near(const char *file, int line, const char *name, double a, double b,
+                  double tolerance) {
     if (!(fabs(a - b) <= tolerance))
         fail_at(file, line, "%s is %.17g, not %.17g within %g", name, a, b, tolerance);
 }
@@ -28,7 +29,8 @@ const ss_variant *next_variant(const ss_variant *after, uint32_t properties) {
     return ss_variant_at(i);
 }
 
-static size_t tilted_sample(const double *a, size_t n, size_t k, ss_rng *rng, void *workspace, ss_pick *picks) {
+static size_t tilted_sample(const double *a, size_t n, size_t k, ss_rng *rng, void *workspace,
+                            ss_pick *picks) {
     (void)workspace;
     double total = 0;
     for (size_t i = 0; i < n; i++)
@@ -43,7 +45,8 @@ static size_t tilted_sample(const double *a, size_t n, size_t k, ss_rng *rng, vo
     return k;
 }
 
-const ss_variant tilted_variant = {SS_VARIANT_VERSION, SS_KEEPS_TOTAL, "tilted", "", NULL, tilted_sample};
+const ss_variant tilted_variant = {SS_VARIANT_VERSION, SS_KEEPS_TOTAL, "tilted", "", NULL,
+                                   tilted_sample};
 
 double z_score(const tally *t, double expected) {
     double mean = t->sum / t->count, variance = fmax(0, t->squares / t->count - mean * mean);

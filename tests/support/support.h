@@ -7,16 +7,19 @@
 #include <criterion/criterion.h>
 
 /* Criterion's own assertions expand to pages of code. */
-__attribute__((noreturn, format(printf, 3, 4))) void fail_at(const char *file, int line, const char *format, ...);
+__attribute__((noreturn, format(printf, 3, 4))) void fail_at(const char *file, int line,
+                                                             const char *format, ...);
 #define REQUIRE(condition, ...) ((condition) ? (void)0 : fail_at(__FILE__, __LINE__, __VA_ARGS__))
 #define CHECK(condition) REQUIRE(condition, "%s", #condition)
 #define OK(call) CHECK((call) == SS_OK)
 #define NEAR(a, b, tolerance) require_near(__FILE__, __LINE__, #a, a, b, tolerance)
 #define CONTAINS(text, part) REQUIRE(strstr(text, part), "\"%s\" lacks \"%s\"", text, part)
-void require_near(const char *file, int line, const char *name, double a, double b, double tolerance);
+void require_near(const char *file, int line, const char *name, double a, double b,
+                  double tolerance);
 
-#define FOR_EACH_VARIANT(v, properties) \
-    for (const ss_variant *(v) = next_variant(NULL, properties); (v); (v) = next_variant(v, properties))
+#define FOR_EACH_VARIANT(v, properties)                                                            \
+    for (const ss_variant *(v) = next_variant(NULL, properties); (v);                              \
+         (v) = next_variant(v, properties))
 const ss_variant *next_variant(const ss_variant *after, uint32_t properties);
 
 /* Multinomial draws that favour the first entries: the wrong sampler that tests must reject. */

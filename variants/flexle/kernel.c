@@ -1,5 +1,6 @@
-/* One stage of Flexle draws for a block of rows. A float's exponent field names its level. So few members
- * are ever tried that none is seated: each is found when wanted, by counting equal fields. */
+/* One stage of Flexle draws for a block of rows. A float's exponent field names its level. So few
+ * members are ever tried that none is seated: each is found when wanted, by counting equal fields.
+ */
 #include "kernels/draws.h"
 #include "levels.h"
 
@@ -11,8 +12,8 @@ typedef struct levels {
     uint8_t *field; /* of each entry */
     size_t chunks;
     uint32_t bottom, top, shares, unit; /* level f counts its sum in units of 2^(unit - f - 29) */
-    uint64_t tally[FIELDS];             /* a level's size, above the sum of its 24-bit significands */
-    uint32_t end[FIELDS + LANES];       /* running sums of the shares, from the top level down */
+    uint64_t tally[FIELDS];       /* a level's size, above the sum of its 24-bit significands */
+    uint32_t end[FIELDS + LANES]; /* running sums of the shares, from the top level down */
 } levels;
 
 SS_INLINE uint32_t significand_of(float x) {
@@ -39,12 +40,14 @@ SS_INLINE void survey(levels *s, uint64_t *restrict terms, size_t n) {
         s->tally[field[i]] += terms[i];
 }
 
-/* Sets the shares as the book does, and returns the total. Doubles hold every level's sum exactly. */
+/* Sets the shares as the book does, and returns the total. Doubles hold every level's sum exactly.
+ */
 SS_INLINE double share_out(levels *s, size_t n) {
     double total = 0, largest = 0, sums[FIELDS];
     size_t count = s->top - s->bottom + 1;
     for (size_t i = 0; i < count; i++) {
-        sums[i] = (double)(int64_t)(s->tally[s->top - i] & SUM_MASK) * ss_bits_double((uint64_t)(1023 - 150 + s->top - i) << 52);
+        sums[i] = (double)(int64_t)(s->tally[s->top - i] & SUM_MASK) *
+                  ss_bits_double((uint64_t)(1023 - 150 + s->top - i) << 52);
         total += sums[i], largest = sums[i] > largest ? sums[i] : largest;
     }
     int exponent = (int)(ss_double_bits(largest) >> 52) - 1023;
@@ -61,9 +64,12 @@ SS_RARE double exact_total(const levels *s) {
     ss_level level[FIELDS];
     for (size_t f = s->bottom; f <= s->top; f++) {
         ss_uint128 sum = (ss_uint128)(s->tally[f] & SUM_MASK) << 29;
-        level[f] = (ss_level){.low = (uint64_t)sum, .high = (uint64_t)(sum >> 64), .size = s->tally[f] != 0};
+        level[f] = (ss_level){
+            .low = (uint64_t)sum, .high = (uint64_t)(sum >> 64), .size = s->tally[f] != 0};
     }
-    return ss_levels_total(&(ss_levels){.level = level, .bottom = (int)s->bottom, .top = (int)s->top}) * 0x1p947;
+    return ss_levels_total(
+               &(ss_levels){.level = level, .bottom = (int)s->bottom, .top = (int)s->top}) *
+           0x1p947;
 }
 
 SS_INLINE uint32_t choose_level(const levels *s, uint32_t word, ss_spare *spare) {
@@ -75,7 +81,8 @@ SS_INLINE uint32_t choose_level(const levels *s, uint32_t word, ss_spare *spare)
         i += (uint32_t)__builtin_ctz(beyond);
         uint32_t f = s->top - i;
         if (ss_is_fair(product, s->shares) &&
-            (!SS_UNLIKELY(point == s->end[i] - 1) || ss_coin((ss_uint128)(s->tally[f] & SUM_MASK) << 29, (int)(s->unit - f), spare)))
+            (!SS_UNLIKELY(point == s->end[i] - 1) ||
+             ss_coin((ss_uint128)(s->tally[f] & SUM_MASK) << 29, (int)(s->unit - f), spare)))
             return f;
     }
 }
@@ -83,7 +90,8 @@ SS_INLINE uint32_t choose_level(const levels *s, uint32_t word, ss_spare *spare)
 SS_INLINE uint64_t members_in_chunk(const uint8_t *field, uint32_t f) {
     uint64_t members = 0;
     for (size_t half = 0; half < CHUNK; half += 32) {
-        __m256i equal = _mm256_cmpeq_epi8(_mm256_loadu_si256((const __m256i *)(field + half)), _mm256_set1_epi8((char)f));
+        __m256i equal = _mm256_cmpeq_epi8(_mm256_loadu_si256((const __m256i *)(field + half)),
+                                          _mm256_set1_epi8((char)f));
         members |= (uint64_t)(uint32_t)_mm256_movemask_epi8(equal) << half;
     }
     return members;
@@ -97,7 +105,8 @@ SS_INLINE uint32_t member_at(const levels *s, uint32_t f, uint64_t place) {
         chunk += passed, before += (seen - before) & (0 - passed);
     }
     uint64_t members = members_in_chunk(s->field + chunk * CHUNK, f);
-    return (uint32_t)(chunk * CHUNK + _tzcnt_u64(_pdep_u64((uint64_t)1 << (place - before), members)));
+    return (uint32_t)(chunk * CHUNK +
+                      _tzcnt_u64(_pdep_u64((uint64_t)1 << (place - before), members)));
 }
 
 SS_INLINE uint32_t draw(const levels *s, const uint32_t word[4]) {
@@ -107,15 +116,19 @@ SS_INLINE uint32_t draw(const levels *s, const uint32_t word[4]) {
     for (;; b = ss_spare_block(&spare))
         for (size_t attempt = 1; attempt <= 2; attempt++) {
             uint64_t product = (uint64_t)b.word[attempt] * size;
-            uint32_t index = member_at(s, f, product >> 32), significand = significand_of(s->a[index]);
+            uint32_t index = member_at(s, f, product >> 32),
+                     significand = significand_of(s->a[index]);
             uint32_t height = attempt == 1 ? b.word[3] >> 16 : b.word[3] & 0xffff;
-            if (ss_is_fair(product, size) && (SS_UNLIKELY(height == significand >> LOW_BITS)
-                                                  ? ss_coin((uint64_t)significand << 29, SS_LOW_BITS, &spare) : height < significand >> LOW_BITS))
+            if (ss_is_fair(product, size) &&
+                (SS_UNLIKELY(height == significand >> LOW_BITS)
+                     ? ss_coin((uint64_t)significand << 29, SS_LOW_BITS, &spare)
+                     : height < significand >> LOW_BITS))
                 return index;
         }
 }
 
-SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t n, size_t k, ss_read *kept) {
+SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t n, size_t k,
+                          ss_read *kept) {
     group g;
     group_begin(&g, b, first, stage, k);
     for (size_t r = 0; r < SS_GROUP_ROWS && first + r < b->rows; r++) {

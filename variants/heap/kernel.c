@@ -36,7 +36,8 @@ static void keep_whole(const float *a, size_t n, size_t room, ss_read *kept) {
         kept[count++] = (ss_read){SS_NO_SLOT, 0};
 }
 
-SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t n, size_t k, ss_read *kept) {
+SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t n, size_t k,
+                          ss_read *kept) {
     group g;
     group_begin(&g, b, first, stage, (k + 1) / 2);
     for (size_t r = 0; r < SS_GROUP_ROWS; r++) {

@@ -2,7 +2,8 @@
 #include "kernels/draws.h"
 #include "multinomial.h"
 
-SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t n, size_t k, ss_read *kept) {
+SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t n, size_t k,
+                          ss_read *kept) {
     group g;
     group_begin(&g, b, first, stage, (k + 1) / 2);
     double *end = b->w->doubles, total[SS_GROUP_ROWS] = {0};
@@ -16,7 +17,8 @@ SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t
             end[r * n + i] = total[r] += end[r * n + i];
     for (size_t r = 0; r < SS_GROUP_ROWS; r++) {
         for (size_t draw = 0; draw < k; draw++) {
-            g.index[r][draw] = (uint32_t)ss_segment_at(end + r * n, n, group_uniform(&g, r, draw) * total[r]);
+            g.index[r][draw] =
+                (uint32_t)ss_segment_at(end + r * n, n, group_uniform(&g, r, draw) * total[r]);
             g.weight[r][draw] = total[r] / (double)k;
         }
         pump_step(b->pump);

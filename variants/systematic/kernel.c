@@ -35,14 +35,16 @@ SS_INLINE vint entries_at(ss_order_kind kind, const ss_order *o, vint position) 
         return multiply_low16(position, splat_int(kind == SS_ORDER_ODD ? o->odd[0] : 1)) & o->mask;
     for (int round = 0; round < 2; round++) {
         position ^= position >> splat_int(o->shift);
-        position = (multiply_low16(position, splat_int(o->odd[round])) + o->offset[round]) & o->mask;
+        position =
+            (multiply_low16(position, splat_int(o->odd[round])) + o->offset[round]) & o->mask;
     }
     return position;
 }
 
-/* Lane j owns the positions from j * vectors on, so that its running sums are vertical additions. */
-SS_INLINE void walk(const row_block *b, const line *l, uint32_t words[8][SS_MOST_BLOCK_ROWS], size_t r, ss_order_kind kind, size_t n, size_t k,
-                    size_t vectors) {
+/* Lane j owns the positions from j * vectors on, so that its running sums are vertical additions.
+ */
+SS_INLINE void walk(const row_block *b, const line *l, uint32_t words[8][SS_MOST_BLOCK_ROWS],
+                    size_t r, ss_order_kind kind, size_t n, size_t k, size_t vectors) {
     uint32_t word[4] = {words[2][r]};
     for (int i = 1; i < ss_order_words(kind); i++)
         word[i] = words[2 + i][r];
@@ -78,7 +80,8 @@ SS_INLINE void walk(const row_block *b, const line *l, uint32_t words[8][SS_MOST
     }
 }
 
-SS_INLINE void collect(const float *a, uint32_t *index, size_t vectors, size_t room, ss_read *kept) {
+SS_INLINE void collect(const float *a, uint32_t *index, size_t vectors, size_t room,
+                       ss_read *kept) {
     size_t count = 0;
     for (size_t v = 0; v < vectors; v++) {
         vmask marked = above(splat(0), load(a + v * LANES));
@@ -90,12 +93,14 @@ SS_INLINE void collect(const float *a, uint32_t *index, size_t vectors, size_t r
 }
 
 /* Each step runs over all rows before the next begins, so the rows' latencies overlap. */
-SS_INLINE void thin_sized(const row_block *b, uint32_t words[8][SS_MOST_BLOCK_ROWS], size_t n, size_t k, size_t vectors, ss_read *kept) {
+SS_INLINE void thin_sized(const row_block *b, uint32_t words[8][SS_MOST_BLOCK_ROWS], size_t n,
+                          size_t k, size_t vectors, ss_read *kept) {
     size_t sampled[SS_MOST_BLOCK_ROWS], open[SS_MOST_BLOCK_ROWS], count = 0, pitch = b->pitch;
     float *values = b->w->values;
     line lines[SS_MOST_BLOCK_ROWS];
     for (size_t r = 0; r < b->rows; r++) {
-        lines[r] = (line){.shift = ss_first_shift(b->exponent[r], n, SS_NARROW_LINE_BITS), .teeth = (uint32_t)k};
+        lines[r] = (line){.shift = ss_first_shift(b->exponent[r], n, SS_NARROW_LINE_BITS),
+                          .teeth = (uint32_t)k};
         if (!SS_UNLIKELY(b->nonzeros[r] <= k)) {
             sampled[count] = open[count] = r;
             count++;
@@ -122,7 +127,8 @@ SS_INLINE void thin_sized(const row_block *b, uint32_t words[8][SS_MOST_BLOCK_RO
         pump_step(b->pump);
     }
     for (size_t r = 0; r < b->rows; r++) {
-        collect(values + r * pitch, b->w->sums, vectors, ss_min(k, n), kept + r * b->plan->shape.beam);
+        collect(values + r * pitch, b->w->sums, vectors, ss_min(k, n),
+                kept + r * b->plan->shape.beam);
         pump_step(b->pump);
     }
 }
@@ -138,7 +144,8 @@ static void draw_words(const row_block *b, size_t stage, uint32_t words[8][SS_MO
         }
 }
 
-void ISA_SYMBOL(thin_systematic)(const row_block *b, size_t stage, size_t n, size_t k, ss_read *kept) {
+void ISA_SYMBOL(thin_systematic)(const row_block *b, size_t stage, size_t n, size_t k,
+                                 ss_read *kept) {
     uint32_t words[8][SS_MOST_BLOCK_ROWS];
     draw_words(b, stage, words);
     if (n == 128)

@@ -1,4 +1,5 @@
-/* Systematic sampling of four picks, with one row in each lane. Four entries of each row are four vectors. */
+/* Systematic sampling of four picks, with one row in each lane. Four entries of each row are four
+ * vectors. */
 #include "kernels/block.h"
 
 enum { PICKS = 4 };
@@ -31,11 +32,12 @@ SS_INLINE lines lines_begin(vint shift) {
 SS_INLINE vfloat last_to_round_to(vint cutoff) {
     vfloat near = to_float(cutoff);
     vint whole = (vint)near - only(above_int(to_nearest(near), cutoff), splat_int(1));
-    return (vfloat)choose(above_int(splat_int(1 << 23), cutoff), (vint)(near + 0.5f) - (cutoff & 1), whole);
+    return (vfloat)choose(above_int(splat_int(1 << 23), cutoff), (vint)(near + 0.5f) - (cutoff & 1),
+                          whole);
 }
 
-/* The end of one round of `settle`. Returns a bit for each row that needs another. A settled row may
- * be measured again, and stays as it is. */
+/* The end of one round of `settle`. Returns a bit for each row that needs another. A settled row
+ * may be measured again, and stays as it is. */
 SS_INLINE unsigned end_round(lines *l, vint longest, uint32_t n) {
     vint mass = l->total + n, third, unused;
     vmask fine = above_int(mass >> SS_NARROW_FINE_BITS, splat_int(0));
@@ -43,8 +45,10 @@ SS_INLINE unsigned end_round(lines *l, vint longest, uint32_t n) {
     multiply_wide(shared, splat_int(0xAAAAAAABu), &third, &unused);
     l->step = choose(has_bit(l->teeth & l->teeth >> 1, 1), third, shared) >> (l->teeth >> 1);
     vmask caps = above_int(longest, l->step), open = (vmask)(caps | ~fine);
-    l->limit = (vfloat)choose(caps, (vint)(last_to_round_to(l->step) * power_of_two(-l->shift)), (vint)l->limit);
-    l->shift += only(open, larger_int(SS_NARROW_LINE_BITS - exponent_of(mass & ~(mass >> 1)), splat_int(0)));
+    l->limit = (vfloat)choose(caps, (vint)(last_to_round_to(l->step) * power_of_two(-l->shift)),
+                              (vint)l->limit);
+    l->shift += only(
+        open, larger_int(SS_NARROW_LINE_BITS - exponent_of(mass & ~(mass >> 1)), splat_int(0)));
     return mask_bits(open);
 }
 
@@ -54,7 +58,8 @@ typedef struct orders {
 } orders;
 
 /* Draws the orders and the teeth. Spare teeth repeat the last. */
-SS_INLINE orders draw_comb(const row_block *b, ss_order_kind kind, size_t stage, const lines *l, vint teeth[PICKS]) {
+SS_INLINE orders draw_comb(const row_block *b, ss_order_kind kind, size_t stage, const lines *l,
+                           vint teeth[PICKS]) {
     vint x[4], y[4] = {{0}}, high, low, carried, unused;
     stage_blocks(b, stage, lane_numbers(), splat_int(0), x);
     if (kind == SS_ORDER_MIX)
@@ -72,7 +77,9 @@ SS_INLINE vint entry_at(ss_order_kind kind, const orders *o, int bits, vint posi
     if (kind != SS_ORDER_MIX)
         return multiply_low16(position, o->odd[0]) & ((1u << bits) - 1);
     for (int round = 0; round < 2; round++)
-        position = (multiply_low16(position ^ position >> (bits + 1) / 2, o->odd[round]) + o->offset[round]) & ((1u << bits) - 1);
+        position = (multiply_low16(position ^ position >> (bits + 1) / 2, o->odd[round]) +
+                    o->offset[round]) &
+                   ((1u << bits) - 1);
     return position;
 }
 
@@ -93,7 +100,8 @@ SS_INLINE void read_bitmaps(vint *bitmap, uint32_t words, vint index[PICKS]) {
 SS_INLINE void round_up_light_picks(const lines *l, picks *p) {
     vfloat tau = to_float(l->total) / to_float(l->teeth) * power_of_two(-l->shift);
     for (size_t j = 0; j < PICKS; j++)
-        p->weight[j] = (vfloat)choose(above(p->weight[j], l->limit), (vint)p->weight[j], (vint)larger(p->weight[j], tau));
+        p->weight[j] = (vfloat)choose(above(p->weight[j], l->limit), (vint)p->weight[j],
+                                      (vint)larger(p->weight[j], tau));
 }
 
 /* ---- The fold: sixteen candidates are sixteen vectors ---- */
@@ -139,7 +147,8 @@ SS_INLINE vint one_of_four(const vint x[PICKS], vint which) {
 }
 
 /* Returns the bitmap of the heavy candidates. */
-SS_INLINE vint settle_candidates(const row_block *b, lines *l, const vfloat a[CANDIDATES], vint length[CANDIDATES]) {
+SS_INLINE vint settle_candidates(const row_block *b, lines *l, const vfloat a[CANDIDATES],
+                                 vint length[CANDIDATES]) {
     vint longest, heavy;
     do {
         vint count = {0};
@@ -157,7 +166,8 @@ SS_INLINE vint settle_candidates(const row_block *b, lines *l, const vfloat a[CA
 }
 
 /* Thins beam x axis into the beam. False if some row has too few candidates. */
-SS_INLINE bool fold(const row_block *b, ss_order_kind kind, size_t stage, uint32_t m, picks *beam, const picks *axis) {
+SS_INLINE bool fold(const row_block *b, ss_order_kind kind, size_t stage, uint32_t m, picks *beam,
+                    const picks *axis) {
     vfloat a[CANDIDATES], top = {0};
     vint length[CANDIDATES], teeth[PICKS], nonzeros = {0}, end = {0}, position[PICKS] = {{0}};
     for (size_t i = 0; i < CANDIDATES; i++) {
@@ -168,7 +178,8 @@ SS_INLINE bool fold(const row_block *b, ss_order_kind kind, size_t stage, uint32
     }
     if (mask_bits(above_int(splat_int(PICKS + 1), nonzeros)))
         return false;
-    lines l = lines_begin((uint32_t)ss_first_shift(-127, CANDIDATES, SS_NARROW_LINE_BITS) - ((vint)top >> 23));
+    lines l = lines_begin((uint32_t)ss_first_shift(-127, CANDIDATES, SS_NARROW_LINE_BITS) -
+                          ((vint)top >> 23));
     vint bitmap = settle_candidates(b, &l, a, length);
     orders o = draw_comb(b, kind, stage, &l, teeth);
     lay_out_candidates(kind, &o, length);
@@ -183,7 +194,8 @@ SS_INLINE bool fold(const row_block *b, ss_order_kind kind, size_t stage, uint32
     read_bitmaps(&bitmap, 1, kept.index);
     for (size_t j = 0; j < PICKS; j++) {
         vint i = kept.index[j];
-        kept.weight[j] = (vfloat)one_of_four((const vint *)beam->weight, i >> 2) * (vfloat)one_of_four((const vint *)axis->weight, i);
+        kept.weight[j] = (vfloat)one_of_four((const vint *)beam->weight, i >> 2) *
+                         (vfloat)one_of_four((const vint *)axis->weight, i);
         kept.index[j] = one_of_four(beam->index, i >> 2) * m + one_of_four(axis->index, i);
     }
     round_up_light_picks(&l, &kept);

@@ -1,5 +1,5 @@
-/* The systematic lookup for M = 128 and K = L = 4. Passes over an axis take a row at a time; all else
- * has one row in each lane. Nothing is gathered from memory. */
+/* The systematic lookup for M = 128 and K = L = 4. Passes over an axis take a row at a time; all
+ * else has one row in each lane. Nothing is gathered from memory. */
 #include "lanes.h"
 
 enum { BITS = 7, M = 1 << BITS, VECTORS = M / LANES };
@@ -13,7 +13,9 @@ typedef struct axis_room {
 typedef enum reduction { SUM, LARGEST, LARGEST_FLOAT } reduction;
 
 SS_INLINE vint combine(reduction how, vint a, vint b) {
-    return how == SUM ? a + b : how == LARGEST ? larger_int(a, b) : (vint)larger((vfloat)a, (vfloat)b);
+    return how == SUM       ? a + b
+           : how == LARGEST ? larger_int(a, b)
+                            : (vint)larger((vfloat)a, (vfloat)b);
 }
 
 /* Lane r is the reduction of x[r]. Each step halves the number of vectors. */
@@ -26,7 +28,8 @@ SS_INLINE vint reduce_rows(reduction how, const vint x[LANES]) {
     }
     for (size_t count = LANES / 8; count > 0; count /= 2)
         for (size_t i = 0; i < count; i++)
-            quads[i] = combine(how, even_quads(quads[2 * i], quads[2 * i + 1]), odd_quads(quads[2 * i], quads[2 * i + 1]));
+            quads[i] = combine(how, even_quads(quads[2 * i], quads[2 * i + 1]),
+                               odd_quads(quads[2 * i], quads[2 * i + 1]));
     return quads[0];
 }
 
@@ -94,7 +97,8 @@ static lines settle(const row_block *b, axis_room *room, vint first_totals) {
     l.total = first_totals;
     end_round(&l, splat_int(1u << shift), M);
     vint total[LANES], longest[LANES];
-    for (unsigned open = (1u << LANES) - 1; open; open = end_round(&l, reduce_rows(LARGEST, longest), M)) {
+    for (unsigned open = (1u << LANES) - 1; open;
+         open = end_round(&l, reduce_rows(LARGEST, longest), M)) {
         vfloat scale = power_of_two(l.shift);
         for (unsigned left = open; left; left &= left - 1) {
             int r = __builtin_ctz(left);
@@ -102,7 +106,8 @@ static lines settle(const row_block *b, axis_room *room, vint first_totals) {
             vint sum = {0}, most = {0};
             for (size_t v = 0; v < VECTORS; v++) {
                 vmask heavy = above(room->values[r][v], limit);
-                vint length = room->lengths[r][v] = unless(heavy, to_nearest(room->values[r][v] * factor));
+                vint length = room->lengths[r][v] =
+                    unless(heavy, to_nearest(room->values[r][v] * factor));
                 room->heavy[r][v] = (packed_mask)mask_bits(heavy);
                 sum += length, most = larger_int(most, length);
             }
@@ -121,7 +126,8 @@ static lines settle(const row_block *b, axis_room *room, vint first_totals) {
     return l;
 }
 
-/* Eight vectors of x[i ^ i >> 4]. The high bits belong to the lane, so this only exchanges between vectors. */
+/* Eight vectors of x[i ^ i >> 4]. The high bits belong to the lane, so this only exchanges between
+ * vectors. */
 SS_INLINE void shift_places(vint x[8]) {
 #pragma GCC unroll 3
     for (uint32_t bit = 1; bit < 8; bit *= 2) {
@@ -134,9 +140,10 @@ SS_INLINE void shift_places(vint x[8]) {
     }
 }
 
-/* Lane j of vector v holds place j * VECTORS + v. So x[i * odd + offset], for the places i of one vector,
- * lies within one vector, and a single shuffle fetches it. */
-SS_INLINE void reorder(const vint x[VECTORS], uint32_t odd, uint32_t offset, bool shift, vint out[VECTORS]) {
+/* Lane j of vector v holds place j * VECTORS + v. So x[i * odd + offset], for the places i of one
+ * vector, lies within one vector, and a single shuffle fetches it. */
+SS_INLINE void reorder(const vint x[VECTORS], uint32_t odd, uint32_t offset, bool shift,
+                       vint out[VECTORS]) {
     vint odds = splat_int(odd), from = multiply_low16(lane_numbers() * VECTORS, odds) + offset;
     size_t byte = offset * sizeof(vint);
     for (size_t first = 0; first < VECTORS; first += 8) {
@@ -153,7 +160,8 @@ SS_INLINE void reorder(const vint x[VECTORS], uint32_t odd, uint32_t offset, boo
 }
 
 /* The positions under one row's teeth, which are the first four lanes. */
-SS_INLINE vint walk(ss_order_kind kind, const orders *o, size_t r, const vint lengths[VECTORS], vint tooth) {
+SS_INLINE vint walk(ss_order_kind kind, const orders *o, size_t r, const vint lengths[VECTORS],
+                    vint tooth) {
     vint x[VECTORS], end[VECTORS], lane = {0};
     for (size_t v = 0; v < VECTORS; v += 4)
         four_columns((const uint32_t *)lengths + v, VECTORS, x + v);
@@ -208,18 +216,21 @@ SS_INLINE void write_reads(picks *beam, ss_read *reads) {
     vint halves[2][4];
     for (size_t j = 0; j < PICKS; j++) {
         halves[j / 2][j % 2 * 2] = beam->index[j];
-        halves[j / 2][j % 2 * 2 + 1] = (vint) __builtin_convertvector(weight[j] * (1 / total), vfloat);
+        halves[j / 2][j % 2 * 2 + 1] =
+            (vint) __builtin_convertvector(weight[j] * (1 / total), vfloat);
     }
     transpose_quads(halves[0]), transpose_quads(halves[1]);
     for (size_t r = 0; r < LANES; r++)
         for (size_t half = 0; half < 2; half++)
-            memcpy(reads + r * PICKS + 2 * half, (uint32_t *)&halves[half][r % 4] + r / 4 * 4, 2 * sizeof *reads);
+            memcpy(reads + r * PICKS + 2 * half, (uint32_t *)&halves[half][r % 4] + r / 4 * 4,
+                   2 * sizeof *reads);
 }
 
 SS_INLINE bool choose_reads(const row_block *b, ss_order_kind kind, ss_read *reads) {
     picks beam, next;
     for (size_t axis = 0; axis < b->plan->shape.n; axis++)
-        if (!thin_axis(b, kind, axis, axis ? &next : &beam) || (axis && !fold(b, kind, 2 * axis + 1, M, &beam, &next)))
+        if (!thin_axis(b, kind, axis, axis ? &next : &beam) ||
+            (axis && !fold(b, kind, 2 * axis + 1, M, &beam, &next)))
             return false;
     write_reads(&beam, reads);
     return true;
