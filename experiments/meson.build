@@ -2,7 +2,7 @@
 figure_names = [
   'variance', 'bias', 'inclusion', 'ordering', 'rounding', 'pairs', 'correlation', 'staging', 'gradient',
   'verdict', 'training', 'throughput', 'scaling', 'shapes', 'pareto', 'samplers', 'gpu', 'flexle-draw',
-  'flexle-alias', 'flexle-mixed', 'flexle-costs', 'flexle-drift', 'projection', 'invariants', 'equal-bytes',
+  'flexle-alias', 'flexle-mixed', 'flexle-costs', 'flexle-drift', 'invariants', 'projection', 'equal-bytes',
   'sketch-speed',
 ]
 

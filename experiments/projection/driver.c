@@ -12,7 +12,7 @@ typedef struct pair {
 } pair;
 
 static void count_pair(pair *p, const glosses *g, size_t first, uint64_t seed) {
-    uint64_t known[2 * MOST_NGRAMS];
+    uint64_t known[2 * MOST_NGRAMS] = {0};
     memset(p, 0, sizeof *p);
     for (size_t side = 0; side < 2; side++) {
         p->token_count[side] =

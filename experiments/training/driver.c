@@ -74,8 +74,10 @@ static recipe tune(const figure *f, size_t method, const data *d, size_t steps) 
     size_t count = effort(f, 2, TUNINGS), best = 0;
 #pragma omp parallel for schedule(dynamic)
     for (size_t i = 0; i < count; i++) {
-        tries[i] = (recipe){(memory_kind)ss_min(method, SAMPLED_MEMORY),
-                            method >= SAMPLED_MEMORY ? figure_variant(f, methods[method]) : NULL,
+        const ss_variant *variant =
+            method >= SAMPLED_MEMORY ? figure_variant(f, methods[method]) : NULL;
+        tries[i] = (recipe){variant,
+                            (memory_kind)ss_min(method, SAMPLED_MEMORY),
                             lone_rates[method ? 0 : i],
                             query_rates[i / 2],
                             bank_rates[i % 2],

@@ -116,8 +116,8 @@ static void forward(model *m, const float *x) {
     else if (memory == SAMPLED_MEMORY)
         must(ss_lookup_forward(m->lookup, m->logits, BATCH, m->bank.value, m->recipe.seed,
                                m->rows_seen += BATCH, m->out, m->reads));
-    multiply(BATCH, CLASSES, FEATURES, x, false, m->direct.value, false, memory != NO_MEMORY,
-             m->out);
+    multiply(BATCH, CLASSES, FEATURES, x, false, m->direct.value, false,
+             memory == NO_MEMORY ? 0 : 1, m->out);
     for (size_t row = 0; row < BATCH; row++)
         softmax(m->out + row * CLASSES, CLASSES);
 }

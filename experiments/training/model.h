@@ -16,8 +16,8 @@ typedef struct examples {
 typedef enum memory_kind { NO_MEMORY, DENSE_MEMORY, SAMPLED_MEMORY } memory_kind;
 
 typedef struct recipe {
-    memory_kind memory;
     const ss_variant *variant;
+    memory_kind memory;
     float rate, query_rate, memory_rate;
     uint64_t seed;
 } recipe;

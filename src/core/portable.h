@@ -15,6 +15,8 @@
 #define SS_RARE static __attribute__((noinline, unused))
 #endif
 #define SS_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* States an invariant, for the compiler and the analyser. UBSan checks it. */
+#define SS_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
 
 __extension__ typedef unsigned __int128 ss_uint128;
 

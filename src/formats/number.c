@@ -143,10 +143,18 @@ bool parse_number(const char *text, size_t length, char decimal, double *value) 
     return isfinite(*value);
 }
 
+/* Such as #DIV/0! or #NAME?, in any language. */
+static bool is_spreadsheet_error(const char *text, size_t length) {
+    return length > 2 && text[0] == '#' && !memchr(text, ' ', length) &&
+           (text[length - 1] == '!' || text[length - 1] == '?');
+}
+
 bool is_missing(const char *text, size_t length) {
-    static const char *const words[] = {"",     "na",   "n/a",  "n.a.",    "nan",     "-nan",
-                                        "null", "none", "<na>", "#n/a",    "#div/0!", "#value!",
-                                        "-",    "?",    ".",    "missing", "#ref!",   "#num!"};
+    static const char *const words[] = {"",     "na",   "n/a",  "n.a.",   "nan", "-nan",
+                                        "null", "none", "<na>", "#n/a",   "#nv", "#n/d",
+                                        "-",    "?",    ".",    "missing"};
+    if (is_spreadsheet_error(text, length))
+        return true;
     for (size_t i = 0; i < sizeof words / sizeof *words; i++)
         if (is_word(text, length, words[i]))
             return true;

@@ -180,7 +180,8 @@ static role role_of(const layout *l, const record *r) {
     }
     bool fits = filled_width(r) <= l->width &&
                 (r->count + unnamed >= l->width || l->kind[r->count] == EMPTY);
-    if (r->cells[0].length && r->cells[0].text[0] == '#' && l->kind[0] == NUMBERS && numbers)
+    if (r->cells[0].length && r->cells[0].text[0] == '#' && l->kind[0] == NUMBERS && numbers &&
+        !is_missing(r->cells[0].text, r->cells[0].length))
         return TITLE;
     if (numbers == filled)
         return DATA;

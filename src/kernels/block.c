@@ -64,6 +64,7 @@ SS_INLINE void multiply_sized(row_block *b, size_t beam_size, size_t picks) {
 /* Thins beam x picks into the next beam, and returns its size. */
 static size_t fold(row_block *b, size_t axis, size_t beam_size) {
     const ss_shape *s = &b->plan->shape;
+    SS_ASSUME(s->picks > 0);
     if (beam_size == 4 && s->picks == 4)
         multiply_sized(b, 4, 4);
     else

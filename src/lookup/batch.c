@@ -26,8 +26,10 @@ ss_status ss_check_logits(ss_lookup *plan, const float *logits, size_t batch) {
 ss_status ss_check_call(ss_lookup *plan, size_t batch, bool arrays_present) {
     if (!plan)
         return SS_BAD_ARGUMENT;
-    if (batch && !arrays_present)
-        return ss_fail(&plan->error, SS_BAD_ARGUMENT, "an array is NULL");
+    if (batch && !arrays_present) {
+        ss_fail(&plan->error, SS_BAD_ARGUMENT, "an array is NULL");
+        return SS_BAD_ARGUMENT;
+    }
     const ss_shape *s = &plan->shape;
     if (batch > PTRDIFF_MAX / SS_MAX_THREADS / ss_max(s->n * s->m, s->l * s->d))
         return ss_fail(&plan->error, SS_TOO_LARGE, "a batch of %zu rows overflows", batch);
@@ -140,7 +142,7 @@ ss_status ss_lookup_backward(ss_lookup *plan, const float *logits, size_t batch,
                              float *bank_grad) {
     ss_status status =
         ss_check_call(plan, batch, reads && out_grad && (!logit_grad || (logits && bank)));
-    if (status == SS_OK)
+    if (status == SS_OK && batch)
         status = check_reads(plan, reads, batch);
     if (status != SS_OK || !batch)
         return status;

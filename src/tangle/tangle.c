@@ -168,7 +168,8 @@ static bool check_expansion(chapter *c, size_t index, size_t depth) {
 }
 
 static bool check_chunks(chapter *c) {
-    for (code_line *line = c->lines; line < c->lines + c->line_count; line++) {
+    for (size_t i = 0; i < c->line_count; i++) {
+        code_line *line = &c->lines[i];
         span name;
         if (!bracketed(line->text, ">>", &name))
             continue;
@@ -193,6 +194,7 @@ bool chapter_parse(chapter *c, const char *path, const char *text, size_t length
     *c = (chapter){.path = path};
     c->lines = calloc(lines, sizeof *c->lines);
     c->chunks = calloc(MAX_CHUNKS, sizeof *c->chunks);
+    c->line_count = c->chunk_count = 0;
     if (!c->lines || !c->chunks)
         return fail(c, 1, "out of memory", (span){0});
     size_t byte_order_mark = length >= 3 && !memcmp(text, "\xef\xbb\xbf", 3) ? 3 : 0;

@@ -64,8 +64,10 @@ Test(hashed_ngrams, sums_equal_an_explicit_matrix_times_explicit_counts) {
             ss_embedder_set_backend(e, b);
             OK(ss_embed_tokens(e, tokens, count, sums, unit));
             CHECK(same_bytes(sums, expected, dims * outputs * sizeof *sums));
-            for (size_t row = 0; row < dims * outputs; row++)
-                NEAR(unit[row], expected[row] / fmax(1, norms[row / dims]), 1e-7);
+            for (size_t row = 0; row < dims * outputs; row++) {
+                int32_t norm = norms[row / dims];
+                NEAR(unit[row], expected[row] / fmax(1, norm), 1e-7);
+            }
         }
         ss_embedder_destroy(e);
     }

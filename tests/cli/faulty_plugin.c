@@ -28,12 +28,15 @@ static size_t sample(const double *a, size_t n, size_t k, ss_rng *rng, void *wor
     return k;
 }
 
+static const char names[ODD_NAME + 1][32] = {
+    "none",  "bias",       "systematic",
+    "zero",  "repeat",     "excess",
+    "crash", "systematic", "=1+1 <b>a_b 'c' \"d\" `id` @e"};
+
 const ss_variant ss_plugin = {
     .version = SS_VARIANT_VERSION,
     .properties = SS_UNBIASED | SS_DISTINCT | SS_KEEPS_TOTAL,
-    .name = FAULT == IMPOSTOR || FAULT == SLIGHT_BIAS ? "systematic"
-            : FAULT == ODD_NAME                       ? "=1+1 <b>a_b 'c' \"d\" `id` @e"
-                                                      : "mine",
+    .name = names[FAULT],
     .workspace = room,
     .sample = sample,
 };

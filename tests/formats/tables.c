@@ -104,6 +104,9 @@ Test(tables, a_missing_value_is_never_a_zero) {
     REFUSES("1,2,3\n4,,6\n7,8,9\n", "f:2: column 1: the value is missing");
     REFUSES("1,2,3\n4,5\n7,8,9\n", "f:2");
     REFUSES("1,2,3\n4,5,6,7\n7,8,9\n", "f:2");
+    REFUSES("#DIV/0!,2,3\n4,5,6\n7,8,9\n", "f:1: column 0");
+    REFUSES("1,2,3\n#WERT!,5,6\n7,8,9\n", "f:2: column 0");
+    REFUSES("#NAME?\n1\n2\n", "f:1");
     REFUSES("2,NaN,5\n", "entry 1");
     REFUSES("NaN\n1\n2\n", "f:1");
     REFUSES("1\n1e999\n", "f:2");
