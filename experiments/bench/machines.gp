@@ -1,5 +1,6 @@
 # The panel 'names' only labels the rows.
-do for [t = 1:TRACES] { IN_KEY[t] = PANEL[t] eq 'times' }
+FILES = 0
+do for [t = 1:TRACES] { IN_KEY[t] = PANEL[t] eq 'times'; FILES = FILES + IN_KEY[t]; STYLE[t] = 100 + FILES }
 KEY_COLUMNS = 1; LEFT = 240; NAMES = words(listed('names', 'measured', 1))
 eval page(1, 1, 19 * NAMES + 20)
 set logscale x; set format x '%g'; set xlabel 'time for one item / lookup floor'

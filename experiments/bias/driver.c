@@ -3,8 +3,8 @@
 enum { MOST_STEPS = 16 };
 
 /* Returns the slope of the error on the number of draws, which goes up by fours. */
-static double converge(figure *f, const char *panel, const ss_variant *variant, matrix m,
-                       size_t most, size_t repeats) {
+static estimate converge(figure *f, const char *panel, const ss_variant *variant, matrix m,
+                         size_t most, size_t repeats) {
     enum { K = 8 };
     tally squares[MOST_STEPS] = {0};
     size_t steps = 0;
@@ -41,7 +41,7 @@ static void run(figure *f) {
     roster r = figure_variants(f, "systematic,topk,heap,flexle,multinomial,uniform");
     matrix gpt = distilgpt2_softmax(), normal = synthetic_softmax(1, 64, 2, f->seed);
     matrix row = {1, gpt.length, gpt.values + gpt.rows / 2 * gpt.length};
-    double slopes[MOST_VARIANTS] = {0};
+    estimate slopes[MOST_VARIANTS] = {0};
     for (size_t i = 0; i < r.count; i++) {
         if (strcmp(r.at[i]->name, "uniform") != 0)
             converge(f, "gpt", r.at[i], row, effort(f, 64, 1024), effort(f, 3, 6));
@@ -52,13 +52,13 @@ static void run(figure *f) {
     FINDING(
         f,
         "The error of systematic's mean falls as draws to the power %.2f; topk's as the power %.2f",
-        slopes[0], fabs(slopes[1]));
-    figure_claim(f,
-                 (claim){"1a", "Systematic sampling is unbiased", SOFTSAMPLE_NOTES,
-                         "Slope of log error on log draws", exactly(slopes[0]),
-                         "The slope is within 0.1 of -0.5, and the bias test (false alarms under "
-                         "0.1%) says unbiased",
-                         rule_on(fabs(slopes[0] + 0.5) < 0.1 && found.verdict == UNBIASED, false)});
+        slopes[0].value, fabs(slopes[1].value));
+    figure_claim(
+        f, (claim){"1a", "Systematic sampling is unbiased", SOFTSAMPLE_NOTES,
+                   "Slope of log error on log draws", slopes[0],
+                   "The slope is within 0.1 of -0.5, and the bias test (false alarms under "
+                   "0.1%) says unbiased",
+                   rule_on(fabs(slopes[0].value + 0.5) < 0.1 && found.verdict == UNBIASED, false)});
     free(gpt.values), free(normal.values);
 }
 

@@ -81,11 +81,12 @@ static double against_size(figure *f, field *x) {
         ns[0][count] = median_time(&x->all[0]).value, ns[1][count] = median_time(&x->all[1]).value;
         field_clear(x), ss_flexle_destroy(j.levels), free(weights);
     }
-    double slope = fmax(log_slope(sizes, ns[0], count), log_slope(sizes, ns[1], count));
+    estimate set = log_slope(sizes, ns[0], count), push = log_slope(sizes, ns[1], count);
+    estimate slope = set.value > push.value ? set : push;
     figure_claim(f, (claim){"9a", "Flexle's set and push take constant time", "Flexle.jl",
-                            "The steeper slope of log time on log n", exactly(slope),
+                            "The steeper slope of log time on log n", slope,
                             "Under 0.05; with a limit, for the caches, if under 0.3",
-                            rule_on(slope < 0.05, slope < 0.3)});
+                            rule_on(slope.value < 0.05, slope.value < 0.3)});
     return bytes;
 }
 

@@ -22,7 +22,7 @@ static void run(figure *f) {
     const char *variants[] = {"systematic", "systematic-mix", "heap", "flexle", "multinomial"};
     field *x = allocate(1, sizeof *x);
     for (size_t s = 0; s < COUNT(shapes); s++) {
-        shapes[s].batch *= effort(f, 1, 8);
+        shapes[s].batch *= effort(f, 1, 8), shapes[s].d /= effort(f, s ? 16 : 1, 1);
         workload w = workload_make(shapes[s], 1, 1, f->seed);
         enter(f, x, &w, "copy", ON_GPU_COPY);
         enter(f, x, &w, "floor", ON_GPU_FLOOR);

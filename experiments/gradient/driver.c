@@ -92,7 +92,8 @@ static void average(const setting *s, const ss_variant *variant, size_t k, size_
 
 static void linear_loss(figure *f, const setting *s, size_t steps) {
     tally errors[2][STEPS] = {0};
-    double x[STEPS], y[STEPS], slopes[2];
+    double x[STEPS], y[STEPS];
+    estimate slopes[2];
     for (size_t repeat = 0; repeat < 8; repeat++)
         average(s, figure_variant(f, "systematic"), 4, steps, 8 * f->seed + repeat, errors[0],
                 errors[1]);
@@ -107,12 +108,12 @@ static void linear_loss(figure *f, const setting *s, size_t steps) {
     FINDING(f,
             "The straight-through gradient's error falls as lookups to the power %.2f; the literal "
             "derivative's as the power %.2f",
-            slopes[0], slopes[1]);
+            slopes[0].value, slopes[1].value);
     figure_claim(
         f, (claim){"5a", "The straight-through gradient is unbiased for a linear loss",
-                   SOFTSAMPLE_NOTES, "Slope of log error on log lookups", exactly(slopes[0]),
+                   SOFTSAMPLE_NOTES, "Slope of log error on log lookups", slopes[0],
                    "The slope is within 0.1 of -0.5, while the literal control's is above -0.2",
-                   rule_on(fabs(slopes[0] + 0.5) < 0.1 && slopes[1] > -0.2, false)});
+                   rule_on(fabs(slopes[0].value + 0.5) < 0.1 && slopes[1].value > -0.2, false)});
 }
 
 static void squared_loss(figure *f, const setting *s, size_t steps) {

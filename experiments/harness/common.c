@@ -3,6 +3,7 @@
 #include "build.h"
 
 #include <gsl/gsl_cdf.h>
+#include <gsl/gsl_fit.h>
 #include <gsl/gsl_sort.h>
 #include <stdarg.h>
 #include <unistd.h>
@@ -73,15 +74,15 @@ estimate median_of(const double *x, size_t n) {
     return e;
 }
 
-double log_slope(const double *x, const double *y, size_t n) {
-    tally across = {0};
-    double up = 0, products = 0;
-    for (size_t i = 0; i < n; i++) {
-        tally_add(&across, log(x[i]));
-        up += log(y[i]), products += log(x[i]) * log(y[i]);
-    }
-    return (across.count * products - across.sum * up) /
-           (across.count * across.squares - across.sum * across.sum);
+estimate log_slope(const double *x, const double *y, size_t n) {
+    double *logs = allocate(2 * n, sizeof *logs), intercept, slope, unused, variance;
+    for (size_t i = 0; i < n; i++)
+        logs[i] = log(x[i]), logs[n + i] = log(y[i]);
+    gsl_fit_linear(logs, 1, logs + n, 1, n, &intercept, &slope, &unused, &unused, &variance,
+                   &unused);
+    free(logs);
+    double margin = gsl_cdf_tdist_Pinv(0.975, (double)n - 2) * sqrt(variance);
+    return (estimate){slope, slope - margin, slope + margin};
 }
 
 text say(const char *format, ...) {

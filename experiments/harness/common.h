@@ -39,8 +39,8 @@ estimate tally_mean(const tally *t);
 estimate proportion(size_t hits, size_t trials);
 /* With the interval that order statistics give. Up to 8 values, that is their range. */
 estimate median_of(const double *x, size_t n);
-/* The least-squares slope of log y on log x. */
-double log_slope(const double *x, const double *y, size_t n);
+/* The least-squares slope of log y on log x, for at least 3 points. */
+estimate log_slope(const double *x, const double *y, size_t n);
 
 typedef struct text {
     char s[4096];

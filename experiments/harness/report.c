@@ -53,7 +53,7 @@ static void write_claim(FILE *out, const json_t *c, const char *figure_name, con
 static void write_ledger(FILE *out, const json_t *records, const char *page) {
     fputs(
         "Each verdict is computed from the measurement by the rule beside it. Intervals are 95%; a "
-        "value without one is a count, an extreme or a fit.\n\n"
+        "value without one is a count or an extreme.\n\n"
         "| No. | Claim (source) | Measured | Verdict | Rule | Figure "
         "|\n|---|---|---|---|---|---|\n",
         out);

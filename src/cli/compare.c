@@ -99,7 +99,7 @@ static void print_table(const comparison *c, const roster *r) {
     printf("%-19s %4s %11s %14s %8s %7s  %-12s %13s %10s\n", "variant", "k", "variance",
            "variance_ratio", "+/-", "bias_z", "verdict", "ns_per_sample", "resolution");
     for (const standing *s = c->all; s < c->all + c->count; s++)
-        printf("%-19s %4zu %11.4g %14.4g %8.2g %7.1f  %-12s %13.0f %9.2g%%\n", s->variant->name,
+        printf("%-19s %4zu %11.4g %14.4g %8.2g %7.1f  %-12s %13.0f %9.2f%%\n", s->variant->name,
                c->k, s->found.variance, s->found.ratio, s->found.ratio_margin,
                fmin(s->found.bias_z, 99999), verdict_name(s->found.verdict), s->ns.value,
                fmin(100, 100 * s->found.resolution));

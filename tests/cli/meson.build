@@ -5,5 +5,5 @@ endforeach
 slowed = executable('slowed', 'slowed.c', link_args: '-Wl,--wrap=ss_lookup_forward', kwargs: program_options)
 
 foreach name : ['sample', 'lookup', 'sketches', 'plugins', 'bench', 'output', 'limits', 'usage']
-  test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed], protocol: 'tap', timeout: 900)
+  test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed, shimmed], protocol: 'tap', timeout: 900)
 endforeach

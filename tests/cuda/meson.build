@@ -1,5 +1,6 @@
 # The shim's functions come first, so the linker never takes the library's own.
 test('cuda/shim', executable('shim', 'kernels.c', 'shim.c', kwargs: suite), kwargs: as_tap)
+shimmed = executable('shimmed', 'shim.c', kwargs: program_options)
 
 kernels = meson.project_source_root() / 'src/cuda'
 foreach name, change : {
