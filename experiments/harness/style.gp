@@ -54,8 +54,8 @@ dots(panel) = "SERIES = listed('" . panel . "', 'measured', 1); set yrange [word
     "for [w in SERIES] 'data.csv' skip 1 using (of(int(w), 6)):2:(brief(column(4))) with labels left offset 1, 0"
 
 # The same, on an axis that leaves room for the print.
-extent(panel) = "unset logscale; stats [*:*] [*:*] 'data.csv' skip 1 \
-    using (PANEL[column(1)] eq '" . panel . "' ? column(4) : NaN):6 nooutput; LOW = STATS_min_x; HIGH = STATS_max_y; "
+survey(panel, c) = "stats [*:*] [*:*] 'data.csv' skip 1 using (PANEL[column(1)] eq '" . panel . "' ? column(" . c . ") : NaN) nooutput; "
+extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . survey(panel, 6) . 'HIGH = STATS_max; '
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \

@@ -75,7 +75,7 @@ run_tests() {
         mkdir "$scratch/$name"
         (
             set -eE
-            trap 'echo "failed at line $LINENO: $BASH_COMMAND"' ERR
+            trap 'echo "failed at line $LINENO: $BASH_COMMAND" >&2' ERR
             cd "$scratch/$name"
             "$name"
         ) >"$scratch/log" 2>&1 </dev/null
