@@ -10,6 +10,9 @@
  * and values beyond a double's range are refused. */
 bool parse_number(const char *text, size_t length, char decimal, double *value);
 
+/* Reads a start such as -12.5, of up to 15 characters after the sign. Returns its length, or 0. */
+size_t parse_plain_number(const char *text, size_t length, double *value);
+
 /* Whether the text is empty, or a usual way to say "no value", such as NA or #DIV/0!. */
 bool is_missing(const char *text, size_t length);
 

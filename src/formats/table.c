@@ -198,10 +198,23 @@ static bool ends_in_total(const reader *r) {
     return fabs(sum - last) <= 1e-6 * fabs(last);
 }
 
+/* Long files are mostly one plain number a line, and such lines need no splitting into cells. */
+static void read_plain_lines(reader *r, cursor *c) {
+    if (r->layout.width != 1 || r->decimal != '.' || r->label != NO_COLUMN || c->delimiter == '.')
+        return;
+    while (r->values < r->value_room && r->values < SS_MAX_LENGTH) {
+        size_t length =
+            parse_plain_number(c->at, (size_t)(c->end - c->at), &r->t->values[r->values]);
+        if (!length || c->at[length] != '\n' || (!r->decided && memchr(c->at, '.', length)))
+            return;
+        c->at += length + 1, c->line++, r->values++;
+    }
+}
+
 static bool read_body(reader *r) {
     r->values = r->label_bytes = 0;
     size_t last_line = 0;
-    for (cursor c = r->layout.body; next_record(&c, &r->row, SIZE_MAX);)
+    for (cursor c = r->layout.body; next_record(&c, &r->row, SIZE_MAX); read_plain_lines(r, &c))
         if (!is_comment(r)) {
             if (!read_row(r))
                 return false;

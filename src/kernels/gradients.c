@@ -144,7 +144,8 @@ void ISA_SYMBOL(add_scaled)(float *y, float weight, const float *x, size_t d, co
     size_t at = 0;
 #pragma GCC unroll 4
     for (; at + LINE_FLOATS <= d; at += LINE_FLOATS) {
-        __builtin_prefetch(ahead + at, 0, 2);
+        __builtin_prefetch(ahead + at);
+        __builtin_prefetch(x + d + at, 0, 2); /* the next row of the batch */
         for (size_t i = 0; i < LINE_FLOATS; i += LANES)
             store(y + at + i, fused(splat(weight), load(x + at + i), load(y + at + i)));
     }

@@ -53,6 +53,7 @@ Test(tables, delimiters_and_line_ends) {
 Test(tables, shapes) {
     READS("4,0,9,0\n", "4 0 9 0");
     READS("4\n0\n9\n", "4 0 9");
+    READS("0.25\n-1.5\n2.\n\n1e2\n1234567890123456\n-7", "0.25 -1.5 2 100 1.23456789e+15 -7");
     READS("1,2,3\n4,5,6\n", "1 2 3 / 4 5 6");
     READS("[1, 2.5e0, -Infinity]", "1 2.5 -inf");
     READS("[[1,2],[3,4]]", "1 2 / 3 4");
@@ -110,6 +111,8 @@ Test(tables, a_missing_value_is_never_a_zero) {
     REFUSES("2,NaN,5\n", "entry 1");
     REFUSES("NaN\n1\n2\n", "f:1");
     REFUSES("1\n1e999\n", "f:2");
+    REFUSES("0.25\n2\n3\n1.2.3\n", "f:4");
+    REFUSES("0.25\n2\n-\n3\n", "f:3");
     REFUSES("[1, null]", "f:1:5");
     REFUSES("[[[1]]]", "limit of 2");
     REFUSES("a,1\n\"b,2\n", "f:2");
