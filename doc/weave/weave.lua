@@ -77,6 +77,14 @@ local function weave_figure(paragraph)
   return pandoc.RawBlock("html", ('<figure><div class="wide"><img src="%s%s" alt="%s"></div>%s</figure>'):format(up, path, caption, below))
 end
 
+-- Without a font for mathematics, a browser makes every stretchy bracket twice too tall.
+local function weave_math(math)
+  if PANDOC_VERSION < { 2, 17 } then return nil end
+  local html = pandoc.write(pandoc.Pandoc({ pandoc.Plain({ math }) }), "html", { html_math_method = "mathml" })
+  if math.text:find("\\left", 1, true) then return nil end
+  return pandoc.RawInline("html", (html:gsub('stretchy="true"', 'stretchy="false"')))
+end
+
 local function contents(meta)
   local items, names = {}, {}
   for name in pandoc.utils.stringify(meta.chapters):gmatch("%S+") do
@@ -102,6 +110,7 @@ function Pandoc(document)
   body = pandoc.walk_block(body, {
     CodeBlock = weave_code,
     Link = weave_link,
+    Math = weave_math,
     Para = weave_figure,
     Table = function(t) return pandoc.Div({ t }, { class = "wide" }) end,
   })

@@ -62,7 +62,8 @@ static void run(figure *f) {
         figure_claim(f, (claim){names[i][0], names[i][1],
                                 i ? "the correction in chapter 9" : SOFTSAMPLE_NOTES,
                                 "Share of vectors on which some offset does not",
-                                proportion(failed[i], all), "None", rule_on(!failed[i], false)});
+                                proportion(failed[i], all), "No offset of any vector loses a pick",
+                                rule_on(!failed[i], false)});
 }
 
 const experiment rounding_experiment = {

@@ -38,7 +38,7 @@ has() {
 fails_with() {
     exits 2 "${@:2}"
     has err "$1"
-    [[ $(wc -l <err) == 1 ]]
+    [[ $(grep -vc OPENBLAS_CORETYPE err) == 1 ]]
 }
 
 refuses() { fails_with "$1" softsample "${@:2}"; }
