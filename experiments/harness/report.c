@@ -140,11 +140,14 @@ static int weave(const char *folder, const char *source, const char *target, pro
     const char *draft = scratch_open(folder);
     text filter = resource("doc/weave/weave.lua"), template = resource("doc/weave/page.html");
     text drafted = say("%s/page.html", strrchr(draft, '/') + 1);
+    /* Before pandoc 2.11, its reader for GitHub's Markdown knew no mathematics. */
+    const char *dialect = "--from=markdown+gfm_auto_identifiers-raw_html-raw_tex-smart-citations-"
+                          "implicit_figures-subscript-superscript";
     int status = run_program(
         folder,
-        (const char *[]){"pandoc", "--from=gfm+tex_math_dollars-raw_html", "--to=html5", "--mathml",
-                         "--fail-if-warnings", "--lua-filter", filter.s, "--template", template.s,
-                         "--metadata", say("book=%s", resource("doc").s).s, "--metadata",
+        (const char *[]){"pandoc", dialect, "--to=html5", "--mathml", "--fail-if-warnings",
+                         "--lua-filter", filter.s, "--template", template.s, "--metadata",
+                         say("book=%s", resource("doc").s).s, "--metadata",
                          say("chapters=%s", BOOK_CHAPTERS).s, "--output", drafted.s, source, NULL});
     if (!status && rename(say("%s/%s", folder, drafted.s).s, say("%s/%s", folder, target).s) != 0)
         status = 1;
