@@ -144,8 +144,9 @@ int chart_render(const chart *c, const char *folder, const char *name, const cha
     fputs("eval finish\n}\n", script.file);
     if (!output_close(&data, true, &p) || !output_close(&script, whole, &p))
         FATAL("%s", p.text);
-    return run_program(
-        folder, (const char *[]){"gnuplot", "--default-settings", say("%s.gp", name).s, NULL});
+    /* In the plain C locale, gnuplot warns about every script that is in UTF-8. */
+    return run_program(folder, (const char *[]){"env", "LC_ALL=C.UTF-8", "gnuplot",
+                                                "--default-settings", say("%s.gp", name).s, NULL});
 }
 
 static text scratch;
