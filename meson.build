@@ -31,11 +31,12 @@ have_program = want_program.require(
   error_message: 'the program needs Jansson, GSL, OpenBLAS and utf8proc',
 ).allowed()
 if have_program
-  subdir('src/formats')
-  subdir('experiments')
-  subdir('src/cli')
+  data_folder = get_option('datadir') / 'softsample'
+  foreach layer : ['src/formats', 'src/measure', 'src/bench', 'src/report', 'src/cli', 'experiments']
+    subdir(layer)
+  endforeach
   # Plug-ins call the library's public functions in the program itself.
-  program_options = {'link_whole': cli, 'dependencies': harness_dep, 'export_dynamic': true}
+  program_options = {'link_whole': [cli, figures], 'dependencies': [bench_dep, report_dep], 'export_dynamic': true}
   program = executable('softsample', kwargs: program_options, install: true)
   if meson.can_run_host_binaries()
     foreach form, path : {

@@ -1,4 +1,4 @@
-test_needs = [harness_dep, criterion]
+test_needs = [bench_dep, figures_dep, criterion]
 test_include = include_directories('.')
 support = static_library(
   'support', 'support/support.c', 'support/lookup_case.c',
@@ -22,7 +22,7 @@ foreach name : [
   'formats/tangler', 'formats/gate', 'cuda/kernels',
 ]
   built = executable(name.underscorify(), name + '.c', kwargs: suite + extras.get(name, {}))
-  test(name, built, kwargs: as_tap)
+  test(name, built, suite: name.split('/')[0], kwargs: as_tap)
 endforeach
 
 subdir('cuda')

@@ -1,7 +1,7 @@
 /* The commands that make result files: bench and interleave. */
 #include "bench/evidence.h"
-#include "harness/machine.h"
-#include "options.h"
+#include "commands.h"
+#include "measure/machine.h"
 
 enum { TIMES = 1, STATISTICS = 2, INSTRUCTIONS = 4 };
 

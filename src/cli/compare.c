@@ -1,9 +1,11 @@
+#include "commands.h"
 #include "formats/escape.h"
 #include "formats/output.h"
-#include "harness/chart.h"
-#include "harness/contenders.h"
-#include "harness/machine.h"
 #include "loading.h"
+#include "measure/contenders.h"
+#include "measure/machine.h"
+#include "measure/progress.h"
+#include "report/chart.h"
 
 enum { COMPARE_FORMAT = 1 };
 
@@ -172,7 +174,7 @@ static bool plot(const comparison *c, const roster *r, const char *name, const c
         chart_dot(&figure, "variance", label.s, ratio);
         chart_dot(&figure, "time", label.s, scaled(s->ns, 1e-3));
     }
-    bool ok = chart_save(&figure, "experiments/harness/compare.gp", path, p);
+    bool ok = chart_save(&figure, "src/report/compare.gp", path, p);
     chart_free(&figure);
     return ok;
 }

@@ -1,7 +1,8 @@
-#include "formats/array.h"
+#include "commands.h"
+#include "formats/array_file.h"
+#include "formats/npy.h"
 #include "formats/output.h"
 #include "formats/text.h"
-#include "options.h"
 
 #include <errno.h>
 

@@ -1,9 +1,9 @@
 /* The commands that read result files: gate and plot. */
 #include "bench/gate.h"
+#include "commands.h"
 #include "formats/number.h"
-#include "harness/chart.h"
-#include "harness/machine.h"
-#include "options.h"
+#include "measure/machine.h"
+#include "report/chart.h"
 
 static int judge(const invocation *in) {
     const char *given = option_text(in, "threshold");
@@ -73,7 +73,7 @@ static int plot(const invocation *in) {
     ok = ok &&
          (json_object_size(rows) <= 200 ||
           FAIL(&p, "the files hold over the limit of 200 benchmarks")) &&
-         chart_save(&c, "experiments/bench/machines.gp", path, &p);
+         chart_save(&c, "src/report/machines.gp", path, &p);
     json_decref(rows);
     chart_free(&c);
     return conclude_with(ok, &p);

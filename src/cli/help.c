@@ -1,6 +1,6 @@
-/* Help, the man page, the manual's page and bash completion, all from the commands' tables. */
-#include "harness/figure.h"
-#include "options.h"
+#include "help.h"
+
+#include "report/figure.h"
 
 #define PURPOSE "unbiased sparse samplers, the sampled memory lookup, and their benchmarks"
 #define CONVENTIONS                                                                                \
@@ -38,7 +38,7 @@ void print_help(const command *c) {
     printf("\nexample: softsample %s %s\n", c->name, c->example);
 }
 
-static void print_overview(void) {
+static void print_overview(const command *const *commands) {
     puts("softsample: " PURPOSE "\n\nusage: softsample COMMAND [options]\n");
     for (const command *const *c = commands; *c; c++)
         printf("  %-11s %s\n", (*c)->name, (*c)->summary);
@@ -54,7 +54,7 @@ static void print_roff(const char *before, const char *words) {
     putchar('\n');
 }
 
-static void print_man_page(void) {
+static void print_man_page(const command *const *commands) {
     printf(".TH SOFTSAMPLE 1 \"\" \"softsample %s\"\n", ss_version());
     puts(".SH NAME\nsoftsample \\- " PURPOSE
          "\n.SH SYNOPSIS\n.B softsample\n.I command\n[options]\n"
@@ -69,7 +69,7 @@ static void print_man_page(void) {
     }
 }
 
-static void print_markdown(void) {
+static void print_markdown(const command *const *commands) {
     puts("# Commands\n\n<!-- Made by `softsample help --as markdown`. -->\n");
     print_wrapped(CONVENTIONS " A default stands in brackets; among choices it is the first. "
                               "[Formats](formats.md) describes the files.",
@@ -86,7 +86,7 @@ static void print_markdown(void) {
     }
 }
 
-static void print_completion(void) {
+static void print_completion(const command *const *commands) {
     puts("_softsample() {\n    local words='' word=${COMP_WORDS[COMP_CWORD]}\n"
          "    case ${COMP_WORDS[1]}:${COMP_WORDS[COMP_CWORD - 1]}:$word in\n"
          "    *:--variant:*) words=$(\"$1\" list | cut -d ' ' -f 1) ;;");
@@ -101,8 +101,8 @@ static void print_completion(void) {
         printf("    %s:*:-*) words='%s' ;;\n", (*c)->name, flags.s);
     }
     fputs("    reproduce:[!-]*:*) words='", stdout);
-    for (const experiment *const *e = experiments; *e; e++)
-        printf("%s ", (*e)->name);
+    for (const listed_figure *f = figures; f->experiment; f++)
+        printf("%s ", f->experiment->name);
     fputs("' ;;\n    esac\n    ((COMP_CWORD == 1)) && words='", stdout);
     for (const command *const *c = commands; *c; c++)
         printf("%s ", (*c)->name);
@@ -111,12 +111,12 @@ static void print_completion(void) {
 }
 
 static int run(const invocation *in) {
-    void (*const forms[])(void) = {print_overview, print_man_page, print_markdown,
-                                   print_completion};
+    void (*const forms[])(const command *const *) = {print_overview, print_man_page, print_markdown,
+                                                     print_completion};
     if (in->operand_count)
-        print_help(command_named(in->operands[0]));
+        print_help(command_named(in->commands, in->operands[0]));
     else
-        forms[option_choice(in, "as")]();
+        forms[option_choice(in, "as")](in->commands);
     return 0;
 }
 

@@ -1,8 +1,9 @@
-#include "formats/array.h"
+#include "commands.h"
+#include "formats/array_file.h"
+#include "formats/npy.h"
 #include "formats/output.h"
-#include "harness/gpu.h"
 #include "lookup/plan.h"
-#include "options.h"
+#include "measure/gpu.h"
 
 #include <cblas.h>
 #include <inttypes.h>

@@ -1,9 +1,10 @@
+#include "commands.h"
 #include "formats/output.h"
-#include "options.h"
+#include "help.h"
 
 #include <errno.h>
 
-const command *const commands[] = {
+static const command *const commands[] = {
     &list_command,    &sample_command,
     &compare_command, &lookup_command,
     &embed_command,   &sketch_command,
@@ -19,7 +20,11 @@ static int run(int argc, char **argv) {
     if (!strcmp(argv[1], "--version"))
         return printf("softsample %s\n", ss_version()) < 0;
     bool help = !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h");
-    invocation in = parse_arguments(help ? &help_command : command_named(argv[1]), argv + 2);
+    invocation in = parse_arguments(commands, help ? "help" : argv[1], argv + 2);
+    if (in.wants_help) {
+        print_help(in.command);
+        return 0;
+    }
     return in.command->run(&in);
 }
 

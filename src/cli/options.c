@@ -6,7 +6,7 @@
 #include <inttypes.h>
 #include <omp.h>
 
-const command *command_named(const char *name) {
+const command *command_named(const command *const *commands, const char *name) {
     const char *names[MOST_ARGUMENTS];
     size_t count = 0;
     for (; commands[count]; count++)
@@ -57,8 +57,9 @@ static char **take_option(invocation *in, char **at) {
     return at;
 }
 
-invocation parse_arguments(const command *c, char **arguments) {
-    invocation in = {.command = c};
+invocation parse_arguments(const command *const *commands, const char *name, char **arguments) {
+    const command *c = command_named(commands, name);
+    invocation in = {.command = c, .commands = commands};
     bool options_ended = false;
     for (char **at = arguments; *at; at++) {
         if (in.operand_count + in.option_count == MOST_ARGUMENTS)
@@ -68,7 +69,7 @@ invocation parse_arguments(const command *c, char **arguments) {
         else if (!strcmp(*at, "--"))
             options_ended = true;
         else if (!strcmp(*at, "--help") || !strcmp(*at, "-h"))
-            print_help(c), exit(0);
+            return (invocation){.command = c, .wants_help = true};
         else
             at = take_option(&in, at);
     }

@@ -3,7 +3,7 @@
 #define OPTIONS_H
 
 #include "formats/table.h"
-#include "harness/roster.h"
+#include "measure/roster.h"
 
 typedef struct option {
     const char *name;
@@ -16,6 +16,8 @@ enum { MOST_ARGUMENTS = 64 };
 
 typedef struct invocation {
     const struct command *command;
+    const struct command *const *commands; /* all of them, and then NULL */
+    bool wants_help;                       /* and the rest is not parsed */
     const char *operands[MOST_ARGUMENTS];
     const option *options[MOST_ARGUMENTS];
     const char *values[MOST_ARGUMENTS];
@@ -29,15 +31,9 @@ typedef struct command {
     int (*run)(const invocation *in);
 } command;
 
-extern const command list_command, sample_command, compare_command, lookup_command, embed_command,
-    sketch_command, check_command, bench_command, gate_command, interleave_command, plot_command,
-    reproduce_command, help_command;
-/* All of those, and then NULL. */
-extern const command *const commands[];
-
 /* Bad usage in any of these ends the program with status 2. */
-const command *command_named(const char *name);
-invocation parse_arguments(const command *c, char **arguments);
+const command *command_named(const command *const *commands, const char *name);
+invocation parse_arguments(const command *const *commands, const char *name, char **arguments);
 /* The last value given, "" for a flag that is present, or NULL. */
 const char *option_text(const invocation *in, const char *name);
 const char *option_required(const invocation *in, const char *name);
@@ -69,7 +65,6 @@ roster roster_of(const invocation *in);
 const ss_variant *variant_of(const invocation *in);
 table_options table_options_of(const invocation *in);
 
-void print_help(const command *c);
 /* Reports a failure, and returns the exit status. A pipe that its reader closed is no failure. */
 int conclude_with(bool ok, const problem *p);
 

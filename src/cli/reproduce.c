@@ -1,15 +1,16 @@
+#include "commands.h"
 #include "formats/output.h"
-#include "harness/figure.h"
-#include "harness/machine.h"
-#include "harness/process.h"
-#include "harness/report.h"
-#include "options.h"
+#include "measure/machine.h"
+#include "measure/process.h"
+#include "measure/progress.h"
+#include "report/figure.h"
+#include "report/report.h"
 
-static size_t choose_figures(const invocation *in, const experiment **chosen) {
+static size_t choose_figures(const invocation *in, const listed_figure **chosen) {
     const char *names[MOST_ARGUMENTS];
     size_t all = 0;
-    for (; experiments[all]; all++)
-        chosen[all] = experiments[all], names[all] = experiments[all]->name;
+    for (; figures[all].experiment; all++)
+        chosen[all] = &figures[all], names[all] = figures[all].experiment->name;
     for (size_t i = 0; i < in->operand_count; i++) {
         size_t at = 0;
         while (at < all && strcmp(names[at], in->operands[i]) != 0)
@@ -17,17 +18,17 @@ static size_t choose_figures(const invocation *in, const experiment **chosen) {
         problem p;
         if (at == all)
             describe_unknown(&p, "figure", in->operands[i], names, all), FATAL("%s", p.text);
-        chosen[i] = experiments[at];
+        chosen[i] = &figures[at];
     }
     return in->operand_count ? in->operand_count : all;
 }
 
 static int run(const invocation *in) {
-    const experiment *chosen[MOST_ARGUMENTS];
+    const listed_figure *chosen[MOST_ARGUMENTS];
     size_t count = choose_figures(in, chosen), undrawn = 0;
     if (option_text(in, "list")) {
         for (size_t i = 0; i < count; i++)
-            puts(chosen[i]->name);
+            puts(chosen[i]->experiment->name);
         return 0;
     }
     const char *folder = option_text(in, "output") ? option_text(in, "output") : "results/local";
@@ -39,15 +40,15 @@ static int run(const invocation *in) {
     prepare_blas(1);
     bool failed = false;
     for (size_t i = 0; i < count; i++) {
+        const char *name = chosen[i]->experiment->name;
         double start = now_ns();
-        progress(chosen[i]->name, (double)i, (double)count);
+        progress(name, (double)i, (double)count);
         int status = figure_make(chosen[i], folder, option_text(in, "quick"), seed, &variants);
         progress_end();
-        fprintf(stderr, "[%2zu/%zu] %-14s %5.1f s\n", i + 1, count, chosen[i]->name,
-                (now_ns() - start) / 1e9);
+        fprintf(stderr, "[%2zu/%zu] %-14s %5.1f s\n", i + 1, count, name, (now_ns() - start) / 1e9);
         undrawn += status == NOT_INSTALLED;
         if (status && status != NOT_INSTALLED)
-            notice("gnuplot could not draw %s; its data and script are written", chosen[i]->name),
+            notice("gnuplot could not draw %s; its data and script are written", name),
                 failed = true;
     }
     if (undrawn)

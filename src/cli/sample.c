@@ -1,3 +1,4 @@
+#include "commands.h"
 #include "formats/escape.h"
 #include "formats/output.h"
 #include "loading.h"

@@ -1,6 +1,7 @@
-#include "formats/array.h"
+#include "commands.h"
+#include "formats/array_file.h"
+#include "formats/npy.h"
 #include "formats/output.h"
-#include "options.h"
 
 #include <limits.h>
 

@@ -1,6 +1,6 @@
 /* The commands about the variants themselves: list and check. */
-#include "harness/contract.h"
-#include "options.h"
+#include "commands.h"
+#include "measure/contract.h"
 
 static int list(const invocation *in) {
     roster r = roster_of(in);

@@ -4,6 +4,8 @@
 
 #include "portable.h"
 
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
 /* Uninitialised memory aligned to a cache line, for free(); NULL on overflow or failure. */
 void *ss_allocate(size_t count, size_t size);
 

@@ -1,4 +1,5 @@
 /* The public CUDA calls: check the arguments, size the launch, and queue it. */
+#include "device.h"
 #include "lookup/plan.h"
 #include "room.h"
 

@@ -2,7 +2,7 @@
 #ifndef SS_ROOM_H
 #define SS_ROOM_H
 
-#include "device.h"
+#include "job.h"
 #include "levels.h"
 
 /* A lookup's weights lie between 2^-94 and 2^32. Scaled by this they use only the lowest levels. */

@@ -1,4 +1,4 @@
-/* Arrays of numbers in .npy and .safetensors files, mapped and converted on demand. */
+/* An array of numbers in a mapped file, converted on demand. */
 #ifndef ARRAY_H
 #define ARRAY_H
 
@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-enum { MAX_RANK = 8, NPY_HEADER_BYTES = 128 };
+enum { MAX_RANK = 8 };
 
 typedef struct array {
     const char *name;
@@ -22,22 +22,6 @@ typedef struct array {
     float *converted;
 } array;
 
-/* A path, "-" for standard input, or PATH:TENSOR. */
-typedef struct input {
-    FILE *file;
-    const char *name, *tensor;
-    char path[4096];
-} input;
-
-bool input_open(input *in, const char *argument, problem *p);
-void input_close(input *in);
-
-/* Close an array even after a failure. */
-bool array_open(array *a, const char *argument, problem *p);
-/* Loads all of an input into a->file, which may hold its first bytes already. */
-bool array_load(array *a, const input *in, problem *p);
-bool array_is_in(const array *a, const input *in);
-bool array_parse(array *a, const input *in, problem *p);
 void array_close(array *a);
 
 /* Elements from `first` on, in C order whatever the file's. */
@@ -50,12 +34,7 @@ const float *array_floats(array *a, problem *p);
 /* Such as "(4096, 2, 128)". */
 void array_shape_text(const array *a, char text[200]);
 
-/* For the two formats. Each fills in the shape, the type and a->data from a->file. */
-bool npy_parse(array *a, problem *p);
-bool safetensors_parse(array *a, const char *tensor, problem *p);
+/* Points a->data into the file, if just the bytes that the shape needs are available. */
 bool array_place(array *a, size_t offset, size_t available, problem *p);
-
-/* Writes NPY_HEADER_BYTES for a float32 array in C order, of rank 1 (`columns` long) or 2. */
-void npy_write_header(FILE *out, size_t rank, size_t rows, size_t columns);
 
 #endif

@@ -1,5 +1,4 @@
-/* NumPy's .npy format: a magic number, a Python dictionary, and the elements. */
-#include "array.h"
+#include "npy.h"
 
 #include <stdint.h>
 #include <string.h>

@@ -1,5 +1,4 @@
-/* The .safetensors format: a length, a JSON index of the tensors, and their bytes. */
-#include "array.h"
+#include "safetensors.h"
 
 #include <jansson.h>
 #include <stdint.h>

@@ -3,14 +3,7 @@
 #define TABLE_H
 
 #include "problem.h"
-
-/* Whatever is zero is detected. */
-typedef struct table_options {
-    const char *column, *encoding;
-    char delimiter, decimal;
-    enum { HEADER_DETECT, HEADER_YES, HEADER_NO } header;
-    bool logits;
-} table_options;
+#include "table_options.h"
 
 typedef struct table {
     size_t rows, length; /* vectors, and entries in each */

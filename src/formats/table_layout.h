@@ -4,7 +4,7 @@
 #define TABLE_LAYOUT_H
 
 #include "records.h"
-#include "table.h"
+#include "table_options.h"
 
 typedef enum column_kind { EMPTY, NUMBERS, TEXT } column_kind;
 

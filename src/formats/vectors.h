@@ -2,7 +2,7 @@
 #ifndef VECTORS_H
 #define VECTORS_H
 
-#include "array.h"
+#include "array_file.h"
 #include "table.h"
 
 typedef struct vectors {

@@ -22,7 +22,7 @@ SS_INLINE void gather_strip(const ss_bank *bank, ss_bank_type type, const ss_rea
 SS_INLINE void gather_typed(const ss_bank *bank, ss_bank_type type, const ss_read *reads, size_t l,
                             const ss_read *ahead, size_t at, float *out, bool streaming) {
     size_t d = bank->d;
-    streaming &= ((uintptr_t)out | d * sizeof *out) % sizeof(vfloat) == 0;
+    streaming &= can_stream(out, d);
     for (; at + (size_t)8 * LANES <= d; at += (size_t)8 * LANES)
         gather_strip(bank, type, reads, l, ahead, at, 8, out, streaming);
     for (; at + LANES <= d; at += LANES)

@@ -116,7 +116,6 @@ static pump pump_for(const ss_lookup *plan, const ss_worker *w, const ss_forward
                      size_t begin, size_t steps_a_row) {
     const ss_shape *s = &plan->shape;
     size_t strokes = (s->d + STROKE_FLOATS - 1) / STROKE_FLOATS;
-    bool aligned = ((uintptr_t)job->out | s->d * sizeof(float)) % sizeof(vfloat) == 0;
     bool quick = job->bank.type == SS_FLOAT32 && s->l == QUICK_READS && s->d % STROKE_FLOATS == 0 &&
                  strokes <= steps_a_row;
     return (pump){.quick = quick,
@@ -125,7 +124,7 @@ static pump pump_for(const ss_lookup *plan, const ss_worker *w, const ss_forward
                   .outputs = job->out + begin * s->d,
                   .l = s->l,
                   .at = s->d,
-                  .streaming = job->streaming && aligned,
+                  .streaming = job->streaming && can_stream(job->out, s->d),
                   .share = quick ? WHOLE_STROKE : strokes * WHOLE_STROKE / steps_a_row};
 }
 

@@ -17,8 +17,7 @@ SS_INLINE void group_begin(group *g, const row_block *b, size_t first, size_t st
                            size_t blocks) {
     for (size_t r = 0; r < SS_GROUP_ROWS; r++)
         g->values[r] = b->w->values + ss_min(first + r, b->rows - 1) * b->pitch;
-    /* Lanes are dealt so that the transposed vectors hold whole blocks in order. */
-    vint dealt = (lane_numbers() & 3) * (LANES / 4) + (lane_numbers() >> 2);
+    vint dealt = dealt_lanes();
     for (size_t done = 0; done < blocks; done += LANES / SS_GROUP_ROWS) {
         vint x[4];
         stage_blocks(b, stage, dealt % SS_GROUP_ROWS + (uint32_t)first,

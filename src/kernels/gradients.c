@@ -91,8 +91,7 @@ SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_
 SS_INLINE ss_status rows_sized(const ss_shape *s, size_t m, ss_worker *w,
                                const ss_backward_job *job, size_t begin, size_t end) {
     SS_ASSUME((uint32_t)m > 0);
-    bool streaming =
-        job->streaming && ((uintptr_t)job->logit_grad | m * sizeof(float)) % sizeof(vfloat) == 0;
+    bool streaming = job->streaming && can_stream(job->logit_grad, m);
     for (size_t row = begin; row < end; row++) {
         size_t later = ss_min(row + 1, end - 1), count = 0;
         fetcher f = {&job->bank,

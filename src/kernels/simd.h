@@ -28,6 +28,11 @@ SS_INLINE void store(void *at, vfloat x) {
     memcpy(at, &x, sizeof x);
 }
 
+/* Streaming stores need every row to begin on a whole vector. */
+SS_INLINE bool can_stream(const float *rows, size_t length) {
+    return ((uintptr_t)rows | length * sizeof *rows) % sizeof(vfloat) == 0;
+}
+
 /* The first `count` lanes from memory, and `filler` in the rest. */
 SS_INLINE vfloat load_some(const float *at, size_t count, float filler) {
     vmask wanted = above_int(splat_int((uint32_t)count), lane_numbers());
@@ -75,6 +80,11 @@ SS_INLINE void transpose_quads(vint x[4]) {
     vint c = INTERLEAVE(hi, 32, x[0], x[1]), d = INTERLEAVE(hi, 32, x[2], x[3]);
     x[0] = INTERLEAVE(lo, 64, a, b), x[1] = INTERLEAVE(hi, 64, a, b);
     x[2] = INTERLEAVE(lo, 64, c, d), x[3] = INTERLEAVE(hi, 64, c, d);
+}
+
+/* The order in which to deal numbers to the lanes, so that transpose_quads puts them in a row. */
+SS_INLINE vint dealt_lanes(void) {
+    return (lane_numbers() & 3) * (LANES / 4) + (lane_numbers() >> 2);
 }
 
 /* base + offset in each lane, as two 32-bit halves. */

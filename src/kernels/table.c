@@ -3,11 +3,9 @@
 #include "simd.h"
 
 static void philox(uint64_t seed, uint64_t stream, uint64_t first, size_t blocks, uint32_t *words) {
-    /* Lanes are dealt so that transposing within each group of four puts the blocks in order. */
-    vint dealt = (lane_numbers() & 3) * (LANES / 4) + (lane_numbers() >> 2);
     for (size_t done = 0; done < blocks; done += LANES) {
         vint x[4] = {{0}, {0}, splat_int((uint32_t)stream), splat_int((uint32_t)(stream >> 32))};
-        add_wide(first + done, dealt, &x[0], &x[1]);
+        add_wide(first + done, dealt_lanes(), &x[0], &x[1]);
         philox_lanes(seed, x);
         transpose_quads(x);
         for (size_t v = 0; v < 4; v++)

@@ -1,7 +1,7 @@
 /* The promises of doc/04-interface.md, for every variant in the list. */
 #include "support/support.h"
 
-#include "harness/contract.h"
+#include "measure/contract.h"
 
 static size_t promises_broken(const ss_variant *v, text *report) {
     FILE *out = fmemopen(report->s, sizeof report->s, "w");

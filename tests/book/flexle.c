@@ -1,7 +1,7 @@
 #include "support/support.h"
 
-#include "harness/contenders.h"
 #include "levels.h"
+#include "measure/contenders.h"
 
 #include <float.h>
 #include <gmp.h>

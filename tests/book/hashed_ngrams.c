@@ -1,8 +1,8 @@
 #include "support/support.h"
 
-#include "harness/ngrams.h"
-#include "harness/workload.h"
+#include "measure/workload.h"
 #include "signs.h"
+#include "sketches/ngrams.h"
 
 enum { PAD = -1, MOST = 2600 };
 

@@ -1,8 +1,8 @@
 /* The one checker: every tuned kernel against the book's reference, bit for bit. */
 #include "support/lookup_case.h"
 
-#include "harness/workload.h"
 #include "kernels/kernels.h"
+#include "measure/workload.h"
 
 static void compare_with_reference(ss_backend backend, size_t threads, size_t cases) {
     if (!backend_runs(backend))

@@ -1,5 +1,7 @@
 #include "support/support.h"
 
+#include "data/shipped.h"
+
 static finding found(const ss_variant *v, matrix m, size_t k, size_t draws, uint64_t seed) {
     finding f;
     measure_matrix(m, k, draws, seed, &v, 1, &f);

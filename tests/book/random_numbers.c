@@ -1,7 +1,7 @@
 #include "support/support.h"
 
-#include "harness/workload.h"
 #include "kernels/kernels.h"
+#include "measure/workload.h"
 
 #include <Random123/philox.h>
 

@@ -1,6 +1,6 @@
 /* Linked into the program, this gives the gate real regressions to catch. EXTRA_TIME lengthens each
  * forward lookup by that share, and EXTRA_ROWS repeats that share of its rows. */
-#include "harness/timing.h"
+#include "measure/timing.h"
 
 static double share(const char *name) {
     const char *value = getenv(name);

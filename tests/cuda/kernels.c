@@ -3,7 +3,7 @@
 #include "support/lookup_case.h"
 
 #include "cuda/device.h"
-#include "harness/gpu.h"
+#include "measure/gpu.h"
 
 static void need_a_device(void) {
     if (ss_cuda_unavailable())

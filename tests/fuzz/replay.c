@@ -1,5 +1,5 @@
 /* Runs a fuzz target on each file of a folder, without libFuzzer. */
-#include "harness/common.h"
+#include "measure/fatal.h"
 
 #include <glob.h>
 

@@ -1,6 +1,6 @@
 /* A libFuzzer target for each parser. $FUZZ_TARGET chooses one. */
 #include "bench/gate.h"
-#include "formats/array.h"
+#include "formats/array_file.h"
 #include "formats/table.h"
 #include "formats/text.h"
 #include "formats/wordnet.h"

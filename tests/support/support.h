@@ -2,7 +2,7 @@
 #ifndef TEST_SUPPORT_H
 #define TEST_SUPPORT_H
 
-#include "harness/inputs.h"
+#include "measure/inputs.h"
 
 #include <criterion/criterion.h>
 

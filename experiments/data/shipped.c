@@ -1,0 +1,27 @@
+#include "shipped.h"
+
+#include "formats/vectors.h"
+#include "measure/resource.h"
+
+static matrix shipped(const char *name) {
+    vectors v;
+    problem p;
+    text path = resource(say("experiments/data/%s", name).s);
+    if (!vectors_open(&v, path.s, &(table_options){0}, &p))
+        FATAL("%s", p.text);
+    matrix m = {v.rows, v.length, allocate(v.rows * v.length, sizeof(double))};
+    for (size_t row = 0; row < v.rows; row++)
+        memcpy(m.values + row * v.length, vectors_row(&v, row), v.length * sizeof(double));
+    vectors_close(&v);
+    return m;
+}
+
+matrix distilgpt2_softmax(void) {
+    matrix m = shipped("distilgpt2-logits.npy");
+    softmax_rows(m);
+    return m;
+}
+
+matrix wordnet_counts(void) {
+    return shipped("wordnet-counts.csv");
+}

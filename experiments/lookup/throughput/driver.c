@@ -1,0 +1,78 @@
+#include "report/figure.h"
+
+#include "measure/gpu.h"
+#include "measure/process.h"
+
+static void add_peers(figure *f, field *x, lookup_shape s) {
+    const char *peers[][2] = {{"torch-multinomial", "PyTorch multinomial"},
+                              {"torch-topk", "PyTorch top-k"}};
+    for (size_t i = 0; i < COUNT(peers); i++) {
+        contender c;
+        problem why;
+        if (python_peer(peers[i][0], say("%zu %zu %zu %zu", s.batch, s.m, s.k, s.d).s, &c, &why))
+            field_add(x, peers[i][1], c);
+        else
+            figure_not_measured(f, peers[i][1], why.text);
+    }
+}
+
+static void add_gpu(figure *f, field *x, workload *w) {
+    problem why;
+    contender c;
+    if (!gpu_ready(&why)) {
+        figure_not_measured(f, "GPU", why.text);
+        return;
+    }
+    const char *names[] = {"systematic", "heap", "flexle", "multinomial"};
+    for (size_t i = 0; i < COUNT(names); i++)
+        if (gpu_contender(w, ON_GPU_FORWARD, ss_variant_find(names[i]), &c, &why))
+            field_add(x, say("%s, GPU", names[i]).s, c);
+    if (gpu_contender(w, ON_GPU_FLOOR, NULL, &c, &why))
+        field_add(x, "floor, GPU", c);
+}
+
+static void run(figure *f) {
+    lookup_shape shape = STANDARD_SHAPE;
+    shape.batch = effort(f, 512, shape.batch);
+    workload w = workload_make(shape, 1, 1, f->seed);
+    field *x = allocate(1, sizeof *x);
+    const contender *least = &x->all[field_add(x, "floor", floor_contender(&w))], *own = least + 1;
+    for (size_t i = 0; i < f->variants->count; i++)
+        field_add(x, f->variants->at[i]->name,
+                  forward_contender(&w, f->variants->at[i], SS_BACKEND_AUTO));
+    if (backend_runs(SS_BACKEND_AVX512))
+        field_add(x, "systematic, AVX2",
+                  forward_contender(&w, f->variants->at[0], SS_BACKEND_AVX2));
+    field_add(x, "systematic, backward", backward_contender(&w, f->variants->at[0]));
+    size_t dense = field_add(x, "dense", dense_contender(&w));
+    add_peers(f, x, shape);
+    size_t on_cpu = x->count;
+    add_gpu(f, x, &w);
+    figure_race(f, x->all, x->count);
+    double over_peer = INFINITY;
+    for (size_t i = 0; i < x->count; i++) {
+        chart_dot(f->chart, "rate", x->names[i], inverted(median_time(&x->all[i]), 1e9));
+        chart_dot(f->chart, "floors", x->names[i], time_ratio(&x->all[i], least));
+        over_peer = i > dense && i < on_cpu ? fmin(over_peer, time_ratio(&x->all[i], own).value)
+                                            : over_peer;
+    }
+    FINDING(f,
+            "A systematic lookup takes %.0f ns, %.2f times the floor. It is %.0f times faster than "
+            "dense%s",
+            median_time(own).value, time_ratio(own, least).value,
+            time_ratio(&x->all[dense], own).value,
+            isfinite(over_peer) ? say(" and %.1f times faster than PyTorch", over_peer).s : "");
+    field_clear(x), free(x);
+    workload_free(&w);
+}
+
+const experiment throughput_experiment = {
+    "throughput",
+    "One thread at the standard shape: $M = 128$, $N = 2$, $K = L = 4$, $D = 256$, a batch of "
+    "4,096, and normal logits with "
+    "deviation 2. The *floor* only reads every logit, gathers $L$ random rows and writes their "
+    "weighted sum, with the best of "
+    "eight settings of prefetching and stores. The PyTorch ways run without autograd, and end in "
+    "`embedding_bag`. Medians of 15 rounds.",
+    run,
+};

@@ -1,0 +1,148 @@
+#include "report/figure.h"
+
+#include "model.h"
+
+#include <time.h>
+
+enum { METHODS = 6, CHECKS = 8, MOST_SEEDS = 5, TUNINGS = 6 };
+
+static const char *const methods[METHODS] = {"no memory",   "dense", "topk",
+                                             "multinomial", "heap",  "systematic"};
+
+typedef struct data {
+    examples training, validation, test;
+} data;
+
+/* Shuffled, scaled to length 1, and with a constant first feature for the bias. */
+static data prepare(const figure *f, const glosses *g) {
+    size_t count = ss_min(g->count, effort(f, 12000, g->count)), held = count / 10,
+           *order = allocate(g->count, sizeof *order);
+    examples all = {count, allocate(count * FEATURES, sizeof(float)), allocate(count, 1)};
+    ss_rng rng = ss_rng_make(f->seed, 0);
+    for (size_t i = 0; i < g->count; i++) {
+        size_t j = ss_rng_below(&rng, i + 1);
+        order[i] = order[j], order[j] = i;
+    }
+    ss_embedder *e;
+    must(ss_embedder_create(FEATURES, 1, 2, f->seed, &e));
+    for (size_t i = 0; i < count; i++) {
+        float *x = all.features + i * FEATURES, squares = 1e-12f;
+        must(ss_embed_text(e, g->text[order[i]], g->bytes[order[i]], NULL, x));
+        for (size_t j = 0; j < FEATURES; j++)
+            squares += x[j] * x[j];
+        for (size_t j = 0; j < FEATURES; j++)
+            x[j] = j ? x[j] / sqrtf(squares) : 0.25f;
+        all.labels[i] = g->label[order[i]];
+    }
+    ss_embedder_destroy(e), free(order);
+    return (data){{count - 2 * held, all.features + 2 * held * FEATURES, all.labels + 2 * held},
+                  {held, all.features + held * FEATURES, all.labels + held},
+                  {held, all.features, all.labels}};
+}
+
+static double thread_seconds(void) {
+    struct timespec t;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &t);
+    return (double)t.tv_sec + (double)t.tv_nsec / 1e9;
+}
+
+typedef struct history {
+    score scores[CHECKS];
+    double seconds[CHECKS];
+} history;
+
+static history train(recipe r, const data *d, size_t steps, bool tuning) {
+    history h = {0};
+    model *m = model_make(r);
+    for (size_t check = 0; check < CHECKS; check++) {
+        double start = thread_seconds();
+        for (size_t step = 0; step < steps / CHECKS; step++)
+            model_train(m, &d->training);
+        h.seconds[check] = (check ? h.seconds[check - 1] : 0) + thread_seconds() - start;
+        if (!tuning || check + 1 == CHECKS)
+            h.scores[check] = model_score(m, tuning ? &d->validation : &d->test);
+    }
+    model_free(m);
+    return h;
+}
+
+static recipe tune(const figure *f, size_t method, const data *d, size_t steps) {
+    static const float query_rates[] = {0.5f, 1.5f, 4}, bank_rates[] = {0.2f, 0.8f};
+    static const float lone_rates[TUNINGS] = {0.35f, 0.5f, 0.25f, 0.7f, 0.18f, 1};
+    recipe tries[TUNINGS];
+    double losses[TUNINGS];
+    size_t count = effort(f, 2, TUNINGS), best = 0;
+#pragma omp parallel for schedule(dynamic)
+    for (size_t i = 0; i < count; i++) {
+        const ss_variant *variant =
+            method >= SAMPLED_MEMORY ? figure_variant(f, methods[method]) : NULL;
+        tries[i] = (recipe){variant,
+                            (memory_kind)ss_min(method, SAMPLED_MEMORY),
+                            lone_rates[method ? 0 : i],
+                            query_rates[i / 2],
+                            bank_rates[i % 2],
+                            f->seed};
+        losses[i] = train(tries[i], d, steps, true).scores[CHECKS - 1].loss;
+    }
+    for (size_t i = 1; i < count; i++)
+        best = losses[i] < losses[best] ? i : best;
+    return tries[best];
+}
+
+/* Returns the final accuracy. */
+static estimate plot_method(figure *f, const char *name, const history *runs, size_t seeds,
+                            size_t steps) {
+    estimate final = {0};
+    for (size_t check = 0; check < CHECKS; check++) {
+        tally accuracy = {0}, loss = {0}, slots = {0}, seconds = {0};
+        for (const history *h = runs; h < runs + seeds; h++) {
+            tally_add(&accuracy, h->scores[check].accuracy),
+                tally_add(&loss, h->scores[check].loss);
+            tally_add(&slots, h->scores[check].slots_in_use),
+                tally_add(&seconds, h->seconds[check]);
+        }
+        double step = (double)(steps * (check + 1)) / CHECKS, time = tally_mean(&seconds).value;
+        chart_point(f->chart, "accuracy", name, step, final = tally_mean(&accuracy));
+        chart_point(f->chart, "loss", name, step, tally_mean(&loss));
+        chart_point(f->chart, "accuracy_by_time", name, time, final);
+        chart_point(f->chart, "loss_by_time", name, time, tally_mean(&loss));
+        if (slots.sum > 0)
+            chart_point(f->chart, "slots", name, step, tally_mean(&slots));
+    }
+    chart_dot(f->chart, "final", name, final);
+    return final;
+}
+
+static void run(figure *f) {
+    glosses g;
+    if (!figure_glosses(f, &g))
+        return;
+    data d = prepare(f, &g);
+    size_t steps = effort(f, 32, 1200), seeds = effort(f, 2, 4);
+    FINDING(f, "Held-out accuracy:");
+    for (size_t method = 0; method < METHODS; method++) {
+        recipe best = tune(f, method, &d, steps);
+        history runs[MOST_SEEDS];
+#pragma omp parallel for schedule(dynamic)
+        for (size_t i = 0; i < seeds; i++) {
+            recipe r = best;
+            r.seed += 1 + i;
+            runs[i] = train(r, &d, steps, false);
+        }
+        append(f->chart->title.s, sizeof f->chart->title.s, "%s %s %.1f%%", method ? "," : "",
+               methods[method], plot_method(f, methods[method], runs, seeds, steps).value);
+    }
+    free(d.test.features), free(d.test.labels), glosses_free(&g);
+}
+
+const experiment training_experiment = {
+    "training",
+    "A linear classifier with a memory layer of 4,096 slots predicts each WordNet gloss's "
+    "lexicographer file, one of 45 assigned "
+    "by WordNet's authors. The glosses are split 80:10:10. Each method picks the best of six "
+    "settings of its learning rates by its "
+    "validation loss; the figure shows four further seeds on the test split. A step is a batch of "
+    "256, $K = L = 4$, and seconds are "
+    "one core's. A slot is in use if it gets a tenth of an even share of the weight.",
+    run,
+};

@@ -1,0 +1,68 @@
+#include "report/figure.h"
+
+#include <gsl/gsl_cdf.h>
+
+enum { N = 48, K = 8 };
+
+typedef struct record {
+    size_t malformed;
+    double least_p, largest_gap;
+} record;
+
+static record count_picks(figure *f, const ss_variant *variant, const double *v, size_t draws) {
+    record r = {0, 1, 0};
+    size_t hits[N] = {0};
+    drawer d = drawer_make(variant, v, N, K, ss_rng_make(f->seed, 0));
+    for (size_t i = 0; i < draws; i++) {
+        double total = 0;
+        bool drawn = ss_sampler_draw(d.sampler, &d.rng, d.picks, &d.count) == SS_OK;
+        for (size_t j = 0; j < d.count; j++)
+            hits[d.picks[j].index]++, total += d.picks[j].weight;
+        r.malformed += !drawn || d.count != K || fabs(total - 1) > 1e-12;
+    }
+    drawer_free(&d);
+    for (size_t i = 0; i < N; i++) {
+        double x = (double)(v[i] / ss_threshold(v, N, K)), rate = fmin(1, x);
+        estimate seen = proportion(hits[i], draws);
+        chart_point(f->chart, "rates", variant->name, x, seen);
+        chart_point(f->chart, "gaps", variant->name, x,
+                    (estimate){seen.value - rate, seen.low - rate, seen.high - rate});
+        double at_most = gsl_cdf_binomial_P((unsigned)hits[i], rate, (unsigned)draws);
+        double at_least =
+            hits[i] ? gsl_cdf_binomial_Q((unsigned)hits[i] - 1, rate, (unsigned)draws) : 1;
+        r.least_p = fmin(r.least_p, 2 * fmin(at_most, at_least));
+        r.largest_gap = fmax(r.largest_gap, fabs(seen.value - rate));
+    }
+    return r;
+}
+
+static void run(figure *f) {
+    matrix m = synthetic_softmax(1, N, 1.5, f->seed);
+    roster r = figure_variants(f, "heap,systematic");
+    record found[MOST_VARIANTS] = {0};
+    size_t draws = effort(f, 50000, 500000);
+    for (size_t i = 0; i < r.count; i++)
+        found[i] = count_picks(f, r.at[i], m.values, draws);
+    for (int i = 0; i <= 60; i++)
+        chart_line(f->chart, "rates", "min(1, a / threshold)", i / 20.0, fmin(1, i / 20.0));
+    FINDING(
+        f, "systematic keeps each entry within %.4f of the optimal rate; heap is off by up to %.2f",
+        found[1].largest_gap, found[0].largest_gap);
+    figure_claim(f, (claim){"1b",
+                            "It returns exactly k distinct picks, whose weights sum to the total",
+                            SOFTSAMPLE_NOTES, "Share of draws that do not",
+                            proportion(found[1].malformed, draws), "No draw does, to 1e-12",
+                            rule_on(!found[1].malformed, false)});
+    figure_claim(f, (claim){"1c", "It includes entries at the rates min(1, βp)", SOFTSAMPLE_NOTES,
+                            "Largest gap from that rate", exactly(found[1].largest_gap),
+                            "No entry fails an exact binomial test, at 0.1% for all together",
+                            rule_on(found[1].least_p * N > 1e-3, false)});
+    free(m.values);
+}
+
+const experiment inclusion_experiment = {
+    "inclusion",
+    "How often each of 48 entries is kept in 500,000 draws with $k = 8$, against its size over the "
+    "threshold.",
+    run,
+};

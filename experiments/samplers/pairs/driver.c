@@ -1,0 +1,42 @@
+#include "report/figure.h"
+
+enum { M = 32, K = 4 };
+
+static void run(figure *f) {
+    const char *names[] = {"systematic-fixed", "systematic", "systematic-mix",
+                           "systematic-shuffle"};
+    double flat[M];
+    for (size_t i = 0; i < M; i++)
+        flat[i] = 1;
+    size_t draws = effort(f, 50000, 1000000), reached[COUNT(names)] = {0};
+    for (size_t v = 0; v < COUNT(names); v++) {
+        size_t together[M][M] = {0};
+        drawer d = drawer_make(figure_variant(f, names[v]), flat, M, K, ss_rng_make(f->seed, 0));
+        for (size_t i = 0; i < draws; i++) {
+            draw(&d);
+            for (size_t a = 0; a < d.count; a++)
+                for (size_t b = 0; b < a; b++)
+                    together[d.picks[a].index][d.picks[b].index]++;
+        }
+        drawer_free(&d);
+        for (size_t a = 0; a < M; a++)
+            for (size_t b = 0; b < a; b++) {
+                reached[v] += together[a][b] > 0;
+                chart_cell(
+                    f->chart, names[v], (double)b, (double)a,
+                    scaled(proportion(together[a][b], draws), M * (M - 1.0) / (K * (K - 1))));
+            }
+    }
+    FINDING(f,
+            "On a flat vector the odd multiplier reaches %zu of %d pairs, and no reorder %zu; the "
+            "mix reaches %zu",
+            reached[1], M * (M - 1) / 2, reached[0], reached[2]);
+}
+
+const experiment pairs_experiment = {
+    "pairs",
+    "The chance that two entries of a flat vector are kept together, over what a full shuffle "
+    "gives in theory. "
+    "$M = 32$, $k = 4$, a million draws.",
+    run,
+};

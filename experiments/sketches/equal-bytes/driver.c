@@ -1,0 +1,96 @@
+#include "report/figure.h"
+
+#include "signs.h"
+#include "sketches/ngrams.h"
+
+enum { BINS = 4096, GROUP = 200, SIZES = 4, METHODS = 3 };
+
+/* Word counts of every other gloss in a stretch, or only whether each word occurs; of length 1. */
+static void count_words(const glosses *g, size_t first, bool flat, double *v) {
+    memset(v, 0, BINS * sizeof *v);
+    for (size_t i = first; i < first + 2 * (size_t)GROUP; i += 2) {
+        uint64_t tokens[MOST_TOKENS];
+        for (size_t t = tokenise(g->text[i], g->bytes[i], tokens); t-- > 0;) {
+            double *bin = &v[ss_mix(tokens[t]) % BINS];
+            *bin = flat ? 1 : *bin + 1;
+        }
+    }
+    double squares = 0;
+    for (size_t i = 0; i < BINS; i++)
+        squares += v[i] * v[i];
+    for (size_t i = 0; i < BINS; i++)
+        v[i] /= sqrt(squares);
+}
+
+static double sampled_product(const ss_variant *variant, const double *v, size_t k, uint64_t seed) {
+    drawer x = drawer_make(variant, v, BINS, k, ss_rng_make(seed, 0)),
+           y = drawer_make(variant, v + BINS, BINS, k, ss_rng_make(seed, 1));
+    draw(&x), draw(&y);
+    double product = 0;
+    for (const ss_pick *a = x.picks; a < x.picks + x.count; a++)
+        for (const ss_pick *b = y.picks; b < y.picks + y.count; b++)
+            product += a->index == b->index ? a->weight * b->weight : 0;
+    drawer_free(&x), drawer_free(&y);
+    return product;
+}
+
+static double sketched_product(const double *v, size_t dims, uint64_t seed) {
+    float *a = allocate(2 * (BINS + dims), sizeof *a), *b = a + 2 * (size_t)BINS;
+    for (size_t i = 0; i < 2 * (size_t)BINS; i++)
+        a[i] = (float)v[i];
+    ss_sketch *s;
+    must(ss_sketch_create(dims, BINS, SS_SIGN, SS_LONG_AXIS, seed, &s));
+    must(ss_sketch_apply(s, SS_LEFT, 0, 0, dims, BINS, 2, 1, a, SS_COLUMN_MAJOR, BINS, 0, b,
+                         SS_ROW_MAJOR, 2));
+    double product = 0;
+    for (size_t i = 0; i < dims; i++)
+        product += b[2 * i] * b[2 * i + 1];
+    ss_sketch_destroy(s), free(a);
+    return product / (double)dims;
+}
+
+static void run(figure *f) {
+    glosses g;
+    if (!figure_glosses(f, &g))
+        return;
+    const char *names[METHODS] = {"systematic", "multinomial", "sketch of signs"};
+    double *v = allocate(2 * (size_t)BINS, sizeof *v), advantage[2];
+    for (int flat = 0; flat < 2; flat++) {
+        tally errors[SIZES][METHODS] = {0};
+        ss_rng rng = ss_rng_make(f->seed, 0);
+        for (size_t i = effort(f, 30, 1000); i > 0; i--) {
+            size_t first = ss_rng_below(&rng, g.count - 2 * (size_t)GROUP);
+            count_words(&g, first, flat, v), count_words(&g, first + 1, flat, v + BINS);
+            double truth = 0;
+            for (size_t j = 0; j < BINS; j++)
+                truth += v[j] * v[BINS + j];
+            for (size_t size = 0, bytes = 32; size < SIZES; size++, bytes *= 4)
+                for (size_t m = 0; m < METHODS; m++) {
+                    uint64_t seed = ss_rng_below(&rng, UINT64_MAX);
+                    double product =
+                        m < 2 ? sampled_product(figure_variant(f, names[m]), v, bytes / 8, seed)
+                              : sketched_product(v, bytes / 4, seed);
+                    tally_add(&errors[size][m], pow(product - truth, 2));
+                }
+        }
+        for (size_t size = 0; size < SIZES; size++)
+            for (size_t m = 0; m < METHODS; m++)
+                chart_point(f->chart, flat ? "flat" : "peaked", names[m], 32 * pow(4, (double)size),
+                            square_root(tally_mean(&errors[size][m])));
+        advantage[flat] = sqrt(tally_mean(&errors[2][0]).value / tally_mean(&errors[2][2]).value);
+    }
+    FINDING(f,
+            "At 512 bytes a vector, systematic's error is %.2f times a sketch's on peaked vectors, "
+            "and %.1f times on flat ones",
+            advantage[0], advantage[1]);
+    free(v), glosses_free(&g);
+}
+
+const experiment equal_bytes_experiment = {
+    "equal-bytes",
+    "The root mean square error of the inner product of two unit vectors, when both are shrunk. A "
+    "pick takes 8 bytes and a "
+    "sketch's entry 4. The vectors count the words of 200 glosses in 4,096 hashed bins, or only "
+    "mark which occur. 1,000 pairs.",
+    run,
+};

@@ -1,0 +1,129 @@
+#include "report/figure.h"
+
+#include "sketches/ngrams.h"
+
+enum { MOST_DIMS = 1024, SIZES = 8, METHODS = 5, HASHED = 3, ROTATED = 4 };
+
+/* Two documents, and their counts of each n-gram that either has. */
+typedef struct pair {
+    uint64_t tokens[2][MOST_TOKENS], ngrams[2][MOST_NGRAMS];
+    size_t token_count[2], ngram_count[2], columns;
+    float counts[2 * MOST_NGRAMS][2];
+} pair;
+
+static void count_pair(pair *p, const glosses *g, size_t first, uint64_t seed) {
+    uint64_t known[2 * MOST_NGRAMS] = {0};
+    memset(p, 0, sizeof *p);
+    for (size_t side = 0; side < 2; side++) {
+        p->token_count[side] =
+            tokenise(g->text[first + side], g->bytes[first + side], p->tokens[side]);
+        p->ngram_count[side] =
+            list_ngrams(p->tokens[side], p->token_count[side], seed, p->ngrams[side]);
+        for (size_t i = 0; i < p->ngram_count[side]; i++) {
+            size_t column = 0;
+            while (column < p->columns && known[column] != p->ngrams[side][i])
+                column++;
+            known[column] = p->ngrams[side][i];
+            p->columns += column == p->columns;
+            p->counts[column][side]++;
+        }
+    }
+}
+
+/* A dense operator needs only the columns of the n-grams that occur. */
+static void project(const pair *p, size_t method, uint64_t seed, float out[MOST_DIMS][2]) {
+    if (method < HASHED) {
+        ss_sketch *s;
+        must(ss_sketch_create(MOST_DIMS, p->columns, (ss_entries)method, SS_LONG_AXIS, seed, &s));
+        must(ss_sketch_apply(s, SS_LEFT, 0, 0, MOST_DIMS, p->columns, 2, 1, p->counts[0],
+                             SS_ROW_MAJOR, 2, 0, out[0], SS_ROW_MAJOR, 2));
+        ss_sketch_destroy(s);
+        return;
+    }
+    ss_embedder *e;
+    must(ss_embedder_create(MOST_DIMS, 1, WIDEST, seed, &e));
+    for (size_t side = 0; side < 2; side++) {
+        int32_t sums[MOST_DIMS];
+        if (method == HASHED)
+            must(ss_embed_tokens(e, p->tokens[side], p->token_count[side], sums, NULL));
+        else
+            project_by_rotation(p->ngrams[side], p->ngram_count[side], MOST_DIMS, sums);
+        for (size_t i = 0; i < MOST_DIMS; i++)
+            out[i][side] = (float)sums[i];
+    }
+    ss_embedder_destroy(e);
+}
+
+/* Returns the theory's variance for signs in one dimension. All is relative to |x| |y|. */
+static double add_errors(const pair *p, uint64_t seed, tally errors[METHODS][SIZES]) {
+    double xx = 0, yy = 0, xy = 0, both = 0;
+    for (size_t i = 0; i < p->columns; i++) {
+        double x = p->counts[i][0], y = p->counts[i][1];
+        xx += x * x, yy += y * y, xy += x * y, both += x * x * y * y;
+    }
+    for (size_t method = 0; method < METHODS; method++) {
+        float out[MOST_DIMS][2];
+        project(p, method, seed, out);
+        double product = 0;
+        for (size_t d = 1, size = 0; d <= MOST_DIMS; d++) {
+            product += out[d - 1][0] * out[d - 1][1];
+            if (d == (size_t)8 << size)
+                tally_add(&errors[method][size++], pow(product / (double)d - xy, 2) / (xx * yy));
+        }
+    }
+    return (xx * yy + xy * xy - 2 * both) / (xx * yy);
+}
+
+static void run(figure *f) {
+    glosses g;
+    if (!figure_glosses(f, &g))
+        return;
+    const char *names[METHODS] = {"Gaussian", "uniform entries", "signs", "hashed n-grams",
+                                  "the post's rotation"};
+    tally errors[METHODS][SIZES] = {0}, theory = {0};
+    pair *p = allocate(1, sizeof *p);
+    ss_rng rng = ss_rng_make(f->seed, 0);
+    for (size_t i = effort(f, 400, 10000); i > 0; i--) {
+        uint64_t seed = ss_rng_below(&rng, UINT64_MAX);
+        count_pair(p, &g, ss_rng_below(&rng, g.count - 1), seed);
+        if (p->token_count[0] && p->token_count[1])
+            tally_add(&theory, add_errors(p, seed, errors));
+    }
+    estimate last[METHODS];
+    bool matches[METHODS] = {true, true, true, true, true};
+    for (size_t size = 0; size < SIZES; size++) {
+        double d = (double)(8 << size), variance = tally_mean(&theory).value / d;
+        chart_line(f->chart, "error", "theory", d, sqrt(variance));
+        for (size_t method = 0; method < METHODS; method++) {
+            chart_point(f->chart, "error", names[method], d,
+                        square_root(tally_mean(&errors[method][size])));
+            last[method] = scaled(tally_mean(&errors[method][size]), 1 / variance);
+            matches[method] &=
+                fabs(last[method].value - 1) < 2.5 * (last[method].high - last[method].value);
+        }
+    }
+    FINDING(f,
+            "At 1,024 dimensions hashed n-grams have %.2f times the variance in theory, and the "
+            "post's rotation %.0f times",
+            last[HASHED].value, last[ROTATED].value);
+    for (size_t method = HASHED; method <= ROTATED; method++)
+        figure_claim(f, (claim){method == HASHED ? "9g" : "9h",
+                                method == HASHED
+                                    ? "Hashed signs are as accurate as a stored random matrix"
+                                    : "So are signs from a rotated 32-bit hash",
+                                method == HASHED ? "chapter 18" : "One Weird Hashing Trick",
+                                "Variance over theory at 1,024 dimensions", last[method],
+                                "Within 5 standard errors of theory at every size",
+                                rule_on(matches[method], false)});
+    free(p), glosses_free(&g);
+}
+
+const experiment projection_experiment = {
+    "projection",
+    "The root mean square error of $\\langle Sx, Sy\\rangle / d$, over $|x||y|$, where $x$ and $y$ "
+    "count the n-grams of widths 1 to 3 "
+    "in two neighbouring glosses. 10,000 pairs are drawn from WordNet's 117,659, each with its own "
+    "seed. The line is the formula for "
+    "signs; the other two differ from it by about 1%.",
+    run,
+};

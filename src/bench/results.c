@@ -1,0 +1,120 @@
+#include "results.h"
+
+#include "measure/machine.h"
+
+enum { MOST_ENTRIES = 4096 };
+
+json_t *results_new(uint64_t seed) {
+    json_t *machine = machine_record(seed);
+    json_t *context =
+        json_pack("{ss ss ss sO sO sb s[] ss}", "date", json_field(machine, "date"), "host_name",
+                  json_field(machine, "id"), "executable", "softsample", "num_cpus",
+                  json_object_get(machine, "cores"), "mhz_per_cpu", json_object_get(machine, "mhz"),
+                  "cpu_scaling_enabled", false, "caches", "library_build_type", "release");
+    return json_pack("{so s[] s{si so s[] s[] s[]}}", "context", context, "benchmarks",
+                     "softsample", "format", RESULTS_FORMAT, "machine", machine, "statistics",
+                     "instructions", "not_measured");
+}
+
+json_t *results_part(const json_t *results, const char *key) {
+    return json_object_get(json_object_get(results, "softsample"), key);
+}
+
+json_t *find_named(const json_t *list, const char *name) {
+    size_t i;
+    json_t *entry;
+    json_array_foreach (list, i, entry)
+        if (!strcmp(json_field(entry, "name"), name))
+            return entry;
+    return NULL;
+}
+
+void results_set_times(json_t *results, const char *name, const contender *c, size_t threads) {
+    json_t *list = json_object_get(results, "benchmarks"), *times = json_array();
+    for (size_t i = 0; i < c->rounds; i++)
+        json_array_append_new(times, json_real(c->ns[i]));
+    if (!find_named(list, name))
+        json_array_append_new(list, json_pack("{so so ss si si}", "name", json_text(name),
+                                              "run_name", json_text(name), "run_type", "iteration",
+                                              "family_index", (int)json_array_size(list),
+                                              "per_family_instance_index", 0));
+    double median = median_time(c).value;
+    json_t *measured = json_pack("{si si si sI sf sf ss sf so}", "repetitions", (int)c->rounds,
+                                 "repetition_index", 0, "threads", (int)threads, "iterations",
+                                 (json_int_t)c->calls * (json_int_t)c->items, "real_time", median,
+                                 "cpu_time", median, "time_unit", "ns", "items_per_second",
+                                 1e9 / median, "repetition_times", times);
+    json_object_update(find_named(list, name), measured);
+    json_decref(measured);
+}
+
+void results_not_measured(json_t *results, const char *name, const char *why) {
+    json_array_append_new(results_part(results, "not_measured"),
+                          json_pack("{so so}", "name", json_text(name), "reason", json_text(why)));
+}
+
+static bool is_measure(const json_t *number, double least) {
+    return json_is_number(number) && json_number_value(number) >= least &&
+           json_number_value(number) < 1e30;
+}
+
+static bool are_times(const json_t *times) {
+    size_t i;
+    const json_t *time;
+    json_array_foreach (times, i, time)
+        if (!is_measure(time, 1e-6))
+            return false;
+    return json_array_size(times) >= 1 && json_array_size(times) <= MOST_ROUNDS;
+}
+
+/* The first field of an entry that is missing or unusable, or NULL. */
+static const char *flaw_in(const json_t *entry, const char *list) {
+    if (!strcmp(list, "benchmarks"))
+        return !is_measure(json_object_get(entry, "real_time"), 1e-6)   ? "real_time"
+               : strcmp(json_field(entry, "time_unit"), "ns") != 0      ? "time_unit"
+               : !are_times(json_object_get(entry, "repetition_times")) ? "repetition_times"
+                                                                        : NULL;
+    if (!strcmp(list, "statistics"))
+        return !*json_field(entry, "verdict")                             ? "verdict"
+               : !is_measure(json_object_get(entry, "variance_ratio"), 0) ? "variance_ratio"
+               : !is_measure(json_object_get(entry, "margin"), 0)         ? "margin"
+                                                                          : NULL;
+    return !strcmp(list, "instructions") && !is_measure(json_object_get(entry, "count"), 1)
+               ? "count"
+               : NULL;
+}
+
+bool results_check(json_t *results, const char *name, problem *p) {
+    json_int_t format = json_integer_value(results_part(results, "format"));
+    if (format < 1 || !json_is_object(results_part(results, "machine")))
+        return FAIL(p, "%s is not a result file of `softsample bench --json`", name);
+    if (format > RESULTS_FORMAT)
+        return FAIL(p, "%s has format %lld; this softsample reads up to %d", name,
+                    (long long)format, RESULTS_FORMAT);
+    static const char *const lists[] = {"benchmarks", "statistics", "instructions", "not_measured"};
+    for (size_t l = 0, i; l < COUNT(lists); l++) {
+        const json_t *list =
+                         l ? results_part(results, lists[l]) : json_object_get(results, lists[l]),
+                     *entry;
+        if (!json_is_array(list) || json_array_size(list) > MOST_ENTRIES)
+            return FAIL(p, "%s: \"%s\" is not a list of at most %d entries", name, lists[l],
+                        MOST_ENTRIES);
+        json_array_foreach (list, i, entry) {
+            const char *own = json_field(entry, "name");
+            const char *flaw =
+                !*own || find_named(list, own) != entry ? "name" : flaw_in(entry, lists[l]);
+            if (flaw)
+                return FAIL(p, "%s: %s[%zu]: \"%s\" is missing, repeated or out of range", name,
+                            lists[l], i, flaw);
+        }
+    }
+    return true;
+}
+
+json_t *results_read(const char *path, problem *p) {
+    json_t *results = json_read(path, p);
+    if (results && results_check(results, path, p))
+        return results;
+    json_decref(results);
+    return NULL;
+}

@@ -1,0 +1,23 @@
+/* Benchmark result files: Google Benchmark's JSON with additions. doc/manual/formats.md has it. */
+#ifndef RESULTS_H
+#define RESULTS_H
+
+#include "formats/json.h"
+#include "measure/timing.h"
+
+enum { RESULTS_FORMAT = 1 };
+
+json_t *results_new(uint64_t seed);
+/* Sets a benchmark's median and its raw repetitions. */
+void results_set_times(json_t *results, const char *name, const contender *c, size_t threads);
+void results_not_measured(json_t *results, const char *name, const char *why);
+
+/* After this, every part that the gate reads is present, of its type and in range. */
+bool results_check(json_t *results, const char *name, problem *p);
+json_t *results_read(const char *path, problem *p);
+
+/* A part of the additions, such as "machine" or "statistics". */
+json_t *results_part(const json_t *results, const char *key);
+json_t *find_named(const json_t *list, const char *name);
+
+#endif

@@ -1,0 +1,185 @@
+#include "suite.h"
+
+#include "measure/gpu.h"
+
+enum { WEIGHT_COUNT = 100000, SKETCH_ROWS = 2048, SKETCH_COLUMNS = 512, SKETCH_DIMS = 256 };
+
+static void add(suite *s, text name, benchmark b) {
+    snprintf(b.name, sizeof b.name, "%.95s", name.s);
+    s->all[s->count++] = b;
+}
+
+suite *suite_make(const roster *r, size_t threads, uint64_t seed, bool small) {
+    suite *s = allocate(1, sizeof *s);
+    s->threads = threads, s->seed = seed, s->small = small;
+    const ss_variant *systematic = roster_find(r, "systematic", NULL);
+    add(s, say("lookup/floor"), (benchmark){.task = FLOOR});
+    for (size_t i = 0; i < r->count; i++)
+        add(s, say("lookup/%s/cpu", r->at[i]->name),
+            (benchmark){.task = FORWARD, .variant = r->at[i], .counted = true});
+    add(s, say("lookup/systematic/avx2"),
+        (benchmark){
+            .task = FORWARD, .variant = systematic, .backend = SS_BACKEND_AVX2, .counted = true});
+    add(s, say("lookup/systematic/reference"),
+        (benchmark){.task = FORWARD,
+                    .variant = systematic,
+                    .backend = SS_BACKEND_REFERENCE,
+                    .counted = true});
+    add(s, say("lookup/dense"), (benchmark){.task = DENSE});
+    add(s, say("backward/systematic/cpu"),
+        (benchmark){.task = BACKWARD, .variant = systematic, .counted = true});
+    add(s, say("icefall/floor"), (benchmark){.task = FLOOR, .icefall = true});
+    add(s, say("icefall/systematic/cpu"),
+        (benchmark){.task = FORWARD, .variant = systematic, .icefall = true});
+    for (size_t i = 0; i < r->count; i++)
+        if (gpu_has_kernel(r->at[i]))
+            add(s, say("lookup/%s/cuda", r->at[i]->name),
+                (benchmark){.task = GPU_FORWARD, .variant = r->at[i]});
+    add(s, say("backward/systematic/cuda"),
+        (benchmark){.task = GPU_BACKWARD, .variant = ss_variant_find("systematic")});
+    add(s, say("lookup/floor/cuda"), (benchmark){.task = GPU_FLOOR});
+    add(s, say("lookup/dense/cuda"), (benchmark){.task = GPU_DENSE});
+    add(s, say("transfer/cuda"), (benchmark){.task = GPU_TRANSFER});
+    add(s, say("copy/cuda"), (benchmark){.task = GPU_COPY});
+    for (size_t i = 0; i < r->count; i++)
+        add(s, say("sample/%s", r->at[i]->name),
+            (benchmark){.task = SAMPLE, .variant = r->at[i], .counted = true});
+    add(s, say("flexle/gsl-draw"), (benchmark){.task = WEIGHTS, .structure = ALIAS});
+    add(s, say("flexle/draw"), (benchmark){.task = WEIGHTS, .counted = true});
+    add(s, say("flexle/bulk-draw"), (benchmark){.task = WEIGHTS, .operation = BULK_DRAW});
+    add(s, say("flexle/draw-and-update"),
+        (benchmark){.task = WEIGHTS, .operation = DRAW_AND_UPDATE, .counted = true});
+    add(s, say("embed"), (benchmark){.task = EMBED, .counted = true});
+    add(s, say("sketch"), (benchmark){.task = SKETCH});
+    return s;
+}
+
+static workload *workload_for(suite *s, const benchmark *b) {
+    workload *w = b->icefall ? &s->icefall : &s->standard;
+    lookup_shape shape = b->icefall ? ICEFALL_SHAPE : STANDARD_SHAPE;
+    shape.batch = s->small ? 256 : shape.batch;
+    if (!w->rows)
+        *w = workload_make(shape, shape.batch, s->threads, s->seed);
+    return w;
+}
+
+/* Made-up documents, so that the benchmark needs no corpus: 13 words of 1 to 9 letters. */
+static const glosses *documents_for(suite *s) {
+    enum { DOCUMENTS = 2048, ROOM = 140 };
+    glosses *g = &s->documents;
+    if (g->count)
+        return g;
+    *g = (glosses){.text = allocate(DOCUMENTS, sizeof *g->text),
+                   .bytes = allocate(DOCUMENTS, sizeof *g->bytes)};
+    ss_rng rng = ss_rng_make(s->seed, 7);
+    for (; g->count < DOCUMENTS; g->count++) {
+        char *words = allocate(ROOM, 1), *end = words;
+        for (int word = 0; word < 13; word++, *end++ = ' ')
+            for (uint64_t letters = 1 + ss_rng_below(&rng, 9); letters > 0; letters--)
+                *end++ = (char)('a' + ss_rng_below(&rng, 26));
+        g->text[g->count] = words, g->bytes[g->count] = (size_t)(end - words);
+    }
+    return g;
+}
+
+static double run_sketch(contender *c) {
+    float *data = c->state;
+    ss_sketch *s;
+    must(ss_sketch_create(SKETCH_DIMS, SKETCH_ROWS, SS_GAUSSIAN, SS_SHORT_AXIS, 0, &s));
+    must(ss_sketch_apply(s, SS_LEFT, 0, 0, SKETCH_DIMS, SKETCH_ROWS, SKETCH_COLUMNS, 1, data,
+                         SS_ROW_MAJOR, SKETCH_COLUMNS, 0,
+                         data + (size_t)SKETCH_ROWS * SKETCH_COLUMNS, SS_ROW_MAJOR,
+                         SKETCH_COLUMNS));
+    ss_sketch_destroy(s);
+    return 0;
+}
+
+bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
+    if (!backend_runs(b->backend))
+        return FAIL(why, "this processor lacks the instructions");
+    switch (b->task) {
+    case FORWARD:
+        *c = forward_contender(workload_for(s, b), b->variant, b->backend);
+        return true;
+    case BACKWARD:
+        *c = backward_contender(workload_for(s, b), b->variant);
+        return true;
+    case FLOOR:
+    case DENSE:
+        *c = (b->task == FLOOR ? floor_contender : dense_contender)(workload_for(s, b));
+        return true;
+    case SAMPLE:
+        s->vectors = s->vectors.rows ? s->vectors : synthetic_softmax(64, 1024, 2, s->seed);
+        *c = sampler_contender(b->variant, s->vectors, 16);
+        return true;
+    case WEIGHTS:
+        s->weights =
+            s->weights ? s->weights : random_weights(WEIGHT_COUNT, LOG_NORMAL_WEIGHTS, s->seed);
+        *c = weights_contender(b->structure, b->operation, s->weights, WEIGHT_COUNT);
+        return true;
+    case EMBED:
+        *c = embed_contender(documents_for(s), SS_BACKEND_AUTO);
+        return true;
+    case SKETCH:
+        if (!s->sketched)
+            s->sketched =
+                normal_floats((size_t)(SKETCH_ROWS + SKETCH_DIMS) * SKETCH_COLUMNS, 1, s->seed, 8);
+        *c = (contender){.run = run_sketch, .state = s->sketched, .items = SKETCH_ROWS};
+        return true;
+    default:
+        return gpu_ready(why) &&
+               gpu_contender(workload_for(s, b), (gpu_task)(b->task - GPU_FORWARD), b->variant, c,
+                             why);
+    }
+}
+
+void suite_free(suite *s) {
+    workload_free(&s->standard), workload_free(&s->icefall);
+    glosses_free(&s->documents);
+    free(s->vectors.values), free(s->weights), free(s->sketched), free(s);
+}
+
+/* Independent chains keep every execution unit busy, so a neighbour on the core shows in full. */
+static double run_yardstick(contender *c) {
+    uint64_t a = 1, b = 2, d = 3, e = 4;
+    for (size_t i = 0; i < c->items; i++) {
+        a += i, b ^= i, d -= i, e |= i;
+        __asm__ volatile("" : "+r"(a), "+r"(b), "+r"(d), "+r"(e));
+        a ^= i, b += i, d |= i, e -= i;
+        __asm__ volatile("" : "+r"(a), "+r"(b), "+r"(d), "+r"(e));
+    }
+    return 0;
+}
+
+contender yardstick_contender(void) {
+    return (contender){.run = run_yardstick, .items = 100000};
+}
+
+/* Valgrind counts inside this function, which it finds by name. */
+__attribute__((noinline)) double counted_call(contender *c) {
+    volatile double own_time = c->run(c);
+    return own_time;
+}
+
+void suite_serve(suite *s) {
+    contender *ready = allocate(s->count, sizeof *ready);
+    problem why;
+    for (text line; fgets(line.s, sizeof line.s, stdin); fflush(stdout)) {
+        line.s[strcspn(line.s, "\n")] = 0;
+        size_t i = 0;
+        while (i < s->count && strcmp(s->all[i].name, line.s) != 0)
+            i++;
+        contender *c = &ready[i];
+        if (i == s->count || (!c->run && !suite_contender(s, &s->all[i], c, &why))) {
+            puts("0");
+            continue;
+        }
+        if (!c->calls)
+            calibrate(c, s->small ? 0 : 4e-3);
+        if (s->small)
+            counted_call(c);
+        printf("%.8g\n", s->small ? (double)c->items : take_turn(c));
+    }
+    release_all(ready, s->count);
+    free(ready);
+}

@@ -1,0 +1,63 @@
+/* The named benchmarks of `softsample bench`. */
+#ifndef SUITE_H
+#define SUITE_H
+
+#include "measure/contenders.h"
+#include "measure/roster.h"
+#include "measure/workload.h"
+
+typedef enum task {
+    FORWARD,
+    BACKWARD,
+    FLOOR,
+    DENSE,
+    GPU_FORWARD,
+    GPU_BACKWARD,
+    GPU_FLOOR,
+    GPU_DENSE,
+    GPU_TRANSFER,
+    GPU_COPY,
+    SAMPLE,
+    WEIGHTS,
+    EMBED,
+    SKETCH
+} task;
+
+typedef struct benchmark {
+    char name[96];
+    task task;
+    const ss_variant *variant;
+    ss_backend backend;
+    bool icefall;
+    structure structure;
+    operation operation;
+    bool counted; /* its instructions are the project's own, and repeat exactly */
+} benchmark;
+
+enum { MOST_BENCHMARKS = 3 * MOST_VARIANTS + 32 };
+
+/* The inputs are made when first needed, and shared. */
+typedef struct suite {
+    benchmark all[MOST_BENCHMARKS];
+    size_t count, threads;
+    uint64_t seed;
+    bool small; /* sizes for valgrind */
+    workload standard, icefall;
+    matrix vectors;
+    double *weights;
+    glosses documents;
+    float *sketched;
+} suite;
+
+suite *suite_make(const roster *variants, size_t threads, uint64_t seed, bool small);
+/* False, with the reason, if this machine cannot run it. */
+bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why);
+void suite_free(suite *s);
+
+/* A fixed loop that no change to the project affects. It shows how busy the machine is. */
+contender yardstick_contender(void);
+
+/* Answers each benchmark name on standard input with one turn's ns for an item, or 0. */
+void suite_serve(suite *s);
+
+#endif

@@ -1,0 +1,57 @@
+#include "json.h"
+
+#include "input.h"
+#include "output.h"
+#include "say.h"
+#include "text.h"
+
+enum { MAX_JSON_BYTES = 1 << 23 };
+
+json_t *json_read(const char *path, problem *p) {
+    input in;
+    if (!input_open(&in, path, p)) {
+        input_close(&in);
+        return NULL;
+    }
+    text_stream t;
+    text_open(&t, in.file, in.name, NULL);
+    bool ok = true;
+    while (ok && !t.ended)
+        ok = text_read_more(&t, p) &&
+             (t.length <= MAX_JSON_BYTES || FAIL(p, "%s is over the limit of 8 MiB", in.name));
+    json_error_t error;
+    json_t *json = ok ? json_loadb(t.text, t.length, JSON_REJECT_DUPLICATES, &error) : NULL;
+    if (ok && !json)
+        describe(p, "%s:%d:%d: %s", in.name, error.line, error.column, error.text);
+    text_close(&t);
+    input_close(&in);
+    return json;
+}
+
+bool json_write(const json_t *json, const char *path, problem *p) {
+    output out;
+    if (!output_open(&out, path, p))
+        return false;
+    json_dumpf(json, out.file, JSON_INDENT(1) | JSON_REAL_PRECISION(8));
+    fputc('\n', out.file);
+    return output_close(&out, true, p);
+}
+
+json_t *json_text(const char *bytes) {
+    json_t *string = json_string(bytes);
+    if (string)
+        return string;
+    text plain = say("%s", bytes);
+    for (char *c = plain.s; *c; c++)
+        *c = (char)(*c & 0x80 ? '?' : *c);
+    return json_string(plain.s);
+}
+
+const char *json_field(const json_t *object, const char *key) {
+    const char *value = json_string_value(json_object_get(object, key));
+    return value ? value : "";
+}
+
+double json_number_at(const json_t *object, const char *key) {
+    return json_number_value(json_object_get(object, key));
+}

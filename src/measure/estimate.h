@@ -1,0 +1,34 @@
+/* Measured values with their intervals. */
+#ifndef ESTIMATE_H
+#define ESTIMATE_H
+
+#include <stddef.h>
+
+/* A value and its 95% interval. */
+typedef struct estimate {
+    double value, low, high;
+} estimate;
+
+estimate exactly(double value);
+estimate scaled(estimate e, double factor);
+/* numerator / e */
+estimate inverted(estimate e, double numerator);
+/* Of independent estimates. */
+estimate quotient(estimate a, estimate b);
+estimate square_root(estimate e);
+
+typedef struct tally {
+    double count, sum, squares;
+} tally;
+
+void tally_add(tally *t, double x);
+/* Student's interval. */
+estimate tally_mean(const tally *t);
+/* Wilson's interval. */
+estimate proportion(size_t hits, size_t trials);
+/* With the interval that order statistics give. Up to 8 values, that is their range. */
+estimate median_of(const double *x, size_t n);
+/* The least-squares slope of log y on log x, for at least 3 points. */
+estimate log_slope(const double *x, const double *y, size_t n);
+
+#endif

@@ -1,0 +1,33 @@
+up_to_prefix = []
+foreach part : get_option('bindir').split('/')
+  up_to_prefix += '..'
+endforeach
+build = configuration_data()
+build.set_quoted('DATA_FROM_PROGRAM', '/'.join(up_to_prefix) / data_folder)
+build.set_quoted('DATA_FOLDER', get_option('prefix') / data_folder)
+build.set_quoted('SOURCE_FOLDER', meson.project_source_root())
+build.set_quoted('CUDA_LIBRARIES', cuda_folder)
+build.set_quoted('BUILD_COMPILER', cc.get_id() + ' ' + cc.version())
+build.set_quoted('BUILD_FLAGS', ' '.join(['-O' + get_option('optimization')] + numeric_flags + get_option('c_args')))
+build.set_quoted('BOOK_CHAPTERS', ' '.join(chapter_names))
+configure_file(output: 'build.h', configuration: build)
+commit_header = vcs_tag(
+  input: 'commit.h.in',
+  output: 'commit.h',
+  command: ['git', 'describe', '--always', '--dirty', '--abbrev=12'],
+  fallback: 'unknown',
+)
+
+measure_needs = [
+  formats_dep, gsl.partial_dependency(compile_args: true), cc.find_library('gsl'), cc.find_library('dl', required: false),
+]
+measure = static_library(
+  'measure',
+  custom_target(input: book / '14-measuring.md', output: 'measure.c', command: tangle),
+  commit_header,
+  'contenders.c', 'contract.c', 'estimate.c', 'fatal.c', 'gpu.c', 'inputs.c', 'machine.c', 'process.c',
+  'progress.c', 'resource.c', 'roster.c', 'scratch.c', 'timing.c', 'workload.c',
+  dependencies: measure_needs,
+)
+measure_dep = declare_dependency(link_with: measure, dependencies: measure_needs)
+install_data('peers.py', install_dir: data_folder / 'src/measure')

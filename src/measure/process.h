@@ -1,0 +1,29 @@
+/* Other programs. They are started without a shell, so no argument is ever interpreted. */
+#ifndef PROCESS_H
+#define PROCESS_H
+
+#include "timing.h"
+
+#include <sys/types.h>
+
+enum { NOT_INSTALLED = 127 };
+
+/* Runs it in `folder`, and returns its exit status. */
+int run_program(const char *folder, const char *const *argv);
+
+/* A program that answers each line with a line. */
+typedef struct server {
+    pid_t pid;
+    FILE *to, *from;
+} server;
+
+server server_start(const char *const *argv, bool quiet);
+/* False if it has ended. */
+bool server_ask(server *s, const char *question, text *answer);
+void server_stop(server *s);
+
+/* A method of src/measure/peers.py, as a contender. False, with the reason, if it cannot
+ * run. $PYTHON names the interpreter. */
+bool python_peer(const char *method, const char *input, contender *c, problem *why);
+
+#endif

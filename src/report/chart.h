@@ -1,0 +1,44 @@
+/* Numbers to be plotted, and the gnuplot script that plots them. */
+#ifndef CHART_H
+#define CHART_H
+
+#include "measure/estimate.h"
+#include "measure/fatal.h"
+
+typedef enum trace_kind { MEASURED, THEORY, CELLS } trace_kind;
+
+typedef struct trace {
+    char panel[32], series[160];
+    trace_kind kind;
+} trace;
+
+typedef struct datum {
+    size_t trace;
+    double x, y;
+    estimate value;
+} datum;
+
+typedef struct chart {
+    trace *traces;
+    datum *data;
+    size_t trace_count, trace_room, count, room;
+    text title, footnote;
+} chart;
+
+/* A panel is named by one word, which the script passes to curves(), dots() or cells(). */
+void chart_point(chart *c, const char *panel, const char *series, double x, estimate value);
+void chart_line(chart *c, const char *panel, const char *series, double x, double value);
+void chart_dot(chart *c, const char *panel, const char *series, estimate value);
+void chart_cell(chart *c, const char *panel, double x, double y, estimate value);
+void chart_free(chart *c);
+
+/* Writes data.csv and NAME.gp into `folder`. The script is the shared style around the shipped file
+ * `body`. Then gnuplot draws NAME.svg and NAME.pdf; returns its exit status. */
+int chart_render(const chart *c, const char *folder, const char *name, const char *body);
+/* Draws it to one .svg or .pdf file. */
+bool chart_save(const chart *c, const char *body, const char *path, problem *p);
+
+/* Copies a file to a stream; false if it cannot be read. */
+bool copy_file(const char *path, FILE *out);
+
+#endif

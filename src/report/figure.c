@@ -1,0 +1,138 @@
+#include "figure.h"
+
+#include "formats/output.h"
+#include "measure/machine.h"
+#include "measure/scratch.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <unistd.h>
+
+static json_t *json_finite(double x) {
+    return isfinite(x) ? json_real(x) : json_null();
+}
+
+void figure_claim(figure *f, claim c) {
+    static const char *const rulings[] = {"holds", "holds with a limit", "fails"};
+    json_array_append_new(
+        f->claims,
+        json_pack("{ss so ss so so so so ss ss}", "id", c.id, "claim", json_text(c.statement),
+                  "source", c.source, "quantity", json_text(c.quantity), "value",
+                  json_finite(c.measured.value), "low", json_finite(c.measured.low), "high",
+                  json_finite(c.measured.high), "rule", c.rule, "verdict", rulings[c.ruling]));
+}
+
+ruling rule_on(bool holds, bool holds_with_a_limit) {
+    return holds ? HOLDS : holds_with_a_limit ? HOLDS_WITH_A_LIMIT : FAILS;
+}
+
+void figure_not_measured(figure *f, const char *what, const char *why) {
+    text note = say("%s: not measured (%s).", what, why), *footnote = &f->chart->footnote;
+    json_array_append_new(f->not_measured, json_text(note.s));
+    append(footnote->s, sizeof footnote->s, "%s%s", footnote->s[0] ? " " : "", note.s);
+}
+
+const ss_variant *figure_variant(const figure *f, const char *name) {
+    problem p;
+    const ss_variant *variant = roster_find(f->variants, name, &p);
+    if (!variant)
+        FATAL("%s", p.text);
+    return variant;
+}
+
+roster figure_variants(const figure *f, const char *names) {
+    roster r = *f->variants;
+    problem p;
+    if (!roster_choose(&r, names, &p))
+        FATAL("%s", p.text);
+    return r;
+}
+
+size_t effort(const figure *f, size_t quick, size_t full) {
+    return f->quick ? quick : full;
+}
+
+void figure_race(const figure *f, contender *all, size_t count) {
+    race(all, count, effort(f, 3, 15), f->quick ? 2e-4 : 4e-3, NULL);
+}
+
+size_t field_add(field *x, const char *name, contender c) {
+    snprintf(x->names[x->count], sizeof *x->names, "%.79s", name);
+    x->all[x->count] = c;
+    return x->count++;
+}
+
+void field_plot(const figure *f, field *x, const char *panel, double at) {
+    figure_race(f, x->all, x->count);
+    for (size_t i = 0; i < x->count; i++)
+        chart_point(f->chart, panel, x->names[i], at, median_time(&x->all[i]));
+}
+
+void field_clear(field *x) {
+    release_all(x->all, x->count);
+    x->count = 0;
+}
+
+bool figure_glosses(figure *f, glosses *g) {
+    problem p;
+    if (glosses_load(g, &p) && (g->count >= 1000 || FAIL(&p, "WordNet has too few glosses")))
+        return true;
+    figure_not_measured(f, "This figure", p.text);
+    FINDING(f, "Not measured: WordNet is missing");
+    glosses_free(g);
+    return false;
+}
+
+static void write_record(const experiment *e, const figure *f, const char *folder) {
+    json_t *record = json_pack("{si ss so ss sb so so so}", "format", FIGURE_FORMAT, "figure",
+                               e->name, "finding", json_text(f->chart->title.s), "method",
+                               e->method, "quick", f->quick, "claims", f->claims, "not_measured",
+                               f->not_measured, "machine", machine_record(f->seed));
+    output out;
+    problem p = {"out of memory"};
+    text path = say("%s/record.json", folder);
+    if (!record || !output_open(&out, path.s, &p))
+        FATAL("%s", p.text);
+    json_dumpf(record, out.file, JSON_INDENT(1) | JSON_REAL_PRECISION(6));
+    fputc('\n', out.file);
+    if (!output_close(&out, true, &p))
+        FATAL("%s", p.text);
+    json_decref(record);
+}
+
+/* Signals wait meanwhile, so a figure is never half old and half new. */
+static void move_into_place(const char *draft, const char *folder, const char *name, bool drawn) {
+    problem p;
+    if (!make_folder(folder, &p))
+        FATAL("%s", p.text);
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    text files[] = {say("data.csv"), say("record.json"), say("%s.gp", name), say("%s.svg", name),
+                    say("%s.pdf", name)};
+    for (size_t i = 0; i < COUNT(files); i++) {
+        text target = say("%s/%s", folder, files[i].s);
+        if (i >= 3 && !drawn)
+            unlink(target.s); /* It would show the old data. */
+        else if (rename(say("%s/%s", draft, files[i].s).s, target.s) != 0)
+            FATAL("cannot write %s: %s", target.s, strerror(errno));
+    }
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+int figure_make(const listed_figure *listed, const char *folder, bool quick, uint64_t seed,
+                const roster *variants) {
+    const experiment *e = listed->experiment;
+    const char *draft = scratch_open(folder);
+    chart c = {0};
+    figure f = {quick, seed, variants, &c, json_array(), json_array()};
+    if (quick)
+        c.footnote = say("A quick run: fewer draws and smaller sizes than the method states.");
+    e->run(&f);
+    write_record(e, &f, draft);
+    int status = chart_render(&c, draft, e->name, c.count ? listed->script : "src/report/blank.gp");
+    move_into_place(draft, say("%s/%s", folder, e->name).s, e->name, status == 0);
+    scratch_close();
+    chart_free(&c);
+    return status;
+}

@@ -1,0 +1,83 @@
+/* One experiment: what its driver is given, and what it reports. */
+#ifndef FIGURE_H
+#define FIGURE_H
+
+#include "chart.h"
+#include "measure/contenders.h"
+#include "measure/roster.h"
+#include "measure/workload.h"
+
+#include <jansson.h>
+
+/* Of record.json and the data.csv beside it. */
+enum { FIGURE_FORMAT = 1 };
+
+typedef struct figure {
+    bool quick;
+    uint64_t seed;
+    const roster *variants;
+    chart *chart;
+    json_t *claims, *not_measured;
+} figure;
+
+typedef struct experiment {
+    const char *name;
+    const char *method; /* Markdown */
+    void (*run)(figure *f);
+} experiment;
+
+typedef struct listed_figure {
+    const experiment *experiment;
+    const char *script; /* the path of its plot.gp */
+} listed_figure;
+
+/* In the report's order, and then a zeroed one. The build hands this list to the program. */
+extern const listed_figure figures[];
+
+/* States what was found, as the figure's title. */
+#define FINDING(f, ...) ((f)->chart->title = say(__VA_ARGS__))
+
+typedef enum ruling { HOLDS, HOLDS_WITH_A_LIMIT, FAILS } ruling;
+
+/* A row of the ledger. */
+typedef struct claim {
+    const char *id, *statement, *source, *quantity;
+    estimate measured;
+    const char *rule;
+    ruling ruling;
+} claim;
+
+#define SOFTSAMPLE_NOTES "Povey's SoftSample notes"
+
+void figure_claim(figure *f, claim c);
+ruling rule_on(bool holds, bool holds_with_a_limit);
+void figure_not_measured(figure *f, const char *what, const char *why);
+
+const ss_variant *figure_variant(const figure *f, const char *name);
+/* The built-in variants named in a list such as "heap,topk", and every plug-in. */
+roster figure_variants(const figure *f, const char *names);
+/* The size of a run: `full`, or `quick` for a first look. */
+size_t effort(const figure *f, size_t quick, size_t full);
+void figure_race(const figure *f, contender *all, size_t count);
+/* Contenders that race together, each with its name in the chart. */
+typedef struct field {
+    contender all[MOST_VARIANTS + 16];
+    char names[MOST_VARIANTS + 16][80];
+    size_t count;
+} field;
+
+/* Returns its place. */
+size_t field_add(field *x, const char *name, contender c);
+/* Races them, and plots each one's time at `at`. */
+void field_plot(const figure *f, field *x, const char *panel, double at);
+/* Releases them all, and leaves it empty. */
+void field_clear(field *x);
+
+/* False, with a note that nothing was measured, if WordNet is not installed. */
+bool figure_glosses(figure *f, glosses *g);
+
+/* Runs it, and puts its files into folder/NAME together. Returns gnuplot's exit status. */
+int figure_make(const listed_figure *listed, const char *folder, bool quick, uint64_t seed,
+                const roster *variants);
+
+#endif

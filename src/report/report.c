@@ -1,0 +1,180 @@
+#include "report.h"
+
+#include "figure.h"
+#include "formats/escape.h"
+#include "formats/output.h"
+#include "measure/build.h"
+#include "measure/machine.h"
+#include "measure/process.h"
+#include "measure/resource.h"
+#include "measure/scratch.h"
+
+#include <unistd.h>
+
+/* Takes in the figures of earlier runs too, so that one figure can be remade alone. */
+static bool load_records(const char *folder, json_t *records, problem *p) {
+    for (const listed_figure *f = figures; f->experiment; f++) {
+        text path = say("%s/%s/record.json", folder, f->experiment->name);
+        if (access(path.s, F_OK) != 0)
+            continue;
+        json_t *record = json_read(path.s, p);
+        if (!record)
+            return false;
+        json_array_append_new(records, record);
+        json_int_t format = json_integer_value(json_object_get(record, "format"));
+        if (format < 1 || format > FIGURE_FORMAT ||
+            strcmp(json_field(record, "figure"), f->experiment->name) != 0)
+            return FAIL(p, "%s is not this figure's record in a format up to %d", path.s,
+                        FIGURE_FORMAT);
+    }
+    return true;
+}
+
+static void write_cell(FILE *out, const char *before, const json_t *object, const char *key) {
+    fputs(before, out);
+    write_markdown_text(out, json_field(object, key));
+}
+
+static void write_claim(FILE *out, const json_t *c, const char *figure_name, const char *page) {
+    const json_t *value = json_object_get(c, "value");
+    double low = json_number_value(json_object_get(c, "low"));
+    double high = json_number_value(json_object_get(c, "high"));
+    write_cell(out, "| ", c, "id");
+    write_cell(out, " | ", c, "claim");
+    write_cell(out, " (", c, "source");
+    write_cell(out, ") | ", c, "quantity");
+    fprintf(out, json_is_number(value) ? ": **%.4g**" : ": not finite", json_number_value(value));
+    if (low != high)
+        fprintf(out, " (%.4g to %.4g)", low, high);
+    write_cell(out, " | **", c, "verdict");
+    write_cell(out, "** | ", c, "rule");
+    fprintf(out, " | [%s](%s#%s) |\n", figure_name, page, figure_name);
+}
+
+static void write_ledger(FILE *out, const json_t *records, const char *page) {
+    fputs(
+        "Each verdict is computed from the measurement by the rule beside it. Intervals are 95%; a "
+        "value without one is a count or an extreme.\n\n"
+        "| No. | Claim (source) | Measured | Verdict | Rule | Figure "
+        "|\n|---|---|---|---|---|---|\n",
+        out);
+    size_t i, j;
+    const json_t *record, *c;
+    for (int digit = '1'; digit <= '9'; digit++)
+        json_array_foreach (records, i, record)
+            json_array_foreach (json_object_get(record, "claims"), j, c)
+                if (json_field(c, "id")[0] == digit)
+                    write_claim(out, c, json_field(record, "figure"), page);
+}
+
+static void write_figure(FILE *out, const char *folder, const json_t *record) {
+    const char *name = json_field(record, "figure");
+    fprintf(out, "\n### %s\n", name);
+    write_cell(out, "\n**", record, "finding");
+    fputs("**\n\n", out);
+    if (access(say("%s/%s/%s.svg", folder, name, name).s, F_OK) == 0)
+        fprintf(out, "![The figure %s](%s/%s.svg)\n\n[PDF](%s/%s.pdf) · ", name, name, name, name,
+                name);
+    fprintf(out,
+            "[data](%s/data.csv) · [gnuplot script](%s/%s.gp) · [record](%s/record.json)\n\n%s\n",
+            name, name, name, name, json_field(record, "method"));
+    if (json_is_true(json_object_get(record, "quick")))
+        fputs("\nThis was a quick run, with fewer draws and smaller sizes.\n", out);
+    size_t i;
+    const json_t *note;
+    json_array_foreach (json_object_get(record, "not_measured"), i, note) {
+        fputs("\n", out);
+        write_markdown_text(out, json_is_string(note) ? json_string_value(note) : "");
+        fputs("\n", out);
+    }
+}
+
+static void write_report(FILE *out, const char *folder, const json_t *records, json_t *machine) {
+    fputs("# softsample: the report\n\nWhat the sources claim, and what was measured. "
+          "`softsample reproduce NAME` remakes one figure. Times are medians over rounds in which "
+          "the "
+          "contenders take turns; compare them only within a figure.\n\n## The ledger\n\n",
+          out);
+    write_ledger(out, records, "");
+    fputs("\n## The figures\n\n", out);
+    size_t i;
+    json_t *value;
+    json_array_foreach (records, i, value)
+        fprintf(out, "%s[%s](#%s)", i ? " · " : "", json_field(value, "figure"),
+                json_field(value, "figure"));
+    fputc('\n', out);
+    json_array_foreach (records, i, value)
+        write_figure(out, folder, value);
+    fputs("\n## The machine\n\nOf the latest run. Each figure's record has its own.\n\n| Item | "
+          "Value |\n|---|---|\n",
+          out);
+    const char *key;
+    json_object_foreach (machine, key, value) {
+        fprintf(out, "| `%s` | ", key);
+        if (json_is_integer(value))
+            fprintf(out, "%lld", (long long)json_integer_value(value));
+        write_cell(out, "", machine, key);
+        fputs(" |\n", out);
+    }
+}
+
+static bool write_markdown(const char *folder, const json_t *records, uint64_t seed, problem *p) {
+    text paths[] = {say("%s/ledger.md", folder), say("%s/report.md", folder),
+                    say("%s/machine.json", folder)};
+    json_t *machine = machine_record(seed),
+           *stored = json_pack("{si sO}", "format", FIGURE_FORMAT, "machine", machine);
+    output ledger = {0}, report = {0};
+    bool ok = output_open(&ledger, paths[0].s, p) && output_open(&report, paths[1].s, p);
+    if (ok) {
+        fputs("# The ledger of claims\n\n", ledger.file);
+        write_ledger(ledger.file, records, "report.md");
+        write_report(report.file, folder, records, machine);
+    }
+    ok = output_close(&ledger, ok, p);
+    ok = output_close(&report, ok, p) && json_write(stored, paths[2].s, p);
+    json_decref(machine), json_decref(stored);
+    return ok;
+}
+
+/* Runs in the results folder, where the filter looks for the figures. */
+static int weave(const char *folder, const char *source, const char *target, problem *p) {
+    const char *draft = scratch_open(folder);
+    text filter = resource("doc/weave/weave.lua"), template = resource("doc/weave/page.html");
+    text drafted = say("%s/page.html", strrchr(draft, '/') + 1);
+    /* Before pandoc 2.11, its reader for GitHub's Markdown knew no mathematics. */
+    const char *dialect = "--from=markdown+gfm_auto_identifiers-raw_html-raw_tex-smart-citations-"
+                          "implicit_figures-subscript-superscript";
+    int status = run_program(
+        folder,
+        (const char *[]){"pandoc", dialect, "--to=html5", "--mathml", "--fail-if-warnings",
+                         "--lua-filter", filter.s, "--template", template.s, "--metadata",
+                         say("book=%s", resource("doc").s).s, "--metadata",
+                         say("chapters=%s", BOOK_CHAPTERS).s, "--output", drafted.s, source, NULL});
+    if (!status && rename(say("%s/%s", folder, drafted.s).s, say("%s/%s", folder, target).s) != 0)
+        status = 1;
+    scratch_close();
+    if (status)
+        describe(p, "pandoc could not write %s/%s", folder, target);
+    return status;
+}
+
+bool report_write(const char *folder, uint64_t seed, text *page, problem *p) {
+    json_t *records = json_array();
+    bool ok = load_records(folder, records, p) && write_markdown(folder, records, seed, p);
+    json_decref(records);
+    if (!ok)
+        return false;
+    text book = resource("doc"), chapters = say(BOOK_CHAPTERS);
+    int status = weave(folder, "report.md", "index.html", p);
+    *page = say("%s/%s", folder, status ? "report.md" : "index.html");
+    if (status == NOT_INSTALLED) {
+        notice("pandoc is not installed, so the report is Markdown only and the book is not woven");
+        return true;
+    }
+    for (char *rest = chapters.s; !status && rest;) {
+        const char *name = strsep(&rest, " ");
+        status = !make_folder(say("%s/book", folder).s, p) ||
+                 weave(folder, say("%s/%s.md", book.s, name).s, say("book/%s.html", name).s, p);
+    }
+    return !status;
+}
