@@ -5,7 +5,7 @@ chapter_names = [
   '01-the-idea', '02-lower-bound', '03-random-numbers', '04-interface', '05-baselines', '06-heap',
   '07-flexle', '08-changing-weights', '09-systematic', '10-reorders', '11-rivals', '12-lookup',
   '13-backward', '14-measuring', '15-fast-cpu', '16-gpu', '17-dense-sketches', '18-hashed-ngrams',
-  '19-training', '20-which-sampler',
+  '19-training', '20-which-sampler', '21-deville', '22-selection',
 ]
 chapters = {
   '02-lower-bound.md': {'sources': ['bound.c']},
@@ -22,6 +22,8 @@ chapters = {
   '14-measuring.md': {'headers': ['measure.h']},
   '17-dense-sketches.md': {'sources': ['sketch.c'], 'headers': ['entries.h']},
   '18-hashed-ngrams.md': {'sources': ['embed.c'], 'headers': ['signs.h']},
+  '21-deville.md': {'headers': ['deville.h', 'strata.h', 'array_source.h']},
+  '22-selection.md': {'sources': ['selection.c'], 'headers': ['frame.h']},
 }
 
 tangled = []

@@ -32,7 +32,8 @@ kernel_libraries = []
 foreach name, flags : is_x86 ? instruction_sets : {}
   kernel_libraries += static_library(
     'kernels_' + name,
-    kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/gradients.c', 'kernels/table.c', book_headers,
+    kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/gradients.c', 'kernels/logits.c',
+    'kernels/table.c', book_headers,
     c_args: [flags, aligned_jumps],
     include_directories: library_include,
     gnu_symbol_visibility: 'hidden',

@@ -17,7 +17,8 @@ extras = {
 }
 foreach name : [
   'book/random_numbers', 'book/contract', 'book/known_values', 'book/systematic', 'book/flexle',
-  'book/allocation', 'book/lookup', 'book/kernels', 'book/backward', 'book/measuring',
+  'book/deville', 'book/selection', 'book/allocation', 'book/lookup',
+  'book/kernels', 'book/backward', 'book/measuring',
   'book/dense_sketches', 'book/hashed_ngrams', 'formats/tables', 'formats/arrays',
   'formats/tangler', 'formats/gate', 'cuda/kernels',
 ]

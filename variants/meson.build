@@ -11,6 +11,7 @@ variant_names = [
   'systematic-mix',
   'pivotal',
   'priority',
+  'deville',
 ]
 
 variant_sources = []

@@ -83,7 +83,7 @@ static bool prepare(job *j, const invocation *in, const ss_variant *variant, int
     if (j->cuda)
         j->device_bank =
             gpu_buffer(j->bank.rows, j->bank_file.count * ss_bank_type_size(j->bank.type));
-    return ss_check_logits(j->lookup, j->logits, j->batch) == SS_OK ||
+    return ss_check_logits(j->lookup, j->logits, SS_FLOAT32, j->batch, 0) == SS_OK ||
            FAIL(p, "%s: %s", a->name, ss_lookup_error(j->lookup));
 }
 

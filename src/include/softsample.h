@@ -177,6 +177,14 @@ ss_status ss_lookup_backward(ss_lookup *lookup, const float *logits, size_t batc
 /* The bank's gradient as sparse rows (batch, L, D): one for each read. */
 ss_status ss_lookup_sparse_grad(ss_lookup *lookup, size_t batch, const ss_read *reads,
                                 const float *out_grad, float *rows);
+/* Exactly the reads that ss_lookup_forward makes of the same values, with no bank; D plays no part.
+ * With N = 1 and K = L it keeps L of M logits. The variant to use is "deville". */
+ss_status ss_lookup_select(ss_lookup *lookup, const void *logits, ss_bank_type logit_type,
+                           size_t batch, uint64_t seed, uint64_t first_row, ss_read *reads);
+/* From the loss's gradient for each read's weight (batch, L), writes that for each logit. */
+ss_status ss_lookup_select_backward(ss_lookup *lookup, const void *logits, ss_bank_type logit_type,
+                                    size_t batch, const ss_read *reads, const float *weight_grad,
+                                    float *logit_grad);
 /* The place and cause of the last failure, such as "row 3, axis 1: every logit is -inf". */
 const char *ss_lookup_error(const ss_lookup *lookup);
 void ss_lookup_destroy(ss_lookup *lookup);

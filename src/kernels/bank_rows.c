@@ -56,6 +56,13 @@ void ISA_SYMBOL(gather)(const ss_bank *bank, const ss_read *reads, size_t l, flo
     gather_any(bank, reads, used_reads(reads, l), NULL, 0, out, false);
 }
 
+void ISA_SYMBOL(gather_rows)(const ss_forward_job *job, const ss_read *reads, size_t l,
+                             size_t first, size_t rows) {
+    for (size_t r = 0; r < rows; r++, reads += l)
+        gather_any(&job->bank, reads, used_reads(reads, l), r + 1 < rows ? reads + l : NULL, 0,
+                   job->out + (first + r) * job->bank.d, job->streaming);
+}
+
 SS_INLINE void take_row(pump *p) {
     p->reads = reads_of(p, p->row), p->ahead = reads_of(p, ss_min(p->row + 1, p->ready - 1));
     p->count = used_reads(p->reads, p->l);
@@ -109,7 +116,7 @@ float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t
                         size_t begin, size_t end) {
     vfloat top = splat(-INFINITY);
     for (size_t row = begin; row < end; row++) {
-        const float *logits = job->logits + row * logits_per_row;
+        const float *logits = (const float *)job->logits + row * logits_per_row;
         size_t soon = row + lead < end ? lead : 0, i = 0;
         for (; i + LANES <= logits_per_row; i += LANES) {
             if (lead)

@@ -4,7 +4,7 @@
 
 SS_INLINE bool exponentiate_sized(row_block *b, size_t axis, size_t m) {
     size_t row_length = b->plan->shape.n * m, vectors = vectors_for(m);
-    const float *logits = b->job->logits + b->first * row_length + axis * m;
+    const float *logits = b->logits + axis * m;
     float top[SS_MOST_BLOCK_ROWS];
     for (size_t r = 0; r < b->rows; r++)
         top[r] = top_logit(logits + r * row_length, m);
@@ -121,7 +121,7 @@ static pump pump_for(const ss_lookup *plan, const ss_worker *w, const ss_forward
     return (pump){.quick = quick,
                   .bank = job->bank,
                   .ring = w->reads,
-                  .outputs = job->out + begin * s->d,
+                  .outputs = job->out ? job->out + begin * s->d : NULL,
                   .l = s->l,
                   .at = s->d,
                   .streaming = job->streaming && can_stream(job->out, s->d),
@@ -147,6 +147,8 @@ ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forw
     bool valid = true;
     for (b.first = begin; valid && b.first < end; b.first += b.rows) {
         b.rows = ss_min(standard ? LANES : plan->block_rows, end - b.first);
+        b.logits = ss_float_logits(plan, job->logits, job->logit_type, b.first * s->n * s->m,
+                                   b.rows * s->n * s->m, w->widened);
         ss_read *reads = reads_of(&p, p.ready);
         valid = (standard && b.rows == LANES && ISA_SYMBOL(standard_block)(&b, reads)) ||
                 choose_reads(&b, reads);
@@ -154,7 +156,7 @@ ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forw
             memcpy(job->reads + b.first * s->l, reads, b.rows * s->l * sizeof *reads);
         if (p.ready > SS_MOST_BLOCK_ROWS)
             ISA_SYMBOL(pump_until)(&p, p.ready - SS_MOST_BLOCK_ROWS / 2);
-        p.ready += valid ? b.rows : 0;
+        p.ready += valid && job->out ? b.rows : 0;
     }
     ISA_SYMBOL(pump_until)(&p, p.ready);
     _mm_sfence();

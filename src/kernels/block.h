@@ -14,6 +14,7 @@ struct row_block {
     const ss_lookup *plan;
     const ss_worker *w; /* row r's values are at w->values + r * pitch, padded with zeros */
     const ss_forward_job *job;
+    const float *logits; /* of its first row */
     thin_fn *thin;
     pump *pump;
     size_t first, rows, pitch;
@@ -33,9 +34,7 @@ SS_INLINE size_t vectors_for(size_t n) {
 
 /* In each lane, the stage's Philox block `number` for the block's row `row`. */
 SS_INLINE void stage_blocks(const row_block *b, size_t stage, vint row, vint number, vint x[4]) {
-    x[0] = number, x[1] = splat_int((uint32_t)stage);
-    add_wide(b->job->first_row + b->first, row, &x[2], &x[3]);
-    philox_lanes(b->job->seed, x);
+    stage_words(b->job->seed, b->job->first_row + b->first, stage, row, number, x);
 }
 
 #endif

@@ -5,13 +5,30 @@
 static float reference_floor(const ss_forward_job *job, size_t logits_per_row, size_t l,
                              size_t lead, size_t begin, size_t end) {
     (void)lead;
+    const float *logits = job->logits;
     float top = -INFINITY;
     for (size_t row = begin; row < end; row++) {
         for (size_t i = row * logits_per_row; i < (row + 1) * logits_per_row; i++)
-            top = job->logits[i] > top ? job->logits[i] : top;
+            top = logits[i] > top ? logits[i] : top;
         ss_reference_gather(&job->bank, job->reads + row * l, l, job->out + row * job->bank.d);
     }
     return top;
+}
+
+static float reference_log_sum_exp(const float *logits, size_t m, size_t lead) {
+    (void)lead;
+    float top = -INFINITY;
+    double sum = 0;
+    for (size_t i = 0; i < m; i++)
+        top = logits[i] > top ? logits[i] : top;
+    for (size_t i = 0; i < m; i++)
+        sum += ss_exp(logits[i] - top);
+    return top + logf((float)sum);
+}
+
+static void reference_widen(const void *logits, ss_bank_type type, size_t count, float *out) {
+    for (size_t i = 0; i < count; i++)
+        out[i] = ss_bank_value(logits, type, i);
 }
 
 static const ss_kernels reference = {
@@ -27,6 +44,11 @@ static const ss_kernels reference = {
     .add_signs = ss_reference_add_signs,
     .unit_l1 = ss_unit_l1,
     .floor = reference_floor,
+    .widen = reference_widen,
+    .log_sum_exp = reference_log_sum_exp,
+    .deville = ss_reference_deville,
+    .keep_logits = ss_reference_keep_logits,
+    .keep_values = ss_reference_keep_values,
 };
 
 static const ss_kernels *table_for(ss_backend backend) {

@@ -88,31 +88,37 @@ SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_
     return sum;
 }
 
-SS_INLINE ss_status rows_sized(const ss_shape *s, size_t m, ss_worker *w,
+SS_INLINE ss_status rows_sized(const ss_lookup *plan, size_t m, ss_worker *w,
                                const ss_backward_job *job, size_t begin, size_t end) {
+    const ss_shape *s = &plan->shape;
     SS_ASSUME((uint32_t)m > 0);
     bool streaming = job->streaming && can_stream(job->logit_grad, m);
     for (size_t row = begin; row < end; row++) {
         size_t later = ss_min(row + 1, end - 1), count = 0;
-        fetcher f = {&job->bank,
-                     job->reads + later * s->l,
-                     (const char *)(job->out_grad + later * s->d),
-                     s->l,
-                     s->d * ss_bank_type_size(job->bank.type),
-                     0};
-        for (const ss_read *r = job->reads + row * s->l; r < job->reads + (row + 1) * s->l; r++)
-            w->reads[count] = *r, count += r->slot != SS_NO_SLOT;
-        for (size_t j = 0; j < count; j += TOGETHER)
-            weigh(&job->bank, w->reads + j, ss_min(TOGETHER, count - j),
-                  job->out_grad + row * s->d);
+        fetcher f = {.bank = &job->bank, .reads = job->reads + later * s->l, .l = s->l};
+        for (size_t at = row * s->l; at < (row + 1) * s->l; at++) {
+            w->reads[count] = job->reads[at];
+            if (job->weight_grad)
+                w->reads[count].weight *= job->weight_grad[at];
+            count += job->reads[at].slot != SS_NO_SLOT;
+        }
+        if (!job->weight_grad) {
+            f.out_grad = (const char *)(job->out_grad + later * s->d);
+            f.row_bytes = s->d * ss_bank_type_size(job->bank.type);
+            for (size_t j = 0; j < count; j += TOGETHER)
+                weigh(&job->bank, w->reads + j, ss_min(TOGETHER, count - j),
+                      job->out_grad + row * s->d);
+        }
         float total = 0;
         for (size_t j = 0; j < count; j++)
             total += w->reads[j].weight;
         for (size_t axis = s->n; axis-- > 0;) {
             size_t at = (row * s->n + axis) * m;
             float *grad = streaming ? w->values : job->logit_grad + at;
-            double sum = exponentiate(job->logits + at, m, job->logits + (later * s->n + axis) * m,
-                                      &f, grad);
+            const float *logits = ss_float_logits(plan, job->logits, job->logit_type, at, m, grad);
+            const void *next =
+                ss_logits_at(job->logits, job->logit_type, (later * s->n + axis) * m);
+            double sum = exponentiate(logits, m, next, &f, grad);
             if (isnan(sum))
                 return SS_BAD_VALUE;
             float factor = (float)(-total / sum);
@@ -132,8 +138,8 @@ SS_INLINE ss_status rows_sized(const ss_shape *s, size_t m, ss_worker *w,
 ss_status ISA_SYMBOL(logit_grad)(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job,
                                  size_t begin, size_t end) {
     const ss_shape *s = &plan->shape;
-    ss_status status = s->m == 128 ? rows_sized(s, 128, w, job, begin, end)
-                                   : rows_sized(s, s->m, w, job, begin, end);
+    ss_status status = s->m == 128 ? rows_sized(plan, 128, w, job, begin, end)
+                                   : rows_sized(plan, s->m, w, job, begin, end);
     _mm_sfence();
     return status;
 }

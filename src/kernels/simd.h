@@ -12,10 +12,19 @@
 #include "simd_avx2.h"
 #endif
 
+#define SIGN_BIT 0x80000000u
+
 enum { LINE_BYTES = 64 };
+
+typedef double all_doubles __attribute__((vector_size(2 * sizeof(vfloat))));
 
 SS_INLINE vint splat_int(uint32_t x) {
     return (vint){0} + x;
+}
+
+/* 1 << place, or 0 where the place is outside the word. */
+SS_INLINE vint bit_at(vint place) {
+    return shift_left(splat_int(1), place);
 }
 
 SS_INLINE vfloat load(const void *at) {
@@ -42,6 +51,38 @@ SS_INLINE vfloat load_some(const float *at, size_t count, float filler) {
     return (vfloat)choose(wanted, (vint)_mm256_maskload_ps(at, (__m256i)wanted),
                           (vint)splat(filler));
 #endif
+}
+
+SS_INLINE vfloat power_of_two(vint exponent) {
+    return (vfloat)((exponent + 127) << 23);
+}
+
+/* Exact if the bit below the highest is clear, so that the conversion cannot round up. */
+SS_INLINE vint exponent_of(vint x) {
+    return ((vint)to_float(x) >> 23) - 127;
+}
+
+/* The largest float that is not above a positive number. */
+SS_INLINE vfloat float_up_to(vint x) {
+    vfloat near = to_float(x);
+    return (vfloat)((vint)near - only(above_int(to_nearest(near) - x, splat_int(0)), splat_int(1)));
+}
+
+/* Of numbers under 2^31, rounded down. */
+SS_INLINE vint quotients(vint a, vint b) {
+    typedef int32_t ints __attribute__((vector_size(sizeof(vint))));
+    return (vint) __builtin_convertvector(__builtin_convertvector((ints)a, all_doubles) /
+                                              __builtin_convertvector((ints)b, all_doubles),
+                                          ints);
+}
+
+/* table[index] by single loads, since the gather instruction is very slow on some processors. */
+SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {
+    const volatile uint32_t *at = (const volatile uint32_t *)index;
+    vint x;
+    for (size_t lane = 0; lane < LANES; lane++)
+        x[lane] = table[at[lane]];
+    return x;
 }
 
 SS_INLINE uint32_t lane_sum(vint x) {
@@ -93,6 +134,22 @@ SS_INLINE void add_wide(uint64_t base, vint offset, vint *low, vint *high) {
     *high = splat_int((uint32_t)(base >> 32)) - (vint)(*low < offset);
 }
 
+/* In each lane, Philox block `number` of a stage of the row first_row + `row`. */
+SS_INLINE void stage_words(uint64_t seed, uint64_t first_row, size_t stage, vint row, vint number,
+                           vint x[4]) {
+    x[0] = number, x[1] = splat_int((uint32_t)stage);
+    add_wide(first_row, row, &x[2], &x[3]);
+    philox_lanes(seed, x);
+}
+
+/* ss_to_below in each lane. */
+SS_INLINE vint below(vint high_word, vint low_word, vint bound) {
+    vint high, low, carried, unused;
+    multiply_wide(high_word, bound, &high, &low);
+    multiply_wide(low_word, bound, &carried, &unused);
+    return high - (vint)(low + carried < low);
+}
+
 /* ss_exp in each lane. */
 SS_INLINE vfloat exp_lanes(vfloat x, vmask *nonzero) {
     *nonzero = above(x, splat(SS_EXP_FLOOR));
@@ -142,6 +199,14 @@ ss_gather_fn ISA_SYMBOL(gather);
 ss_logit_grad_fn ISA_SYMBOL(logit_grad);
 ss_add_scaled_fn ISA_SYMBOL(add_scaled);
 ss_floor_fn ISA_SYMBOL(floor);
-ss_forward_fn ISA_SYMBOL(forward);
+ss_forward_fn ISA_SYMBOL(forward), ISA_SYMBOL(forward_in_lanes);
+ss_widen_fn ISA_SYMBOL(widen);
+ss_log_sum_exp_fn ISA_SYMBOL(log_sum_exp);
+ss_sample_fn ISA_SYMBOL(deville);
+ss_keep_logits_fn ISA_SYMBOL(keep_logits);
+ss_keep_values_fn ISA_SYMBOL(keep_values);
+/* Sums the reads of `rows` lookups, the first of which is the job's row `first`. */
+void ISA_SYMBOL(gather_rows)(const ss_forward_job *job, const ss_read *reads, size_t l,
+                             size_t first, size_t rows);
 
 #endif

@@ -47,6 +47,18 @@ SS_INLINE vint to_nearest(vfloat x) {
     return (vint)_mm256_cvtps_epi32(x);
 }
 
+SS_INLINE vint truncated(vfloat x) {
+    return (vint)_mm256_cvttps_epi32(x);
+}
+
+SS_INLINE vint shift_left(vint x, vint count) {
+    return (vint)_mm256_sllv_epi32((__m256i)x, (__m256i)count);
+}
+
+SS_INLINE vint shift_right(vint x, vint count) {
+    return (vint)_mm256_srlv_epi32((__m256i)x, (__m256i)count);
+}
+
 SS_INLINE vmask above(vfloat a, vfloat b) {
     return (vmask)_mm256_cmp_ps(a, b, _CMP_GT_OQ);
 }
@@ -87,16 +99,16 @@ SS_INLINE vint smaller_int(vint a, vint b) {
     return (vint)_mm256_min_epi32((__m256i)a, (__m256i)b);
 }
 
+SS_INLINE vint smaller_unsigned(vint a, vint b) {
+    return (vint)_mm256_min_epu32((__m256i)a, (__m256i)b);
+}
+
 SS_INLINE vfloat to_float(vint x) {
     return _mm256_cvtepi32_ps((__m256i)x);
 }
 
 SS_INLINE vmask has_bit(vint x, uint32_t bit) {
     return (vmask)((x & bit) == bit);
-}
-
-SS_INLINE vint bit_at(vint place) {
-    return (vint)_mm256_sllv_epi32(_mm256_set1_epi32(1), (__m256i)place);
 }
 
 SS_INLINE vint load_quads(const uint32_t *at, size_t stride) {

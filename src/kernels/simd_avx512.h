@@ -47,6 +47,19 @@ SS_INLINE vint to_nearest(vfloat x) {
     return (vint)_mm512_cvtps_epi32(x);
 }
 
+SS_INLINE vint truncated(vfloat x) {
+    return (vint)_mm512_cvttps_epi32(x);
+}
+
+/* A count outside the word gives 0. */
+SS_INLINE vint shift_left(vint x, vint count) {
+    return (vint)_mm512_sllv_epi32((__m512i)x, (__m512i)count);
+}
+
+SS_INLINE vint shift_right(vint x, vint count) {
+    return (vint)_mm512_srlv_epi32((__m512i)x, (__m512i)count);
+}
+
 SS_INLINE vmask above(vfloat a, vfloat b) {
     return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
 }
@@ -89,13 +102,12 @@ SS_INLINE vint smaller_int(vint a, vint b) {
     return (vint)_mm512_min_epi32((__m512i)a, (__m512i)b);
 }
 
-SS_INLINE vfloat to_float(vint x) {
-    return _mm512_cvtepi32_ps((__m512i)x);
+SS_INLINE vint smaller_unsigned(vint a, vint b) {
+    return (vint)_mm512_min_epu32((__m512i)a, (__m512i)b);
 }
 
-/* 1 << place, or 0 where the place is outside the word. */
-SS_INLINE vint bit_at(vint place) {
-    return (vint)_mm512_sllv_epi32(_mm512_set1_epi32(1), (__m512i)place);
+SS_INLINE vfloat to_float(vint x) {
+    return _mm512_cvtepi32_ps((__m512i)x);
 }
 
 /* A quad is a group of four lanes. Each comes from `stride` words after the last. */

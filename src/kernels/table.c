@@ -56,5 +56,11 @@ const ss_kernels ISA_SYMBOL(kernels) = {
     .add_signs = add_signs,
     .unit_l1 = ss_unit_l1,
     .floor = ISA_SYMBOL(floor),
+    .widen = ISA_SYMBOL(widen),
+    .log_sum_exp = ISA_SYMBOL(log_sum_exp),
+    .deville = ISA_SYMBOL(deville),
+    .keep_logits = ISA_SYMBOL(keep_logits),
+    .keep_values = ISA_SYMBOL(keep_values),
     .forward = ISA_SYMBOL(forward),
+    .forward_in_lanes = ISA_SYMBOL(forward_in_lanes),
 };

@@ -26,8 +26,8 @@ static ss_status size_stages(ss_shape *s) {
 static void free_workers(ss_worker *workers, size_t count) {
     for (size_t i = 0; workers && i < count; i++) {
         ss_worker *w = &workers[i];
-        void *buffers[] = {w->values, w->lengths, w->sums, w->doubles,
-                           w->picks,  w->beam,    w->kept, w->reads};
+        void *buffers[] = {w->values, w->lengths, w->sums,    w->doubles, w->picks, w->beam,
+                           w->kept,   w->reads,   w->widened, w->blocks,  w->lanes};
         for (size_t j = 0; j < sizeof buffers / sizeof *buffers; j++)
             free(buffers[j]);
         ss_runner_free(&w->runner);
@@ -35,21 +35,36 @@ static void free_workers(ss_worker *workers, size_t count) {
     free(workers);
 }
 
+static bool equip_for_deville(const ss_lookup *plan, ss_worker *w) {
+    const ss_shape *s = &plan->shape;
+    size_t entries = ss_lane_entries(s);
+    size_t vectors = plan->in_lanes ? 6 * s->beam + 2 * entries + 3 * ss_blocks_of(entries) : 0;
+    w->values = ss_allocate(s->longest, sizeof *w->values);
+    w->blocks = ss_allocate(ss_deville_workspace(s->longest, s->beam), 1);
+    w->lanes = ss_allocate(vectors, SS_WIDEST_VECTOR * sizeof(float));
+    w->reads = ss_allocate((plan->in_lanes ? 2 * SS_WIDEST_VECTOR : 1) * s->l, sizeof(ss_read));
+    return w->values && w->blocks && w->lanes && w->reads;
+}
+
 static bool equip(const ss_lookup *plan, ss_worker *w) {
     const ss_shape *s = &plan->shape;
     size_t rows = plan->block_rows, floats = plan->tuning ? rows * ss_block_pitch(s) : s->longest;
     size_t doubles = plan->tuning ? ss_block_pitch(s) * 2 * SS_GROUP_ROWS : s->longest;
+    w->picks = ss_allocate(rows * s->beam, sizeof(ss_read));
+    w->beam = ss_allocate(rows * s->beam, sizeof(ss_read));
+    w->kept = ss_allocate(rows * s->beam, sizeof(ss_read));
+    if (!w->picks || !w->beam || !w->kept)
+        return false;
+    if (plan->deville)
+        return equip_for_deville(plan, w);
+    w->widened = ss_allocate(plan->tuning ? SS_MOST_BLOCK_ROWS * s->n * s->m : 0, sizeof(float));
     w->values = ss_allocate(floats, sizeof *w->values);
     w->lengths =
         ss_allocate(plan->narrow ? ss_max(floats, ss_block_pitch(s)) : 0, sizeof *w->lengths);
     w->sums = ss_allocate(plan->tuning ? ss_block_pitch(s) : 0, sizeof *w->sums);
     w->doubles = ss_allocate(plan->narrow ? 0 : doubles, sizeof *w->doubles);
-    w->picks = ss_allocate(rows * s->beam, sizeof(ss_read));
-    w->beam = ss_allocate(rows * s->beam, sizeof(ss_read));
-    w->kept = ss_allocate(rows * s->beam, sizeof(ss_read));
     w->reads = ss_allocate((plan->tuning ? SS_RING_ROWS : 1) * s->l, sizeof(ss_read));
-    return w->values && w->lengths && w->sums && w->doubles && w->picks && w->beam && w->kept &&
-           w->reads &&
+    return w->values && w->lengths && w->sums && w->doubles && w->widened && w->reads &&
            (plan->narrow ||
             ss_runner_init(&w->runner, plan->variant, s->longest, ss_max(s->k, s->l)) == SS_OK);
 }
@@ -88,6 +103,8 @@ static void choose_tuning(ss_lookup *plan) {
                        : v == ss_variant_find("flexle")      ? SS_TUNED_FLEXLE
                        : v == ss_variant_find("multinomial") ? SS_TUNED_MULTINOMIAL
                                                              : SS_UNTUNED;
+    plan->in_lanes = plan->deville && s->beam <= SS_SHORT_LINE_PICKS &&
+                     s->l <= SS_SHORT_LINE_ENTRIES && (s->n > 1 || ss_axis_suits_lanes(s));
     /* A block's values and lengths should leave half of the first-level cache free. */
     size_t fitting = 2048 / ss_order_size(s->longest);
     plan->block_rows =
@@ -100,10 +117,14 @@ ss_status ss_lookup_create(const ss_variant *variant, size_t n, size_t m, size_t
     ss_status status = ss_variant_valid(variant) && out ? size_stages(&shape) : SS_BAD_ARGUMENT;
     if (status != SS_OK)
         return status;
+    bool deville = variant == ss_variant_find("deville");
+    if (deville && n == 1)
+        shape.k = ss_min(k, l), shape.beam = shape.picks = ss_min(shape.k, m);
     ss_lookup *plan = malloc(sizeof *plan);
     if (!plan)
         return SS_NO_MEMORY;
-    *plan = (ss_lookup){.shape = shape, .variant = variant, .kernels = ss_fastest_kernels()};
+    *plan = (ss_lookup){
+        .shape = shape, .variant = variant, .deville = deville, .kernels = ss_fastest_kernels()};
     choose_tuning(plan);
     status = ss_lookup_set_threads(plan, 1);
     if (status == SS_OK)

@@ -2,6 +2,7 @@
 #ifndef SS_PLAN_H
 #define SS_PLAN_H
 
+#include "frame.h"
 #include "kernels/kernels.h"
 #include "sampler.h"
 #include "shape.h"
@@ -14,6 +15,8 @@ struct ss_worker {
     uint32_t *lengths;
     uint32_t *sums;
     double *doubles;
+    float *widened;       /* a block of 16-bit logits, for a tuned variant */
+    void *blocks, *lanes; /* for deville */
     ss_read *picks, *beam, *kept, *reads;
     size_t row; /* the one in hand, and so the one at fault after a failure */
     ss_status status;
@@ -33,6 +36,8 @@ struct ss_lookup {
     ss_shape shape;
     const ss_variant *variant;
     bool narrow; /* a systematic variant whose stages all suit the narrow form */
+    bool deville,
+        in_lanes; /* its stages are its own; and its vector kernel has a row in each lane */
     ss_order_kind order;
     ss_tuning tuning;
     size_t block_rows; /* that the vector kernel samples together */
@@ -56,6 +61,31 @@ SS_INLINE size_t ss_block_pitch(const ss_shape *s) {
     return ss_max(ss_order_size(s->longest), SS_WIDEST_VECTOR) + SS_WIDEST_VECTOR;
 }
 
+/* Longer axes are quicker one row at a time, since few of their blocks are opened. */
+SS_INLINE bool ss_axis_suits_lanes(const ss_shape *s) {
+    return s->m <= 1024 + 64 * s->picks;
+}
+
+/* Vectors of room for the longest line in lanes, with its padding. */
+SS_INLINE size_t ss_lane_entries(const ss_shape *s) {
+    size_t longest = ss_max(ss_axis_suits_lanes(s) ? s->m : 0, s->n > 1 ? s->beam * s->picks : 0);
+    return longest + longest / 8 + 5;
+}
+
+SS_INLINE void ss_pad_reads(ss_read *reads, size_t used, size_t count) {
+    while (used < count)
+        reads[used++] = (ss_read){SS_NO_SLOT, 0};
+}
+
+/* `count` logits from the place `at`: where they lie if they are floats, or else in `room`. */
+SS_INLINE const float *ss_float_logits(const ss_lookup *plan, const void *logits, ss_bank_type type,
+                                       size_t at, size_t count, float *room) {
+    if (type == SS_FLOAT32)
+        return (const float *)logits + at;
+    plan->kernels->widen(ss_logits_at(logits, type, at), type, count, room);
+    return room;
+}
+
 /* The book's routines. */
 ss_forward_fn ss_forward_rows;
 ss_status ss_dense_rows(const ss_lookup *plan, const ss_forward_job *job, size_t batch);
@@ -64,7 +94,9 @@ void ss_bank_grad_part(const ss_lookup *plan, const ss_backward_job *job, size_t
 void ss_sparse_grad_rows(const ss_shape *s, const ss_backward_job *job, size_t begin, size_t end);
 
 ss_status ss_check_call(ss_lookup *plan, size_t batch, bool arrays_present);
-/* Returns SS_OK, or records where and why the first invalid logit is. */
-ss_status ss_check_logits(ss_lookup *plan, const float *logits, size_t batch);
+/* Returns SS_OK, or records where and why the first invalid logit is. The message counts the
+ * rows from `first_row`. */
+ss_status ss_check_logits(ss_lookup *plan, const void *logits, ss_bank_type type, size_t batch,
+                          size_t first_row);
 
 #endif

@@ -13,6 +13,8 @@ typedef struct matrix {
 
 /* Normal numbers. Different streams are independent. */
 float *normal_floats(size_t count, double deviation, uint64_t seed, uint64_t stream);
+/* A copy in that type, rounded toward zero. A finite number stays finite. */
+void *narrowed_floats(const float *x, size_t count, ss_bank_type type);
 /* Each row is the softmax of normal logits. */
 matrix synthetic_softmax(size_t rows, size_t length, double deviation, uint64_t seed);
 void softmax_rows(matrix m);

@@ -1,7 +1,5 @@
 #include "process.h"
 
-#include "resource.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -62,28 +60,4 @@ bool server_ask(server *s, const char *question, text *answer) {
 void server_stop(server *s) {
     fclose(s->to), fclose(s->from);
     wait_for(s->pid);
-}
-
-static double run_peer(contender *c) {
-    text answer;
-    if (!server_ask(c->state, "run", &answer))
-        FATAL("the Python peer stopped in the middle of its run");
-    return strtod(answer.s, NULL);
-}
-
-static void release_peer(contender *c) {
-    server_stop(c->state);
-    free(c->state);
-}
-
-bool python_peer(const char *method, const char *input, contender *c, problem *why) {
-    const char *python = getenv("PYTHON");
-    text script = resource("src/measure/peers.py"), answer = {"Python did not run"};
-    server *s = allocate(1, sizeof *s);
-    *s = server_start((const char *[]){python ? python : "python3", script.s, method, NULL}, true);
-    *c = (contender){.run = run_peer, .release = release_peer, .state = s};
-    if (server_ask(s, input, &answer) && (c->items = strtoul(answer.s, NULL, 10)))
-        return true;
-    release_peer(c);
-    return FAIL(why, "%s", answer.s);
 }

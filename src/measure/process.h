@@ -2,7 +2,7 @@
 #ifndef PROCESS_H
 #define PROCESS_H
 
-#include "timing.h"
+#include "fatal.h"
 
 #include <sys/types.h>
 
@@ -21,9 +21,5 @@ server server_start(const char *const *argv, bool quiet);
 /* False if it has ended. */
 bool server_ask(server *s, const char *question, text *answer);
 void server_stop(server *s);
-
-/* A method of src/measure/peers.py, as a contender. False, with the reason, if it cannot
- * run. $PYTHON names the interpreter. */
-bool python_peer(const char *method, const char *input, contender *c, problem *why);
 
 #endif

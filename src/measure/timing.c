@@ -55,6 +55,16 @@ void release_all(contender *all, size_t count) {
             all[i].release(&all[i]);
 }
 
+contender fastest_of(contender *all, size_t count) {
+    race(all, count, 5, 5e-4, NULL);
+    size_t best = 0;
+    for (size_t i = 1; i < count; i++)
+        best = median_time(&all[i]).value < median_time(&all[best]).value ? i : best;
+    release_all(all, best), release_all(all + best + 1, count - best - 1);
+    all[best].calls = all[best].rounds = 0;
+    return all[best];
+}
+
 estimate median_time(const contender *c) {
     return median_of(c->ns, c->rounds);
 }

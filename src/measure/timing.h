@@ -28,6 +28,8 @@ double take_turn(contender *c);
 /* With a `label`, shows its progress. */
 void race(contender *all, size_t count, size_t rounds, double seconds_a_turn, const char *label);
 void release_all(contender *all, size_t count);
+/* Finds it by a short race, and releases the others. */
+contender fastest_of(contender *all, size_t count);
 
 estimate median_time(const contender *c);
 /* The median over the rounds of a's time over b's. */

@@ -3,11 +3,25 @@
 #include "inputs.h"
 #include "kernels/kernels.h"
 
+/* A large bank is only timed, so it repeats its first numbers. */
+static void *bank_make(size_t count, ss_bank_type type, uint64_t seed) {
+    size_t own = ss_min(count, 1 << 24), size = ss_bank_type_size(type);
+    float *first = normal_floats(own, 1, seed, 2);
+    if (own == count && type == SS_FLOAT32)
+        return first;
+    void *typed = narrowed_floats(first, own, type);
+    char *bank = allocate(count, size);
+    for (size_t at = 0; at < count; at += own)
+        memcpy(bank + at * size, typed, ss_min(own, count - at) * size);
+    free(first), free(typed);
+    return bank;
+}
+
 workload workload_make(lookup_shape shape, size_t least_rows, size_t threads, uint64_t seed) {
     size_t rows = ss_round_up(ss_max(least_rows, 1), shape.batch), slots = shape.m * shape.m;
     workload w = {.shape = shape, .rows = rows, .threads = threads};
     w.logits = normal_floats(rows * 2 * shape.m, 2, seed, 1);
-    w.bank = normal_floats(slots * shape.d, 1, seed, 2);
+    w.bank = bank_make(slots * shape.d, shape.type, seed);
     w.out = allocate(shape.batch * shape.d, sizeof *w.out);
     w.random_reads = allocate(rows * shape.k, sizeof *w.random_reads);
     ss_rng rng = ss_rng_make(seed, 3);
@@ -68,7 +82,7 @@ static double run_floor(contender *c) {
     const workload *w = r->w;
     const float *logits = next_logits(r);
     ss_forward_job job = {.logits = logits,
-                          .bank = {w->bank, SS_FLOAT32, w->shape.d},
+                          .bank = {w->bank, w->shape.type, w->shape.d},
                           .out = w->out,
                           .reads = w->random_reads + r->row * w->shape.k,
                           .streaming = r->streaming};
@@ -95,6 +109,7 @@ contender forward_contender(workload *w, const ss_variant *variant, ss_backend b
     runner *r = allocate(1, sizeof *r);
     r->w = w;
     must(ss_lookup_create(variant, 2, w->shape.m, w->shape.d, w->shape.k, w->shape.k, &r->lookup));
+    must(ss_lookup_set_bank_type(r->lookup, w->shape.type));
     must(ss_lookup_set_threads(r->lookup, w->threads));
     must(ss_lookup_set_backend(r->lookup, backend));
     return (contender){.run = run_forward, .release = release, .state = r, .items = w->shape.batch};
@@ -126,18 +141,14 @@ contender dense_contender(workload *w) {
 contender floor_contender(workload *w) {
     enum { SETTINGS = 8 };
     static const size_t leads[] = {0, 1, 2, 4};
-    runner settings[SETTINGS];
     contender tries[SETTINGS];
     for (size_t i = 0; i < SETTINGS; i++) {
-        settings[i] = (runner){.w = w, .lead = leads[i / 2], .streaming = i % 2};
-        tries[i] = (contender){.run = run_floor, .state = &settings[i], .items = w->shape.batch};
+        runner *r = allocate(1, sizeof *r);
+        *r = (runner){.w = w, .lead = leads[i / 2], .streaming = i % 2};
+        tries[i] =
+            (contender){.run = run_floor, .release = release, .state = r, .items = w->shape.batch};
     }
-    race(tries, SETTINGS, 3, 5e-4, NULL);
-    size_t best = 0;
-    for (size_t i = 1; i < SETTINGS; i++)
-        best = median_time(&tries[i]).value < median_time(&tries[best]).value ? i : best;
-    runner *r = memcpy(allocate(1, sizeof *r), &settings[best], sizeof *r);
-    return (contender){.run = run_floor, .release = release, .state = r, .items = w->shape.batch};
+    return fastest_of(tries, SETTINGS);
 }
 
 bool backend_runs(ss_backend backend) {

@@ -7,18 +7,22 @@
 typedef struct lookup_shape {
     const char *name;
     size_t m, k, d, batch; /* N = 2 and L = K */
+    ss_bank_type type;
 } lookup_shape;
 
-#define STANDARD_SHAPE ((lookup_shape){"standard", 128, 4, 256, 4096})
-#define ICEFALL_SHAPE ((lookup_shape){"icefall", 256, 16, 512, 1024})
-#define PRODUCT_KEY_SHAPE ((lookup_shape){"product-key", 512, 32, 1024, 512})
+#define STANDARD_SHAPE ((lookup_shape){"standard", 128, 4, 256, 4096, SS_FLOAT32})
+#define ICEFALL_SHAPE ((lookup_shape){"icefall", 256, 16, 512, 1024, SS_FLOAT32})
+#define PRODUCT_KEY_SHAPE ((lookup_shape){"product-key", 512, 32, 1024, 512, SS_FLOAT32})
+#define XLM_SHAPE ((lookup_shape){"XLM", 512, 32, 512, 512, SS_FLOAT32})
+#define MEMORY_LAYERS_SHAPE ((lookup_shape){"Memory Layers", 1024, 32, 1024, 512, SS_BFLOAT16})
 
 /* Calls take turns through `rows` rows, so that a small batch or a large bank is not flattered by
  * finding its bank rows still in the cache. */
 typedef struct workload {
     lookup_shape shape;
     size_t rows, threads;
-    float *logits, *bank, *out;
+    float *logits, *out;
+    void *bank;
     ss_read *random_reads;
     float *out_grad, *logit_grad, *bank_grad; /* made when first needed */
 } workload;

@@ -2,6 +2,7 @@
 
 #include "formats/output.h"
 #include "measure/machine.h"
+#include "measure/peers.h"
 #include "measure/scratch.h"
 
 #include <errno.h>
@@ -28,6 +29,8 @@ ruling rule_on(bool holds, bool holds_with_a_limit) {
 
 void figure_not_measured(figure *f, const char *what, const char *why) {
     text note = say("%s: not measured (%s).", what, why), *footnote = &f->chart->footnote;
+    if (strstr(footnote->s, note.s))
+        return;
     json_array_append_new(f->not_measured, json_text(note.s));
     append(footnote->s, sizeof footnote->s, "%s%s", footnote->s[0] ? " " : "", note.s);
 }
@@ -60,6 +63,35 @@ size_t field_add(field *x, const char *name, contender c) {
     snprintf(x->names[x->count], sizeof *x->names, "%.79s", name);
     x->all[x->count] = c;
     return x->count++;
+}
+
+void field_add_peer(figure *f, field *x, const char *name, const char *request, const void *data,
+                    size_t bytes) {
+    contender c;
+    problem why;
+    if (python_peer(request, data, bytes, &c, &why))
+        field_add(x, name, c);
+    else
+        figure_not_measured(f, name, why.text);
+}
+
+void field_add_torch_lookups(figure *f, field *x, const workload *w) {
+    const char *ways[][2] = {{"multinomial", "PyTorch multinomial"}, {"topk", "PyTorch top-k"}};
+    lookup_shape s = w->shape;
+    for (size_t i = 0; i < COUNT(ways); i++) {
+        text request = say("lookup/%s %zu %zu %zu %zu %d", ways[i][0], s.batch, s.m, s.k, s.d,
+                           s.type == SS_BFLOAT16);
+        field_add_peer(f, x, ways[i][1], request.s, w->logits, w->rows * 2 * s.m * sizeof(float));
+    }
+}
+
+estimate field_lead(const field *x, size_t own, size_t first, size_t end) {
+    estimate least = exactly(NAN);
+    for (size_t i = first; i < end; i++) {
+        estimate ratio = time_ratio(&x->all[i], &x->all[own]);
+        least = ratio.value >= least.value ? least : ratio;
+    }
+    return least;
 }
 
 void field_plot(const figure *f, field *x, const char *panel, double at) {

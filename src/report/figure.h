@@ -68,6 +68,14 @@ typedef struct field {
 
 /* Returns its place. */
 size_t field_add(field *x, const char *name, contender c);
+/* Adds a way of src/measure/peers.py, or notes that it was not measured. */
+void field_add_peer(figure *f, field *x, const char *name, const char *request, const void *data,
+                    size_t bytes);
+/* Adds PyTorch's two ways to make the workload's lookups. */
+void field_add_torch_lookups(figure *f, field *x, const workload *w);
+/* After a race: the least time of the contenders from `first` to before `end`, over that of `own`.
+ * NaN if there are none. */
+estimate field_lead(const field *x, size_t own, size_t first, size_t end);
 /* Races them, and plots each one's time at `at`. */
 void field_plot(const figure *f, field *x, const char *panel, double at);
 /* Releases them all, and leaves it empty. */

@@ -33,13 +33,14 @@ int __wrap_posix_memalign(void **out, size_t alignment, size_t bytes) {
 
 static ss_status use_everything(void) {
     ss_sampler *sampler = NULL;
-    ss_lookup *lookup = NULL;
+    ss_lookup *lookup = NULL, *selector = NULL;
     ss_flexle *flexle = NULL;
     ss_sketch *sketch = NULL;
     ss_embedder *embedder = NULL;
     float x[4] = {0}, out[4];
     ss_status s = ss_sampler_create(ss_variant_at(0), 10, 2, &sampler);
     s = s ? s : ss_lookup_create(ss_variant_find("heap"), 2, 2, 1, 2, 2, &lookup);
+    s = s ? s : ss_lookup_create(ss_variant_find("deville"), 2, 2, 1, 2, 2, &selector);
     s = s ? s : ss_lookup_set_threads(lookup, 2);
     s = s ? s : ss_lookup_dense(lookup, x, 1, x, out);
     s = s ? s : ss_flexle_create((double[]){1, 2, 4}, 3, &flexle);
@@ -50,7 +51,7 @@ static ss_status use_everything(void) {
     s = s ? s : ss_embedder_create(4, 1, 2, 0, &embedder);
     s = s ? s : ss_embed_texts(embedder, (const char *[]){"a"}, (size_t[]){1}, 1, 1, NULL, out);
     ss_sampler_destroy(sampler), ss_lookup_destroy(lookup), ss_flexle_destroy(flexle);
-    ss_sketch_destroy(sketch), ss_embedder_destroy(embedder);
+    ss_lookup_destroy(selector), ss_sketch_destroy(sketch), ss_embedder_destroy(embedder);
     return s;
 }
 
@@ -99,6 +100,8 @@ Test(allocation, the_hot_paths_allocate_nothing) {
         draw(&d);
         OK(ss_lookup_forward(lookup, logits, 1, bank, 0, 0, &out, reads));
         OK(ss_lookup_backward(lookup, logits, 1, bank, reads, &out, logit_grad, bank_grad));
+        OK(ss_lookup_select(lookup, logits, SS_BFLOAT16, 1, 0, 0, reads));
+        OK(ss_lookup_select_backward(lookup, logits, SS_BFLOAT16, 1, reads, bank, logit_grad));
         CHECK(allowed == 0);
         allowed = -1;
         drawer_free(&d), ss_lookup_destroy(lookup);

@@ -37,11 +37,12 @@ Test(kernels, many_rows_of_the_standard_shape_equal_the_reference) {
     enum { ROWS = 4096, READS = 4 * ROWS };
     static ss_read expected[READS], got[READS];
     static float bank[128 * 128 * 128], out[ROWS];
-    const char *tuned[] = {"systematic", "systematic-mix", "heap", "flexle", "multinomial"};
-    for (size_t trial = 0; trial < 40; trial++) {
+    const char *tuned[] = {"systematic", "systematic-mix", "heap",
+                           "flexle",     "multinomial",    "deville"};
+    for (size_t trial = 0; trial < 48; trial++) {
         size_t n = trial % 7 ? 2 : 3, count = ROWS * n * 128;
         float *logits = normal_floats(count, 0.3 * (double)trial, trial, 0);
-        for (size_t i = 0; trial % 3 == 1 && i < count; i++)
+        for (size_t i = 0; trial % 5 < 2 && i < count; i++)
             logits[i] = roundf(logits[i]);
         ss_lookup *lookup;
         OK(ss_lookup_create(ss_variant_find(tuned[trial % COUNT(tuned)]), n, 128, 1, 4, 4,
@@ -57,9 +58,81 @@ Test(kernels, many_rows_of_the_standard_shape_equal_the_reference) {
     }
 }
 
+/* Long rows, many picks and large folds, on both sides of every change of kernel or of line. */
+Test(kernels, deville_equals_the_reference_at_any_size) {
+    ss_rng rng = ss_rng_make(5, 0);
+    for (size_t trial = 0; trial < 900; trial++) {
+        size_t n = trial % 4 ? 1 : 2, m = (size_t)exp2((n == 1 ? 18 : 13) * ss_rng_uniform(&rng));
+        size_t k = (size_t)exp2((n == 1 ? 12 : 7.5) * ss_rng_uniform(&rng));
+        m = trial % 50 == 1 ? SS_SHORT_LINE_ENTRIES + trial / 50 % 2 : m;
+        k = trial % 25 < 2 ? SS_SHORT_LINE_PICKS + trial / 100 % 2 : k;
+        size_t batch = between(&rng, 1, m > 20000 ? 3 : 36);
+        ss_bank_type type = (ss_bank_type)(trial % 3);
+        float *logits = allocate(batch * n * m, sizeof *logits);
+        for (size_t axis = 0; axis < batch * n; axis++)
+            fill_axis(logits + axis * m, m, ALL_KINDS, &rng);
+        void *typed = narrowed_logits(logits, batch * n * m, type);
+        ss_read *expected = allocate(2 * batch * k, sizeof *expected), *got = expected + batch * k;
+        ss_lookup *lookup;
+        OK(ss_lookup_create(ss_variant_find("deville"), n, m, 1, k, k, &lookup));
+        OK(ss_lookup_set_backend(lookup, SS_BACKEND_REFERENCE));
+        OK(ss_lookup_select(lookup, logits, SS_FLOAT32, batch, trial, UINT32_MAX - 2, expected));
+        for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++)
+            if (ss_lookup_set_backend(lookup, b) == SS_OK) {
+                OK(ss_lookup_select(lookup, typed, type, batch, trial, UINT32_MAX - 2, got));
+                require_same_reads(
+                    expected, got, batch, k,
+                    say("trial %zu, back end %d, N=%zu M=%zu K=%zu", trial, b, n, m, k).s);
+            }
+        ss_lookup_destroy(lookup), free(logits), free(typed), free(expected);
+    }
+}
+
+Test(kernels, deville_on_doubles_equals_the_reference) {
+    enum { LONGEST = 3000, PICKS = 200 };
+    static double a[LONGEST];
+    static ss_pick expected[PICKS], got[PICKS];
+    void *room = allocate(ss_deville_workspace(LONGEST, PICKS), 1);
+    ss_rng rng = ss_rng_make(6, 0);
+    for (size_t trial = 0; trial < 600; trial++) {
+        size_t n = between(&rng, 2, LONGEST), k = between(&rng, 1, ss_min(n - 1, PICKS));
+        for (size_t i = 0; i < n; i++)
+            a[i] =
+                exp2((trial % 2 ? 800 : -1060) - exp2((double)(trial % 12)) * ss_rng_uniform(&rng));
+        const ss_kernels *tuned;
+        for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++)
+            if (ss_choose_kernels(b, &tuned) == SS_OK) {
+                ss_rng own = rng, same = rng;
+                size_t count = ss_reference_deville(a, n, k, &own, room, expected);
+                CHECK(tuned->deville(a, n, k, &same, room, got) == count);
+                CHECK(same_bytes(expected, got, count * sizeof *got));
+            }
+    }
+    free(room);
+}
+
+Test(kernels, the_floor_of_selection_is_the_log_sum_exp) {
+    static float logits[9000];
+    ss_rng rng = ss_rng_make(7, 0);
+    for (size_t trial = 0; trial < 300; trial++) {
+        size_t m = between(&rng, 1, trial % 2 ? 100 : COUNT(logits));
+        fill_axis(logits, m, ALL_KINDS, &rng);
+        double top = -INFINITY, sum = 0;
+        for (size_t i = 0; i < m; i++)
+            top = fmax(top, logits[i]);
+        for (size_t i = 0; i < m; i++)
+            sum += exp(logits[i] - top);
+        const ss_kernels *table;
+        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
+            if (ss_choose_kernels(b, &table) == SS_OK)
+                NEAR(table->log_sum_exp(logits, m, trial % 3), top + log(sum),
+                     3e-6 + 2e-7 * fabs(top));
+    }
+}
+
 /* A large output is written past the cache, and a caller may not want the reads. */
 Test(kernels, a_large_batch_equals_the_reference) {
-    workload w = workload_make((lookup_shape){"large", 128, 4, 256, 1100}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"large", 128, 4, 256, 1100, SS_FLOAT32}, 1, 1, 0);
     size_t bytes = w.shape.batch * w.shape.d * sizeof(float);
     float *expected = allocate(bytes, 1);
     FOR_EACH_VARIANT (v, 0) {
@@ -94,7 +167,7 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
     OK(ss_choose_kernels(SS_BACKEND_REFERENCE, &reference));
     reference->philox(0, 0, 0, WORDS / 4, words);
     words[0] = words[1] = 0, words[2] = words[3] = UINT32_MAX;
-    workload w = workload_make((lookup_shape){"small", 19, 3, 141, 20}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"small", 19, 3, 141, 20, SS_FLOAT32}, 1, 1, 0);
     for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++) {
         if (ss_choose_kernels(b, &tuned) != SS_OK)
             continue;

@@ -72,7 +72,7 @@ Test(cuda, a_bad_row_gives_nan_and_spares_the_others) {
 
 Test(cuda, the_baselines_do_their_work) {
     enum { M = 40, SLOTS = M * M };
-    workload w = workload_make((lookup_shape){"small", M, 3, 8, 1}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"small", M, 3, 8, 1, SS_FLOAT32}, 1, 1, 0);
     ss_lookup *lookup;
     OK(ss_lookup_create(ss_variant_at(0), 2, M, 8, 3, 3, &lookup));
     float out[SLOTS];
@@ -92,7 +92,7 @@ Test(cuda, the_baselines_do_their_work) {
     OK(ss_queue_kernel(lookup, SS_KERNEL_FLOOR, job, NULL));
     gpu_copy(out, job.out, sizeof out);
     for (size_t j = 0; j < 3; j++)
-        sum += w.bank[w.random_reads[j].slot * 8 + 7] / 3;
+        sum += ((const float *)w.bank)[w.random_reads[j].slot * 8 + 7] / 3;
     NEAR(out[7], sum, 1e-6);
     gpu_free(reads), gpu_free(logits), gpu_free(bank), gpu_free(job.out);
     free(p), ss_lookup_destroy(lookup), workload_free(&w);

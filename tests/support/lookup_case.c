@@ -9,19 +9,41 @@ static void free_skewed(const lookup_case *c, void *memory, size_t size) {
     free((char *)memory - c->skew * size);
 }
 
-/* Flat, ordinary, very peaked, masked, nearly all masked, or huge. */
-static void fill_axis(float *logits, size_t m, size_t kinds, ss_rng *rng) {
-    static const double spreads[] = {0, 1, 6, 6, 20, 60, 6, 300, 6, 1e37};
+/* Flat, ordinary, very peaked, masked, nearly all masked, or huge; then far from zero, full of
+ * ties, with a masked tail, or falling through the least weight that counts. */
+void fill_axis(float *logits, size_t m, size_t kinds, ss_rng *rng) {
+    static const double spreads[ALL_KINDS] = {0, 1, 6, 6, 20, 60, 6, 300, 6, 1e37, 6, 4, 6, 1};
+    static const double far[] = {-3e6, -0x1p20 - 4, 0x1p20 - 4, 5e5};
+    static const float masks[] = {-INFINITY, -1e9f, -3e38f, -1e4f};
     size_t kind = between(rng, 0, kinds - 1), open = between(rng, 0, m - 1);
-    double masked = kind == 6   ? 0.5
-                    : kind == 8 ? 1 - 2 / (double)m
-                                : 0,
-           centre = kind == 3 ? 800 : 0;
+    double masked = kind == 6 ? 0.5 : kind == 8 ? 1 - 2 / (double)m : 0;
+    double centre = kind == 3 ? 800 : kind == 10 ? far[open % COUNT(far)] : 0;
     for (size_t i = 0; i < m; i++) {
         logits[i] = (float)(centre + spreads[kind] * (ss_rng_uniform(rng) - ss_rng_uniform(rng)));
         if (i != open && ss_rng_uniform(rng) < masked)
             logits[i] = -INFINITY;
+        if (kind == 11)
+            logits[i] = roundf(logits[i]);
+        if (kind == 12 && i > open)
+            logits[i] = masks[open % COUNT(masks)];
+        if (kind == 13 && i != open)
+            logits[i] -= 55 + 12 * (float)i / (float)m;
     }
+}
+
+void *narrowed_logits(float *logits, size_t count, ss_bank_type type) {
+    void *typed = narrowed_floats(logits, count, type);
+    for (size_t i = 0; i < count; i++)
+        logits[i] = ss_bank_value(typed, type, i);
+    return typed;
+}
+
+void require_same_reads(const ss_read *expected, const ss_read *got, size_t batch, size_t l,
+                        const char *who) {
+    for (size_t i = 0; i < batch * l; i++)
+        REQUIRE(same_bytes(expected + i, got + i, sizeof *got),
+                "%s: read %zu of row %zu is (%u, %a), not (%u, %a)", who, i % l, i / l, got[i].slot,
+                got[i].weight, expected[i].slot, expected[i].weight);
 }
 
 static void choose_shape(lookup_case *c, size_t number, ss_rng *rng) {
@@ -51,7 +73,7 @@ lookup_case case_make(size_t number, size_t most_rows) {
     c.bank = skewed(&c, c.slots * c.d, ss_bank_type_size(c.type));
     /* One nearly empty row sends its whole block to another kernel, so many cases have none. */
     for (size_t axis = 0; axis < c.batch * c.n; axis++)
-        fill_axis(c.logits + axis * c.m, c.m, number % 16 < 8 ? 7 : 10, &rng);
+        fill_axis(c.logits + axis * c.m, c.m, number % 16 < 8 ? 7 : ALL_KINDS, &rng);
     for (size_t i = 0; i < c.batch * c.d; i++)
         c.out_grad[i] = (float)ss_rng_uniform(&rng) - 0.5f;
     for (size_t i = 0; i < c.slots * c.d; i++) {
@@ -105,9 +127,9 @@ outcome case_run(const lookup_case *c, const ss_variant *variant, ss_backend bac
 
 void require_same(const lookup_case *c, const outcome *expected, outcome got, double bank_tolerance,
                   const char *who) {
+    require_same_reads(expected->reads, got.reads, c->batch, c->l, say("%s, %s", who, c->name.s).s);
     const char *differing =
-        !same_bytes(expected->reads, got.reads, c->batch * c->l * sizeof(ss_read)) ? "reads"
-        : !same_bytes(expected->out, got.out, c->batch * c->d * sizeof(float))     ? "outputs"
+        !same_bytes(expected->out, got.out, c->batch * c->d * sizeof(float)) ? "outputs"
         : !same_bytes(expected->logit_grad, got.logit_grad, c->batch * c->n * c->m * sizeof(float))
             ? "logit gradients"
             : NULL;

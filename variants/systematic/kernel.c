@@ -2,8 +2,6 @@
  * entries of one row. */
 #include "kernels/block.h"
 
-#define SIGN_BIT 0x80000000u
-
 /* ss_line, and the scale while it settles. */
 typedef struct line {
     int shift;

@@ -15,15 +15,6 @@ typedef struct lines {
     vfloat limit;
 } lines;
 
-SS_INLINE vfloat power_of_two(vint exponent) {
-    return (vfloat)((exponent + 127) << 23);
-}
-
-/* Exact if the bit below the highest is clear, so that the conversion cannot round up. */
-SS_INLINE vint exponent_of(vint x) {
-    return ((vint)to_float(x) >> 23) - 127;
-}
-
 SS_INLINE lines lines_begin(vint shift) {
     return (lines){.shift = shift, .teeth = splat_int(PICKS), .limit = splat(INFINITY)};
 }
@@ -60,13 +51,11 @@ typedef struct orders {
 /* Draws the orders and the teeth. Spare teeth repeat the last. */
 SS_INLINE orders draw_comb(const row_block *b, ss_order_kind kind, size_t stage, const lines *l,
                            vint teeth[PICKS]) {
-    vint x[4], y[4] = {{0}}, high, low, carried, unused;
+    vint x[4], y[4] = {{0}};
     stage_blocks(b, stage, lane_numbers(), splat_int(0), x);
     if (kind == SS_ORDER_MIX)
         stage_blocks(b, stage, lane_numbers(), splat_int(1), y);
-    multiply_wide(x[0], l->step, &high, &low);
-    multiply_wide(x[1], l->step, &carried, &unused);
-    teeth[0] = high - (vint)(low + carried < low);
+    teeth[0] = below(x[0], x[1], l->step);
     for (uint32_t j = 1; j < PICKS; j++)
         teeth[j] = teeth[j - 1] + only(above_int(l->teeth, splat_int(j)), l->step);
     return (orders){{kind == SS_ORDER_FIXED ? splat_int(1) : x[2] | 1, y[0] | 1}, {x[3], y[1]}};

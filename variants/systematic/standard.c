@@ -1,5 +1,6 @@
 /* The systematic lookup for M = 128 and K = L = 4. Passes over an axis take a row at a time; all
  * else has one row in each lane. Nothing is gathered from memory. */
+#include "kernels/across.h"
 #include "lanes.h"
 
 enum { BITS = 7, M = 1 << BITS, VECTORS = M / LANES };
@@ -9,36 +10,6 @@ typedef struct axis_room {
     vint lengths[LANES][VECTORS];
     packed_mask heavy[LANES][VECTORS];
 } axis_room;
-
-typedef enum reduction { SUM, LARGEST, LARGEST_FLOAT } reduction;
-
-SS_INLINE vint combine(reduction how, vint a, vint b) {
-    return how == SUM       ? a + b
-           : how == LARGEST ? larger_int(a, b)
-                            : (vint)larger((vfloat)a, (vfloat)b);
-}
-
-/* Lane r is the reduction of x[r]. Each step halves the number of vectors. */
-SS_INLINE vint reduce_rows(reduction how, const vint x[LANES]) {
-    vint quads[LANES / 4];
-    for (size_t i = 0; i < LANES / 4; i++, x += 4) {
-        vint a = combine(how, INTERLEAVE(lo, 32, x[0], x[1]), INTERLEAVE(hi, 32, x[0], x[1]));
-        vint b = combine(how, INTERLEAVE(lo, 32, x[2], x[3]), INTERLEAVE(hi, 32, x[2], x[3]));
-        quads[i] = combine(how, INTERLEAVE(lo, 64, a, b), INTERLEAVE(hi, 64, a, b));
-    }
-    for (size_t count = LANES / 8; count > 0; count /= 2)
-        for (size_t i = 0; i < count; i++)
-            quads[i] = combine(how, even_quads(quads[2 * i], quads[2 * i + 1]),
-                               odd_quads(quads[2 * i], quads[2 * i + 1]));
-    return quads[0];
-}
-
-/* Lane r of column[c] is table[r * pitch + c]. */
-SS_INLINE void four_columns(const void *table, size_t pitch, vint column[4]) {
-    for (size_t i = 0; i < 4; i++)
-        column[i] = load_quads((const uint32_t *)table + i * pitch, 4 * pitch);
-    transpose_quads(column);
-}
 
 static bool find_tops(const row_block *b, const float *logits, size_t pitch, vfloat *tops) {
     vint top[LANES];
@@ -67,7 +38,7 @@ SS_RARE bool has_enough(const vfloat values[VECTORS]) {
 /* Also measures the first round, whose scale is known because the largest value is 1. */
 static bool exponentiate(const row_block *b, size_t axis, axis_room *room, vint *totals) {
     size_t pitch = b->plan->shape.n * M;
-    const float *logits = b->job->logits + b->first * pitch + axis * M;
+    const float *logits = b->logits + axis * M;
     vfloat tops;
     vint total[LANES];
     if (!find_tops(b, logits, pitch, &tops))
@@ -209,7 +180,6 @@ SS_INLINE bool thin_axis(const row_block *b, ss_order_kind kind, size_t axis, pi
 }
 
 SS_INLINE void write_reads(picks *beam, ss_read *reads) {
-    typedef double all_doubles __attribute__((vector_size(2 * sizeof(vfloat))));
     all_doubles weight[PICKS], total = {0};
     for (size_t j = 0; j < PICKS; j++)
         total += weight[j] = __builtin_convertvector(beam->weight[j], all_doubles);

@@ -1,20 +1,6 @@
 #include "report/figure.h"
 
 #include "measure/gpu.h"
-#include "measure/process.h"
-
-static void add_peers(figure *f, field *x, lookup_shape s) {
-    const char *peers[][2] = {{"torch-multinomial", "PyTorch multinomial"},
-                              {"torch-topk", "PyTorch top-k"}};
-    for (size_t i = 0; i < COUNT(peers); i++) {
-        contender c;
-        problem why;
-        if (python_peer(peers[i][0], say("%zu %zu %zu %zu", s.batch, s.m, s.k, s.d).s, &c, &why))
-            field_add(x, peers[i][1], c);
-        else
-            figure_not_measured(f, peers[i][1], why.text);
-    }
-}
 
 static void add_gpu(figure *f, field *x, workload *w) {
     problem why;
@@ -45,16 +31,14 @@ static void run(figure *f) {
                   forward_contender(&w, f->variants->at[0], SS_BACKEND_AVX2));
     field_add(x, "systematic, backward", backward_contender(&w, f->variants->at[0]));
     size_t dense = field_add(x, "dense", dense_contender(&w));
-    add_peers(f, x, shape);
+    field_add_torch_lookups(f, x, &w);
     size_t on_cpu = x->count;
     add_gpu(f, x, &w);
     figure_race(f, x->all, x->count);
-    double over_peer = INFINITY;
+    double over_peer = field_lead(x, 1, dense + 1, on_cpu).value;
     for (size_t i = 0; i < x->count; i++) {
         chart_dot(f->chart, "rate", x->names[i], inverted(median_time(&x->all[i]), 1e9));
         chart_dot(f->chart, "floors", x->names[i], time_ratio(&x->all[i], least));
-        over_peer = i > dense && i < on_cpu ? fmin(over_peer, time_ratio(&x->all[i], own).value)
-                                            : over_peer;
     }
     FINDING(f,
             "A systematic lookup takes %.0f ns, %.2f times the floor. It is %.0f times faster than "

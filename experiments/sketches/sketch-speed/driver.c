@@ -1,6 +1,5 @@
 #include "report/figure.h"
 
-#include "measure/process.h"
 #include "signs.h"
 #include "sketches/ngrams.h"
 
@@ -29,12 +28,7 @@ static void add_sklearn(figure *f, field *x, const glosses *g) {
         fprintf(joined, "%s%.*s", i ? "\t" : "", (int)g->bytes[i], g->text[i]);
     if (!joined || fclose(joined))
         FATAL("out of memory");
-    contender c;
-    problem why;
-    if (python_peer("sklearn", line, &c, &why))
-        field_add(x, "HashingVectorizer", c);
-    else
-        figure_not_measured(f, "HashingVectorizer", why.text);
+    field_add_peer(f, x, "HashingVectorizer", "embed/sklearn", line, bytes);
     free(line);
 }
 

@@ -1,0 +1,59 @@
+#include "selection.h"
+
+#include "inputs.h"
+#include "kernels/kernels.h"
+
+logit_rows normal_rows(size_t length, size_t total, double deviation, uint64_t seed) {
+    size_t rows = ss_max(1, total / length);
+    return (logit_rows){rows, length, normal_floats(rows * length, deviation, seed, 10)};
+}
+
+typedef struct selector {
+    logit_rows r;
+    ss_lookup *lookup;
+    ss_read *reads;
+    uint64_t first_row; /* moves on, so that no branch predictor learns the picks */
+    size_t lead, threads;
+} selector;
+
+static double run_select(contender *c) {
+    selector *s = c->state;
+    if (ss_lookup_select(s->lookup, s->r.logits, SS_FLOAT32, c->items, 0, s->first_row, s->reads))
+        FATAL("%s", ss_lookup_error(s->lookup));
+    s->first_row += c->items;
+    return 0;
+}
+
+static double run_floor(contender *c) {
+    const selector *s = c->state;
+    ss_log_sum_exp_fn *log_sum_exp = ss_fastest_kernels()->log_sum_exp;
+#pragma omp parallel for num_threads((int)s->threads) if (s->threads > 1)
+    for (size_t row = 0; row < c->items; row++)
+        log_sum_exp(s->r.logits + row * s->r.length, s->r.length, s->lead);
+    return 0;
+}
+
+static void release(contender *c) {
+    selector *s = c->state;
+    ss_lookup_destroy(s->lookup);
+    free(s->reads), free(s);
+}
+
+contender select_contender(logit_rows r, const ss_variant *variant, size_t k, size_t threads) {
+    selector *s = allocate(1, sizeof *s);
+    *s = (selector){r, .reads = allocate(r.rows * k, sizeof(ss_read))};
+    must(ss_lookup_create(variant, 1, r.length, 1, k, k, &s->lookup));
+    must(ss_lookup_set_threads(s->lookup, threads));
+    return (contender){.run = run_select, .release = release, .state = s, .items = r.rows};
+}
+
+contender select_floor_contender(logit_rows r, size_t threads) {
+    static const size_t leads[] = {0, 256, 1024, 4096};
+    contender tries[COUNT(leads)];
+    for (size_t i = 0; i < COUNT(leads); i++) {
+        selector *s = allocate(1, sizeof *s);
+        *s = (selector){r, .lead = leads[i], .threads = threads};
+        tries[i] = (contender){.run = run_floor, .release = release, .state = s, .items = r.rows};
+    }
+    return fastest_of(tries, COUNT(tries));
+}

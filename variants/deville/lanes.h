@@ -1,0 +1,220 @@
+/* Deville's sampler of doc/21-deville.md on short lines, with one row in each lane. Entry i of all
+ * the rows is one vector, so no step crosses between lanes, and none depends on the shape. */
+#ifndef SS_DEVILLE_LANES_H
+#define SS_DEVILLE_LANES_H
+
+#include "frames.h"
+
+enum { MOST_PICKS = SS_SHORT_LINE_PICKS, MOST_BLOCKS = SS_SHORT_LINE_ENTRIES / SS_BLOCK_ENTRIES };
+
+typedef struct lane_block {
+    vint top, sum, unit;
+} lane_block;
+
+typedef struct lane_picks {
+    vint *slot;
+    vfloat *weight;
+} lane_picks;
+
+/* The book's `strata`. */
+typedef struct lines {
+    size_t n, k;
+    vfloat *a;     /* a heavy entry is marked by its sign */
+    vint *running; /* within each block at first, and then the entries' ends on the line */
+    lane_block *block;
+    vint light, shift, total, step;
+    vfloat tau, limit;
+} lines;
+
+SS_INLINE size_t block_end(const lines *l, size_t b) {
+    return ss_min(l->n, (b + 1) * SS_BLOCK_ENTRIES);
+}
+
+SS_INLINE void sum_block(const lines *l, size_t b, vint top, bool any_heavy) {
+    const vfloat *a = l->a;
+    vint *running = l->running, sum = {0}, unit = unit_below(top);
+#pragma GCC unroll 4
+    for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++) {
+        vfloat light = any_heavy ? (vfloat)larger_int((vint)a[i], splat_int(0)) : a[i];
+        running[i] = sum += units_lanes(light, unit);
+    }
+    l->block[b] = (lane_block){top, sum, unit};
+}
+
+SS_INLINE void cap_block(lines *l, size_t b) {
+    vint *a = (vint *)l->a, top = {0}, capped = {0}, limit = (vint)l->limit;
+#pragma GCC unroll 4
+    for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++) {
+        vmask heavy = above_int(a[i], limit);
+        capped = count_where(heavy, capped);
+        top = larger_int(top, a[i] |= only(heavy, splat_int(SIGN_BIT)));
+    }
+    l->light -= capped;
+    sum_block(l, b, top, true);
+}
+
+SS_INLINE vint rescale(vint units, vint by) {
+    return shift_left(units, by) | shift_right(units, -by);
+}
+
+/* Returns the rows that still have light entries, and picks left for them. */
+SS_INLINE vmask measure_lines(lines *l) {
+    vint total = {0}, any = {0};
+    for (const lane_block *b = l->block; b < l->block + ss_blocks_of(l->n); b++)
+        total += rescale(b->sum, b->unit + l->shift), any |= b->top;
+    l->total = total;
+    return above_int(smaller_int(any, l->light), splat_int(0));
+}
+
+SS_INLINE vint floor_log2(vint x) {
+    return exponent_of(x & ~(x >> 1));
+}
+
+SS_INLINE vmask divide_lines(lines *l) {
+    vint spare_bits =
+        floor_log2(l->light) + (uint32_t)(SS_SHORT_LINE_BITS - 2 - ss_ceil_log2(l->k));
+    for (;;) {
+        vmask open = measure_lines(l);
+        vint zoom = spare_bits - floor_log2((l->total + (uint32_t)ss_blocks_of(l->n) + 1) >> 1);
+        vmask unfit =
+            open & (above_int(zoom, splat_int(SS_ZOOM_SLACK - 1)) | above_int(splat_int(0), zoom));
+        if (!mask_bits(unfit))
+            return open;
+        l->shift += only(unfit, zoom);
+    }
+}
+
+/* The blocks have been summed, and l->shift is the first one. */
+SS_INLINE void settle(lines *l) {
+    l->light = splat_int((uint32_t)l->k), l->limit = splat(INFINITY);
+    for (bool capping = true; capping;) {
+        vmask open = divide_lines(l);
+        l->total = only(open, l->total);
+        l->step = larger_int(quotients(l->total, larger_int(l->light, splat_int(1))), splat_int(1));
+        l->tau = (vfloat)((vint)float_up_to(l->step) - (l->shift << 23));
+        /* With a pick for every entry, the rounds could only end with the vector itself. */
+        vint limit = l->k == l->n ? splat_int(0) : smaller_int((vint)l->tau, (vint)l->limit);
+        l->limit = (vfloat)choose(open, limit, (vint)l->limit);
+        capping = false;
+        for (size_t b = 0; b < ss_blocks_of(l->n); b++)
+            if (mask_bits(above_int(l->block[b].top, (vint)l->limit)))
+                cap_block(l, b), capping = true;
+    }
+}
+
+/* The ends are searched in two levels: every stride-th of them in vectors, and then row by row. */
+SS_INLINE int stride_bits(size_t n) {
+    int bits = ss_ceil_log2(n) - ss_ceil_log2((size_t)2 * LANES);
+    return bits > 0 ? bits : 0;
+}
+
+SS_INLINE void lay_out(const lines *l) {
+    vint *running = l->running, step = l->step, start = {0};
+    const vint *a = (const vint *)l->a;
+    vint room = smaller_int(l->total, l->light * step);
+    for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
+        vint by = l->block[b].unit + l->shift, light = {0};
+        vint up = larger_int(by, splat_int(0)), down = up - by;
+#pragma GCC unroll 4
+        for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++) {
+            light = smaller_int(shift_right(shift_left(running[i], up), down), room);
+            start += only(above_int(splat_int(0), a[i]), step);
+            running[i] = start + light;
+        }
+        start += light, room -= light;
+    }
+    running[-1] = splat_int(0);
+    for (size_t i = l->n; i % ((size_t)1 << stride_bits(l->n)); i++)
+        running[i] = splat_int(INT32_MAX);
+}
+
+/* A place is an entry's index times LANES, plus the lane. */
+SS_INLINE void refine(const uint32_t *ends, int bits, const uint32_t *point, uint32_t *place,
+                      size_t count) {
+    for (size_t j = 0; j < count; j++) {
+        size_t at = place[j];
+#pragma GCC unroll 10
+        for (int level = bits - 1; level >= 0; level--) {
+            size_t half = (size_t)LANES << level;
+            at = __builtin_expect_with_probability(ends[at + half - LANES] <= point[j], 1, 0.5)
+                     ? at + half
+                     : at;
+        }
+        place[j] = (uint32_t)at;
+    }
+}
+
+static void locate(const lines *l, const vint *point, vint *place) {
+    int bits = stride_bits(l->n);
+    size_t stride = (size_t)1 << bits, strides = (l->n - 1) >> bits;
+    for (size_t j = 0; j < l->k; j += 2) {
+        vint beyond[2] = {{0}};
+#pragma GCC unroll 4
+        for (const vint *end = l->running + stride - 1; end < l->running + strides * stride;
+             end += stride)
+            for (size_t i = 0; i < 2; i++)
+                beyond[i] = count_where(above_int(*end, point[j + i]), beyond[i]);
+        for (size_t i = 0; i < 2; i++)
+            place[j + i] = (((uint32_t)strides - beyond[i]) * LANES << bits) + lane_numbers();
+    }
+    const uint32_t *ends = (const uint32_t *)l->running, *points = (const uint32_t *)point;
+#define REFINE(known)                                                                              \
+    case known:                                                                                    \
+        refine(ends, known, points, (uint32_t *)place, l->k *LANES);                               \
+        break;
+    switch (bits) {
+        REFINE(1)
+        REFINE(2) REFINE(3) REFINE(4) REFINE(5) REFINE(6) REFINE(7) REFINE(8) REFINE(9)
+            REFINE(10) default : break;
+    }
+}
+
+/* Where the rows' random numbers are. */
+typedef struct streams {
+    uint64_t seed, first_row;
+    size_t stage;
+} streams;
+
+SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
+    vint point[MOST_PICKS + 1], straddler[MOST_PICKS + 1], inner[MOST_PICKS + 1], x[4] = {{0}};
+    vmask won[MOST_PICKS];
+    const uint32_t *ends = (const uint32_t *)l->running;
+    point[0] = splat_int(0);
+    for (size_t j = 0; j < l->k; j++)
+        point[j + 1] = point[j] + l->step;
+    locate(l, point, straddler);
+    for (size_t j = 0; j < l->k; j++, x[0] = x[2], x[1] = x[3]) {
+        if (j % 2 == 0)
+            stage_words(from.seed, from.first_row, from.stage, lane_numbers(),
+                        splat_int((uint32_t)j / 2), x);
+        vint end = fetch_lanes(ends, straddler + j), inside = end - point[j], toss, unused;
+        vint before = point[j] - fetch_lanes(ends - LANES, straddler + j);
+        multiply_wide(x[1], l->step - before, &toss, &unused);
+        won[j] = above_int(inside, toss);
+        point[j] = end + below(x[0], x[1], l->step - inside);
+    }
+    locate(l, point, inner);
+    vint last = splat_int(UINT32_MAX);
+    vint count = (uint32_t)l->k - unless(above_int(l->total, splat_int(0)), l->light);
+    for (size_t j = 0; j < l->k; j++) {
+        last = choose(won[j] & above_int(straddler[j], last), straddler[j], inner[j]);
+        inner[j] = only(above_int(count, splat_int((uint32_t)j)), last);
+    }
+    for (size_t j = 0; j < l->k; j++) {
+        vmask used = above_int(count, splat_int((uint32_t)j));
+        vint a = fetch_lanes((const uint32_t *)l->a, inner + j);
+        kept.slot[j] = choose(used, inner[j] / LANES, splat_int(SS_NO_SLOT));
+        kept.weight[j] =
+            (vfloat)only(used, choose(above_int(splat_int(0), a), a ^ SIGN_BIT, (vint)l->tau));
+    }
+}
+
+static void thin(lines *l, vint largest, streams from, lane_picks kept) {
+    l->shift =
+        (uint32_t)(SS_SHORT_LINE_BITS - 2 - UNIT_BITS - ss_ceil_log2(l->n)) - unit_below(largest);
+    settle(l);
+    lay_out(l);
+    walk(l, from, kept);
+}
+
+#endif

@@ -1,0 +1,198 @@
+/* The stages of doc/12-lookup.md for deville, on a group of rows with one in each lane. */
+#include "kernels/across.h"
+#include "lanes.h"
+
+typedef struct group {
+    const ss_lookup *plan;
+    ss_worker *w;
+    const ss_forward_job *job;
+    size_t first, rows;
+    lines lines;
+    lane_picks beam, picks, kept;
+} group;
+
+static void carve(group *g) {
+    const ss_shape *s = &g->plan->shape;
+    vint *room = g->w->lanes;
+    size_t entries = ss_lane_entries(s);
+    lane_picks *all[] = {&g->beam, &g->picks, &g->kept};
+    for (size_t i = 0; i < COUNT(all); i++, room += 2 * s->beam)
+        *all[i] = (lane_picks){room, (vfloat *)room + s->beam};
+    g->lines.a = (vfloat *)room, g->lines.running = room + entries;
+    g->lines.block = (lane_block *)(room + 2 * entries);
+}
+
+SS_INLINE streams streams_of(const group *g, size_t stage) {
+    return (streams){g->job->seed, g->job->first_row + g->first, stage};
+}
+
+SS_INLINE const void *axis_logits(const group *g, size_t row, size_t axis) {
+    const ss_shape *s = &g->plan->shape;
+    return ss_logits_at(g->job->logits, g->job->logit_type,
+                        ((g->first + row) * s->n + axis) * s->m);
+}
+
+/* Transposes an axis into l->a, and returns each row's largest logit, which is not finite if the
+ * row is invalid. A group that is not LANES rows of floats is first copied into that form. */
+SS_INLINE vfloat load_axis(const group *g, size_t axis) {
+    size_t m = g->plan->shape.m, pitch = g->plan->shape.n * m;
+    const float *logits = axis_logits(g, 0, axis);
+    vfloat *a = g->lines.a, top = splat(-INFINITY);
+    if (g->job->logit_type != SS_FLOAT32 || g->rows < LANES || m < 4) {
+        float *copy = (float *)g->lines.running;
+        logits = copy, pitch = ss_max(m, 4);
+        for (size_t r = 0; r < LANES; r++, copy += pitch) {
+            ISA_SYMBOL(widen)
+            (axis_logits(g, ss_min(r, g->rows - 1), axis), g->job->logit_type, m, copy);
+            for (size_t i = m; i < pitch; i++)
+                copy[i] = -INFINITY;
+        }
+    }
+    vmask invalid = {0};
+    for (size_t next = 0, last = ss_max(m, 4) - 4; next < m; next += 4) {
+        vfloat x[4];
+        size_t i = ss_min(next, last);
+        four_columns(logits + i, pitch, (vint *)x);
+        invalid |= unordered(x[0], x[1]) | unordered(x[2], x[3]);
+        top = larger(top, larger(larger(x[0], x[1]), larger(x[2], x[3])));
+        for (size_t c = 0; c < 4; c++)
+            a[i + c] = x[c];
+    }
+    return (vfloat)choose(invalid, (vint)splat(NAN), (vint)top);
+}
+
+static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
+    lines *l = &g->lines;
+    l->n = g->plan->shape.m, l->k = g->plan->shape.picks;
+    vfloat largest = load_axis(g, axis), finite = largest * 0, *a = l->a;
+    if (mask_bits(unordered(finite, finite)))
+        return false;
+    vmask large =
+        above_int((vint)largest & ~SIGN_BIT, splat_int(ss_float_bits(SS_LARGE_LOGIT) - 1));
+    vfloat offset = (vfloat)only(large, (vint)largest);
+    for (size_t i = 0; mask_bits(large) && i < l->n; i++)
+        a[i] -= offset;
+    vfloat floor = largest - offset + SS_EXP_FLOOR;
+    vfloat rounder = 2 * SS_ROUNDER - fused(largest - offset, splat(SS_LOG2_E), splat(SS_ROUNDER));
+    for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
+        vint top = {0};
+#pragma GCC unroll 4
+        for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++)
+            top = larger_int(top, (vint)(a[i] = framed_exp_lanes(a[i], floor, rounder)));
+        sum_block(l, b, top, false);
+    }
+    thin(l, (vint)splat(1), streams_of(g, 2 * axis), kept);
+    return true;
+}
+
+static bool thin_axis_by_rows(const group *g, size_t axis, lane_picks kept) {
+    const ss_shape *s = &g->plan->shape;
+    ss_worker *w = g->w;
+    for (size_t r = 0; r < LANES; r++) {
+        w->rng = ss_rng_make(g->job->seed, g->job->first_row + g->first + r);
+        ss_rng_seek(&w->rng, (uint64_t)2 * axis << 32);
+        if (r < g->rows && !ISA_SYMBOL(keep_logits)(w, axis_logits(g, r, axis), g->job->logit_type,
+                                                    s->m, s->k, w->picks))
+            return false;
+        for (size_t j = 0; j < s->picks; j++)
+            kept.slot[j][r] = w->picks[j].slot, kept.weight[j][r] = w->picks[j].weight;
+    }
+    return true;
+}
+
+/* Thins beam x picks into the next beam, and returns its size. */
+static size_t fold(group *g, size_t axis, size_t beam_size) {
+    const ss_shape *s = &g->plan->shape;
+    lines *l = &g->lines;
+    size_t picks = s->picks;
+    SS_ASSUME(picks > 0);
+    l->n = beam_size * picks, l->k = ss_min(ss_keep_after(s, axis), l->n);
+    vint *a = (vint *)l->a, largest = {0};
+    for (size_t b = 0, i = 0, row = 0, j = 0; b < ss_blocks_of(l->n); b++) {
+        vint top = {0};
+        for (size_t end = block_end(l, b); i < end;) {
+            vfloat weight = g->beam.weight[row];
+            const vfloat *other = g->picks.weight;
+#pragma GCC unroll 4
+            for (size_t stop = ss_min(end, i + picks - j); i < stop; i++, j++) {
+                vint product = (vint)(weight * other[j]);
+                a[i] = only(above_int(product, splat_int(ss_float_bits(SS_LEAST_WEIGHT) - 1)),
+                            product);
+                top = larger_int(top, a[i]);
+            }
+            if (j == picks)
+                row++, j = 0;
+        }
+        sum_block(l, b, top, false);
+        largest = larger_int(largest, top);
+    }
+    thin(l, largest, streams_of(g, 2 * axis + 1), g->kept);
+    /* Exact division of a candidate's number, which has at most 14 bits. */
+    vfloat inverse = splat(1 / (float)picks);
+    for (size_t j = 0; j < l->k; j++) {
+        vmask unused = above_int(splat_int(0), g->kept.slot[j]);
+        vint candidate = unless(unused, g->kept.slot[j]);
+        vint row = truncated((to_float(candidate) + 0.5f) * inverse);
+        vint place[] = {row * LANES + lane_numbers(),
+                        (candidate - multiply_low16(row, splat_int(picks))) * LANES +
+                            lane_numbers()};
+        vint slot = fetch_lanes((const uint32_t *)g->beam.slot, place) * (uint32_t)s->m +
+                    fetch_lanes((const uint32_t *)g->picks.slot, place + 1);
+        g->kept.slot[j] = choose(unused, splat_int(SS_NO_SLOT), slot);
+    }
+    lane_picks spare = g->beam;
+    g->beam = g->kept, g->kept = spare;
+    return l->k;
+}
+
+static void write_reads(const group *g, size_t size, ss_read *reads) {
+    size_t l = g->plan->shape.l;
+    all_doubles total = {0};
+    for (size_t j = 0; j < size; j++)
+        total += __builtin_convertvector(g->beam.weight[j], all_doubles);
+    all_doubles scale = 1 / total;
+    for (size_t j = 0; j < size; j++) {
+        all_doubles weight = __builtin_convertvector(g->beam.weight[j], all_doubles) * scale;
+        vint bits = (vint) __builtin_convertvector(weight, vfloat);
+        vint pairs[] = {INTERLEAVE(lo, 32, g->beam.slot[j], bits),
+                        INTERLEAVE(hi, 32, g->beam.slot[j], bits)};
+        for (size_t r = 0; r < LANES; r++)
+            if (r < g->rows)
+                memcpy(reads + r * l + j, (uint32_t *)&pairs[r / 2 % 2] + r / 4 * 4 + r % 2 * 2,
+                       sizeof *reads);
+    }
+    for (size_t r = 0; r < g->rows; r++)
+        ss_pad_reads(reads + r * l, size, l);
+}
+
+static bool choose_reads(group *g, ss_read *reads) {
+    const ss_shape *s = &g->plan->shape;
+    size_t size = s->picks;
+    for (size_t axis = 0; axis < s->n; axis++) {
+        lane_picks kept = axis ? g->picks : g->beam;
+        if (!(ss_axis_suits_lanes(s) ? thin_axis_in_lanes(g, axis, kept)
+                                     : thin_axis_by_rows(g, axis, kept)))
+            return false;
+        size = axis ? fold(g, axis, size) : size;
+    }
+    write_reads(g, size, reads);
+    return true;
+}
+
+ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
+                                       const ss_forward_job *job, size_t begin, size_t end) {
+    const ss_shape *s = &plan->shape;
+    group g = {.plan = plan, .w = w, .job = job};
+    carve(&g);
+    /* A group costs the same however few its rows. */
+    for (g.first = begin; end - g.first > LANES / 4; g.first += g.rows) {
+        g.rows = ss_min(LANES, end - g.first);
+        ss_read *reads = job->reads ? job->reads + g.first * s->l : w->reads;
+        if (!choose_reads(&g, reads))
+            return SS_BAD_VALUE;
+        if (job->out)
+            ISA_SYMBOL(gather_rows)(job, reads, s->l, g.first, g.rows);
+    }
+    _mm_sfence();
+    return ss_forward_rows(plan, w, job, g.first, end);
+}
