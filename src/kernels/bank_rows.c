@@ -1,49 +1,49 @@
 /* Vector loops over rows of the bank: the weighted sum, the pump, and the floor. */
 #include "pump.h"
 
-/* Sums `vectors` vectors of each row in registers, so that the output is written once. */
-SS_INLINE void gather_strip(const ss_bank *bank, ss_bank_type type, const ss_read *reads, size_t l,
-                            const ss_read *ahead, size_t at, size_t vectors, float *out,
-                            bool streaming) {
+/* Memory is quickest with about this many rows read side by side. */
+enum { MOST_BUNDLED = 8 };
+
+/* Sums `vectors` vectors of each row in registers. */
+SS_INLINE void sum_strip(const ss_bank *bank, ss_bank_type type, const bundle *b, size_t at,
+                         size_t vectors) {
     size_t size = ss_bank_type_size(type), pitch = bank->d * size;
     const char *strip = (const char *)bank->rows + at * size;
     vfloat sum[8] = {0};
-    for (size_t j = 0; j < l; j++) {
-        vfloat weight = splat(reads[j].weight);
-        for (size_t byte = 0; ahead && byte < vectors * LANES * size; byte += LINE_BYTES)
-            __builtin_prefetch(strip + ahead[j].slot * pitch + byte, 0, 2);
+    for (size_t v = 0; b->carry && v < vectors; v++)
+        sum[v] = load(b->carry + at + v * LANES);
+    for (size_t j = 0; j < b->count; j++) {
+        vfloat weight = splat(b->reads[j].weight);
+        for (size_t byte = 0; b->ahead && byte < vectors * LANES * size; byte += LINE_BYTES)
+            __builtin_prefetch(strip + b->ahead[j].slot * pitch + byte);
         for (size_t v = 0; v < vectors; v++)
-            sum[v] =
-                fused(weight, load_bank(strip + reads[j].slot * pitch, type, v * LANES), sum[v]);
+            sum[v] = fused(weight, load_bank(strip + b->reads[j].slot * pitch, type, v * LANES), sum[v]);
     }
-    store_sums(out + at, sum, vectors, streaming);
+    store_sums(b->out + at, sum, vectors, b->streaming);
 }
 
-SS_INLINE void gather_typed(const ss_bank *bank, ss_bank_type type, const ss_read *reads, size_t l,
-                            const ss_read *ahead, size_t at, float *out, bool streaming) {
-    size_t d = bank->d;
-    streaming &= can_stream(out, d);
-    for (; at + (size_t)8 * LANES <= d; at += (size_t)8 * LANES)
-        gather_strip(bank, type, reads, l, ahead, at, 8, out, streaming);
-    for (; at + LANES <= d; at += LANES)
-        gather_strip(bank, type, reads, l, ahead, at, 1, out, streaming);
-    for (; at < d; at++) {
-        float sum = 0;
-        for (size_t j = 0; j < l; j++)
-            sum =
-                fmaf(reads[j].weight, ss_bank_value(bank->rows, type, reads[j].slot * d + at), sum);
-        out[at] = sum;
+SS_INLINE void sum_typed(ss_bank bank, ss_bank_type type, bundle b, size_t at, size_t end) {
+    for (; at + (size_t)8 * LANES <= end; at += (size_t)8 * LANES)
+        sum_strip(&bank, type, &b, at, 8);
+    for (; at + STROKE_FLOATS <= end; at += STROKE_FLOATS)
+        sum_strip(&bank, type, &b, at, STROKE_FLOATS / LANES);
+    for (; at + LANES <= end; at += LANES)
+        sum_strip(&bank, type, &b, at, 1);
+    for (; at < end; at++) {
+        float sum = b.carry ? b.carry[at] : 0;
+        for (const ss_read *r = b.reads; r < b.reads + b.count; r++)
+            sum = fmaf(r->weight, ss_bank_value(bank.rows, type, r->slot * bank.d + at), sum);
+        b.out[at] = sum;
     }
 }
 
-SS_INLINE void gather_any(const ss_bank *bank, const ss_read *reads, size_t l, const ss_read *ahead,
-                          size_t from, float *out, bool streaming) {
+SS_INLINE void sum_columns(const ss_bank *bank, const bundle *b, size_t at, size_t end) {
     if (bank->type == SS_FLOAT32)
-        gather_typed(bank, SS_FLOAT32, reads, l, ahead, from, out, streaming);
+        sum_typed(*bank, SS_FLOAT32, *b, at, end);
     else if (bank->type == SS_FLOAT16)
-        gather_typed(bank, SS_FLOAT16, reads, l, ahead, from, out, streaming);
+        sum_typed(*bank, SS_FLOAT16, *b, at, end);
     else
-        gather_typed(bank, SS_BFLOAT16, reads, l, ahead, from, out, streaming);
+        sum_typed(*bank, SS_BFLOAT16, *b, at, end);
 }
 
 SS_INLINE size_t used_reads(const ss_read *reads, size_t l) {
@@ -52,81 +52,108 @@ SS_INLINE size_t used_reads(const ss_read *reads, size_t l) {
     return l;
 }
 
+/* Of about equal size. */
+SS_INLINE size_t bundle_reads(size_t l, size_t d) {
+    size_t bundles = d <= MOST_CARRIED ? (l + MOST_BUNDLED - 1) / MOST_BUNDLED : 1;
+    return (l + bundles - 1) / bundles;
+}
+
+/* Sums one lookup, `size` reads at a time, and fetches the reads `lead` places on, if they come
+ * before `end`. */
+SS_INLINE void sum_lookup(const ss_bank *bank, const ss_read *reads, size_t l, size_t size,
+                          size_t lead, const ss_read *end, float *out, bool streaming) {
+    _Alignas(64) float carried[MOST_CARRIED];
+    size_t done = 0;
+    do {
+        size_t count = ss_min(size, l - done);
+        bool last = done + count == l, fetch = lead && lead + done + count <= (size_t)(end - reads);
+        bundle b = {reads + done, fetch ? reads + done + lead : NULL, count, done ? carried : NULL,
+                    last ? out : carried, last && streaming};
+        sum_columns(bank, &b, 0, bank->d);
+    } while ((done += size) < l);
+}
+
 void ISA_SYMBOL(gather)(const ss_bank *bank, const ss_read *reads, size_t l, float *out) {
-    gather_any(bank, reads, used_reads(reads, l), NULL, 0, out, false);
+    size_t size = bundle_reads(l, bank->d), used = used_reads(reads, l);
+    sum_lookup(bank, reads, used, size, size, reads + used, out, false);
 }
 
-void ISA_SYMBOL(gather_rows)(const ss_forward_job *job, const ss_read *reads, size_t l,
-                             size_t first, size_t rows) {
-    for (size_t r = 0; r < rows; r++, reads += l)
-        gather_any(&job->bank, reads, used_reads(reads, l), r + 1 < rows ? reads + l : NULL, 0,
-                   job->out + (first + r) * job->bank.d, job->streaming);
+pump ISA_SYMBOL(pump_for)(const ss_shape *s, ss_worker *w, const ss_forward_job *job, size_t begin,
+                          float carried[MOST_CARRIED]) {
+    return (pump){.bank = job->bank,
+                  .ring = w->reads,
+                  .outputs = job->out ? job->out + begin * s->d : NULL,
+                  .l = s->l,
+                  .bundle_reads = bundle_reads(s->l, s->d),
+                  .at = s->d,
+                  .carried = carried,
+                  .streaming = job->streaming && can_stream(job->out, s->d)};
 }
 
-SS_INLINE void take_row(pump *p) {
-    p->reads = reads_of(p, p->row), p->ahead = reads_of(p, ss_min(p->row + 1, p->ready - 1));
-    p->count = used_reads(p->reads, p->l);
-    p->out = p->outputs + p->row++ * p->bank.d;
-    p->at = 0, p->quick_end = p->quick && p->count == QUICK_READS ? p->bank.d : 0;
+SS_INLINE void take_bundle(pump *p) {
+    bundle *b = &p->hand;
+    b->carry = p->left ? p->carried : NULL;
+    b->reads = p->left ? b->reads + b->count : reads_of(p, p->row++);
+    p->left = p->left ? p->left : used_reads(b->reads, p->l);
+    p->left -= b->count = ss_min(p->left, p->bundle_reads);
+    b->ahead = p->left ? b->reads + ss_min(b->count, p->left) : reads_of(p, ss_min(p->row, p->ready - 1));
+    b->out = p->left ? p->carried : p->outputs + (p->row - 1) * p->bank.d;
+    b->streaming = p->streaming && !p->left;
+    p->at = 0, p->quick_end = p->quick && b->count == QUICK_READS ? p->bank.d : 0;
     for (size_t j = 0; p->quick_end && j < QUICK_READS; j++) {
-        p->from[j] = (const float *)p->bank.rows + p->reads[j].slot * p->bank.d;
-        p->soon[j] = (const float *)p->bank.rows + p->ahead[j].slot * p->bank.d;
-        p->weight[j] = p->reads[j].weight;
+        p->from[j] = (const float *)p->bank.rows + b->reads[j].slot * p->bank.d;
+        p->soon[j] = (const float *)p->bank.rows + b->ahead[j].slot * p->bank.d;
+        p->weight[j] = b->reads[j].weight;
     }
 }
 
-SS_RARE void finish_row(pump *p) {
-    gather_any(&p->bank, p->reads, p->count, p->ahead, p->at, p->out, p->streaming);
-    p->at = p->bank.d;
-}
-
-SS_INLINE void stroke(pump *p, ss_bank_type type, size_t count) {
-    gather_strip(&p->bank, type, p->reads, count, p->ahead, p->at, STROKE_FLOATS / LANES, p->out,
-                 p->streaming);
-    p->at += STROKE_FLOATS;
+SS_RARE void sum_until(pump *p, size_t end) {
+    sum_columns(&p->bank, &p->hand, p->at, end);
+    p->at = end;
 }
 
 void ISA_SYMBOL(pump)(pump *p) {
-    for (p->owed += p->share; p->owed >= WHOLE_STROKE; p->owed -= WHOLE_STROKE) {
+    p->steps++;
+    for (p->owed += p->share; p->owed >= WHOLE_STROKE;) {
         if (p->at == p->bank.d) {
-            if (p->row + 1 >= p->ready)
-                continue;
-            take_row(p);
+            if (!p->left && p->row + 1 >= p->ready) {
+                p->owed = 0;
+                return;
+            }
+            take_bundle(p);
         }
+        size_t at = p->at;
         if (p->quick_end)
             quick_stroke(p);
-        else if (SS_UNLIKELY(p->at + STROKE_FLOATS > p->bank.d))
-            finish_row(p);
-        else if (p->bank.type == SS_FLOAT32)
-            stroke(p, SS_FLOAT32, p->count);
         else
-            p->bank.type == SS_FLOAT16 ? stroke(p, SS_FLOAT16, p->count)
-                                       : stroke(p, SS_BFLOAT16, p->count);
+            sum_until(p, ss_min(p->bank.d, at + p->owed / WHOLE_STROKE * STROKE_FLOATS));
+        p->owed -= (p->at - at + STROKE_FLOATS - 1) / STROKE_FLOATS * WHOLE_STROKE;
     }
 }
 
 void ISA_SYMBOL(pump_until)(pump *p, size_t row) {
     if (p->at < p->bank.d)
-        finish_row(p);
-    while (p->row < row)
-        take_row(p), finish_row(p);
+        sum_until(p, p->bank.d);
+    while (p->left || p->row < row)
+        take_bundle(p), sum_until(p, p->bank.d);
 }
 
-float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t l, size_t lead,
-                        size_t begin, size_t end) {
+float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t l,
+                        ss_floor_setting how, size_t begin, size_t end) {
+    size_t d = job->bank.d, size = how.bundled ? bundle_reads(l, d) : l;
+    bool streaming = job->streaming && can_stream(job->out, d);
     vfloat top = splat(-INFINITY);
     for (size_t row = begin; row < end; row++) {
         const float *logits = (const float *)job->logits + row * logits_per_row;
-        size_t soon = row + lead < end ? lead : 0, i = 0;
+        size_t soon = row + how.lead < end ? how.lead : 0, i = 0;
         for (; i + LANES <= logits_per_row; i += LANES) {
-            if (lead)
+            if (how.lead)
                 __builtin_prefetch(logits + soon * logits_per_row + i, 0, 2);
             top = larger(top, load(logits + i));
         }
         top = larger(top, load_some(logits + i, logits_per_row - i, -INFINITY));
-        const ss_read *reads = job->reads + row * l;
-        gather_any(&job->bank, reads, l, lead ? reads + soon * l : NULL, 0,
-                   job->out + row * job->bank.d, job->streaming);
+        sum_lookup(&job->bank, job->reads + row * l, l, size, how.lead * size, job->reads + end * l,
+                   job->out + row * d, streaming);
     }
     _mm_sfence();
     return lane_max(top);

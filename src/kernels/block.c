@@ -111,23 +111,6 @@ static bool choose_reads(row_block *b, ss_read *reads) {
     return true;
 }
 
-/* The pump is paced so that a block's steps just sum the block before. */
-static pump pump_for(const ss_lookup *plan, const ss_worker *w, const ss_forward_job *job,
-                     size_t begin, size_t steps_a_row) {
-    const ss_shape *s = &plan->shape;
-    size_t strokes = (s->d + STROKE_FLOATS - 1) / STROKE_FLOATS;
-    bool quick = job->bank.type == SS_FLOAT32 && s->l == QUICK_READS && s->d % STROKE_FLOATS == 0 &&
-                 strokes <= steps_a_row;
-    return (pump){.quick = quick,
-                  .bank = job->bank,
-                  .ring = w->reads,
-                  .outputs = job->out ? job->out + begin * s->d : NULL,
-                  .l = s->l,
-                  .at = s->d,
-                  .streaming = job->streaming && can_stream(job->out, s->d),
-                  .share = quick ? WHOLE_STROKE : strokes * WHOLE_STROKE / steps_a_row};
-}
-
 ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job,
                               size_t begin, size_t end) {
     static thin_fn *const stages[] = {[SS_TUNED_SYSTEMATIC] = ISA_SYMBOL(thin_systematic),
@@ -136,8 +119,12 @@ ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forw
                                       [SS_TUNED_MULTINOMIAL] = ISA_SYMBOL(thin_multinomial)};
     const ss_shape *s = &plan->shape;
     bool standard = plan->narrow && s->n > 1 && s->m == 128 && s->k == 4 && s->l == 4;
-    pump p = pump_for(plan, w, job, begin,
-                      standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
+    _Alignas(64) float carried[MOST_CARRIED];
+    pump p = ISA_SYMBOL(pump_for)(s, w, job, begin, carried);
+    set_pace(&p, 1, standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
+    p.quick = job->bank.type == SS_FLOAT32 && s->l == QUICK_READS && s->d % STROKE_FLOATS == 0 &&
+              p.share <= WHOLE_STROKE;
+    p.share = p.quick ? WHOLE_STROKE : p.share;
     row_block b = {.plan = plan,
                    .w = w,
                    .job = job,

@@ -3,8 +3,8 @@
 #include "kernels.h"
 
 static float reference_floor(const ss_forward_job *job, size_t logits_per_row, size_t l,
-                             size_t lead, size_t begin, size_t end) {
-    (void)lead;
+                             ss_floor_setting how, size_t begin, size_t end) {
+    (void)how;
     const float *logits = job->logits;
     float top = -INFINITY;
     for (size_t row = begin; row < end; row++) {

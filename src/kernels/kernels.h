@@ -63,9 +63,14 @@ typedef ss_status ss_forward_fn(const ss_lookup *plan, ss_worker *w, const ss_fo
 typedef ss_status ss_logit_grad_fn(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job,
                                    size_t begin, size_t end);
 
+typedef struct ss_floor_setting {
+    bool bundled; /* sums a lookup's reads a few at a time */
+    size_t lead;  /* fetches so many bundles or lookups ahead */
+} ss_floor_setting;
+
 /* The least that any lookup must do: read every logit, and sum the rows that job->reads names.
- * Fetches `lead` rows ahead. Returns the largest logit, so that reading them cannot be skipped. */
-typedef float ss_floor_fn(const ss_forward_job *job, size_t logits_per_row, size_t l, size_t lead,
+ * Returns the largest logit, so that reading them cannot be skipped. */
+typedef float ss_floor_fn(const ss_forward_job *job, size_t logits_per_row, size_t l, ss_floor_setting how,
                           size_t begin, size_t end);
 
 /* The least that any selection must do. Fetches `lead` logits ahead. */

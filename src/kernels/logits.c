@@ -9,41 +9,46 @@ void ISA_SYMBOL(widen)(const void *logits, ss_bank_type type, size_t count, floa
         out[i] = ss_bank_value(logits, type, i);
 }
 
-enum { TOGETHER = 4, STEP = TOGETHER * LANES, RUN = 64 * STEP };
+enum { STEP = EXP_VECTORS * LANES, RUN = 64 * STEP };
 
 #define SAFE_LOGIT 60.0f
 
 /* ss_exp at its cheapest: small logits are raised to a least one, as integers, and not zeroed. */
-SS_INLINE vfloat bare_exp(vfloat x) {
-    x = (vfloat)smaller_unsigned((vint)x, (vint)splat(-80));
-    vfloat rounded = fused(x, splat(SS_LOG2_E), splat(SS_ROUNDER));
-    vfloat r = fused(x, splat(SS_LOG2_E), SS_ROUNDER - rounded);
+SS_INLINE vfloat sum_of_step(const float *logits, float offset, vint *top) {
     const float series[] = SS_EXP_SERIES;
-    vfloat sum = splat(series[0]);
-    for (int i = 1; i < 6; i++)
-        sum = fused(sum, r, splat(series[i]));
-    return (vfloat)((vint)sum + ((vint)rounded << 23));
+    vfloat x[EXP_VECTORS], rounded[EXP_VECTORS];
+    vfloat log2_e = in_turn(splat(SS_LOG2_E)), rounder = in_turn(splat(SS_ROUNDER));
+    for (size_t v = 0; v < EXP_VECTORS; v++) {
+        x[v] = (vfloat)smaller_unsigned((vint)(load(logits + v * LANES) - offset), (vint)splat(-80));
+        *top = larger_int(*top, (vint)x[v]);
+        rounded[v] = in_turn(fused(x[v], log2_e, rounder));
+    }
+    for (size_t v = 0; v < EXP_VECTORS; v++)
+        x[v] = in_turn(fused(x[v], log2_e, rounder - rounded[v]));
+    polynomials(x, series, 1);
+    for (size_t v = 0; v < EXP_VECTORS; v++)
+        x[v] = (vfloat)((vint)x[v] + ((vint)rounded[v] << 23));
+    return (x[0] + x[1]) + (x[2] + x[3]);
 }
 
 /* Infinite if a logit is too large to be used as it is. */
 SS_INLINE double sum_exponentials(const float *logits, size_t m, size_t lead, float offset) {
     vint top = {0};
+    vfloat tail[EXP_VECTORS], sum = splat(0);
+    size_t whole = m - m % STEP;
+    if (whole < m) {
+        for (size_t v = 0, at = whole; v < EXP_VECTORS; v++, at = ss_min(at + LANES, m))
+            tail[v] = load_some(logits + at, m - at, -INFINITY);
+        sum = sum_of_step((const float *)tail, offset, &top);
+    }
     double total = 0;
-    for (size_t i = 0; i < m;) {
-        vfloat sum[TOGETHER] = {0};
-        for (size_t end = ss_min(m, i + RUN); i + STEP <= end; i += STEP)
-            for (size_t v = 0; v < TOGETHER; v++) {
-                if (lead && v * sizeof(vfloat) % LINE_BYTES == 0)
-                    __builtin_prefetch(logits + i + v * LANES + lead);
-                vfloat x = load(logits + i + v * LANES) - offset;
-                top = larger_int(top, (vint)x), sum[v] += bare_exp(x);
-            }
-        for (bool last = m - i < STEP; last && i < m; i += LANES) {
-            vfloat x = load_some(logits + i, ss_min(m - i, LANES), -INFINITY) - offset;
-            top = larger_int(top, (vint)x), sum[0] += bare_exp(x);
+    for (size_t i = 0; i < m; i = i < whole ? i : m, sum = splat(0)) {
+        for (size_t end = ss_min(whole, i + RUN); i < end; i += STEP) {
+            for (size_t at = 0; lead && at < STEP; at += LINE_BYTES / sizeof(float))
+                __builtin_prefetch(logits + i + at + lead);
+            sum += sum_of_step(logits + i, offset, &top);
         }
-        vfloat all = (sum[0] + sum[1]) + (sum[2] + sum[3]);
-        total += fold_doubles(widen_half_of(all, 0) + widen_half_of(all, 1));
+        total += fold_doubles(widen_half_of(sum, 0) + widen_half_of(sum, 1));
     }
     return mask_bits(above_int(top, (vint)splat(SAFE_LOGIT))) ? INFINITY : total;
 }

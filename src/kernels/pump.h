@@ -1,25 +1,36 @@
 /* Sums the bank rows of finished lookups in small strokes, between steps of arithmetic on later
- * ones. Each stroke also asks for the lines that the same stroke will need in the next lookup. */
+ * ones. Each stroke also asks for the lines that the same stroke will need in the next bundle. */
 #ifndef SS_PUMP_H
 #define SS_PUMP_H
 
 #include "lookup/plan.h"
 #include "simd.h"
 
-enum { STROKE_FLOATS = 32, WHOLE_STROKE = 256, QUICK_READS = 4 };
+enum { STROKE_FLOATS = 32, WHOLE_STROKE = 256, QUICK_READS = 4, MOST_CARRIED = 4096 };
+
+/* Reads of one lookup that are summed side by side. */
+typedef struct bundle {
+    const ss_read *reads, *ahead; /* `ahead` may be NULL */
+    size_t count;
+    const float *carry; /* the sums of the bundles before; NULL for the first */
+    float *out;
+    bool streaming;
+} bundle;
 
 typedef struct pump {
     ss_bank bank;
     ss_read *ring;
     float *outputs;
-    size_t l;
+    size_t l, bundle_reads;
     bool streaming;
     size_t share, owed; /* of a stroke: what each step adds, and what is not done yet */
     size_t row, ready;  /* lookups begun, and lookups whose reads are in the ring */
 
-    const ss_read *reads, *ahead; /* of the lookup in hand */
-    float *out;
-    size_t count, at;
+    size_t steps;       /* since the pace was set */
+
+    bundle hand;
+    size_t at, left; /* the columns that it has summed; the reads of its lookup that follow it */
+    float *carried;  /* room for MOST_CARRIED partial sums */
 
     bool quick;
     size_t quick_end; /* the columns that pump_step may sum from these: */
@@ -38,9 +49,19 @@ SS_INLINE void store_sums(float *out, const vfloat *sum, size_t vectors, bool st
         store(out + v * LANES, sum[v]);
 }
 
+/* For the job's rows from `begin`. Sets no pace. */
+pump ISA_SYMBOL(pump_for)(const ss_shape *s, ss_worker *w, const ss_forward_job *job, size_t begin,
+                          float carried[MOST_CARRIED]);
 void ISA_SYMBOL(pump)(pump *p);
 /* Finishes the lookups before `row`. */
 void ISA_SYMBOL(pump_until)(pump *p, size_t row);
+
+/* So that `steps` steps just sum `rows` lookups. */
+SS_INLINE void set_pace(pump *p, size_t rows, size_t steps) {
+    size_t bundles = (p->l + p->bundle_reads - 1) / p->bundle_reads;
+    size_t strokes = rows * bundles * ((p->bank.d + STROKE_FLOATS - 1) / STROKE_FLOATS);
+    p->share = strokes * WHOLE_STROKE / ss_max(steps, 1), p->steps = 0;
+}
 
 /* One stroke, in line for the usual case: four float32 rows, and about as many steps as strokes. */
 SS_INLINE void quick_stroke(pump *p) {
@@ -52,7 +73,7 @@ SS_INLINE void quick_stroke(pump *p) {
         for (size_t v = 0; v < STROKE_FLOATS / LANES; v++)
             sum[v] = fused(splat(p->weight[j]), load(p->from[j] + at + v * LANES), sum[v]);
     }
-    store_sums(p->out + at, sum, STROKE_FLOATS / LANES, p->streaming);
+    store_sums(p->hand.out + at, sum, STROKE_FLOATS / LANES, p->streaming);
     p->at = at + STROKE_FLOATS;
 }
 

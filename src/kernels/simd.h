@@ -76,15 +76,6 @@ SS_INLINE vint quotients(vint a, vint b) {
                                           ints);
 }
 
-/* table[index] by single loads, since the gather instruction is very slow on some processors. */
-SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {
-    const volatile uint32_t *at = (const volatile uint32_t *)index;
-    vint x;
-    for (size_t lane = 0; lane < LANES; lane++)
-        x[lane] = table[at[lane]];
-    return x;
-}
-
 SS_INLINE uint32_t lane_sum(vint x) {
     __m256i eight = fold_to_eight(x);
     __m128i four = _mm_add_epi32(_mm256_castsi256_si128(eight), _mm256_extracti128_si256(eight, 1));
@@ -150,6 +141,31 @@ SS_INLINE vint below(vint high_word, vint low_word, vint bound) {
     return high - (vint)(low + carried < low);
 }
 
+/* An exponential is a long chain of dependent steps. Several are made in turns, step by step, since
+ * a processor looks too little ahead to overlap them if they come one after the other. */
+enum { EXP_VECTORS = 4 };
+
+/* Keeps the compiler from putting each chain back together. */
+SS_INLINE vfloat in_turn(vfloat x) {
+#ifndef SS_EMULATED
+    __asm__ volatile("" : "+v"(x));
+#endif
+    return x;
+}
+
+/* In place, with the six coefficients times `scale`. */
+SS_INLINE void polynomials(vfloat r[EXP_VECTORS], const float series[6], float scale) {
+    vfloat sum[EXP_VECTORS], first = in_turn(splat(series[0] * scale));
+#pragma GCC unroll 5
+    for (int i = 1; i < 6; i++) {
+        vfloat coefficient = in_turn(splat(series[i] * scale)); /* loaded once for all */
+        for (size_t v = 0; v < EXP_VECTORS; v++)
+            sum[v] = in_turn(fused(i == 1 ? first : sum[v], r[v], coefficient));
+    }
+    for (size_t v = 0; v < EXP_VECTORS; v++)
+        r[v] = sum[v];
+}
+
 /* ss_exp in each lane. */
 SS_INLINE vfloat exp_lanes(vfloat x, vmask *nonzero) {
     *nonzero = above(x, splat(SS_EXP_FLOOR));
@@ -205,8 +221,5 @@ ss_log_sum_exp_fn ISA_SYMBOL(log_sum_exp);
 ss_sample_fn ISA_SYMBOL(deville);
 ss_keep_logits_fn ISA_SYMBOL(keep_logits);
 ss_keep_values_fn ISA_SYMBOL(keep_values);
-/* Sums the reads of `rows` lookups, the first of which is the job's row `first`. */
-void ISA_SYMBOL(gather_rows)(const ss_forward_job *job, const ss_read *reads, size_t l,
-                             size_t first, size_t rows);
 
 #endif

@@ -39,6 +39,10 @@ SS_INLINE vfloat fused(vfloat a, vfloat b, vfloat c) {
     return _mm256_fmadd_ps(a, b, c);
 }
 
+SS_INLINE vfloat fused_minus(vfloat a, vfloat b, vfloat c) {
+    return _mm256_fnmadd_ps(a, b, c);
+}
+
 SS_INLINE vfloat larger(vfloat a, vfloat b) {
     return _mm256_max_ps(a, b);
 }
@@ -173,6 +177,18 @@ SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
         return (vint)_mm256_i32gather_epi32((const int *)table, (__m256i)index, 4);
     vint low = permute(t[0], index);
     return vectors == 1 ? low : choose(index << 28, permute(t[1], index), low);
+}
+
+SS_INLINE __m256 fetch_pair(const uint32_t *table, const volatile uint32_t *index) {
+    __m256 first = _mm256_castsi256_ps(_mm256_set1_epi32((int)table[index[0]]));
+    return _mm256_blend_ps(first, _mm256_castsi256_ps(_mm256_set1_epi32((int)table[index[1]])), 0xAA);
+}
+
+SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {
+    const uint32_t *at = (const uint32_t *)index;
+    __m256 low = _mm256_blend_ps(fetch_pair(table, at), fetch_pair(table, at + 2), 0xCC);
+    __m256 high = _mm256_blend_ps(fetch_pair(table, at + 4), fetch_pair(table, at + 6), 0xCC);
+    return (vint)_mm256_blend_ps(low, high, 0xF0);
 }
 
 SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {

@@ -39,6 +39,11 @@ SS_INLINE vfloat fused(vfloat a, vfloat b, vfloat c) {
     return _mm512_fmadd_ps(a, b, c);
 }
 
+/* c - a * b */
+SS_INLINE vfloat fused_minus(vfloat a, vfloat b, vfloat c) {
+    return _mm512_fnmadd_ps(a, b, c);
+}
+
 SS_INLINE vfloat larger(vfloat a, vfloat b) {
     return _mm512_max_ps(a, b);
 }
@@ -185,6 +190,17 @@ SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
         return low;
     vint high = choose(odd, pick_of_32(t + 6, index), pick_of_32(t + 4, index));
     return choose(has_bit(index, 64), high, low);
+}
+
+/* table[index] by single loads, since the gather instruction is very slow on some processors. The
+ * index is volatile so that it is loaded too, and not extracted from a register. */
+SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {
+    const volatile uint32_t *at = (const volatile uint32_t *)index;
+    vint halves[2] = {{0}};
+#pragma GCC unroll 16
+    for (unsigned lane = 0; lane < LANES; lane++)
+        halves[lane % 2] = choose((vmask)(1u << lane), (vint){0} + table[at[lane]], halves[lane % 2]);
+    return halves[0] | halves[1];
 }
 
 SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {

@@ -41,7 +41,8 @@ typedef struct runner {
     workload *w;
     ss_lookup *lookup;
     ss_read *reads;
-    size_t row, lead;
+    size_t row;
+    ss_floor_setting how;
     bool streaming;
 } runner;
 
@@ -89,12 +90,12 @@ static double run_floor(contender *c) {
     ss_floor_fn *floor_rows = ss_fastest_kernels()->floor;
     size_t parts = w->threads, m = 2 * w->shape.m;
     if (parts == 1) {
-        floor_rows(&job, m, w->shape.k, r->lead, 0, c->items);
+        floor_rows(&job, m, w->shape.k, r->how, 0, c->items);
         return 0;
     }
 #pragma omp parallel for num_threads((int)parts)
     for (size_t p = 0; p < parts; p++)
-        floor_rows(&job, m, w->shape.k, r->lead, c->items * p / parts, c->items * (p + 1) / parts);
+        floor_rows(&job, m, w->shape.k, r->how, c->items * p / parts, c->items * (p + 1) / parts);
     return 0;
 }
 
@@ -139,12 +140,12 @@ contender dense_contender(workload *w) {
 }
 
 contender floor_contender(workload *w) {
-    enum { SETTINGS = 8 };
+    enum { SETTINGS = 16 };
     static const size_t leads[] = {0, 1, 2, 4};
     contender tries[SETTINGS];
     for (size_t i = 0; i < SETTINGS; i++) {
         runner *r = allocate(1, sizeof *r);
-        *r = (runner){.w = w, .lead = leads[i / 2], .streaming = i % 2};
+        *r = (runner){.w = w, .how = {i / 8, leads[i / 2 % 4]}, .streaming = i % 2};
         tries[i] =
             (contender){.run = run_floor, .release = release, .state = r, .items = w->shape.batch};
     }

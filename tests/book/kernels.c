@@ -167,7 +167,7 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
     OK(ss_choose_kernels(SS_BACKEND_REFERENCE, &reference));
     reference->philox(0, 0, 0, WORDS / 4, words);
     words[0] = words[1] = 0, words[2] = words[3] = UINT32_MAX;
-    workload w = workload_make((lookup_shape){"small", 19, 3, 141, 20, SS_FLOAT32}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"small", 19, 11, 141, 20, SS_FLOAT32}, 1, 1, 0);
     for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++) {
         if (ss_choose_kernels(b, &tuned) != SS_OK)
             continue;
@@ -180,9 +180,9 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
                               .bank = {w.bank, SS_FLOAT32, 141},
                               .out = expected,
                               .reads = w.random_reads};
-        float top = reference->floor(&job, 38, 3, 0, 0, 20);
+        float top = reference->floor(&job, 38, 11, (ss_floor_setting){0}, 0, 20);
         job.out = got;
-        CHECK(tuned->floor(&job, 38, 3, 2, 0, 20) == top && same_bytes(expected, got, sizeof got));
+        CHECK(tuned->floor(&job, 38, 11, (ss_floor_setting){true, 2}, 0, 20) == top && same_bytes(expected, got, sizeof got));
     }
     workload_free(&w);
 }

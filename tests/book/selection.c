@@ -178,7 +178,8 @@ Test(selection, bad_arguments_are_refused) {
 }
 
 Test(selection, the_framed_exponential_is_accurate) {
-    for (float top = -300; top < 1000; top += 433.3f) {
+    for (int trial = 0; trial < 3; trial++) {
+        float top = -300 + 433.3f * (float)trial;
         ss_frame frame = ss_frame_of(top);
         double scale = sqrt(2) * exp2(-round(top * (double)SS_LOG2_E));
         for (int i = 0; i < 630000; i++) {

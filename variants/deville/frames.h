@@ -9,19 +9,22 @@
 enum { UNIT_BITS = 23 + SS_GUARD_BITS };
 
 /* `scale` is a constant power of two, which changes no bit but the exponent's. */
-SS_INLINE vfloat significand_lanes(vfloat r, float scale) {
+SS_INLINE void significands(vfloat r[EXP_VECTORS], float scale) {
     const float series[] = SS_SIGNIFICAND_SERIES;
-    vfloat sum = splat(series[0] * scale);
-    for (int i = 1; i < 6; i++)
-        sum = fused(sum, r, splat(series[i] * scale));
-    return sum;
+    polynomials(r, series, scale);
 }
 
 /* ss_framed_exp, of logits from which the frame's offset has been taken. */
-SS_INLINE vfloat framed_exp_lanes(vfloat x, vfloat floor, vfloat rounder) {
-    vfloat rounded = fused(x, splat(SS_LOG2_E), rounder);
-    vfloat significand = significand_lanes(fused(x, splat(SS_LOG2_E), rounder - rounded), 1);
-    return (vfloat)only(above(x, floor), (vint)significand + ((vint)rounded << 23));
+SS_INLINE void framed_exps(const vfloat x[EXP_VECTORS], vfloat floor, vfloat rounder,
+                           vfloat a[EXP_VECTORS]) {
+    vfloat rounded[EXP_VECTORS], r[EXP_VECTORS], log2_e = in_turn(splat(SS_LOG2_E));
+    for (size_t v = 0; v < EXP_VECTORS; v++)
+        rounded[v] = in_turn(fused(x[v], log2_e, rounder));
+    for (size_t v = 0; v < EXP_VECTORS; v++)
+        r[v] = in_turn(fused(x[v], log2_e, rounder - rounded[v]));
+    significands(r, 1);
+    for (size_t v = 0; v < EXP_VECTORS; v++)
+        a[v] = (vfloat)only(above(x[v], floor), (vint)r[v] + ((vint)rounded[v] << 23));
 }
 
 SS_INLINE vint unit_below(vint top) {

@@ -4,6 +4,7 @@
 #define SS_DEVILLE_LANES_H
 
 #include "frames.h"
+#include "kernels/pump.h"
 
 enum { MOST_PICKS = SS_SHORT_LINE_PICKS, MOST_BLOCKS = SS_SHORT_LINE_ENTRIES / SS_BLOCK_ENTRIES };
 
@@ -24,6 +25,7 @@ typedef struct lines {
     lane_block *block;
     vint light, shift, total, step;
     vfloat tau, limit;
+    pump *pump;
 } lines;
 
 SS_INLINE size_t block_end(const lines *l, size_t b) {
@@ -39,6 +41,7 @@ SS_INLINE void sum_block(const lines *l, size_t b, vint top, bool any_heavy) {
         running[i] = sum += units_lanes(light, unit);
     }
     l->block[b] = (lane_block){top, sum, unit};
+    ISA_SYMBOL(pump)(l->pump);
 }
 
 SS_INLINE void cap_block(lines *l, size_t b) {
@@ -50,6 +53,7 @@ SS_INLINE void cap_block(lines *l, size_t b) {
         top = larger_int(top, a[i] |= only(heavy, splat_int(SIGN_BIT)));
     }
     l->light -= capped;
+    ISA_SYMBOL(pump)(l->pump);
     sum_block(l, b, top, true);
 }
 
@@ -95,6 +99,7 @@ SS_INLINE void settle(lines *l) {
         /* With a pick for every entry, the rounds could only end with the vector itself. */
         vint limit = l->k == l->n ? splat_int(0) : smaller_int((vint)l->tau, (vint)l->limit);
         l->limit = (vfloat)choose(open, limit, (vint)l->limit);
+        ISA_SYMBOL(pump)(l->pump);
         capping = false;
         for (size_t b = 0; b < ss_blocks_of(l->n); b++)
             if (mask_bits(above_int(l->block[b].top, (vint)l->limit)))
@@ -122,51 +127,37 @@ SS_INLINE void lay_out(const lines *l) {
             running[i] = start + light;
         }
         start += light, room -= light;
+        ISA_SYMBOL(pump)(l->pump);
     }
     running[-1] = splat_int(0);
-    for (size_t i = l->n; i % ((size_t)1 << stride_bits(l->n)); i++)
+    for (size_t i = l->n, end = i + ((size_t)1 << stride_bits(l->n)); i < end; i++)
         running[i] = splat_int(INT32_MAX);
 }
 
-/* A place is an entry's index times LANES, plus the lane. */
-SS_INLINE void refine(const uint32_t *ends, int bits, const uint32_t *point, uint32_t *place,
-                      size_t count) {
-    for (size_t j = 0; j < count; j++) {
-        size_t at = place[j];
-#pragma GCC unroll 10
-        for (int level = bits - 1; level >= 0; level--) {
-            size_t half = (size_t)LANES << level;
-            at = __builtin_expect_with_probability(ends[at + half - LANES] <= point[j], 1, 0.5)
-                     ? at + half
-                     : at;
-        }
-        place[j] = (uint32_t)at;
-    }
-}
-
+/* The entry under each point, as its place: its index times LANES, plus the lane. */
 static void locate(const lines *l, const vint *point, vint *place) {
+    enum { TOGETHER = 16 }; /* searches, whose loads overlap */
     int bits = stride_bits(l->n);
-    size_t stride = (size_t)1 << bits, strides = (l->n - 1) >> bits;
-    for (size_t j = 0; j < l->k; j += 2) {
+    /* A long stride of a power of two would keep to a few of the cache's sets. */
+    size_t stride = ((size_t)1 << bits) - (bits > 4 ? 2 : 0), strides = (l->n - 1) / stride;
+    const vint *ends = l->running;
+    for (size_t j = 0, k = l->k; j < k; j += 2) {
         vint beyond[2] = {{0}};
-#pragma GCC unroll 4
-        for (const vint *end = l->running + stride - 1; end < l->running + strides * stride;
-             end += stride)
+        for (const vint *end = ends + stride - 1; end < ends + strides * stride; end += stride)
             for (size_t i = 0; i < 2; i++)
                 beyond[i] = count_where(above_int(*end, point[j + i]), beyond[i]);
         for (size_t i = 0; i < 2; i++)
-            place[j + i] = (((uint32_t)strides - beyond[i]) * LANES << bits) + lane_numbers();
+            place[j + i] = lane_numbers() +
+                           LANES * multiply_low16((uint32_t)strides - beyond[i], splat_int(stride));
     }
-    const uint32_t *ends = (const uint32_t *)l->running, *points = (const uint32_t *)point;
-#define REFINE(known)                                                                              \
-    case known:                                                                                    \
-        refine(ends, known, points, (uint32_t *)place, l->k *LANES);                               \
-        break;
-    switch (bits) {
-        REFINE(1)
-        REFINE(2) REFINE(3) REFINE(4) REFINE(5) REFINE(6) REFINE(7) REFINE(8) REFINE(9)
-            REFINE(10) default : break;
-    }
+    for (size_t first = 0; first < l->k; first += TOGETHER)
+        for (uint32_t half = 1u << bits >> 1; half > 0; half /= 2) {
+            for (size_t j = first, last = ss_min(first + TOGETHER, l->k); j < last; j++) {
+                vint end = fetch_lanes((const uint32_t *)(ends + half - 1), place + j);
+                place[j] += unless(above_int(end, point[j]), splat_int(half * LANES));
+            }
+            ISA_SYMBOL(pump)(l->pump);
+        }
 }
 
 /* Where the rows' random numbers are. */
@@ -185,6 +176,7 @@ SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
     locate(l, point, straddler);
     for (size_t j = 0; j < l->k; j++, x[0] = x[2], x[1] = x[3]) {
         if (j % 2 == 0)
+            ISA_SYMBOL(pump)(l->pump),
             stage_words(from.seed, from.first_row, from.stage, lane_numbers(),
                         splat_int((uint32_t)j / 2), x);
         vint end = fetch_lanes(ends, straddler + j), inside = end - point[j], toss, unused;

@@ -72,13 +72,25 @@ static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
     vfloat offset = (vfloat)only(large, (vint)largest);
     for (size_t i = 0; mask_bits(large) && i < l->n; i++)
         a[i] -= offset;
+    for (size_t i = l->n; i % EXP_VECTORS; i++)
+        a[i] = splat(-INFINITY);
+    /* This axis's share of the next group's logits. */
+    const char *later = ss_logits_at(axis_logits(g, LANES, 0), g->job->logit_type, axis * LANES * l->n);
+    bool narrow = g->job->logit_type != SS_FLOAT32;
     vfloat floor = largest - offset + SS_EXP_FLOOR;
     vfloat rounder = 2 * SS_ROUNDER - fused(largest - offset, splat(SS_LOG2_E), splat(SS_ROUNDER));
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
         vint top = {0};
-#pragma GCC unroll 4
-        for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++)
-            top = larger_int(top, (vint)(a[i] = framed_exp_lanes(a[i], floor, rounder)));
+        for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i += EXP_VECTORS) {
+            vfloat exps[EXP_VECTORS];
+            framed_exps(a + i, floor, rounder, exps);
+            for (size_t v = 0; v < EXP_VECTORS; v++)
+                top = larger_int(top, (vint)(a[i + v] = exps[v]));
+            for (size_t byte = 0; byte < EXP_VECTORS * sizeof(vfloat); byte += LINE_BYTES)
+                __builtin_prefetch(later + (i * sizeof(vfloat) >> narrow) + byte, 0, 2);
+            if (i % 32 == 0)
+                ISA_SYMBOL(pump)(l->pump);
+        }
         sum_block(l, b, top, false);
     }
     thin(l, (vint)splat(1), streams_of(g, 2 * axis), kept);
@@ -181,18 +193,27 @@ static bool choose_reads(group *g, ss_read *reads) {
 
 ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
                                        const ss_forward_job *job, size_t begin, size_t end) {
-    const ss_shape *s = &plan->shape;
-    group g = {.plan = plan, .w = w, .job = job};
+    size_t l = plan->shape.l;
+    _Alignas(64) float carried[MOST_CARRIED];
+    pump p = ISA_SYMBOL(pump_for)(&plan->shape, w, job, begin, carried);
+    group g = {.plan = plan, .w = w, .job = job, .lines.pump = &p};
     carve(&g);
-    /* A group costs the same however few its rows. */
-    for (g.first = begin; end - g.first > LANES / 4; g.first += g.rows) {
+    bool valid = true;
+    /* A group costs the same however few its rows, so the last few go one by one. */
+    for (g.first = begin; valid && end - g.first > LANES / 4; g.first += g.rows) {
         g.rows = ss_min(LANES, end - g.first);
-        ss_read *reads = job->reads ? job->reads + g.first * s->l : w->reads;
-        if (!choose_reads(&g, reads))
-            return SS_BAD_VALUE;
-        if (job->out)
-            ISA_SYMBOL(gather_rows)(job, reads, s->l, g.first, g.rows);
+        ss_read *reads = job->out ? reads_of(&p, p.ready) : job->reads + g.first * l;
+        valid = choose_reads(&g, reads);
+        if (!valid || !job->out)
+            continue;
+        if (job->reads)
+            memcpy(job->reads + g.first * l, reads, g.rows * l * sizeof *reads);
+        if (p.row + LANES < p.ready)
+            ISA_SYMBOL(pump_until)(&p, p.ready - LANES);
+        p.ready += g.rows;
+        set_pace(&p, LANES, p.steps);
     }
+    ISA_SYMBOL(pump_until)(&p, p.ready);
     _mm_sfence();
-    return ss_forward_rows(plan, w, job, g.first, end);
+    return valid ? ss_forward_rows(plan, w, job, g.first, end) : SS_BAD_VALUE;
 }

@@ -7,7 +7,7 @@ typedef float real;
 typedef uint32_t word;
 #include "strata.h"
 
-enum { VECTORS = SS_BLOCK_ENTRIES / LANES, FETCH_AHEAD_BYTES = 4096 };
+enum { VECTORS = SS_BLOCK_ENTRIES / LANES, FETCH_AHEAD_BYTES = 8192 };
 
 /* For logits, s->top holds a block's largest light logit, less the frame's offset. */
 struct source {
@@ -46,9 +46,12 @@ SS_INLINE void read_block(const source *from, size_t b, vfloat x[VECTORS], vfloa
     const char *block = block_at(from, from->type, b);
     for (size_t v = 0; v < VECTORS; v++)
         a[v] = x[v] = load_bank(block, from->type, v * LANES);
-    for (size_t v = 0; from->logits && v < VECTORS; v++)
-        a[v] = framed_exp_lanes(x[v] -= from->frame.offset, splat(from->frame.floor),
-                                splat(from->frame.rounder));
+    if (!from->logits)
+        return;
+    for (size_t v = 0; v < VECTORS; v++)
+        x[v] -= from->frame.offset;
+    for (size_t v = 0; v < VECTORS; v += EXP_VECTORS)
+        framed_exps(x + v, splat(from->frame.floor), splat(from->frame.rounder), a + v);
 }
 
 static void survey(const source *from, strata *s, size_t b) {
@@ -114,58 +117,69 @@ static inline void keep(source *from, size_t index, bool heavy, real tau) {
 
 /* ---- The one pass ---- */
 
+/* A block's largest logit, lane by lane. The trap becomes NaN if a logit is, or if they are huge. */
+SS_INLINE vint block_top(const char *block, ss_bank_type type, vfloat *nan_trap) {
+    vfloat x[VECTORS], top[VECTORS / 2];
+    for (size_t v = 0; v < VECTORS; v++)
+        x[v] = in_turn(load_bank(block, type, v * LANES));
+    for (size_t v = 0; v < VECTORS / 2; v++)
+        top[v] = larger(x[2 * v], x[2 * v + 1]), x[v] = x[2 * v] + x[2 * v + 1];
+    for (size_t half = VECTORS / 4; half > 0; half /= 2)
+        for (size_t v = 0; v < half; v++)
+            top[v] = larger(top[v], top[v + half]), x[v] += x[v + half];
+    *nan_trap += x[0];
+    return (vint)top[0];
+}
+
 /* The units of a block's exponentials, lane by lane. `rounder` is SS_ROUNDER plus the n of its
  * largest logit, so the low bits of `rounded` say how far to shift; a masked logit shifts out. */
 SS_INLINE vint block_units(const char *block, ss_bank_type type, vfloat rounder) {
     vint sum = {0};
-    for (size_t v = 0; v < VECTORS; v++) {
-        vfloat x = load_bank(block, type, v * LANES),
-               rounded = fused(-x, splat(SS_LOG2_E), rounder);
-        vfloat r = fused(x, splat(SS_LOG2_E), rounded - rounder);
-        sum += shift_right(truncated(significand_lanes(r, 1 << UNIT_BITS)),
-                           (vint)rounded - ss_float_bits(SS_ROUNDER));
+#pragma GCC unroll 2
+    for (size_t first = 0; first < VECTORS; first += EXP_VECTORS) {
+        vfloat x[EXP_VECTORS], rounded[EXP_VECTORS], log2_e = in_turn(splat(SS_LOG2_E));
+        for (size_t v = 0; v < EXP_VECTORS; v++) {
+            x[v] = in_turn(load_bank(block, type, (first + v) * LANES));
+            rounded[v] = in_turn(fused_minus(x[v], log2_e, rounder));
+        }
+        for (size_t v = 0; v < EXP_VECTORS; v++)
+            x[v] = in_turn(fused(x[v], log2_e, rounded[v] - rounder));
+        significands(x, 1 << UNIT_BITS);
+        vint zero = (vint)in_turn(splat(SS_ROUNDER));
+        for (size_t v = 0; v < EXP_VECTORS; v++)
+            sum += shift_right(truncated(x[v]), (vint)rounded[v] - zero);
+        sum = (vint)in_turn((vfloat)sum);
     }
     return sum;
 }
 
-/* Surveys `count` blocks, up to one for each lane. Their units still lack the row's frame. */
-SS_INLINE vfloat survey_blocks(const source *from, ss_bank_type type, const strata *s, size_t first,
-                               size_t count, vfloat *nan_trap) {
-    vint partial[LANES];
-    for (size_t j = 0; j < count; j++) {
-        const char *block = block_at(from, type, first + j);
-        vfloat top = load_bank(block, type, 0), sum = top;
-        for (size_t v = 1; v < VECTORS; v++) {
-            vfloat x = load_bank(block, type, v * LANES);
-            top = larger(top, x), sum += x;
-        }
-        partial[j] = (vint)top, *nan_trap += sum;
-    }
-    for (size_t j = count; j < LANES; j++)
-        partial[j] = (vint)splat(-INFINITY);
-    vfloat tops = (vfloat)reduce_rows(LARGEST_FLOAT, partial), least = splat(-2 * SS_LARGE_LOGIT);
-    _Alignas(64) float rounders[LANES];
-    store(rounders, fused(larger(tops, least), splat(SS_LOG2_E), splat(SS_ROUNDER)));
-    bool masked = !mask_bits(above(tops, least));
-    for (size_t j = 0; j < count && !masked; j++) {
-        const char *block = block_at(from, type, first + j);
-        for (size_t at = 0; at < SS_BLOCK_ENTRIES * ss_bank_type_size(type); at += LINE_BYTES)
-            __builtin_prefetch(block + FETCH_AHEAD_BYTES + at);
-        partial[j] = block_units(block, type, splat(rounders[j]));
-    }
-    store(s->sum + first, (vfloat)reduce_rows(SUM, partial));
-    store(s->top + first, tops), store(s->unit + first, load(rounders));
-    return tops;
-}
-
-/* Returns the largest logit. The sum of the logits is NaN if one is, or if they are huge. */
+/* Surveys a block for each lane at a time, while it finds the tops of the next ones. The units are
+ * left as rounders, since the row's frame is not known yet. Returns the largest logit. */
 SS_INLINE float survey_row(const source *from, ss_bank_type type, const strata *s, bool *suspect) {
-    vfloat top = splat(-INFINITY), nan_trap = splat(0);
-    for (size_t first = 0; first < s->blocks; first += LANES)
-        top = larger(
-            top, survey_blocks(from, type, s, first, ss_min(LANES, s->blocks - first), &nan_trap));
+    vfloat largest = splat(-INFINITY), nan_trap = splat(0), least = splat(-2 * SS_LARGE_LOGIT);
+    vint tops[LANES], sums[LANES] = {{0}};
+    for (size_t j = 0; j < LANES; j++)
+        tops[j] = j < s->blocks ? block_top(block_at(from, type, j), type, &nan_trap) : (vint)largest;
+    for (size_t first = 0, blocks = s->blocks; first < blocks; first += LANES) {
+        vfloat top = (vfloat)reduce_rows(LARGEST_FLOAT, tops);
+        store(s->top + first, top), largest = larger(largest, top);
+        store(s->unit + first, fused(larger(top, least), splat(SS_LOG2_E), splat(SS_ROUNDER)));
+        bool masked = !mask_bits(above(top, least));
+#pragma GCC unroll 1
+        for (size_t j = 0, count = ss_min(LANES, blocks - first); j < count; j++) {
+            const char *block = block_at(from, type, first + j);
+            for (size_t at = 0; at < SS_BLOCK_ENTRIES * ss_bank_type_size(type); at += LINE_BYTES)
+                __builtin_prefetch(block + FETCH_AHEAD_BYTES + at);
+            tops[j] = first + LANES + j < blocks
+                          ? block_top(block_at(from, type, first + LANES + j), type, &nan_trap)
+                          : (vint)splat(-INFINITY);
+            if (!masked)
+                sums[j] = block_units(block, type, splat(ss_bits_float((uint32_t)s->unit[first + j])));
+        }
+        store(s->sum + first, (vfloat)reduce_rows(SUM, sums));
+    }
     *suspect = mask_bits(unordered(nan_trap, nan_trap));
-    return lane_max(top);
+    return lane_max(largest);
 }
 
 /* Puts the units in the frame, and empties the blocks under its floor. A block just above the floor
