@@ -113,21 +113,18 @@ SS_RARE void sum_until(pump *p, size_t end) {
 }
 
 void ISA_SYMBOL(pump)(pump *p) {
-    p->steps++;
-    for (p->owed += p->share; p->owed >= WHOLE_STROKE;) {
+    /* Out of line, a single stroke would be mostly overhead. */
+    size_t strokes = p->quick ? 1 : 2;
+    for (p->owed += p->share; p->owed >= strokes * WHOLE_STROKE; p->owed -= strokes * WHOLE_STROKE) {
         if (p->at == p->bank.d) {
-            if (!p->left && p->row + 1 >= p->ready) {
-                p->owed = 0;
-                return;
-            }
+            if (!p->left && p->row + 1 >= p->ready)
+                continue;
             take_bundle(p);
         }
-        size_t at = p->at;
         if (p->quick_end)
             quick_stroke(p);
         else
-            sum_until(p, ss_min(p->bank.d, at + p->owed / WHOLE_STROKE * STROKE_FLOATS));
-        p->owed -= (p->at - at + STROKE_FLOATS - 1) / STROKE_FLOATS * WHOLE_STROKE;
+            sum_until(p, ss_min(p->bank.d, p->at + strokes * STROKE_FLOATS));
     }
 }
 

@@ -77,6 +77,13 @@ SS_INLINE void quick_stroke(pump *p) {
     p->at = at + STROKE_FLOATS;
 }
 
+/* A step that is counted, for a kernel that learns its pace as it goes. */
+SS_INLINE void pump_counted_step(pump *p) {
+    p->steps++;
+    if (p->share)
+        ISA_SYMBOL(pump)(p);
+}
+
 SS_INLINE void pump_step(pump *p) {
     if (SS_UNLIKELY(p->at >= p->quick_end))
         ISA_SYMBOL(pump)(p);

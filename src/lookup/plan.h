@@ -63,7 +63,7 @@ SS_INLINE size_t ss_block_pitch(const ss_shape *s) {
 
 /* Longer axes are quicker one row at a time, since few of their blocks are opened. */
 SS_INLINE bool ss_axis_suits_lanes(const ss_shape *s) {
-    return s->m <= 1024 + 64 * s->picks;
+    return s->m <= ss_min(1024 + 320 * s->picks, 12288);
 }
 
 /* Vectors of room for the longest line in lanes, with its padding. */

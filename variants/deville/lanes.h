@@ -41,7 +41,7 @@ SS_INLINE void sum_block(const lines *l, size_t b, vint top, bool any_heavy) {
         running[i] = sum += units_lanes(light, unit);
     }
     l->block[b] = (lane_block){top, sum, unit};
-    ISA_SYMBOL(pump)(l->pump);
+    pump_counted_step(l->pump);
 }
 
 SS_INLINE void cap_block(lines *l, size_t b) {
@@ -53,7 +53,7 @@ SS_INLINE void cap_block(lines *l, size_t b) {
         top = larger_int(top, a[i] |= only(heavy, splat_int(SIGN_BIT)));
     }
     l->light -= capped;
-    ISA_SYMBOL(pump)(l->pump);
+    pump_counted_step(l->pump);
     sum_block(l, b, top, true);
 }
 
@@ -96,10 +96,8 @@ SS_INLINE void settle(lines *l) {
         l->total = only(open, l->total);
         l->step = larger_int(quotients(l->total, larger_int(l->light, splat_int(1))), splat_int(1));
         l->tau = (vfloat)((vint)float_up_to(l->step) - (l->shift << 23));
-        /* With a pick for every entry, the rounds could only end with the vector itself. */
-        vint limit = l->k == l->n ? splat_int(0) : smaller_int((vint)l->tau, (vint)l->limit);
-        l->limit = (vfloat)choose(open, limit, (vint)l->limit);
-        ISA_SYMBOL(pump)(l->pump);
+        l->limit = (vfloat)choose(open, smaller_int((vint)l->tau, (vint)l->limit), (vint)l->limit);
+        pump_counted_step(l->pump);
         capping = false;
         for (size_t b = 0; b < ss_blocks_of(l->n); b++)
             if (mask_bits(above_int(l->block[b].top, (vint)l->limit)))
@@ -127,7 +125,7 @@ SS_INLINE void lay_out(const lines *l) {
             running[i] = start + light;
         }
         start += light, room -= light;
-        ISA_SYMBOL(pump)(l->pump);
+        pump_counted_step(l->pump);
     }
     running[-1] = splat_int(0);
     for (size_t i = l->n, end = i + ((size_t)1 << stride_bits(l->n)); i < end; i++)
@@ -156,7 +154,7 @@ static void locate(const lines *l, const vint *point, vint *place) {
                 vint end = fetch_lanes((const uint32_t *)(ends + half - 1), place + j);
                 place[j] += unless(above_int(end, point[j]), splat_int(half * LANES));
             }
-            ISA_SYMBOL(pump)(l->pump);
+            pump_counted_step(l->pump);
         }
 }
 
@@ -176,7 +174,7 @@ SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
     locate(l, point, straddler);
     for (size_t j = 0; j < l->k; j++, x[0] = x[2], x[1] = x[3]) {
         if (j % 2 == 0)
-            ISA_SYMBOL(pump)(l->pump),
+            pump_counted_step(l->pump),
             stage_words(from.seed, from.first_row, from.stage, lane_numbers(),
                         splat_int((uint32_t)j / 2), x);
         vint end = fetch_lanes(ends, straddler + j), inside = end - point[j], toss, unused;
@@ -201,7 +199,19 @@ SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
     }
 }
 
+/* With a pick for every entry, the result is the vector itself. False if it has a zero to drop. */
+SS_INLINE bool keep_all(const lines *l, lane_picks kept) {
+    vint least = splat_int(1);
+    for (size_t i = 0; i < l->n; i++) {
+        kept.slot[i] = splat_int((uint32_t)i), kept.weight[i] = l->a[i];
+        least = smaller_int(least, (vint)l->a[i]);
+    }
+    return !mask_bits(above_int(splat_int(1), least));
+}
+
 static void thin(lines *l, vint largest, streams from, lane_picks kept) {
+    if (l->k == l->n && keep_all(l, kept))
+        return;
     l->shift =
         (uint32_t)(SS_SHORT_LINE_BITS - 2 - UNIT_BITS - ss_ceil_log2(l->n)) - unit_below(largest);
     settle(l);

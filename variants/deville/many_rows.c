@@ -2,6 +2,8 @@
 #include "kernels/across.h"
 #include "lanes.h"
 
+enum { CACHED_BYTES = 32 << 20 };
+
 typedef struct group {
     const ss_lookup *plan;
     ss_worker *w;
@@ -89,7 +91,7 @@ static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
             for (size_t byte = 0; byte < EXP_VECTORS * sizeof(vfloat); byte += LINE_BYTES)
                 __builtin_prefetch(later + (i * sizeof(vfloat) >> narrow) + byte, 0, 2);
             if (i % 32 == 0)
-                ISA_SYMBOL(pump)(l->pump);
+                pump_counted_step(l->pump);
         }
         sum_block(l, b, top, false);
     }
@@ -198,6 +200,9 @@ ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
     pump p = ISA_SYMBOL(pump_for)(&plan->shape, w, job, begin, carried);
     group g = {.plan = plan, .w = w, .job = job, .lines.pump = &p};
     carve(&g);
+    /* From a bank in the cache there is no wait to hide, and whole lookups are summed quicker. */
+    bool distant = plan->shape.slots * plan->shape.d * ss_bank_type_size(job->bank.type) > CACHED_BYTES;
+    size_t lag = distant ? 2 * LANES : 1;
     bool valid = true;
     /* A group costs the same however few its rows, so the last few go one by one. */
     for (g.first = begin; valid && end - g.first > LANES / 4; g.first += g.rows) {
@@ -208,10 +213,11 @@ ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
             continue;
         if (job->reads)
             memcpy(job->reads + g.first * l, reads, g.rows * l * sizeof *reads);
-        if (p.row + LANES < p.ready)
-            ISA_SYMBOL(pump_until)(&p, p.ready - LANES);
         p.ready += g.rows;
-        set_pace(&p, LANES, p.steps);
+        if (p.ready > lag)
+            ISA_SYMBOL(pump_until)(&p, p.ready - lag);
+        if (distant)
+            set_pace(&p, LANES, p.steps);
     }
     ISA_SYMBOL(pump_until)(&p, p.ready);
     _mm_sfence();
