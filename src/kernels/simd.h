@@ -94,16 +94,28 @@ SS_INLINE uint32_t mask_count(vmask m) {
     return (uint32_t)__builtin_popcount(mask_bits(m));
 }
 
-/* A Philox block in each lane: x holds the counters, and then the words. */
+SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {
+    vint even = multiply_even(x, y), odd = multiply_even(swap_neighbours(x), swap_neighbours(y));
+    *high = even_and_odd_lanes(swap_neighbours(even), odd);
+    *low = even_and_odd_lanes(even, swap_neighbours(odd));
+}
+
+/* A Philox block in each lane: x holds the counters, and then the words. Only even lanes can be
+ * multiplied, so the odd ones go through all the rounds as a second set of even ones. */
 SS_INLINE void philox_lanes(uint64_t seed, vint x[4]) {
-    uint32_t key0 = (uint32_t)seed, key1 = (uint32_t)(seed >> 32);
-    for (int round = 0; round < 10; round++, key0 += SS_PHILOX_W0, key1 += SS_PHILOX_W1) {
-        vint high0, low0, high1, low1;
-        multiply_wide(x[0], splat_int(SS_PHILOX_M0), &high0, &low0);
-        multiply_wide(x[2], splat_int(SS_PHILOX_M1), &high1, &low1);
-        x[0] = high1 ^ x[1] ^ key0, x[1] = low1;
-        x[2] = high0 ^ x[3] ^ key1, x[3] = low0;
-    }
+    vint key0 = splat_int((uint32_t)seed), key1 = splat_int((uint32_t)(seed >> 32)), sets[2][4];
+    for (size_t i = 0; i < 4; i++)
+        sets[0][i] = x[i], sets[1][i] = swap_neighbours(x[i]);
+#pragma GCC unroll 10
+    for (int round = 0; round < 10; round++, key0 += SS_PHILOX_W0, key1 += SS_PHILOX_W1)
+        for (size_t set = 0; set < 2; set++) {
+            vint *y = sets[set], p0 = multiply_even(y[0], splat_int(SS_PHILOX_M0));
+            vint p1 = multiply_even(y[2], splat_int(SS_PHILOX_M1));
+            y[0] = swap_neighbours(p1) ^ (y[1] ^ key0), y[1] = p1;
+            y[2] = swap_neighbours(p0) ^ (y[3] ^ key1), y[3] = p0;
+        }
+    for (size_t i = 0; i < 4; i++)
+        x[i] = even_and_odd_lanes(sets[0][i], swap_neighbours(sets[1][i]));
 }
 
 /* Transposes four vectors within each group of four lanes. */
@@ -208,7 +220,7 @@ SS_INLINE vfloat load_bank(const char *row, ss_bank_type type, size_t at) {
     if (type == SS_FLOAT32)
         return load(row + 4 * at);
     return type == SS_FLOAT16 ? load_float16(row + 2 * at)
-                              : (vfloat)(load_uint16(row + 2 * at) << 16);
+                              : load_bfloat16(row + 2 * at);
 }
 
 ss_gather_fn ISA_SYMBOL(gather);

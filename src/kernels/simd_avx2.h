@@ -23,8 +23,9 @@ SS_INLINE vfloat load_float16(const void *at) {
     return _mm256_cvtph_ps(_mm_loadu_si128(at));
 }
 
-SS_INLINE vint load_uint16(const void *at) {
-    return (vint)_mm256_cvtepu16_epi32(_mm_loadu_si128(at));
+SS_INLINE vfloat load_bfloat16(const void *at) {
+    vint bytes = lane_numbers() * 0x02020000 + 0x01008080;
+    return (vfloat)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128(at)), (__m256i)bytes);
 }
 
 SS_INLINE vint load_uint8(const void *at) {
@@ -191,12 +192,16 @@ SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {
     return (vint)_mm256_blend_ps(low, high, 0xF0);
 }
 
-SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {
-    __m256i even = _mm256_mul_epu32((__m256i)x, (__m256i)y);
-    __m256i odd =
-        _mm256_mul_epu32(_mm256_srli_epi64((__m256i)x, 32), _mm256_srli_epi64((__m256i)y, 32));
-    *high = (vint)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xAA);
-    *low = (vint)_mm256_blend_epi32(even, _mm256_slli_epi64(odd, 32), 0xAA);
+SS_INLINE vint multiply_even(vint x, vint y) {
+    return (vint)_mm256_mul_epu32((__m256i)x, (__m256i)y);
+}
+
+SS_INLINE vint swap_neighbours(vint x) {
+    return (vint)_mm256_shuffle_epi32((__m256i)x, 0xB1);
+}
+
+SS_INLINE vint even_and_odd_lanes(vint even, vint odd) {
+    return (vint)_mm256_blend_epi32((__m256i)even, (__m256i)odd, 0xAA);
 }
 
 #define INTERLEAVE(half, bits, a, b)                                                               \

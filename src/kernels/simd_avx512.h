@@ -23,8 +23,8 @@ SS_INLINE vfloat load_float16(const void *at) {
     return _mm512_cvtph_ps(_mm256_loadu_si256(at));
 }
 
-SS_INLINE vint load_uint16(const void *at) {
-    return (vint)_mm512_cvtepu16_epi32(_mm256_loadu_si256(at));
+SS_INLINE vfloat load_bfloat16(const void *at) {
+    return (vfloat)((vint)_mm512_cvtepu16_epi32(_mm256_loadu_si256(at)) << 16);
 }
 
 SS_INLINE vint load_uint8(const void *at) {
@@ -203,12 +203,17 @@ SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {
     return halves[0] | halves[1];
 }
 
-SS_INLINE void multiply_wide(vint x, vint y, vint *high, vint *low) {
-    __m512i even = _mm512_mul_epu32((__m512i)x, (__m512i)y);
-    __m512i odd =
-        _mm512_mul_epu32(_mm512_srli_epi64((__m512i)x, 32), _mm512_srli_epi64((__m512i)y, 32));
-    *high = (vint)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
-    *low = (vint)_mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
+/* The 64-bit products of the even lanes. */
+SS_INLINE vint multiply_even(vint x, vint y) {
+    return (vint)_mm512_mul_epu32((__m512i)x, (__m512i)y);
+}
+
+SS_INLINE vint swap_neighbours(vint x) {
+    return (vint)_mm512_shuffle_epi32((__m512i)x, _MM_PERM_CDAB);
+}
+
+SS_INLINE vint even_and_odd_lanes(vint even, vint odd) {
+    return choose(0xAAAA, odd, even);
 }
 
 /* In each group of four lanes, a 4 x 4 transposition is made of these. */

@@ -8,6 +8,8 @@
 
 enum { MOST_PICKS = SS_SHORT_LINE_PICKS, MOST_BLOCKS = SS_SHORT_LINE_ENTRIES / SS_BLOCK_ENTRIES };
 
+enum { POINTS_AT_ONCE = 4 };
+
 typedef struct lane_block {
     vint top, sum, unit;
 } lane_block;
@@ -139,12 +141,14 @@ static void locate(const lines *l, const vint *point, vint *place) {
     /* A long stride of a power of two would keep to a few of the cache's sets. */
     size_t stride = ((size_t)1 << bits) - (bits > 4 ? 2 : 0), strides = (l->n - 1) / stride;
     const vint *ends = l->running;
-    for (size_t j = 0, k = l->k; j < k; j += 2) {
-        vint beyond[2] = {{0}};
-        for (const vint *end = ends + stride - 1; end < ends + strides * stride; end += stride)
-            for (size_t i = 0; i < 2; i++)
-                beyond[i] = count_where(above_int(*end, point[j + i]), beyond[i]);
-        for (size_t i = 0; i < 2; i++)
+    for (size_t j = 0, k = l->k; j < k; j += POINTS_AT_ONCE) {
+        vint beyond[POINTS_AT_ONCE] = {{0}};
+        for (const vint *end = ends + stride - 1; end < ends + strides * stride; end += stride) {
+            vint mark = (vint)in_turn((vfloat)*end);
+            for (size_t i = 0; i < POINTS_AT_ONCE; i++)
+                beyond[i] = count_where(above_int(mark, point[j + i]), beyond[i]);
+        }
+        for (size_t i = 0; i < POINTS_AT_ONCE; i++)
             place[j + i] = lane_numbers() +
                            LANES * multiply_low16((uint32_t)strides - beyond[i], splat_int(stride));
     }
@@ -165,23 +169,23 @@ typedef struct streams {
 } streams;
 
 SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
-    vint point[MOST_PICKS + 1], straddler[MOST_PICKS + 1], inner[MOST_PICKS + 1], x[4] = {{0}};
+    vint point[MOST_PICKS], straddler[MOST_PICKS], inner[MOST_PICKS], words[2 * MOST_PICKS];
     vmask won[MOST_PICKS];
     const uint32_t *ends = (const uint32_t *)l->running;
     point[0] = splat_int(0);
-    for (size_t j = 0; j < l->k; j++)
-        point[j + 1] = point[j] + l->step;
+    for (size_t j = 1; j < ss_round_up(l->k, POINTS_AT_ONCE); j++)
+        point[j] = point[j - 1] + l->step;
     locate(l, point, straddler);
-    for (size_t j = 0; j < l->k; j++, x[0] = x[2], x[1] = x[3]) {
-        if (j % 2 == 0)
-            pump_counted_step(l->pump),
-            stage_words(from.seed, from.first_row, from.stage, lane_numbers(),
-                        splat_int((uint32_t)j / 2), x);
+    for (size_t j = 0; j < l->k; j += 2) {
+        stage_words(from.seed, from.first_row, from.stage, lane_numbers(), splat_int((uint32_t)j / 2), words + 2 * j);
+        pump_counted_step(l->pump);
+    }
+    for (size_t j = 0; j < l->k; j++) {
         vint end = fetch_lanes(ends, straddler + j), inside = end - point[j], toss, unused;
         vint before = point[j] - fetch_lanes(ends - LANES, straddler + j);
-        multiply_wide(x[1], l->step - before, &toss, &unused);
+        multiply_wide(words[2 * j + 1], l->step - before, &toss, &unused);
         won[j] = above_int(inside, toss);
-        point[j] = end + below(x[0], x[1], l->step - inside);
+        point[j] = end + below(words[2 * j], words[2 * j + 1], l->step - inside);
     }
     locate(l, point, inner);
     vint last = splat_int(UINT32_MAX);
