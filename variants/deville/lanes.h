@@ -36,11 +36,11 @@ SS_INLINE size_t block_end(const lines *l, size_t b) {
 
 SS_INLINE void sum_block(const lines *l, size_t b, vint top, bool any_heavy) {
     const vfloat *a = l->a;
-    vint *running = l->running, sum = {0}, unit = unit_below(top);
+    vint sum = {0}, unit = unit_below(top);
 #pragma GCC unroll 4
     for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++) {
         vfloat light = any_heavy ? (vfloat)larger_int((vint)a[i], splat_int(0)) : a[i];
-        running[i] = sum += units_lanes(light, unit);
+        sum += units_lanes(light, unit);
     }
     l->block[b] = (lane_block){top, sum, unit};
     pump_counted_step(l->pump);
@@ -118,11 +118,12 @@ SS_INLINE void lay_out(const lines *l) {
     const vint *a = (const vint *)l->a;
     vint room = smaller_int(l->total, l->light * step);
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
-        vint by = l->block[b].unit + l->shift, light = {0};
+        vint by = l->block[b].unit + l->shift, light = {0}, sum = {0}, unit = l->block[b].unit;
         vint up = larger_int(by, splat_int(0)), down = up - by;
 #pragma GCC unroll 4
         for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++) {
-            light = smaller_int(shift_right(shift_left(running[i], up), down), room);
+            sum += units_lanes((vfloat)larger_int(a[i], splat_int(0)), unit);
+            light = smaller_int(shift_right(shift_left(sum, up), down), room);
             start += only(above_int(splat_int(0), a[i]), step);
             running[i] = start + light;
         }
