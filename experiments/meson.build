@@ -1,11 +1,11 @@
 # The one list of figures, in the report's order. Each is a folder with driver.c and plot.gp.
 figure_folders = [
-  'samplers/variance', 'samplers/bias', 'samplers/inclusion', 'samplers/ordering', 'samplers/rounding',
-  'samplers/pairs', 'samplers/correlation', 'lookup/staging', 'lookup/gradient', 'samplers/verdict',
-  'models/training', 'lookup/throughput', 'lookup/scaling', 'lookup/shapes', 'lookup/pareto',
-  'samplers/samplers', 'lookup/gpu', 'flexle/flexle-draw', 'flexle/flexle-alias', 'flexle/flexle-mixed',
-  'flexle/flexle-costs', 'flexle/flexle-drift', 'sketches/invariants', 'sketches/projection',
-  'sketches/equal-bytes', 'sketches/sketch-speed',
+  'samplers/variance', 'samplers/bias', 'samplers/inclusion', 'samplers/replacement', 'samplers/rounding',
+  'samplers/pairs', 'samplers/correlation', 'samplers/ordering', 'lookup/staging', 'lookup/gradient',
+  'samplers/verdict', 'models/training', 'lookup/selection', 'lookup/throughput', 'lookup/scaling',
+  'lookup/shapes', 'lookup/pareto', 'samplers/samplers', 'lookup/gpu', 'flexle/flexle-draw',
+  'flexle/flexle-alias', 'flexle/flexle-mixed', 'flexle/flexle-costs', 'flexle/flexle-drift',
+  'sketches/invariants', 'sketches/projection', 'sketches/equal-bytes', 'sketches/sketch-speed',
 ]
 
 figure_sources = files('list.c', 'data/shipped.c', 'models/training/model.c', 'sketches/ngrams.c')

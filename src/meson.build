@@ -25,6 +25,11 @@ instruction_sets = {
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mfma', '-mf16c', '-mpopcnt',
              '-mbmi', '-mbmi2', '-mprefer-vector-width=512'],
 }
+dispatch_flags = []
+if get_option('emulate_avx512')
+  dispatch_flags = [instruction_sets['avx2'], '-Wno-psabi', '-include', meson.project_source_root() / 'tests/emulation/avx512.h']
+  instruction_sets += {'avx512': dispatch_flags}
+endif
 # Processors from Skylake to Cascade Lake do not cache a jump that crosses a 32-byte boundary.
 jump_flag = '-mbranches-within-32B-boundaries'
 aligned_jumps = is_x86 ? cc.first_supported_argument(jump_flag, '-Wa,' + jump_flag) : []
@@ -40,6 +45,13 @@ foreach name, flags : is_x86 ? instruction_sets : {}
   )
 endforeach
 
+kernel_libraries += static_library(
+  'dispatch', 'kernels/dispatch.c', book_headers,
+  c_args: dispatch_flags,
+  include_directories: library_include,
+  gnu_symbol_visibility: 'hidden',
+)
+
 subdir('cuda')
 
 library_dependencies = [libm, openmp, openblas, utf8proc, cuda_runtime]
@@ -47,7 +59,7 @@ libraries = both_libraries(
   'softsample',
   tangled, book_headers, variant_sources, cuda_sources,
   'core/gemm.c', 'core/support.c', 'core/variants.c',
-  'kernels/dispatch.c', 'lookup/batch.c', 'lookup/plan.c',
+  'lookup/batch.c', 'lookup/plan.c',
   c_args: [cc.get_supported_arguments('-fno-semantic-interposition'), aligned_jumps],
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_whole: kernel_libraries,

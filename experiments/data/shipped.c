@@ -16,6 +16,15 @@ static matrix shipped(const char *name) {
     return m;
 }
 
+logit_rows distilgpt2_logits(void) {
+    matrix m = shipped("distilgpt2-logits.npy");
+    logit_rows r = {m.rows, m.length, allocate(m.rows * m.length, sizeof(float))};
+    for (size_t i = 0; i < m.rows * m.length; i++)
+        r.logits[i] = (float)m.values[i];
+    free(m.values);
+    return r;
+}
+
 matrix distilgpt2_softmax(void) {
     matrix m = shipped("distilgpt2-logits.npy");
     softmax_rows(m);

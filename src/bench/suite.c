@@ -2,6 +2,7 @@
 
 #include "measure/gpu.h"
 
+enum { VOCABULARY = 50257, VOCABULARY_ROWS = 16, VOCABULARY_PICKS = 16 };
 enum { WEIGHT_COUNT = 100000, SKETCH_ROWS = 2048, SKETCH_COLUMNS = 512, SKETCH_DIMS = 256 };
 
 static void add(suite *s, text name, benchmark b) {
@@ -31,6 +32,12 @@ suite *suite_make(const roster *r, size_t threads, uint64_t seed, bool small) {
     add(s, say("icefall/floor"), (benchmark){.task = FLOOR, .icefall = true});
     add(s, say("icefall/systematic/cpu"),
         (benchmark){.task = FORWARD, .variant = systematic, .icefall = true});
+    add(s, say("icefall/deville/cpu"),
+        (benchmark){.task = FORWARD, .variant = roster_find(r, "deville", NULL), .icefall = true});
+    add(s, say("select/floor"), (benchmark){.task = SELECT_FLOOR});
+    for (size_t i = 0; i < r->count; i++)
+        add(s, say("select/%s/cpu", r->at[i]->name),
+            (benchmark){.task = SELECT, .variant = r->at[i], .counted = true});
     for (size_t i = 0; i < r->count; i++)
         if (gpu_has_kernel(r->at[i]))
             add(s, say("lookup/%s/cuda", r->at[i]->name),
@@ -108,6 +115,15 @@ bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
     case DENSE:
         *c = (b->task == FLOOR ? floor_contender : dense_contender)(workload_for(s, b));
         return true;
+    case SELECT:
+    case SELECT_FLOOR:
+        if (!s->vocabulary.rows)
+            s->vocabulary = normal_rows(
+                VOCABULARY, (size_t)VOCABULARY * (s->small ? 2 : VOCABULARY_ROWS), 2, s->seed);
+        *c = b->task == SELECT
+                 ? select_contender(s->vocabulary, b->variant, VOCABULARY_PICKS, s->threads)
+                 : select_floor_contender(s->vocabulary, s->threads);
+        return true;
     case SAMPLE:
         s->vectors = s->vectors.rows ? s->vectors : synthetic_softmax(64, 1024, 2, s->seed);
         *c = sampler_contender(b->variant, s->vectors, 16);
@@ -136,7 +152,8 @@ bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
 void suite_free(suite *s) {
     workload_free(&s->standard), workload_free(&s->icefall);
     glosses_free(&s->documents);
-    free(s->vectors.values), free(s->weights), free(s->sketched), free(s);
+    free(s->vocabulary.logits), free(s->vectors.values), free(s->weights), free(s->sketched),
+        free(s);
 }
 
 /* Independent chains keep every execution unit busy, so a neighbour on the core shows in full. */

@@ -4,6 +4,7 @@
 
 #include "measure/contenders.h"
 #include "measure/roster.h"
+#include "measure/selection.h"
 #include "measure/workload.h"
 
 typedef enum task {
@@ -17,6 +18,8 @@ typedef enum task {
     GPU_DENSE,
     GPU_TRANSFER,
     GPU_COPY,
+    SELECT,
+    SELECT_FLOOR,
     SAMPLE,
     WEIGHTS,
     EMBED,
@@ -34,7 +37,7 @@ typedef struct benchmark {
     bool counted; /* its instructions are the project's own, and repeat exactly */
 } benchmark;
 
-enum { MOST_BENCHMARKS = 3 * MOST_VARIANTS + 32 };
+enum { MOST_BENCHMARKS = 4 * MOST_VARIANTS + 32 };
 
 /* The inputs are made when first needed, and shared. */
 typedef struct suite {
@@ -43,6 +46,7 @@ typedef struct suite {
     uint64_t seed;
     bool small; /* sizes for valgrind */
     workload standard, icefall;
+    logit_rows vocabulary;
     matrix vectors;
     double *weights;
     glosses documents;

@@ -23,10 +23,11 @@ static void print_results(const json_t *results) {
         const char *name = json_field(entry, "name");
         bool cuda = strstr(name, "/cuda"),
              lookup = !strncmp(name, "lookup/", 7) || !strncmp(name, "backward/", 9);
-        const json_t *least = find_named(times, !strncmp(name, "icefall/", 8) ? "icefall/floor"
-                                                : !lookup                     ? ""
-                                                : cuda                        ? "lookup/floor/cuda"
-                                                                              : "lookup/floor");
+        const json_t *least = find_named(times, !strncmp(name, "icefall/", 8)  ? "icefall/floor"
+                                                : !strncmp(name, "select/", 7) ? "select/floor"
+                                                : !lookup                      ? ""
+                                                : cuda                         ? "lookup/floor/cuda"
+                                                                               : "lookup/floor");
         double ns = json_number_at(entry, "real_time");
         if (!i)
             printf("%-32s %12s %14s %8s\n", "benchmark", "ns an item", "items a second", "x floor");
@@ -106,9 +107,9 @@ static const option bench_options[] = {
 const command bench_command = {
     "bench",
     "",
-    "Time the lookups, samplers and sketches",
+    "Time the lookups, selection, samplers and sketches",
     "Gives the median time for one item. The lookups have M = 128, N = 2, K = L = 4, D = 256 and a "
-    "batch of 4096. "
+    "batch of 4096. Selection keeps 16 of 50,257 logits. "
     "Compare times only within a run. Instruction counts need valgrind.",
     "--filter '^lookup/' --json results.json",
     0,

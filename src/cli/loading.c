@@ -1,5 +1,16 @@
 #include "loading.h"
 
+/* Spares sound logits their exponentials, which are most of the cost of loading them. */
+static bool surely_valid(source *s, size_t row) {
+    if (s->input != SS_LOGITS)
+        return false;
+    const double *logits = vectors_row(&s->vectors, row);
+    bool open = false, bad = false;
+    for (size_t i = 0; i < s->vectors.length; i++)
+        open |= logits[i] > -INFINITY, bad |= !(logits[i] < INFINITY);
+    return open && !bad;
+}
+
 bool source_open(source *s, const invocation *in, const ss_variant *variant, problem *p) {
     table_options options = table_options_of(in);
     *s = (source){.input = options.logits ? SS_LOGITS : SS_WEIGHTS,
@@ -12,7 +23,7 @@ bool source_open(source *s, const invocation *in, const ss_variant *variant, pro
         return FAIL(p, "%s: %zu entries with k = %zu: %s", v->name, v->length, s->k,
                     ss_status_text(status));
     for (size_t row = 0; row < v->rows; row++)
-        if (!source_load(s, row, p))
+        if ((v->rows == 1 || !surely_valid(s, row)) && !source_load(s, row, p))
             return false;
     return true;
 }

@@ -47,11 +47,8 @@ static bool check_shapes(const job *j, problem *p) {
 /* A bank that the kernels can read as it lies stays mapped. */
 static bool load_bank(job *j, problem *p) {
     array *a = &j->bank_file;
-    ss_bank_type type = array_is_native(a, 'f', 2)   ? SS_FLOAT16
-                        : array_is_native(a, 'B', 2) ? SS_BFLOAT16
-                                                     : SS_FLOAT32;
-    j->bank = (ss_bank){type == SS_FLOAT32 ? (const void *)array_floats(a, p) : a->data, type,
-                        a->shape[1]};
+    j->bank.rows = array_lies_as(a, &j->bank.type) ? a->data : (const void *)array_floats(a, p);
+    j->bank.d = a->shape[1];
     return j->bank.rows;
 }
 
@@ -161,7 +158,7 @@ static int run(const invocation *in) {
     output out = {0}, picks = {0};
     problem p;
     bool ok =
-        prepare(&j, in, j.dense ? ss_variant_at(0) : variant_of(in), backend, &p) &&
+        prepare(&j, in, j.dense ? ss_variant_at(0) : variant_of(in, "systematic"), backend, &p) &&
         output_open(&out, path, &p) && (!picks_path || output_open(&picks, picks_path, &p)) &&
         (out.file != picks.file || FAIL(&p, "-o and --picks cannot both be standard output")) &&
         write_rows(&j, out.file, picks.file, &p) && output_flush(&out, &p) &&
@@ -183,7 +180,7 @@ static const option options[] = {
     {"backend", 0, "auto|reference|avx2|avx512|cuda",
      "all give the same result; auto is the CPU's fastest"},
     {"picks", 0, "OUT.csv", "also write the reads as row,slot,weight"},
-    {"first-row", 0, "R", "number the rows from R, to continue a split batch"},
+    FIRST_ROW_OPTION,
     THREADS_OPTION,
     SEED_OPTION,
     PLUGIN_OPTION,

@@ -5,13 +5,9 @@
 #include <errno.h>
 
 static const command *const commands[] = {
-    &list_command,    &sample_command,
-    &compare_command, &lookup_command,
-    &embed_command,   &sketch_command,
-    &check_command,   &bench_command,
-    &gate_command,    &interleave_command,
-    &plot_command,    &reproduce_command,
-    &help_command,    NULL,
+    &list_command,       &sample_command, &select_command,    &compare_command, &lookup_command,
+    &embed_command,      &sketch_command, &check_command,     &bench_command,   &gate_command,
+    &interleave_command, &plot_command,   &reproduce_command, &help_command,    NULL,
 };
 
 static int run(int argc, char **argv) {

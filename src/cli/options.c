@@ -145,15 +145,14 @@ roster roster_of(const invocation *in) {
     return r;
 }
 
-const ss_variant *variant_of(const invocation *in) {
+const ss_variant *variant_of(const invocation *in, const char *usual) {
     roster r = roster_of(in);
     problem p;
     const char *name = option_text(in, "variant");
-    const ss_variant *variant = name        ? roster_find(&r, name, &p)
-                                : r.plugins ? r.plugin[0]
-                                            : r.at[0];
+    const ss_variant *variant =
+        !name && r.plugins ? r.plugin[0] : roster_find(&r, name ? name : usual, &p);
     if (!variant)
-        FATAL("%s", name ? p.text : "no variant");
+        FATAL("%s", p.text);
     return variant;
 }
 

@@ -47,6 +47,7 @@ int option_choice(const invocation *in, const char *name);
 #define SEED_OPTION {"seed", 0, "S", "the random seed (0)"}
 #define PLUGIN_OPTION {"plugin", 0, "X.so", "add a sampler of your own; may be repeated"}
 #define THREADS_OPTION {"threads", 0, "T", "threads (all cores); the result does not depend on it"}
+#define FIRST_ROW_OPTION {"first-row", 0, "R", "number the rows from R, to continue a split batch"}
 #define ENCODING_OPTION {"encoding", 0, "NAME", "the text's encoding, as iconv names it (detected)"}
 #define VECTOR_OPTIONS \
     {"k", 'k', "K", "the most entries to keep of each vector"}, \
@@ -61,8 +62,8 @@ int option_choice(const invocation *in, const char *name);
 uint64_t seed_of(const invocation *in);
 size_t threads_of(const invocation *in);
 roster roster_of(const invocation *in);
-/* The one that --variant names, or the default. */
-const ss_variant *variant_of(const invocation *in);
+/* The one that --variant names, or else the first plug-in, or else the usual one. */
+const ss_variant *variant_of(const invocation *in, const char *usual);
 table_options table_options_of(const invocation *in);
 
 /* Reports a failure, and returns the exit status. A pipe that its reader closed is no failure. */

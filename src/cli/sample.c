@@ -32,7 +32,7 @@ static int run(const invocation *in) {
     source s;
     output out = {0};
     problem p;
-    bool ok = source_open(&s, in, variant_of(in), &p) &&
+    bool ok = source_open(&s, in, variant_of(in, "systematic"), &p) &&
               output_open(&out, option_text(in, "output"), &p) &&
               write_draws(&s, seed, repeats, out.file, &p);
     ok = output_close(&out, ok, &p);

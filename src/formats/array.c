@@ -2,6 +2,7 @@
 
 #include "core/support.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 
@@ -86,13 +87,38 @@ void array_read(const array *a, size_t first, size_t count, double *out) {
     }
 }
 
-bool array_is_native(const array *a, char kind, size_t item_bytes) {
+void array_read_logits(const array *a, size_t first, size_t count, float *out) {
+    enum { FAR_FROM_ZERO = 256 };
+    double largest = -INFINITY, x;
+    bool rounded = false;
+    for (size_t i = 0; i < count; i++) {
+        array_read(a, first + i, 1, &x);
+        out[i] = (float)x, rounded |= out[i] != x, largest = x > largest ? x : largest;
+    }
+    for (size_t i = 0; rounded && isfinite(largest) && fabs(largest) > FAR_FROM_ZERO && i < count;
+         i++) {
+        array_read(a, first + i, 1, &x);
+        out[i] = (float)(x - largest);
+    }
+}
+
+static bool is_native(const array *a, char kind, size_t item_bytes) {
     return a->kind == kind && a->item_bytes == item_bytes && !a->swapped &&
            (!a->fortran || a->rank == 1) && (uintptr_t)a->data % item_bytes == 0;
 }
 
+bool array_lies_as(const array *a, ss_bank_type *type) {
+    *type = is_native(a, 'f', 2) ? SS_FLOAT16 : is_native(a, 'B', 2) ? SS_BFLOAT16 : SS_FLOAT32;
+    return *type != SS_FLOAT32 || is_native(a, 'f', 4);
+}
+
+void array_release_pages(const array *a) {
+    if (a->mapped)
+        madvise(a->file, a->file_bytes, MADV_DONTNEED);
+}
+
 const float *array_floats(array *a, problem *p) {
-    if (array_is_native(a, 'f', 4))
+    if (is_native(a, 'f', 4))
         return (const float *)(const void *)a->data;
     if (!(a->converted = ss_allocate(a->count, sizeof(float)))) {
         describe(p, "%s: out of memory for %zu values", a->name, a->count);

@@ -4,7 +4,7 @@
 
 #include "problem.h"
 
-#include <stdio.h>
+#include <softsample.h>
 
 enum { MAX_RANK = 8 };
 
@@ -26,8 +26,13 @@ void array_close(array *a);
 
 /* Elements from `first` on, in C order whatever the file's. */
 void array_read(const array *a, size_t first, size_t count, double *out);
-/* Whether a->data can be used as it lies. */
-bool array_is_native(const array *a, char kind, size_t item_bytes);
+/* One softmax's logits as float32. If they are far from 0 and rounding would change them, their
+ * largest is subtracted first, so that their differences are kept. */
+void array_read_logits(const array *a, size_t first, size_t count, float *out);
+/* Whether the library can read a->data as it lies, and as what. The type is float32 if not. */
+bool array_lies_as(const array *a, ss_bank_type *type);
+/* Lets the system take back the mapped pages that have been read. They can be read again. */
+void array_release_pages(const array *a);
 /* All elements as float32 in C order, without a copy if the file holds just that. A negative value
  * beyond float32 becomes -inf; a positive one is an error. */
 const float *array_floats(array *a, problem *p);

@@ -4,6 +4,8 @@
 
 #include "array.h"
 
+#include <stdio.h>
+
 enum { NPY_HEADER_BYTES = 128 };
 
 /* Fills in the shape, the type and a->data from a->file. */

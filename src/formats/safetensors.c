@@ -1,7 +1,7 @@
 #include "safetensors.h"
 
-#include <jansson.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { MAX_HEADER_BYTES = 1 << 23 };
@@ -84,4 +84,31 @@ bool safetensors_parse(array *a, const char *tensor, problem *p) {
     bool ok = entry && read_entry(a, entry, sizeof length + length, p);
     json_decref(index);
     return ok;
+}
+
+bool safetensors_write_header(FILE *out, json_t *metadata, const tensor_entry *tensors,
+                              size_t count, const size_t *shape, size_t rank) {
+    json_t *index = json_pack("{so}", "__metadata__", metadata), *sizes = json_array();
+    size_t items = 1, at = 0;
+    int failed = 0;
+    for (size_t i = 0; i < rank; i++)
+        items *= shape[i],
+            failed |= json_array_append_new(sizes, json_integer((json_int_t)shape[i]));
+    for (const tensor_entry *t = tensors; t < tensors + count; t++) {
+        size_t begin = at;
+        at += items * t->item_bytes;
+        failed |= json_object_set_new(index, t->name,
+                                      json_pack("{ss sO s[II]}", "dtype", t->type, "shape", sizes,
+                                                "data_offsets", (json_int_t)begin, (json_int_t)at));
+    }
+    char *text = failed ? NULL : json_dumps(index, JSON_COMPACT);
+    json_decref(index), json_decref(sizes);
+    if (!text)
+        return false;
+    /* Spaces align the tensors, so that a reader can map them. */
+    uint64_t length = (strlen(text) + 7) / 8 * 8;
+    fwrite(&length, sizeof length, 1, out);
+    fprintf(out, "%-*s", (int)length, text);
+    free(text);
+    return true;
 }

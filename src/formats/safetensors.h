@@ -4,7 +4,20 @@
 
 #include "array.h"
 
+#include <jansson.h>
+#include <stdio.h>
+
 /* Fills in the shape, the type and a->data from a->file. */
 bool safetensors_parse(array *a, const char *tensor, problem *p);
+
+typedef struct tensor_entry {
+    const char *name, *type;
+    size_t item_bytes;
+} tensor_entry;
+
+/* For tensors of one shape, whose bytes follow in this order. Takes over `metadata`, an object of
+ * strings. False if memory ran out. */
+bool safetensors_write_header(FILE *out, json_t *metadata, const tensor_entry *tensors,
+                              size_t count, const size_t *shape, size_t rank);
 
 #endif

@@ -6,7 +6,7 @@
 
 #include <immintrin.h>
 
-#ifdef __AVX512F__
+#if defined(__AVX512F__) || defined(SS_EMULATED)
 #include "simd_avx512.h"
 #else
 #include "simd_avx2.h"
@@ -45,7 +45,7 @@ SS_INLINE bool can_stream(const float *rows, size_t length) {
 /* The first `count` lanes from memory, and `filler` in the rest. */
 SS_INLINE vfloat load_some(const float *at, size_t count, float filler) {
     vmask wanted = above_int(splat_int((uint32_t)count), lane_numbers());
-#ifdef __AVX512F__
+#if LANES == 16
     return _mm512_mask_loadu_ps(splat(filler), wanted, at);
 #else
     return (vfloat)choose(wanted, (vint)_mm256_maskload_ps(at, (__m256i)wanted),
@@ -187,7 +187,7 @@ SS_INLINE vfloat exp_lanes(vfloat x, vmask *nonzero) {
     vfloat sum = splat(series[0]);
     for (int i = 1; i < 6; i++)
         sum = fused(sum, r, splat(series[i]));
-#ifdef __AVX512F__
+#if LANES == 16
     return _mm512_maskz_scalef_ps(*nonzero, sum, n);
 #else
     return (vfloat)only(*nonzero, (vint)sum + ((vint)rounded << 23));
@@ -219,8 +219,7 @@ SS_INLINE const char *bank_row(const ss_bank *bank, size_t slot) {
 SS_INLINE vfloat load_bank(const char *row, ss_bank_type type, size_t at) {
     if (type == SS_FLOAT32)
         return load(row + 4 * at);
-    return type == SS_FLOAT16 ? load_float16(row + 2 * at)
-                              : load_bfloat16(row + 2 * at);
+    return type == SS_FLOAT16 ? load_float16(row + 2 * at) : load_bfloat16(row + 2 * at);
 }
 
 ss_gather_fn ISA_SYMBOL(gather);

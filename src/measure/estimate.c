@@ -28,6 +28,10 @@ estimate square_root(estimate e) {
     return (estimate){sqrt(e.value), sqrt(fmax(e.low, e.value / 100)), sqrt(e.high)};
 }
 
+void extremes_add(extremes *s, double x) {
+    *s = (extremes){fmin(s->least, x), fmax(s->most, x)};
+}
+
 void tally_add(tally *t, double x) {
     t->count++, t->sum += x, t->squares += x * x;
 }

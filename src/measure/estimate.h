@@ -17,6 +17,13 @@ estimate inverted(estimate e, double numerator);
 estimate quotient(estimate a, estimate b);
 estimate square_root(estimate e);
 
+/* The extremes of some numbers. It starts as two NaNs, and ignores any that it is given. */
+typedef struct extremes {
+    double least, most;
+} extremes;
+
+void extremes_add(extremes *s, double x);
+
 typedef struct tally {
     double count, sum, squares;
 } tally;

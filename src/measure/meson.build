@@ -25,8 +25,8 @@ measure = static_library(
   'measure',
   custom_target(input: book / '14-measuring.md', output: 'measure.c', command: tangle),
   commit_header,
-  'contenders.c', 'contract.c', 'estimate.c', 'fatal.c', 'gpu.c', 'inputs.c', 'machine.c', 'peers.c',
-  'process.c', 'progress.c', 'resource.c', 'roster.c', 'scratch.c', 'selection.c', 'timing.c', 'workload.c',
+  'contenders.c', 'contract.c', 'estimate.c', 'fatal.c', 'gpu.c', 'inputs.c', 'machine.c', 'output_error.c',
+  'peers.c', 'process.c', 'progress.c', 'resource.c', 'roster.c', 'scratch.c', 'selection.c', 'timing.c', 'workload.c',
   dependencies: measure_needs,
 )
 measure_dep = declare_dependency(link_with: measure, dependencies: measure_needs)

@@ -3,6 +3,8 @@
 #include "process.h"
 #include "resource.h"
 
+#include <sched.h>
+
 /* One interpreter serves the whole run, since importing PyTorch takes seconds. */
 static server python;
 
@@ -12,7 +14,8 @@ static void stop_python(void) {
 
 static double ask_about(const contender *c, const char *verb) {
     text answer;
-    if (!server_ask(&python, say("%s %zu", verb, *(size_t *)c->state).s, &answer))
+    if (!server_ask(&python, say("%s %zu %d", verb, *(size_t *)c->state, sched_getcpu()).s,
+                    &answer))
         FATAL("the Python peer stopped in the middle of its run");
     return strtod(answer.s, NULL);
 }

@@ -3,10 +3,11 @@
 Each request gets a line in answer:
 
     make NUMBER BYTES METHOD SIZE...   then the data and a line end; the items in a run, or why not
-    run NUMBER                         the nanoseconds that one run takes
-    drop NUMBER
+    run NUMBER CORE                    the nanoseconds that one run takes
+    drop NUMBER CORE
 """
 
+import contextlib
 import functools
 import importlib
 import itertools
@@ -110,6 +111,9 @@ def main() -> None:
             except ImportError as error:
                 answer = f"the Python package {error.name} is not installed"
         elif verb == "run":
+            # The cores of a shared machine can differ in speed, so it takes the caller's.
+            with contextlib.suppress(OSError, ValueError):
+                os.sched_setaffinity(0, {int(rest[0])})
             start = time.perf_counter_ns()
             works[number]()
             answer = time.perf_counter_ns() - start

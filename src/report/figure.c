@@ -65,6 +65,13 @@ size_t field_add(field *x, const char *name, contender c) {
     return x->count++;
 }
 
+const contender *field_find(const field *x, const char *name) {
+    size_t i = 0;
+    while (strcmp(x->names[i], name) != 0)
+        i++;
+    return &x->all[i];
+}
+
 void field_add_peer(figure *f, field *x, const char *name, const char *request, const void *data,
                     size_t bytes) {
     contender c;

@@ -68,6 +68,8 @@ typedef struct field {
 
 /* Returns its place. */
 size_t field_add(field *x, const char *name, contender c);
+/* It must be there. */
+const contender *field_find(const field *x, const char *name);
 /* Adds a way of src/measure/peers.py, or notes that it was not measured. */
 void field_add_peer(figure *f, field *x, const char *name, const char *request, const void *data,
                     size_t bytes);

@@ -4,6 +4,6 @@ foreach fault : ['none', 'bias', 'slight_bias', 'zero', 'repeat', 'excess', 'cra
 endforeach
 slowed = executable('slowed', 'slowed.c', link_args: '-Wl,--wrap=ss_lookup_forward', kwargs: program_options)
 
-foreach name : ['sample', 'lookup', 'sketches', 'plugins', 'bench', 'output', 'limits', 'usage']
+foreach name : ['sample', 'select', 'released', 'lookup', 'sketches', 'plugins', 'bench', 'output', 'limits', 'usage']
   test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed, shimmed], protocol: 'tap', timeout: 900)
 endforeach

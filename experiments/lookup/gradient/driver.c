@@ -92,17 +92,19 @@ static void average(const setting *s, const ss_variant *variant, size_t k, size_
 }
 
 static void linear_loss(figure *f, const setting *s, size_t steps) {
-    tally errors[2][STEPS] = {0};
+    tally errors[3][STEPS] = {0};
+    const char *names[] = {"straight through", "literal derivative", "deville"};
     double x[STEPS], y[STEPS];
-    estimate slopes[2];
-    for (size_t repeat = 0; repeat < 8; repeat++)
+    estimate slopes[3];
+    for (size_t repeat = 0; repeat < 8; repeat++) {
         average(s, figure_variant(f, "systematic"), 4, steps, 8 * f->seed + repeat, errors[0],
                 errors[1]);
-    for (size_t rule = 0; rule < 2; rule++) {
+        average(s, figure_variant(f, "deville"), 4, steps, 8 * f->seed + repeat, errors[2], NULL);
+    }
+    for (size_t rule = 0; rule < COUNT(names); rule++) {
         for (size_t i = 0; i < steps; i++) {
             x[i] = BATCH * pow(4, (double)i), y[i] = tally_mean(&errors[rule][i]).value;
-            chart_point(f->chart, "linear", rule ? "literal derivative" : "straight through", x[i],
-                        tally_mean(&errors[rule][i]));
+            chart_point(f->chart, "linear", names[rule], x[i], tally_mean(&errors[rule][i]));
         }
         slopes[rule] = log_slope(x, y, steps);
     }
@@ -193,6 +195,7 @@ const experiment gradient_experiment = {
     "with $M = 16$, $N = 2$ and $D = 8$. The linear loss has $K = L = 4$ and 8 runs; the squared "
     "loss averages 65,536 lookups "
     "in each of 4 runs. The last panel is a single sampler on distilgpt2, with $k = 8$ and an "
-    "incoming gradient of 1.",
+    "incoming gradient of 1. The sampler is `systematic`, but for the curve named `deville`, which "
+    "is straight through too.",
     run,
 };

@@ -1,7 +1,7 @@
 #include "report/figure.h"
 
 static void run(figure *f) {
-    roster r = figure_variants(f, "systematic,multinomial,heap,flexle,topk,priority");
+    roster r = figure_variants(f, "deville,multinomial,systematic,heap,flexle,topk,priority");
     field *x = allocate(1, sizeof *x);
     lookup_shape s = STANDARD_SHAPE;
     s.batch = effort(f, 64, 1024);
@@ -28,7 +28,7 @@ static void run(figure *f) {
             field_clear(x);
             workload_free(&w);
         }
-    FINDING(f, "With 32 reads of a peaked softmax, systematic's error is %.2f times multinomial's",
+    FINDING(f, "With 32 reads of a peaked softmax, deville's error is %.2f times multinomial's",
             peaked[0] / peaked[1]);
     free(x);
 }

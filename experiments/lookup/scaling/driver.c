@@ -12,6 +12,7 @@ static times measure_point(figure *f, const char *panel, double at, lookup_shape
     field *x = allocate(1, sizeof *x);
     const ss_variant *systematic = figure_variant(f, "systematic");
     field_add(x, "floor", floor_contender(&w));
+    field_add(x, "deville", forward_contender(&w, figure_variant(f, "deville"), SS_BACKEND_AUTO));
     field_add(x, "systematic", forward_contender(&w, systematic, SS_BACKEND_AUTO));
     field_add(x, "systematic, backward", backward_contender(&w, systematic));
     figure_race(f, x->all, x->count);
@@ -44,11 +45,12 @@ static void run(figure *f) {
         if (threads == cores)
             break;
     }
-    FINDING(f,
-            "On a bank of %.0f MiB the lookup takes %.1f times the floor; %zu threads gain %.2f "
-            "times, and the floor %.2f",
-            mebibytes, largest.forward / largest.least, cores, one.forward / all.forward,
-            one.least / all.least);
+    FINDING(
+        f,
+        "On a bank of %.0f MiB deville's lookup takes %.1f times the floor; %zu threads gain %.2f "
+        "times, and the floor %.2f",
+        mebibytes, largest.forward / largest.least, cores, one.forward / all.forward,
+        one.least / all.least);
 }
 
 const experiment scaling_experiment = {

@@ -5,7 +5,8 @@ typedef struct cell_result {
     double gap; /* of any weight from max(p, tau), relative */
 } cell_result;
 
-static cell_result measure_cell(const figure *f, size_t n, size_t m, size_t k, size_t l) {
+static cell_result measure_cell(const figure *f, const char *variant, size_t n, size_t m, size_t k,
+                                size_t l) {
     size_t slots = (size_t)round(pow((double)m, (double)n)), draws = effort(f, 300, 5000);
     double *errors = allocate(draws, sizeof *errors), bounds = 0, gap = 0;
     for (size_t row = 0; row < 16; row++) {
@@ -17,7 +18,7 @@ static cell_result measure_cell(const figure *f, size_t n, size_t m, size_t k, s
         for (size_t i = 0; i < slots; i++)
             squares += p[i] * p[i];
         ss_read *reads =
-            draw_reads(figure_variant(f, "systematic"), logits, n, m, k, l, draws, f->seed + row);
+            draw_reads(figure_variant(f, variant), logits, n, m, k, l, draws, f->seed + row);
         for (size_t i = 0; i < draws * l; i++) {
             errors[i / l] += i % l ? 0 : squares;
             if (reads[i].slot == SS_NO_SLOT)
@@ -41,14 +42,18 @@ static void run(figure *f) {
     for (size_t n = 2; n <= 3; n++)
         for (size_t k = 2; k <= 16; k *= 2)
             for (size_t l = 2; l <= 16; l *= 2) {
-                cell_result c = measure_cell(f, n, n == 2 ? 64 : 20, k, l);
+                cell_result c = measure_cell(f, "systematic", n, n == 2 ? 64 : 20, k, l);
+                chart_cell(f->chart, n == 2 ? "deville_two" : "deville_three", log2((double)k),
+                           log2((double)l),
+                           measure_cell(f, "deville", n, n == 2 ? 64 : 20, k, l).ratio);
                 chart_cell(f->chart, n == 2 ? "two" : "three", log2((double)k), log2((double)l),
                            c.ratio);
                 gaps[k < l] = fmax(gaps[k < l], c.gap);
                 worst[k < l] = c.ratio.value > worst[k < l].value ? c.ratio : worst[k < l];
             }
     FINDING(f,
-            "With K at least L, staging gives at most %.2f times the joint bound; with K under L, "
+            "With K at least L, staging systematic gives at most %.2f times the joint bound; with "
+            "K under L, "
             "up to %.1f times",
             worst[0].value, worst[1].value);
     figure_claim(f, (claim){"4", "Sampling in stages loses nothing", SOFTSAMPLE_NOTES,

@@ -1,8 +1,10 @@
 KEY_COLUMNS = 0
-eval page(1, 2, 280)
+eval page(2, 2, 200)
 set xrange [0.5:4.5]; set yrange [0.5:4.5]; set xlabel 'K, kept on each axis'; set ylabel 'L, rows read'
 set xtics ('2' 1, '4' 2, '8' 3, '16' 4); set ytics ('2' 1, '4' 2, '8' 3, '16' 4); set cbrange [1:4]; unset colorbox
-set title 'Variance / bound, N = 2, M = 64'
-eval numbers('two', '%.2f')
-set title 'Variance / bound, N = 3, M = 20'
-eval numbers('three', '%.2f')
+do for [v in 'systematic deville'] {
+    set title v . ': variance / bound, N = 2, M = 64'
+    eval numbers(v eq 'deville' ? 'deville_two' : 'two', '%.2f')
+    set title v . ': N = 3, M = 20'
+    eval numbers(v eq 'deville' ? 'deville_three' : 'three', '%.2f')
+}

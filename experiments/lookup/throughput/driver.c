@@ -42,10 +42,11 @@ static void run(figure *f) {
     }
     FINDING(f,
             "A systematic lookup takes %.0f ns, %.2f times the floor. It is %.0f times faster than "
-            "dense%s",
+            "dense%s. deville takes %.2f times as long",
             median_time(own).value, time_ratio(own, least).value,
             time_ratio(&x->all[dense], own).value,
-            isfinite(over_peer) ? say(" and %.1f times faster than PyTorch", over_peer).s : "");
+            isfinite(over_peer) ? say(" and %.1f times faster than PyTorch", over_peer).s : "",
+            time_ratio(field_find(x, "deville"), own).value);
     field_clear(x), free(x);
     workload_free(&w);
 }
@@ -56,7 +57,7 @@ const experiment throughput_experiment = {
     "4,096, and normal logits with "
     "deviation 2. The *floor* only reads every logit, gathers $L$ random rows and writes their "
     "weighted sum, with the best of "
-    "eight settings of prefetching and stores. The PyTorch ways run without autograd, and end in "
+    "sixteen settings of prefetching and stores. The PyTorch ways run without autograd, and end in "
     "`embedding_bag`. Medians of 15 rounds.",
     run,
 };

@@ -4,10 +4,10 @@
 
 #include <time.h>
 
-enum { METHODS = 6, CHECKS = 8, MOST_SEEDS = 5, TUNINGS = 6 };
+enum { METHODS = 7, CHECKS = 8, MOST_SEEDS = 5, TUNINGS = 6 };
 
-static const char *const methods[METHODS] = {"no memory",   "dense", "topk",
-                                             "multinomial", "heap",  "systematic"};
+static const char *const methods[METHODS] = {"no memory", "dense",      "topk",   "multinomial",
+                                             "heap",      "systematic", "deville"};
 
 typedef struct data {
     examples training, validation, test;

@@ -39,7 +39,7 @@ static estimate converge(figure *f, const char *panel, const ss_variant *variant
 }
 
 static void run(figure *f) {
-    roster r = figure_variants(f, "systematic,topk,heap,flexle,multinomial,uniform");
+    roster r = figure_variants(f, "systematic,topk,heap,flexle,multinomial,uniform,deville");
     matrix gpt = distilgpt2_softmax(), normal = synthetic_softmax(1, 64, 2, f->seed);
     matrix row = {1, gpt.length, gpt.values + gpt.rows / 2 * gpt.length};
     estimate slopes[MOST_VARIANTS] = {0};

@@ -1,9 +1,9 @@
 #include "report/figure.h"
 
-enum { M = 128, K = 4, D = 16, ORDERS = 4 };
+enum { M = 128, K = 4, D = 16, ORDERS = 5 };
 
 static const char *const orders[ORDERS] = {"systematic-shuffle", "systematic", "systematic-mix",
-                                           "systematic-fixed"};
+                                           "systematic-fixed", "deville"};
 
 /* By power iteration on the second moments less v v'. */
 static void top_direction(const double *moments, const double *v, double *direction) {
@@ -97,9 +97,9 @@ static void run(figure *f) {
     }
     compare_banks(f);
     FINDING(f,
-            "At worst the odd multiplier is %.2f times as noisy as a full shuffle, and the mix "
-            "%.2f times",
-            worst[1].value, worst[2].value);
+            "At worst the odd multiplier is %.2f times as noisy as a full shuffle, the mix "
+            "%.2f times, and deville %.2f",
+            worst[1].value, worst[2].value, worst[4].value);
     for (size_t v = 1; v <= 2; v++)
         figure_claim(
             f, (claim){v == 1 ? "3a" : "3b",

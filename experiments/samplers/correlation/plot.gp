@@ -1,4 +1,4 @@
-LEFT = 160; GAP = 170
+KEY_COLUMNS = 5; LEFT = 160; GAP = 170
 eval page(2, 2, 180)
 set title 'Top eigenvalue of the covariance'; set xlabel 'standard deviation of the logits'; set ylabel 'over a shuffle''s'
 set xrange [-0.1:2.1]; set yrange [0:*]; set ytics 1

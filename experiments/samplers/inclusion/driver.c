@@ -38,16 +38,17 @@ static record count_picks(figure *f, const ss_variant *variant, const double *v,
 
 static void run(figure *f) {
     matrix m = synthetic_softmax(1, N, 1.5, f->seed);
-    roster r = figure_variants(f, "heap,systematic");
+    roster r = figure_variants(f, "heap,systematic,deville");
     record found[MOST_VARIANTS] = {0};
     size_t draws = effort(f, 50000, 500000);
     for (size_t i = 0; i < r.count; i++)
         found[i] = count_picks(f, r.at[i], m.values, draws);
     for (int i = 0; i <= 60; i++)
         chart_line(f->chart, "rates", "min(1, a / threshold)", i / 20.0, fmin(1, i / 20.0));
-    FINDING(
-        f, "systematic keeps each entry within %.4f of the optimal rate; heap is off by up to %.2f",
-        found[1].largest_gap, found[0].largest_gap);
+    FINDING(f,
+            "systematic and deville keep each entry within %.4f of the optimal rate; heap is off "
+            "by up to %.2f",
+            fmax(found[1].largest_gap, found[2].largest_gap), found[0].largest_gap);
     figure_claim(f, (claim){"1b",
                             "It returns exactly k distinct picks, whose weights sum to the total",
                             SOFTSAMPLE_NOTES, "Share of draws that do not",

@@ -1,82 +1,70 @@
-#include "data/shipped.h"
+#include "measure/output_error.h"
 #include "report/figure.h"
 
-enum { CASES = 3, METHODS = 4, ROWS = 64, COLUMNS = 256 };
+enum { M = 1024, D = 16, PERIOD = 16, SHOWN_K = 32 };
+enum { SMOOTH, PERIODIC, SHUFFLED, BANKS };
 
-/* The squared error of (A sparsified) x, for a signed A with heavy tails. */
-static estimate product_error(const figure *f, const ss_variant *variant, size_t draws) {
-    float *normal = normal_floats((2 * (size_t)ROWS + 1) * COLUMNS, 1, f->seed, 9),
-          *x = normal + 2 * (size_t)ROWS * COLUMNS;
-    double *errors = allocate(draws, sizeof *errors), norm = 0;
-    for (size_t row = 0; row < ROWS; row++) {
-        double a[COLUMNS], exact = 0;
-        for (size_t i = 0; i < COLUMNS; i++) {
-            const float *pair = normal + 2 * (row * COLUMNS + i);
-            exact += x[i] * (a[i] = copysign(exp(2.0 * pair[0]), pair[1]));
-        }
-        norm += exact * exact;
-        drawer d = drawer_make(variant, a, COLUMNS, 16, ss_rng_make(f->seed, row));
-        for (size_t i = 0; i < draws; i++) {
-            double error = -exact;
-            draw(&d);
-            for (size_t j = 0; j < d.count; j++)
-                error += d.picks[j].weight * x[d.picks[j].index];
-            errors[i] += error * error;
-        }
-        drawer_free(&d);
+/* Each column is a wave with its own phase. The shuffled bank has the smooth one's rows. */
+static float *bank_make(int kind, uint64_t seed) {
+    float *bank = allocate((size_t)M * D, sizeof *bank);
+    size_t place[M];
+    ss_rng rng = ss_rng_make(seed, 1);
+    for (size_t i = 0; i < M; i++) {
+        size_t j = kind == SHUFFLED ? ss_rng_below(&rng, i + 1) : i;
+        place[i] = j < i ? place[j] : i, place[j] = i;
     }
-    tally t = {0};
-    for (size_t i = 0; i < draws; i++)
-        tally_add(&t, errors[i] / norm);
-    free(normal), free(errors);
-    return tally_mean(&t);
+    for (size_t column = 0; column < D; column++) {
+        double waves = (double)(1 + column % 4) / (kind == PERIODIC ? PERIOD : M);
+        for (size_t i = 0; i < M; i++)
+            bank[i * D + column] = (float)sin(2 * M_PI * waves * (double)place[i] + (double)column);
+    }
+    return bank;
 }
 
 static void run(figure *f) {
-    roster r = figure_variants(f, "uniform,multinomial,heap,systematic");
-    matrix inputs[] = {{1, 8, (double[8]){0.99, 0.005, 0.005}}, distilgpt2_softmax()};
-    size_t picks[] = {2, 8}, draws[] = {effort(f, 100000, 1000000), effort(f, 20, 200)};
-    const char *panels[] = {"small", "gpt", "product"}, *ids[] = {"8a", "8b", "8c"};
-    const char *where[] = {"on (0.99, 0.005, 0.005, 0, …)", "on distilgpt2's probabilities",
-                           "on a sparsified signed matrix times a vector"};
-    size_t ordered = 0;
-    for (size_t c = 0; c < CASES; c++) {
-        estimate error[MOST_VARIANTS] = {0};
-        for (size_t i = 0; i < r.count; i++) {
-            finding found = {0};
-            if (c < 2 && i == 0)
-                found = measure_uniform(r.at[0], inputs[c], picks[c], 10 * draws[c] / (c ? 1 : 10),
-                                        f->seed);
-            else if (c < 2)
-                measure_matrix(inputs[c], picks[c], draws[c], f->seed, &r.at[i], 1, &found);
-            error[i] = c < 2 ? scaled(ratio_estimate(&found), found.variance / found.ratio)
-                             : product_error(f, r.at[i], effort(f, 200, 3000));
-            chart_dot(f->chart, panels[c], r.at[i]->name, error[i]);
+    const char *banks[BANKS] = {"smooth", "periodic", "shuffled"};
+    roster r = figure_variants(
+        f, "systematic-shuffle,deville,systematic,systematic-mix,systematic-fixed,multinomial");
+    double worst[MOST_VARIANTS] = {0}, smooth = 0;
+    for (int peaked = 0; peaked < 2; peaked++) {
+        matrix m = synthetic_softmax(effort(f, 2, 16), M, peaked ? 2 : 0.1, f->seed);
+        for (int kind = 0; kind < BANKS; kind++) {
+            float *bank = bank_make(kind, f->seed);
+            for (size_t k = 8; k <= 128; k *= effort(f, 4, 2)) {
+                output_error errors[MOST_VARIANTS] = {0};
+                for (size_t row = 0; row < m.rows; row++)
+                    output_errors_add(errors, r.at, r.count, m.values + row * M, M, k, bank, D,
+                                      effort(f, 300, 1000), ss_rng_make(f->seed, row));
+                for (size_t i = 0; i < r.count; i++) {
+                    estimate ratio =
+                        i ? quotient(output_error_mean(errors + i), output_error_mean(errors))
+                          : exactly(1);
+                    chart_point(f->chart, say("%s_%d", banks[kind], peaked).s, r.at[i]->name,
+                                (double)k, ratio);
+                    worst[i] = fmax(worst[i], ratio.value);
+                    smooth =
+                        i == 1 && kind == SMOOTH && peaked && k == SHOWN_K ? ratio.value : smooth;
+                }
+            }
+            free(bank);
         }
-        bool holds = error[0].low > error[1].high && error[1].low > error[2].high;
-        ordered += holds;
-        figure_claim(f, (claim){ids[c],
-                                say("Uniform is worse than multinomial, which is worse than "
-                                    "without replacement, %s",
-                                    where[c])
-                                    .s,
-                                "Smola, 2011", "Multinomial's error over heap's",
-                                quotient(error[1], error[2]),
-                                "The three intervals are in that order, and do not overlap",
-                                rule_on(holds, false)});
+        free(m.values);
     }
-    FINDING(
-        f,
-        "Uniform is worse than multinomial, and multinomial than heap, on %zu of %d kinds of input",
-        ordered, CASES);
-    free(inputs[1].values);
+    FINDING(f,
+            "With %d picks from a peaked softmax and a smooth bank, deville's output error is %.2g "
+            "times a shuffle's. On any of the banks it is at most %.1f times, systematic's %.0f "
+            "and systematic-fixed's %.0f",
+            SHOWN_K, smooth, worst[1], worst[2], worst[4]);
 }
 
 const experiment ordering_experiment = {
     "ordering",
-    "The variance on $(0.99, 0.005, 0.005)$ followed by five zeros, with $k = 2$, and on "
-    "distilgpt2 with $k = 8$. Then the "
-    "relative squared error of $Ax$ when each row of $A$ keeps 16 of its 256 entries; $A$ has "
-    "log-normal sizes and random signs.",
+    "The output error $E\\,|\\sum_i (y_i - v_i)\\,\\text{bank}_i|^2$, over that of systematic "
+    "sampling after a full shuffle, for 1,000 draws of each of 16 softmaxes of 1,024 normal "
+    "logits. "
+    "The smooth bank's 16 columns are waves of 1 to 4 cycles in all, the periodic one repeats "
+    "every "
+    "16 rows, and the shuffled one has the smooth one's rows in a random order. All but "
+    "`multinomial` have the same variance.",
     run,
 };

@@ -3,8 +3,8 @@
 enum { M = 32, K = 4 };
 
 static void run(figure *f) {
-    const char *names[] = {"systematic-fixed", "systematic", "systematic-mix",
-                           "systematic-shuffle"};
+    const char *names[] = {"systematic-fixed", "systematic", "systematic-mix", "systematic-shuffle",
+                           "deville"};
     double flat[M];
     for (size_t i = 0; i < M; i++)
         flat[i] = 1;
@@ -29,8 +29,8 @@ static void run(figure *f) {
     }
     FINDING(f,
             "On a flat vector the odd multiplier reaches %zu of %d pairs, and no reorder %zu; the "
-            "mix reaches %zu",
-            reached[1], M * (M - 1) / 2, reached[0], reached[2]);
+            "mix reaches %zu, and deville %zu",
+            reached[1], M * (M - 1) / 2, reached[0], reached[2], reached[4]);
 }
 
 const experiment pairs_experiment = {

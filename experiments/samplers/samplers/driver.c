@@ -21,8 +21,10 @@ static void run(figure *f) {
     race_on(f, x, m);
     for (size_t i = 0; i < x->count; i++)
         chart_dot(f->chart, "gpt", x->names[i], scaled(median_time(&x->all[i]), 1e-3));
-    FINDING(f, "Keeping 8 of distilgpt2's 50,257 probabilities takes systematic %.0f microseconds",
-            median_time(&x->all[0]).value / 1e3);
+    FINDING(f,
+            "Keeping 8 of distilgpt2's 50,257 probabilities takes deville %.0f microseconds, and "
+            "systematic %.0f",
+            median_time(field_find(x, "deville")).value / 1e3, median_time(&x->all[0]).value / 1e3);
     field_clear(x), free(x), free(m.values);
 }
 

@@ -4,7 +4,7 @@
 typedef struct standing {
     estimate farthest; /* systematic's ratio that is farthest from 1 */
     size_t off_bound, beaten;
-    double worst_multinomial;
+    double worst_multinomial, deville_gap;
 } standing;
 
 static void judge(standing *s, const finding *own, const finding *rival) {
@@ -14,7 +14,8 @@ static void judge(standing *s, const finding *own, const finding *rival) {
 
 static void measure_point(figure *f, standing *s, const char *panel, matrix m, size_t k, double x,
                           size_t draws) {
-    roster r = figure_variants(f, "systematic,multinomial,heap,flexle,pivotal,priority,topk");
+    roster r =
+        figure_variants(f, "systematic,multinomial,heap,flexle,pivotal,priority,topk,deville");
     finding found[MOST_VARIANTS];
     measure_matrix(m, k, draws, f->seed, r.at, r.count, found);
     double bound = found[0].variance / found[0].ratio;
@@ -23,6 +24,8 @@ static void measure_point(figure *f, standing *s, const char *panel, matrix m, s
         ratio.low = fmax(ratio.low, ratio.value / 2);
         chart_point(f->chart, panel, r.at[i]->name, x, scaled(ratio, bound));
         chart_point(f->chart, say("%s_ratio", panel).s, r.at[i]->name, x, ratio);
+        if (r.at[i] == figure_variant(f, "deville"))
+            s->deville_gap = fmax(s->deville_gap, fabs(ratio.value - 1));
         if (r.at[i]->properties & SS_UNBIASED)
             judge(s, &found[0], &found[i]);
     }
@@ -41,7 +44,7 @@ static void measure_point(figure *f, standing *s, const char *panel, matrix m, s
 }
 
 static void run(figure *f) {
-    standing s = {exactly(1), 0, 0, 0};
+    standing s = {.farthest = exactly(1)};
     matrix inputs[] = {distilgpt2_softmax(), wordnet_counts(),
                        synthetic_softmax(16, 256, 3, f->seed)};
     const char *panels[] = {"gpt", "words", "normal"};
@@ -57,9 +60,10 @@ static void run(figure *f) {
         free(m.values);
     }
     FINDING(f,
-            "systematic stays within %.1f%% of the least possible variance; multinomial reaches "
+            "deville stays within %.1f%% of the least possible variance, and systematic within "
+            "%.1f%%; multinomial reaches "
             "%.0f times it",
-            100 * fabs(s.farthest.value - 1), s.worst_multinomial);
+            100 * s.deville_gap, 100 * fabs(s.farthest.value - 1), s.worst_multinomial);
     figure_claim(f, (claim){"2", "Systematic sampling has the least possible variance",
                             SOFTSAMPLE_NOTES, "Variance over the bound, where farthest from 1",
                             s.farthest,

@@ -3,7 +3,7 @@
 #include "signs.h"
 #include "sketches/ngrams.h"
 
-enum { BINS = 4096, GROUP = 200, SIZES = 4, METHODS = 3 };
+enum { BINS = 4096, GROUP = 200, SIZES = 4, METHODS = 4 };
 
 /* Word counts of every other gloss in a stretch, or only whether each word occurs; of length 1. */
 static void count_words(const glosses *g, size_t first, bool flat, double *v) {
@@ -53,7 +53,7 @@ static void run(figure *f) {
     glosses g;
     if (!figure_glosses(f, &g))
         return;
-    const char *names[METHODS] = {"systematic", "multinomial", "sketch of signs"};
+    const char *names[METHODS] = {"systematic", "multinomial", "sketch of signs", "deville"};
     double *v = allocate(2 * (size_t)BINS, sizeof *v), advantage[2];
     for (int flat = 0; flat < 2; flat++) {
         tally errors[SIZES][METHODS] = {0};
@@ -68,8 +68,8 @@ static void run(figure *f) {
                 for (size_t m = 0; m < METHODS; m++) {
                     uint64_t seed = ss_rng_below(&rng, UINT64_MAX);
                     double product =
-                        m < 2 ? sampled_product(figure_variant(f, names[m]), v, bytes / 8, seed)
-                              : sketched_product(v, bytes / 4, seed);
+                        m != 2 ? sampled_product(figure_variant(f, names[m]), v, bytes / 8, seed)
+                               : sketched_product(v, bytes / 4, seed);
                     tally_add(&errors[size][m], pow(product - truth, 2));
                 }
         }
