@@ -111,6 +111,15 @@ static bool choose_reads(row_block *b, ss_read *reads) {
     return true;
 }
 
+/* The pump is paced so that a block's steps just sum the block before. */
+static void set_pace(pump *p, size_t steps_a_row) {
+    size_t bundles = (p->l + p->bundle_reads - 1) / p->bundle_reads;
+    size_t strokes = bundles * ((p->bank.d + STROKE_FLOATS - 1) / STROKE_FLOATS);
+    p->quick = p->bank.type == SS_FLOAT32 && p->l == QUICK_READS &&
+               p->bank.d % STROKE_FLOATS == 0 && strokes <= steps_a_row;
+    p->share = p->quick ? WHOLE_STROKE : strokes * WHOLE_STROKE / steps_a_row;
+}
+
 ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job,
                               size_t begin, size_t end) {
     static thin_fn *const stages[] = {[SS_TUNED_SYSTEMATIC] = ISA_SYMBOL(thin_systematic),
@@ -121,10 +130,7 @@ ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forw
     bool standard = plan->narrow && s->n > 1 && s->m == 128 && s->k == 4 && s->l == 4;
     _Alignas(64) float carried[MOST_CARRIED];
     pump p = ISA_SYMBOL(pump_for)(s, w, job, begin, carried);
-    set_pace(&p, 1, standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
-    p.quick = job->bank.type == SS_FLOAT32 && s->l == QUICK_READS && s->d % STROKE_FLOATS == 0 &&
-              p.share <= WHOLE_STROKE;
-    p.share = p.quick ? WHOLE_STROKE : p.share;
+    set_pace(&p, standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
     row_block b = {.plan = plan,
                    .w = w,
                    .job = job,

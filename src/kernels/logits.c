@@ -9,7 +9,7 @@ void ISA_SYMBOL(widen)(const void *logits, ss_bank_type type, size_t count, floa
         out[i] = ss_bank_value(logits, type, i);
 }
 
-enum { STEP = EXP_VECTORS * LANES, RUN = 64 * STEP };
+enum { RUN = 64 * EXP_FLOATS };
 
 #define SAFE_LOGIT 60.0f
 
@@ -19,7 +19,8 @@ SS_INLINE vfloat sum_of_step(const float *logits, float offset, vint *top) {
     vfloat x[EXP_VECTORS], rounded[EXP_VECTORS];
     vfloat log2_e = in_turn(splat(SS_LOG2_E)), rounder = in_turn(splat(SS_ROUNDER));
     for (size_t v = 0; v < EXP_VECTORS; v++) {
-        x[v] = (vfloat)smaller_unsigned((vint)(load(logits + v * LANES) - offset), (vint)splat(-80));
+        x[v] =
+            (vfloat)smaller_unsigned((vint)(load(logits + v * LANES) - offset), (vint)splat(-80));
         *top = larger_int(*top, (vint)x[v]);
         rounded[v] = in_turn(fused(x[v], log2_e, rounder));
     }
@@ -35,7 +36,7 @@ SS_INLINE vfloat sum_of_step(const float *logits, float offset, vint *top) {
 SS_INLINE double sum_exponentials(const float *logits, size_t m, size_t lead, float offset) {
     vint top = {0};
     vfloat tail[EXP_VECTORS], sum = splat(0);
-    size_t whole = m - m % STEP;
+    size_t whole = m - m % EXP_FLOATS;
     if (whole < m) {
         for (size_t v = 0, at = whole; v < EXP_VECTORS; v++, at = ss_min(at + LANES, m))
             tail[v] = load_some(logits + at, m - at, -INFINITY);
@@ -43,8 +44,8 @@ SS_INLINE double sum_exponentials(const float *logits, size_t m, size_t lead, fl
     }
     double total = 0;
     for (size_t i = 0; i < m; i = i < whole ? i : m, sum = splat(0)) {
-        for (size_t end = ss_min(whole, i + RUN); i < end; i += STEP) {
-            for (size_t at = 0; lead && at < STEP; at += LINE_BYTES / sizeof(float))
+        for (size_t end = ss_min(whole, i + RUN); i < end; i += EXP_FLOATS) {
+            for (size_t at = 0; lead && at < EXP_FLOATS; at += LINE_BYTES / sizeof(float))
                 __builtin_prefetch(logits + i + at + lead);
             sum += sum_of_step(logits + i, offset, &top);
         }

@@ -26,8 +26,6 @@ typedef struct pump {
     size_t share, owed; /* of a stroke: what each step adds, and what is not done yet */
     size_t row, ready;  /* lookups begun, and lookups whose reads are in the ring */
 
-    size_t steps;       /* since the pace was set */
-
     bundle hand;
     size_t at, left; /* the columns that it has summed; the reads of its lookup that follow it */
     float *carried;  /* room for MOST_CARRIED partial sums */
@@ -56,13 +54,6 @@ void ISA_SYMBOL(pump)(pump *p);
 /* Finishes the lookups before `row`. */
 void ISA_SYMBOL(pump_until)(pump *p, size_t row);
 
-/* So that `steps` steps just sum `rows` lookups. */
-SS_INLINE void set_pace(pump *p, size_t rows, size_t steps) {
-    size_t bundles = (p->l + p->bundle_reads - 1) / p->bundle_reads;
-    size_t strokes = rows * bundles * ((p->bank.d + STROKE_FLOATS - 1) / STROKE_FLOATS);
-    p->share = strokes * WHOLE_STROKE / ss_max(steps, 1), p->steps = 0;
-}
-
 /* One stroke, in line for the usual case: four float32 rows, and about as many steps as strokes. */
 SS_INLINE void quick_stroke(pump *p) {
     size_t at = p->at;
@@ -75,13 +66,6 @@ SS_INLINE void quick_stroke(pump *p) {
     }
     store_sums(p->hand.out + at, sum, STROKE_FLOATS / LANES, p->streaming);
     p->at = at + STROKE_FLOATS;
-}
-
-/* A step that is counted, for a kernel that learns its pace as it goes. */
-SS_INLINE void pump_counted_step(pump *p) {
-    p->steps++;
-    if (p->share)
-        ISA_SYMBOL(pump)(p);
 }
 
 SS_INLINE void pump_step(pump *p) {

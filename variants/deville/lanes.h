@@ -4,7 +4,6 @@
 #define SS_DEVILLE_LANES_H
 
 #include "frames.h"
-#include "kernels/pump.h"
 
 enum { MOST_PICKS = SS_SHORT_LINE_PICKS, MOST_BLOCKS = SS_SHORT_LINE_ENTRIES / SS_BLOCK_ENTRIES };
 
@@ -22,12 +21,11 @@ typedef struct lane_picks {
 /* The book's `strata`. */
 typedef struct lines {
     size_t n, k;
-    vfloat *a;     /* a heavy entry is marked by its sign */
-    vint *running; /* within each block at first, and then the entries' ends on the line */
+    vfloat *a;  /* a heavy entry is marked by its sign */
+    vint *ends; /* of the entries on the line */
     lane_block *block;
     vint light, shift, total, step;
     vfloat tau, limit;
-    pump *pump;
 } lines;
 
 SS_INLINE size_t block_end(const lines *l, size_t b) {
@@ -43,7 +41,6 @@ SS_INLINE void sum_block(const lines *l, size_t b, vint top, bool any_heavy) {
         sum += units_lanes(light, unit);
     }
     l->block[b] = (lane_block){top, sum, unit};
-    pump_counted_step(l->pump);
 }
 
 SS_INLINE void cap_block(lines *l, size_t b) {
@@ -55,7 +52,6 @@ SS_INLINE void cap_block(lines *l, size_t b) {
         top = larger_int(top, a[i] |= only(heavy, splat_int(SIGN_BIT)));
     }
     l->light -= capped;
-    pump_counted_step(l->pump);
     sum_block(l, b, top, true);
 }
 
@@ -99,7 +95,6 @@ SS_INLINE void settle(lines *l) {
         l->step = larger_int(quotients(l->total, larger_int(l->light, splat_int(1))), splat_int(1));
         l->tau = (vfloat)((vint)float_up_to(l->step) - (l->shift << 23));
         l->limit = (vfloat)choose(open, smaller_int((vint)l->tau, (vint)l->limit), (vint)l->limit);
-        pump_counted_step(l->pump);
         capping = false;
         for (size_t b = 0; b < ss_blocks_of(l->n); b++)
             if (mask_bits(above_int(l->block[b].top, (vint)l->limit)))
@@ -107,14 +102,14 @@ SS_INLINE void settle(lines *l) {
     }
 }
 
-/* The ends are searched in two levels: every stride-th of them in vectors, and then row by row. */
+/* A search first compares a point with every stride-th end, and then halves that stride. */
 SS_INLINE int stride_bits(size_t n) {
     int bits = ss_ceil_log2(n) - ss_ceil_log2((size_t)2 * LANES);
     return bits > 0 ? bits : 0;
 }
 
 SS_INLINE void lay_out(const lines *l) {
-    vint *running = l->running, step = l->step, start = {0};
+    vint *ends = l->ends, step = l->step, start = {0};
     const vint *a = (const vint *)l->a;
     vint room = smaller_int(l->total, l->light * step);
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
@@ -125,14 +120,13 @@ SS_INLINE void lay_out(const lines *l) {
             sum += units_lanes((vfloat)larger_int(a[i], splat_int(0)), unit);
             light = smaller_int(shift_right(shift_left(sum, up), down), room);
             start += only(above_int(splat_int(0), a[i]), step);
-            running[i] = start + light;
+            ends[i] = start + light;
         }
         start += light, room -= light;
-        pump_counted_step(l->pump);
     }
-    running[-1] = splat_int(0);
+    ends[-1] = splat_int(0);
     for (size_t i = l->n, end = i + ((size_t)1 << stride_bits(l->n)); i < end; i++)
-        running[i] = splat_int(INT32_MAX);
+        ends[i] = splat_int(INT32_MAX);
 }
 
 /* The entry under each point, as its place: its index times LANES, plus the lane. */
@@ -141,7 +135,7 @@ static void locate(const lines *l, const vint *point, vint *place) {
     int bits = stride_bits(l->n);
     /* A long stride of a power of two would keep to a few of the cache's sets. */
     size_t stride = ((size_t)1 << bits) - (bits > 4 ? 2 : 0), strides = (l->n - 1) / stride;
-    const vint *ends = l->running;
+    const vint *ends = l->ends;
     for (size_t j = 0, k = l->k; j < k; j += POINTS_AT_ONCE) {
         vint beyond[POINTS_AT_ONCE] = {{0}};
         for (const vint *end = ends + stride - 1; end < ends + strides * stride; end += stride) {
@@ -154,13 +148,11 @@ static void locate(const lines *l, const vint *point, vint *place) {
                            LANES * multiply_low16((uint32_t)strides - beyond[i], splat_int(stride));
     }
     for (size_t first = 0; first < l->k; first += TOGETHER)
-        for (uint32_t half = 1u << bits >> 1; half > 0; half /= 2) {
+        for (uint32_t half = 1u << bits >> 1; half > 0; half /= 2)
             for (size_t j = first, last = ss_min(first + TOGETHER, l->k); j < last; j++) {
                 vint end = fetch_lanes((const uint32_t *)(ends + half - 1), place + j);
                 place[j] += unless(above_int(end, point[j]), splat_int(half * LANES));
             }
-            pump_counted_step(l->pump);
-        }
 }
 
 /* Where the rows' random numbers are. */
@@ -172,15 +164,14 @@ typedef struct streams {
 SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
     vint point[MOST_PICKS], straddler[MOST_PICKS], inner[MOST_PICKS], words[2 * MOST_PICKS];
     vmask won[MOST_PICKS];
-    const uint32_t *ends = (const uint32_t *)l->running;
+    const uint32_t *ends = (const uint32_t *)l->ends;
     point[0] = splat_int(0);
     for (size_t j = 1; j < ss_round_up(l->k, POINTS_AT_ONCE); j++)
         point[j] = point[j - 1] + l->step;
     locate(l, point, straddler);
-    for (size_t j = 0; j < l->k; j += 2) {
-        stage_words(from.seed, from.first_row, from.stage, lane_numbers(), splat_int((uint32_t)j / 2), words + 2 * j);
-        pump_counted_step(l->pump);
-    }
+    for (size_t j = 0; j < l->k; j += 2)
+        stage_words(from.seed, from.first_row, from.stage, lane_numbers(),
+                    splat_int((uint32_t)j / 2), words + 2 * j);
     for (size_t j = 0; j < l->k; j++) {
         vint end = fetch_lanes(ends, straddler + j), inside = end - point[j], toss, unused;
         vint before = point[j] - fetch_lanes(ends - LANES, straddler + j);

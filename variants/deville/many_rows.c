@@ -1,8 +1,7 @@
 /* The stages of doc/12-lookup.md for deville, on a group of rows with one in each lane. */
 #include "kernels/across.h"
+#include "kernels/pump.h"
 #include "lanes.h"
-
-enum { CACHED_BYTES = 32 << 20 };
 
 typedef struct group {
     const ss_lookup *plan;
@@ -20,7 +19,7 @@ static void carve(group *g) {
     lane_picks *all[] = {&g->beam, &g->picks, &g->kept};
     for (size_t i = 0; i < COUNT(all); i++, room += 2 * s->beam)
         *all[i] = (lane_picks){room, (vfloat *)room + s->beam};
-    g->lines.a = (vfloat *)room, g->lines.running = room + entries;
+    g->lines.a = (vfloat *)room, g->lines.ends = room + entries;
     g->lines.block = (lane_block *)(room + 2 * entries);
 }
 
@@ -34,33 +33,39 @@ SS_INLINE const void *axis_logits(const group *g, size_t row, size_t axis) {
                         ((g->first + row) * s->n + axis) * s->m);
 }
 
-/* Transposes an axis into l->a, and returns each row's largest logit, which is not finite if the
- * row is invalid. A group that is not LANES rows of floats is first copied into that form. */
+/* Transposes an axis into l->a, and notes each block's largest logit. Returns each row's, which is
+ * not finite if the row is invalid. A group that is not LANES rows of floats is first copied into
+ * that form. */
 SS_INLINE vfloat load_axis(const group *g, size_t axis) {
     size_t m = g->plan->shape.m, pitch = g->plan->shape.n * m;
     const float *logits = axis_logits(g, 0, axis);
-    vfloat *a = g->lines.a, top = splat(-INFINITY);
-    if (g->job->logit_type != SS_FLOAT32 || g->rows < LANES || m < 4) {
-        float *copy = (float *)g->lines.running;
-        logits = copy, pitch = ss_max(m, 4);
-        for (size_t r = 0; r < LANES; r++, copy += pitch) {
+    vfloat *a = g->lines.a, largest = splat(-INFINITY);
+    if (g->job->logit_type != SS_FLOAT32 || g->rows < LANES) {
+        float *copy = (float *)g->lines.ends;
+        logits = copy, pitch = m;
+        for (size_t r = 0; r < LANES; r++)
             ISA_SYMBOL(widen)
-            (axis_logits(g, ss_min(r, g->rows - 1), axis), g->job->logit_type, m, copy);
-            for (size_t i = m; i < pitch; i++)
-                copy[i] = -INFINITY;
-        }
+        (axis_logits(g, ss_min(r, g->rows - 1), axis), g->job->logit_type, m, copy + r * m);
     }
     vmask invalid = {0};
-    for (size_t next = 0, last = ss_max(m, 4) - 4; next < m; next += 4) {
-        vfloat x[4];
-        size_t i = ss_min(next, last);
-        four_columns(logits + i, pitch, (vint *)x);
-        invalid |= unordered(x[0], x[1]) | unordered(x[2], x[3]);
-        top = larger(top, larger(larger(x[0], x[1]), larger(x[2], x[3])));
-        for (size_t c = 0; c < 4; c++)
-            a[i + c] = x[c];
+    for (size_t b = 0; b < ss_blocks_of(m); b++) {
+        vfloat top = splat(-INFINITY);
+        size_t i = b * SS_BLOCK_ENTRIES, end = block_end(&g->lines, b);
+        for (; i + 4 <= end; i += 4) {
+            vfloat x[4];
+            four_columns(logits + i, pitch, (vint *)x);
+            invalid |= unordered(x[0], x[1]) | unordered(x[2], x[3]);
+            top = larger(top, larger(larger(x[0], x[1]), larger(x[2], x[3])));
+            for (size_t c = 0; c < 4; c++)
+                a[i + c] = x[c];
+        }
+        for (vint row = lane_numbers() * (uint32_t)pitch; i < end; i++) {
+            top = larger(top, a[i] = (vfloat)fetch_lanes((const uint32_t *)logits + i, &row));
+            invalid |= unordered(a[i], a[i]);
+        }
+        g->lines.block[b].top = (vint)top, largest = larger(largest, top);
     }
-    return (vfloat)choose(invalid, (vint)splat(NAN), (vint)top);
+    return (vfloat)choose(invalid, (vint)splat(NAN), (vint)largest);
 }
 
 static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
@@ -77,23 +82,26 @@ static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
     for (size_t i = l->n; i % EXP_VECTORS; i++)
         a[i] = splat(-INFINITY);
     /* This axis's share of the next group's logits. */
-    const char *later = ss_logits_at(axis_logits(g, LANES, 0), g->job->logit_type, axis * LANES * l->n);
+    const char *later =
+        ss_logits_at(axis_logits(g, LANES, 0), g->job->logit_type, axis * LANES * l->n);
     bool narrow = g->job->logit_type != SS_FLOAT32;
     vfloat floor = largest - offset + SS_EXP_FLOOR;
     vfloat rounder = 2 * SS_ROUNDER - fused(largest - offset, splat(SS_LOG2_E), splat(SS_ROUNDER));
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
-        vint top = {0};
+        vfloat rounded = fused((vfloat)l->block[b].top - offset, splat(SS_LOG2_E), rounder);
+        vint top = {0}, sum = {0};
+        vint unit = (vint)larger(rounded, splat(SS_ROUNDER - 100)) -
+                    (ss_float_bits(SS_ROUNDER) + UNIT_BITS);
         for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i += EXP_VECTORS) {
             vfloat exps[EXP_VECTORS];
             framed_exps(a + i, floor, rounder, exps);
             for (size_t v = 0; v < EXP_VECTORS; v++)
-                top = larger_int(top, (vint)(a[i + v] = exps[v]));
+                top = larger_int(top, (vint)(a[i + v] = exps[v])),
+                sum += units_lanes(exps[v], unit);
             for (size_t byte = 0; byte < EXP_VECTORS * sizeof(vfloat); byte += LINE_BYTES)
                 __builtin_prefetch(later + (i * sizeof(vfloat) >> narrow) + byte, 0, 2);
-            if (i % 32 == 0)
-                pump_counted_step(l->pump);
         }
-        sum_block(l, b, top, false);
+        l->block[b] = (lane_block){top, sum, unit};
     }
     thin(l, (vint)splat(1), streams_of(g, 2 * axis), kept);
     return true;
@@ -141,7 +149,7 @@ static size_t fold(group *g, size_t axis, size_t beam_size) {
         largest = larger_int(largest, top);
     }
     thin(l, largest, streams_of(g, 2 * axis + 1), g->kept);
-    /* Exact division of a candidate's number, which has at most 14 bits. */
+    /* The half keeps the quotient exact, since a candidate's number has at most 14 bits. */
     vfloat inverse = splat(1 / (float)picks);
     for (size_t j = 0; j < l->k; j++) {
         vmask unused = above_int(splat_int(0), g->kept.slot[j]);
@@ -198,11 +206,8 @@ ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
     size_t l = plan->shape.l;
     _Alignas(64) float carried[MOST_CARRIED];
     pump p = ISA_SYMBOL(pump_for)(&plan->shape, w, job, begin, carried);
-    group g = {.plan = plan, .w = w, .job = job, .lines.pump = &p};
+    group g = {.plan = plan, .w = w, .job = job};
     carve(&g);
-    /* From a bank in the cache there is no wait to hide, and whole lookups are summed quicker. */
-    bool distant = plan->shape.slots * plan->shape.d * ss_bank_type_size(job->bank.type) > CACHED_BYTES;
-    size_t lag = distant ? 2 * LANES : 1;
     bool valid = true;
     /* A group costs the same however few its rows, so the last few go one by one. */
     for (g.first = begin; valid && end - g.first > LANES / 4; g.first += g.rows) {
@@ -213,11 +218,9 @@ ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
             continue;
         if (job->reads)
             memcpy(job->reads + g.first * l, reads, g.rows * l * sizeof *reads);
+        /* The last row waits, so that it can fetch the next one's. Finer steps gained nothing. */
         p.ready += g.rows;
-        if (p.ready > lag)
-            ISA_SYMBOL(pump_until)(&p, p.ready - lag);
-        if (distant)
-            set_pace(&p, LANES, p.steps);
+        ISA_SYMBOL(pump_until)(&p, p.ready - 1);
     }
     ISA_SYMBOL(pump_until)(&p, p.ready);
     _mm_sfence();

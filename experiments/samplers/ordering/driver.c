@@ -3,6 +3,7 @@
 
 enum { M = 1024, D = 16, PERIOD = 16, SHOWN_K = 32 };
 enum { SMOOTH, PERIODIC, SHUFFLED, BANKS };
+enum { SYSTEMATIC = 3, FIXED, DEVILLE }; /* their places in the roster below */
 
 /* Each column is a wave with its own phase. The shuffled bank has the smooth one's rows. */
 static float *bank_make(int kind, uint64_t seed) {
@@ -14,7 +15,8 @@ static float *bank_make(int kind, uint64_t seed) {
         place[i] = j < i ? place[j] : i, place[j] = i;
     }
     for (size_t column = 0; column < D; column++) {
-        double waves = (double)(1 + column % 4) / (kind == PERIODIC ? PERIOD : M);
+        double cycles = (double)(1 + column % 4);
+        double waves = kind == PERIODIC ? cycles / PERIOD : (cycles - 0.3) / M;
         for (size_t i = 0; i < M; i++)
             bank[i * D + column] = (float)sin(2 * M_PI * waves * (double)place[i] + (double)column);
     }
@@ -24,7 +26,7 @@ static float *bank_make(int kind, uint64_t seed) {
 static void run(figure *f) {
     const char *banks[BANKS] = {"smooth", "periodic", "shuffled"};
     roster r = figure_variants(
-        f, "systematic-shuffle,deville,systematic,systematic-mix,systematic-fixed,multinomial");
+        f, "systematic-shuffle,multinomial,systematic-mix,systematic,systematic-fixed,deville");
     double worst[MOST_VARIANTS] = {0}, smooth = 0;
     for (int peaked = 0; peaked < 2; peaked++) {
         matrix m = synthetic_softmax(effort(f, 2, 16), M, peaked ? 2 : 0.1, f->seed);
@@ -42,8 +44,8 @@ static void run(figure *f) {
                     chart_point(f->chart, say("%s_%d", banks[kind], peaked).s, r.at[i]->name,
                                 (double)k, ratio);
                     worst[i] = fmax(worst[i], ratio.value);
-                    smooth =
-                        i == 1 && kind == SMOOTH && peaked && k == SHOWN_K ? ratio.value : smooth;
+                    smooth = i == DEVILLE && kind == SMOOTH && peaked && k == SHOWN_K ? ratio.value
+                                                                                      : smooth;
                 }
             }
             free(bank);
@@ -54,7 +56,7 @@ static void run(figure *f) {
             "With %d picks from a peaked softmax and a smooth bank, deville's output error is %.2g "
             "times a shuffle's. On any of the banks it is at most %.1f times, systematic's %.0f "
             "and systematic-fixed's %.0f",
-            SHOWN_K, smooth, worst[1], worst[2], worst[4]);
+            SHOWN_K, smooth, worst[DEVILLE], worst[SYSTEMATIC], worst[FIXED]);
 }
 
 const experiment ordering_experiment = {
@@ -62,7 +64,7 @@ const experiment ordering_experiment = {
     "The output error $E\\,|\\sum_i (y_i - v_i)\\,\\text{bank}_i|^2$, over that of systematic "
     "sampling after a full shuffle, for 1,000 draws of each of 16 softmaxes of 1,024 normal "
     "logits. "
-    "The smooth bank's 16 columns are waves of 1 to 4 cycles in all, the periodic one repeats "
+    "The smooth bank's 16 columns are waves of 0.7 to 3.7 cycles in all, the periodic one repeats "
     "every "
     "16 rows, and the shuffled one has the smooth one's rows in a random order. All but "
     "`multinomial` have the same variance.",
