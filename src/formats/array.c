@@ -74,7 +74,17 @@ static inline double element(const array *a, size_t at) {
     }
 }
 
+static bool is_native(const array *a, char kind, size_t item_bytes) {
+    return a->kind == kind && a->item_bytes == item_bytes && !a->swapped &&
+           (!a->fortran || a->rank == 1) && (uintptr_t)a->data % item_bytes == 0;
+}
+
 void array_read(const array *a, size_t first, size_t count, double *out) {
+    if (is_native(a, 'f', 4)) {
+        for (size_t i = 0; i < count; i++)
+            out[i] = ((const float *)(const void *)a->data)[first + i];
+        return;
+    }
     for (size_t i = 0; i < count; i++) {
         size_t at = first + i;
         if (a->fortran) {
@@ -87,24 +97,27 @@ void array_read(const array *a, size_t first, size_t count, double *out) {
     }
 }
 
-void array_read_logits(const array *a, size_t first, size_t count, float *out) {
-    enum { FAR_FROM_ZERO = 256 };
-    double largest = -INFINITY, x;
-    bool rounded = false;
-    for (size_t i = 0; i < count; i++) {
-        array_read(a, first + i, 1, &x);
-        out[i] = (float)x, rounded |= out[i] != x, largest = x > largest ? x : largest;
+/* Returns the largest element, and tells whether the conversion rounded any. */
+static double read_less(const array *a, size_t first, size_t count, double offset, float *out,
+                        bool *rounded) {
+    double largest = -INFINITY, run[256];
+    for (size_t done = 0; done < count; done += COUNT(run)) {
+        size_t length = ss_min(COUNT(run), count - done);
+        array_read(a, first + done, length, run);
+        for (size_t i = 0; i < length; i++) {
+            *rounded |= (out[done + i] = (float)(run[i] - offset)) != run[i];
+            largest = run[i] > largest ? run[i] : largest;
+        }
     }
-    for (size_t i = 0; rounded && isfinite(largest) && fabs(largest) > FAR_FROM_ZERO && i < count;
-         i++) {
-        array_read(a, first + i, 1, &x);
-        out[i] = (float)(x - largest);
-    }
+    return largest;
 }
 
-static bool is_native(const array *a, char kind, size_t item_bytes) {
-    return a->kind == kind && a->item_bytes == item_bytes && !a->swapped &&
-           (!a->fortran || a->rank == 1) && (uintptr_t)a->data % item_bytes == 0;
+void array_read_logits(const array *a, size_t first, size_t count, float *out) {
+    enum { FAR_FROM_ZERO = 256 };
+    bool rounded = false;
+    double largest = read_less(a, first, count, 0, out, &rounded);
+    if (rounded && isfinite(largest) && fabs(largest) > FAR_FROM_ZERO)
+        read_less(a, first, count, largest, out, &rounded);
 }
 
 bool array_lies_as(const array *a, ss_bank_type *type) {
