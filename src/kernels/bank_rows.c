@@ -17,7 +17,8 @@ SS_INLINE void sum_strip(const ss_bank *bank, ss_bank_type type, const bundle *b
         for (size_t byte = 0; b->ahead && byte < vectors * LANES * size; byte += LINE_BYTES)
             __builtin_prefetch(strip + b->ahead[j].slot * pitch + byte);
         for (size_t v = 0; v < vectors; v++)
-            sum[v] = fused(weight, load_bank(strip + b->reads[j].slot * pitch, type, v * LANES), sum[v]);
+            sum[v] =
+                fused(weight, load_bank(strip + b->reads[j].slot * pitch, type, v * LANES), sum[v]);
     }
     store_sums(b->out + at, sum, vectors, b->streaming);
 }
@@ -67,8 +68,12 @@ SS_INLINE void sum_lookup(const ss_bank *bank, const ss_read *reads, size_t l, s
     do {
         size_t count = ss_min(size, l - done);
         bool last = done + count == l, fetch = lead && lead + done + count <= (size_t)(end - reads);
-        bundle b = {reads + done, fetch ? reads + done + lead : NULL, count, done ? carried : NULL,
-                    last ? out : carried, last && streaming};
+        bundle b = {reads + done,
+                    fetch ? reads + done + lead : NULL,
+                    count,
+                    done ? carried : NULL,
+                    last ? out : carried,
+                    last && streaming};
         sum_columns(bank, &b, 0, bank->d);
     } while ((done += size) < l);
 }
@@ -96,7 +101,8 @@ SS_INLINE void take_bundle(pump *p) {
     b->reads = p->left ? b->reads + b->count : reads_of(p, p->row++);
     p->left = p->left ? p->left : used_reads(b->reads, p->l);
     p->left -= b->count = ss_min(p->left, p->bundle_reads);
-    b->ahead = p->left ? b->reads + ss_min(b->count, p->left) : reads_of(p, ss_min(p->row, p->ready - 1));
+    b->ahead =
+        p->left ? b->reads + ss_min(b->count, p->left) : reads_of(p, ss_min(p->row, p->ready - 1));
     b->out = p->left ? p->carried : p->outputs + (p->row - 1) * p->bank.d;
     b->streaming = p->streaming && !p->left;
     p->at = 0, p->quick_end = p->quick && b->count == QUICK_READS ? p->bank.d : 0;
@@ -115,7 +121,8 @@ SS_RARE void sum_until(pump *p, size_t end) {
 void ISA_SYMBOL(pump)(pump *p) {
     /* Out of line, a single stroke would be mostly overhead. */
     size_t strokes = p->quick ? 1 : 2;
-    for (p->owed += p->share; p->owed >= strokes * WHOLE_STROKE; p->owed -= strokes * WHOLE_STROKE) {
+    for (p->owed += p->share; p->owed >= strokes * WHOLE_STROKE;
+         p->owed -= strokes * WHOLE_STROKE) {
         if (p->at == p->bank.d) {
             if (!p->left && p->row + 1 >= p->ready)
                 continue;

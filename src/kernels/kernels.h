@@ -70,8 +70,8 @@ typedef struct ss_floor_setting {
 
 /* The least that any lookup must do: read every logit, and sum the rows that job->reads names.
  * Returns the largest logit, so that reading them cannot be skipped. */
-typedef float ss_floor_fn(const ss_forward_job *job, size_t logits_per_row, size_t l, ss_floor_setting how,
-                          size_t begin, size_t end);
+typedef float ss_floor_fn(const ss_forward_job *job, size_t logits_per_row, size_t l,
+                          ss_floor_setting how, size_t begin, size_t end);
 
 /* The least that any selection must do. Fetches `lead` logits ahead. */
 typedef float ss_log_sum_exp_fn(const float *logits, size_t m, size_t lead);

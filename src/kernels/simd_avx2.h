@@ -25,7 +25,8 @@ SS_INLINE vfloat load_float16(const void *at) {
 
 SS_INLINE vfloat load_bfloat16(const void *at) {
     vint bytes = lane_numbers() * 0x02020000 + 0x01008080;
-    return (vfloat)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128(at)), (__m256i)bytes);
+    return (vfloat)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128(at)),
+                                       (__m256i)bytes);
 }
 
 SS_INLINE vint load_uint8(const void *at) {
@@ -182,7 +183,8 @@ SS_INLINE vint look_up(const uint32_t *table, size_t vectors, vint index) {
 
 SS_INLINE __m256 fetch_pair(const uint32_t *table, const volatile uint32_t *index) {
     __m256 first = _mm256_castsi256_ps(_mm256_set1_epi32((int)table[index[0]]));
-    return _mm256_blend_ps(first, _mm256_castsi256_ps(_mm256_set1_epi32((int)table[index[1]])), 0xAA);
+    return _mm256_blend_ps(first, _mm256_castsi256_ps(_mm256_set1_epi32((int)table[index[1]])),
+                           0xAA);
 }
 
 SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {

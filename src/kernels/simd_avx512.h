@@ -199,7 +199,8 @@ SS_INLINE vint fetch_lanes(const uint32_t *table, const vint *index) {
     vint halves[2] = {{0}};
 #pragma GCC unroll 16
     for (unsigned lane = 0; lane < LANES; lane++)
-        halves[lane % 2] = choose((vmask)(1u << lane), (vint){0} + table[at[lane]], halves[lane % 2]);
+        halves[lane % 2] =
+            choose((vmask)(1u << lane), (vint){0} + table[at[lane]], halves[lane % 2]);
     return halves[0] | halves[1];
 }
 

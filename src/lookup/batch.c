@@ -135,8 +135,12 @@ ss_status ss_lookup_select(ss_lookup *plan, const void *logits, ss_bank_type log
     ss_status status = check_selection(plan, batch, logits && reads, logit_type);
     if (status != SS_OK || !batch)
         return status;
-    ss_forward_job job = {logits,    bank_of(plan, NULL), seed,
-                          first_row, .reads = reads,      .logit_type = logit_type};
+    ss_forward_job job = {.logits = logits,
+                          .logit_type = logit_type,
+                          .bank = bank_of(plan, NULL),
+                          .seed = seed,
+                          .first_row = first_row,
+                          .reads = reads};
     return run_forward(plan, &job, batch);
 }
 

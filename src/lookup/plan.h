@@ -35,9 +35,9 @@ typedef enum ss_tuning {
 struct ss_lookup {
     ss_shape shape;
     const ss_variant *variant;
-    bool narrow; /* a systematic variant whose stages all suit the narrow form */
-    bool deville,
-        in_lanes; /* its stages are its own; and its vector kernel has a row in each lane */
+    bool narrow;   /* a systematic variant whose stages all suit the narrow form */
+    bool deville;  /* which has stages of its own */
+    bool in_lanes; /* its vector kernel takes a row in each lane */
     ss_order_kind order;
     ss_tuning tuning;
     size_t block_rows; /* that the vector kernel samples together */

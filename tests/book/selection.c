@@ -118,15 +118,14 @@ Test(selection, few_open_logits_give_their_softmax) {
     static float logits[5000];
     for (size_t i = 0; i < COUNT(logits); i++)
         logits[i] = i % 2 ? -INFINITY : -1e30f;
-    for (float centre = 800; centre < 2e7f; centre *= -5) {
-        logits[7] = centre, logits[4999] = centre + 1;
+    const float centres[] = {800, -4000, 20000, -1e5f, 5e5f, -2.5e6f, 1.25e7f};
+    for (size_t i = 0; i < COUNT(centres); i++) {
+        logits[7] = centres[i], logits[4999] = centres[i] + 1;
         ss_read *reads = draw_reads(deville(), logits, 1, COUNT(logits), 3, 3, 1, 0);
         CHECK(reads[0].slot == 7 && reads[1].slot == 4999);
         NEAR(reads[0].weight, 0.2689414, 2e-7), NEAR(reads[1].weight, 0.7310586, 2e-7);
         CHECK(reads[2].slot == SS_NO_SLOT && reads[2].weight == 0);
         free(reads);
-        if (fabsf(centre) > 4e6f)
-            break;
     }
 }
 

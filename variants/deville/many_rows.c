@@ -4,11 +4,11 @@
 #include "lanes.h"
 
 typedef struct group {
+    lines lines;
     const ss_lookup *plan;
     ss_worker *w;
     const ss_forward_job *job;
     size_t first, rows;
-    lines lines;
     lane_picks beam, picks, kept;
 } group;
 
@@ -17,7 +17,7 @@ static void carve(group *g) {
     vint *room = g->w->lanes;
     size_t entries = ss_lane_entries(s);
     lane_picks *all[] = {&g->beam, &g->picks, &g->kept};
-    for (size_t i = 0; i < COUNT(all); i++, room += 2 * s->beam)
+    for (size_t i = 0; i < 3; i++, room += 2 * s->beam)
         *all[i] = (lane_picks){room, (vfloat *)room + s->beam};
     g->lines.a = (vfloat *)room, g->lines.ends = room + entries;
     g->lines.block = (lane_block *)(room + 2 * entries);
@@ -44,8 +44,8 @@ SS_INLINE vfloat load_axis(const group *g, size_t axis) {
         float *copy = (float *)g->lines.ends;
         logits = copy, pitch = m;
         for (size_t r = 0; r < LANES; r++)
-            ISA_SYMBOL(widen)
-        (axis_logits(g, ss_min(r, g->rows - 1), axis), g->job->logit_type, m, copy + r * m);
+            g->plan->kernels->widen(axis_logits(g, ss_min(r, g->rows - 1), axis),
+                                    g->job->logit_type, m, copy + r * m);
     }
     vmask invalid = {0};
     for (size_t b = 0; b < ss_blocks_of(m); b++) {
@@ -88,6 +88,7 @@ static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
     vfloat floor = largest - offset + SS_EXP_FLOOR;
     vfloat rounder = 2 * SS_ROUNDER - fused(largest - offset, splat(SS_LOG2_E), splat(SS_ROUNDER));
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
+        /* The largest logit tells the unit. A masked block gets a harmless one. */
         vfloat rounded = fused((vfloat)l->block[b].top - offset, splat(SS_LOG2_E), rounder);
         vint top = {0}, sum = {0};
         vint unit = (vint)larger(rounded, splat(SS_ROUNDER - 100)) -
@@ -95,9 +96,10 @@ static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
         for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i += EXP_VECTORS) {
             vfloat exps[EXP_VECTORS];
             framed_exps(a + i, floor, rounder, exps);
-            for (size_t v = 0; v < EXP_VECTORS; v++)
-                top = larger_int(top, (vint)(a[i + v] = exps[v])),
+            for (size_t v = 0; v < EXP_VECTORS; v++) {
+                top = larger_int(top, (vint)(a[i + v] = exps[v]));
                 sum += units_lanes(exps[v], unit);
+            }
             for (size_t byte = 0; byte < EXP_VECTORS * sizeof(vfloat); byte += LINE_BYTES)
                 __builtin_prefetch(later + (i * sizeof(vfloat) >> narrow) + byte, 0, 2);
         }

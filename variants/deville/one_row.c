@@ -117,7 +117,8 @@ static inline void keep(source *from, size_t index, bool heavy, real tau) {
 
 /* ---- The one pass ---- */
 
-/* A block's largest logit, lane by lane. The trap becomes NaN if a logit is, or if they are huge. */
+/* A block's largest logit, lane by lane. The trap becomes NaN if a logit is, or if they are huge.
+ */
 SS_INLINE vint block_top(const char *block, ss_bank_type type, vfloat *nan_trap) {
     vfloat x[VECTORS], top[VECTORS / 2];
     for (size_t v = 0; v < VECTORS; v++)
@@ -144,7 +145,7 @@ SS_INLINE vint block_units(const char *block, ss_bank_type type, vfloat rounder)
         }
         for (size_t v = 0; v < EXP_VECTORS; v++)
             x[v] = in_turn(fused(x[v], log2_e, rounded[v] - rounder));
-        significands(x, 1 << UNIT_BITS);
+        significands(x, ss_power_of_two(UNIT_BITS));
         vint zero = (vint)in_turn(splat(SS_ROUNDER));
         for (size_t v = 0; v < EXP_VECTORS; v++)
             sum += shift_right(truncated(x[v]), (vint)rounded[v] - zero);
@@ -159,7 +160,8 @@ SS_INLINE float survey_row(const source *from, ss_bank_type type, const strata *
     vfloat largest = splat(-INFINITY), nan_trap = splat(0), least = splat(-2 * SS_LARGE_LOGIT);
     vint tops[LANES], sums[LANES] = {{0}};
     for (size_t j = 0; j < LANES; j++)
-        tops[j] = j < s->blocks ? block_top(block_at(from, type, j), type, &nan_trap) : (vint)largest;
+        tops[j] =
+            j < s->blocks ? block_top(block_at(from, type, j), type, &nan_trap) : (vint)largest;
     for (size_t first = 0, blocks = s->blocks; first < blocks; first += LANES) {
         vfloat top = (vfloat)reduce_rows(LARGEST_FLOAT, tops);
         store(s->top + first, top), largest = larger(largest, top);
@@ -174,7 +176,8 @@ SS_INLINE float survey_row(const source *from, ss_bank_type type, const strata *
                           ? block_top(block_at(from, type, first + LANES + j), type, &nan_trap)
                           : (vint)splat(-INFINITY);
             if (!masked)
-                sums[j] = block_units(block, type, splat(ss_bits_float((uint32_t)s->unit[first + j])));
+                sums[j] =
+                    block_units(block, type, splat(ss_bits_float((uint32_t)s->unit[first + j])));
         }
         store(s->sum + first, (vfloat)reduce_rows(SUM, sums));
     }
