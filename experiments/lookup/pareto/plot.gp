@@ -1,4 +1,4 @@
-KEY_COLUMNS = 7
+KEY_COLUMNS = 4
 eval page(1, 2, 320)
 set format xy '%g'; set xlabel 'microseconds a lookup'; set ylabel 'relative error'
 do for [i = 1:2] {

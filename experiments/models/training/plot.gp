@@ -1,4 +1,4 @@
-KEY_COLUMNS = 7; GAP = 125
+KEY_COLUMNS = 4; GAP = 125
 eval page(3, 2, 190)
 set format x '%g'
 do for [i = 1:2] {
