@@ -119,10 +119,7 @@ SS_RARE void sum_until(pump *p, size_t end) {
 }
 
 void ISA_SYMBOL(pump)(pump *p) {
-    /* Out of line, a single stroke would be mostly overhead. */
-    size_t strokes = p->quick ? 1 : 2;
-    for (p->owed += p->share; p->owed >= strokes * WHOLE_STROKE;
-         p->owed -= strokes * WHOLE_STROKE) {
+    for (p->owed += (ptrdiff_t)p->share; p->owed >= WHOLE_STROKE; p->owed -= WHOLE_STROKE) {
         if (p->at == p->bank.d) {
             if (!p->left && p->row + 1 >= p->ready)
                 continue;
@@ -130,8 +127,11 @@ void ISA_SYMBOL(pump)(pump *p) {
         }
         if (p->quick_end)
             quick_stroke(p);
-        else
-            sum_until(p, ss_min(p->bank.d, p->at + strokes * STROKE_FLOATS));
+        else {
+            /* Out of line, a single stroke would be mostly overhead. */
+            sum_until(p, ss_min(p->bank.d, p->at + (size_t)2 * STROKE_FLOATS));
+            p->owed -= WHOLE_STROKE;
+        }
     }
 }
 

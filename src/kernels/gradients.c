@@ -69,16 +69,6 @@ SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_
         return NAN;
     vdouble strands[2 * STRAND_VECTORS] = {0};
     size_t i = 0;
-    for (vfloat x[EXP_VECTORS]; i + EXP_FLOATS <= m; i += EXP_FLOATS) {
-        exp_vectors(logits + i, top, x);
-        for (size_t v = 0; v < EXP_VECTORS; v++) {
-            vdouble *pair = strands + v % STRAND_VECTORS * 2;
-            store(out + i + v * LANES, x[v]);
-            pair[0] += widen_half_of(x[v], 0), pair[1] += widen_half_of(x[v], 1);
-            if (v % STRAND_VECTORS == 0)
-                __builtin_prefetch(later_logits + i + v * LANES), fetch(f);
-        }
-    }
     for (; i + SS_STRANDS <= m; i += SS_STRANDS) {
         for (size_t v = 0; v < STRAND_VECTORS; v++) {
             vmask nonzero;
@@ -86,6 +76,8 @@ SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_
             store(out + i + v * LANES, x);
             strands[2 * v] += widen_half_of(x, 0), strands[2 * v + 1] += widen_half_of(x, 1);
         }
+        __builtin_prefetch(later_logits + i);
+        fetch(f);
     }
     for (size_t half = STRAND_VECTORS; half > 0; half /= 2)
         for (size_t v = 0; v < half; v++)

@@ -23,8 +23,9 @@ typedef struct pump {
     float *outputs;
     size_t l, bundle_reads;
     bool streaming;
-    size_t share, owed; /* of a stroke: what each step adds, and what is not done yet */
-    size_t row, ready;  /* lookups begun, and lookups whose reads are in the ring */
+    size_t share;      /* of a stroke, that each step adds */
+    ptrdiff_t owed;    /* and that is not done yet */
+    size_t row, ready; /* lookups begun, and lookups whose reads are in the ring */
 
     bundle hand;
     size_t at, left; /* the columns that it has summed; the reads of its lookup that follow it */

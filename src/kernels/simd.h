@@ -194,22 +194,6 @@ SS_INLINE vfloat exp_lanes(vfloat x, vmask *nonzero) {
 #endif
 }
 
-/* ss_exp of the EXP_VECTORS vectors at `logits`, less `top`. */
-SS_INLINE void exp_vectors(const float *logits, float top, vfloat out[EXP_VECTORS]) {
-    const float series[] = SS_EXP_SERIES;
-    vfloat x[EXP_VECTORS], rounded[EXP_VECTORS], log2_e = in_turn(splat(SS_LOG2_E));
-    for (size_t v = 0; v < EXP_VECTORS; v++) {
-        x[v] = load(logits + v * LANES) - top;
-        rounded[v] = in_turn(fused(x[v], log2_e, splat(SS_ROUNDER)));
-    }
-    for (size_t v = 0; v < EXP_VECTORS; v++)
-        out[v] = in_turn(fused(x[v], log2_e, SS_ROUNDER - rounded[v]));
-    polynomials(out, series, 1);
-    for (size_t v = 0; v < EXP_VECTORS; v++)
-        out[v] =
-            (vfloat)only(above(x[v], splat(SS_EXP_FLOOR)), (vint)out[v] + ((vint)rounded[v] << 23));
-}
-
 /* The largest logit. It is not finite if the logits are invalid. */
 SS_INLINE float top_logit(const float *logits, size_t m) {
     vfloat top = splat(-INFINITY);

@@ -18,11 +18,6 @@ static bool exponentials(const float *logits, size_t m, float *out) {
     if (!isfinite(top))
         return false;
     size_t i = 0;
-    for (vfloat x[EXP_VECTORS]; i + EXP_FLOATS <= m; i += EXP_FLOATS) {
-        exp_vectors(logits + i, top, x);
-        for (size_t v = 0; v < EXP_VECTORS; v++)
-            store(out + i + v * LANES, x[v]);
-    }
     vmask nonzero;
     for (; i + LANES <= m; i += LANES)
         store(out + i, exp_lanes(load(logits + i) - top, &nonzero));
