@@ -1,35 +1,39 @@
 # `gnuplot correlation.gp` redraws this figure from data.csv.
 FIGURE = 'correlation'
-TITLE = '' . 'At worst the odd multiplier is 4.09 times as noisy as a full shuffle, and the mix' . "\n" . '1.22 times'
+TITLE = '' . 'At worst the odd multiplier is 4.09 times as noisy as a full shuffle, the mix 1.22' . "\n" . 'times, and deville 1.52'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 16
+TRACES = 20
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
 t = 1; PANEL[t] = 'eigenvalue'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 1; NAME[t] = 'systematic-shuffle'
 t = 2; PANEL[t] = 'eigenvalue'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
 t = 3; PANEL[t] = 'eigenvalue'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 1; NAME[t] = 'systematic-mix'
 t = 4; PANEL[t] = 'eigenvalue'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 1; NAME[t] = 'systematic-fixed'
-t = 5; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
-t = 6; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 7; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
-t = 8; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
-t = 9; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
-t = 10; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 11; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
-t = 12; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
-t = 13; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
-t = 14; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 15; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
-t = 16; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 5; PANEL[t] = 'eigenvalue'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 6; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 7; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 8; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 9; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 10; PANEL[t] = 'random'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 11; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 12; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 13; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 14; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 15; PANEL[t] = 'smooth'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 16; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 17; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 18; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 19; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 20; PANEL[t] = 'periodic'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -84,7 +88,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \
@@ -106,7 +110,7 @@ set for [i = 1:(KEY_COLUMNS ? words(keyed('measured', 1)) : 0)] label '' at key_
 plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-LEFT = 160; GAP = 170
+KEY_COLUMNS = 5; LEFT = 160; GAP = 170
 eval page(2, 2, 180)
 set title 'Top eigenvalue of the covariance'; set xlabel 'standard deviation of the logits'; set ylabel 'over a shuffle''s'
 set xrange [-0.1:2.1]; set yrange [0:*]; set ytics 1

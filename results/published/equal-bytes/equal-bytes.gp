@@ -1,25 +1,27 @@
 # `gnuplot equal-bytes.gp` redraws this figure from data.csv.
 FIGURE = 'equal-bytes'
-TITLE = '' . 'At 512 bytes a vector, systematic'."'".'s error is 0.25 times a sketch'."'".'s on peaked' . "\n" . 'vectors, and 3.0 times on flat ones'
+TITLE = '' . 'At 512 bytes a vector, systematic'."'".'s error is 0.24 times a sketch'."'".'s on peaked' . "\n" . 'vectors, and 3.4 times on flat ones'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 6
+TRACES = 8
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
 t = 1; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
 t = 2; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 1; NAME[t] = 'multinomial'
 t = 3; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 1; NAME[t] = 'sketch of signs'
-t = 4; PANEL[t] = 'flat'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 5; PANEL[t] = 'flat'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
-t = 6; PANEL[t] = 'flat'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = 'sketch of signs'
+t = 4; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 5; PANEL[t] = 'flat'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 6; PANEL[t] = 'flat'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 7; PANEL[t] = 'flat'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = 'sketch of signs'
+t = 8; PANEL[t] = 'flat'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -74,7 +76,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \

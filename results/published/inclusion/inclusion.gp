@@ -1,24 +1,26 @@
 # `gnuplot inclusion.gp` redraws this figure from data.csv.
 FIGURE = 'inclusion'
-TITLE = '' . 'systematic keeps each entry within 0.0016 of the optimal rate; heap is off by up to' . "\n" . '0.25'
+TITLE = '' . 'systematic and deville keep each entry within 0.0017 of the optimal rate; heap is' . "\n" . 'off by up to 0.25'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 5
+TRACES = 7
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
 t = 1; PANEL[t] = 'rates'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 1; NAME[t] = 'heap'
 t = 2; PANEL[t] = 'gaps'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
 t = 3; PANEL[t] = 'rates'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
 t = 4; PANEL[t] = 'gaps'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 5; PANEL[t] = 'rates'; KIND[t] = 'theory'; STYLE[t] = 101; IN_KEY[t] = 1; NAME[t] = 'min(1, a / threshold)'
+t = 5; PANEL[t] = 'rates'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 6; PANEL[t] = 'gaps'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 7; PANEL[t] = 'rates'; KIND[t] = 'theory'; STYLE[t] = 101; IN_KEY[t] = 1; NAME[t] = 'min(1, a / threshold)'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -73,7 +75,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \

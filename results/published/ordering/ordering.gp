@@ -1,31 +1,55 @@
 # `gnuplot ordering.gp` redraws this figure from data.csv.
 FIGURE = 'ordering'
-TITLE = '' . 'Uniform is worse than multinomial, and multinomial than heap, on 3 of 3 kinds of' . "\n" . 'input'
-TITLE_LINES = 2
+TITLE = '' . 'With 32 picks from a peaked softmax and a smooth bank, deville'."'".'s output error is' . "\n" . '0.047 times a shuffle'."'".'s. On any of the banks it is at most 1.1 times, systematic'."'".'s' . "\n" . '19 and systematic-fixed'."'".'s 31'
+TITLE_LINES = 3
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 12
+TRACES = 36
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
-t = 1; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 5; IN_KEY[t] = 1; NAME[t] = 'uniform'
-t = 2; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 1; NAME[t] = 'multinomial'
-t = 3; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 1; NAME[t] = 'heap'
-t = 4; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
-t = 5; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 5; IN_KEY[t] = 0; NAME[t] = 'uniform'
-t = 6; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
-t = 7; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
-t = 8; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 9; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 5; IN_KEY[t] = 0; NAME[t] = 'uniform'
-t = 10; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
-t = 11; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
-t = 12; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 1; PANEL[t] = 'smooth_0'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 1; NAME[t] = 'systematic-shuffle'
+t = 2; PANEL[t] = 'smooth_0'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 1; NAME[t] = 'multinomial'
+t = 3; PANEL[t] = 'smooth_0'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 1; NAME[t] = 'systematic-mix'
+t = 4; PANEL[t] = 'smooth_0'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
+t = 5; PANEL[t] = 'smooth_0'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 1; NAME[t] = 'systematic-fixed'
+t = 6; PANEL[t] = 'smooth_0'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 7; PANEL[t] = 'periodic_0'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 8; PANEL[t] = 'periodic_0'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 9; PANEL[t] = 'periodic_0'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 10; PANEL[t] = 'periodic_0'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 11; PANEL[t] = 'periodic_0'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 12; PANEL[t] = 'periodic_0'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 13; PANEL[t] = 'shuffled_0'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 14; PANEL[t] = 'shuffled_0'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 15; PANEL[t] = 'shuffled_0'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 16; PANEL[t] = 'shuffled_0'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 17; PANEL[t] = 'shuffled_0'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 18; PANEL[t] = 'shuffled_0'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 19; PANEL[t] = 'smooth_1'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 20; PANEL[t] = 'smooth_1'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 21; PANEL[t] = 'smooth_1'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 22; PANEL[t] = 'smooth_1'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 23; PANEL[t] = 'smooth_1'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 24; PANEL[t] = 'smooth_1'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 25; PANEL[t] = 'periodic_1'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 26; PANEL[t] = 'periodic_1'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 27; PANEL[t] = 'periodic_1'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 28; PANEL[t] = 'periodic_1'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 29; PANEL[t] = 'periodic_1'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 30; PANEL[t] = 'periodic_1'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 31; PANEL[t] = 'shuffled_1'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 32; PANEL[t] = 'shuffled_1'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 33; PANEL[t] = 'shuffled_1'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 34; PANEL[t] = 'shuffled_1'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 35; PANEL[t] = 'shuffled_1'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 36; PANEL[t] = 'shuffled_1'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -102,14 +126,18 @@ set for [i = 1:(KEY_COLUMNS ? words(keyed('measured', 1)) : 0)] label '' at key_
 plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-KEY_COLUMNS = 0; LEFT = 150
-eval page(3, 1, 24 * words(listed('small', 'measured', 1)))
-set format x '%g'; set xlabel 'variance'
-set title '(0.99, 0.005, 0.005, 0, ...), k = 2'
-eval log_dots('small')
-set title 'distilgpt2, k = 8'
-eval log_dots('gpt')
-set title 'A sparsified signed matrix times a vector, k = 16'; set xlabel 'relative squared error'
-eval log_dots('product')
+KEY_COLUMNS = 3; GAP = 60
+eval page(2, 3, 220)
+set logscale xy; set format xy '%g'; set xtics 8, 2; set xrange [6.5:160]; set xlabel 'picks k'
+do for [peaked = 0:1] {
+    do for [bank in 'smooth periodic shuffled'] {
+        set title bank . ' bank, ' . (peaked ? 'deviation 2' : 'deviation 0.1')
+        set ylabel (bank eq 'smooth' ? 'output error / a shuffle''s' : '')
+        if (bank eq 'smooth') { set yrange [*:*]; set ytics 1e-6, 10 }
+        if (bank eq 'periodic' && !peaked) { set yrange [0.3:100]; set ytics (0.3, 1, 3, 10, 30, 100) }
+        if (bank eq 'shuffled' || (bank eq 'periodic' && peaked)) { set yrange [0.6:7]; set ytics (0.7, 1, 1.5, 2, 3, 5) }
+        eval curves(bank . '_' . peaked)
+    }
+}
 eval finish
 }

@@ -1,23 +1,24 @@
 # `gnuplot pairs.gp` redraws this figure from data.csv.
 FIGURE = 'pairs'
-TITLE = '' . 'On a flat vector the odd multiplier reaches 48 of 496 pairs, and no reorder 48; the' . "\n" . 'mix reaches 496'
+TITLE = '' . 'On a flat vector the odd multiplier reaches 48 of 496 pairs, and no reorder 48; the' . "\n" . 'mix reaches 496, and deville 384'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 4
+TRACES = 5
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
 t = 1; PANEL[t] = 'systematic-fixed'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
 t = 2; PANEL[t] = 'systematic'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
 t = 3; PANEL[t] = 'systematic-mix'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
 t = 4; PANEL[t] = 'systematic-shuffle'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
+t = 5; PANEL[t] = 'deville'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -72,7 +73,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \
@@ -95,13 +96,13 @@ plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaul
 
 do for [FORMAT in 'svg pdf'] {
 KEY_COLUMNS = 0; RIGHT = 130; LEFT = 110
-eval page(2, 2, 260)
+eval page(3, 2, 260)
 set xrange [-0.5:31.5]; set yrange [31.5:-0.5]; set xtics 8; set ytics 8; set xlabel 'entry'; set ylabel 'entry'
 set cbrange [0:11]; set palette defined (0 '#FFFFFF', 1 '#9ECAE1', 2 '#4292C6', 11 '#08306B'); set cbtics 1
 set cblabel 'chance together / a shuffle''s'; unset colorbox
-do for [p in 'systematic-fixed systematic systematic-mix systematic-shuffle'] {
+do for [p in 'systematic-fixed systematic systematic-mix systematic-shuffle deville'] {
     set title p
-    if (p eq 'systematic-shuffle') { set colorbox user origin 0.89, 0.25 size 0.02, 0.5 }
+    if (p eq 'deville') { set colorbox user origin 0.56, 0.075 size 0.02, 0.2 }
     eval cells(p)
 }
 eval finish

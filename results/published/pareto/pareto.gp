@@ -1,31 +1,33 @@
 # `gnuplot pareto.gp` redraws this figure from data.csv.
 FIGURE = 'pareto'
-TITLE = '' . 'With 32 reads of a peaked softmax, systematic'."'".'s error is 0.28 times multinomial'."'".'s'
+TITLE = '' . 'With 32 reads of a peaked softmax, deville'."'".'s error is 0.27 times multinomial'."'".'s'
 TITLE_LINES = 1
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 12
+TRACES = 14
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
-t = 1; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
+t = 1; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
 t = 2; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 1; NAME[t] = 'multinomial'
-t = 3; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 1; NAME[t] = 'heap'
-t = 4; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 1; NAME[t] = 'flexle'
-t = 5; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 1; NAME[t] = 'topk'
-t = 6; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 1; NAME[t] = 'priority'
-t = 7; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 8; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
-t = 9; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
-t = 10; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
-t = 11; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 0; NAME[t] = 'topk'
-t = 12; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 0; NAME[t] = 'priority'
+t = 3; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
+t = 4; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 1; NAME[t] = 'heap'
+t = 5; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 1; NAME[t] = 'flexle'
+t = 6; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 1; NAME[t] = 'topk'
+t = 7; PANEL[t] = 'broad'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 1; NAME[t] = 'priority'
+t = 8; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 9; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 10; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 11; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
+t = 12; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
+t = 13; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 0; NAME[t] = 'topk'
+t = 14; PANEL[t] = 'peaked'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 0; NAME[t] = 'priority'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -80,7 +82,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \
@@ -102,7 +104,7 @@ set for [i = 1:(KEY_COLUMNS ? words(keyed('measured', 1)) : 0)] label '' at key_
 plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-KEY_COLUMNS = 6
+KEY_COLUMNS = 4
 eval page(1, 2, 320)
 set format xy '%g'; set xlabel 'microseconds a lookup'; set ylabel 'relative error'
 do for [i = 1:2] {

@@ -16,10 +16,10 @@ t = 6; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 105; IN_KEY[t] = 1; 
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -74,7 +74,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \

@@ -1,10 +1,10 @@
 # `gnuplot samplers.gp` redraws this figure from data.csv.
 FIGURE = 'samplers'
-TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s 50,257 probabilities takes systematic 1295 microseconds'
-TITLE_LINES = 1
+TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s 50,257 probabilities takes deville 97 microseconds, and' . "\n" . 'systematic 439'
+TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 22
+TRACES = 24
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
 t = 1; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
@@ -18,24 +18,26 @@ t = 8; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 1; N
 t = 9; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 1; NAME[t] = 'systematic-mix'
 t = 10; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 10; IN_KEY[t] = 1; NAME[t] = 'pivotal'
 t = 11; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 1; NAME[t] = 'priority'
-t = 12; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 13; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
-t = 14; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
-t = 15; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
-t = 16; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 5; IN_KEY[t] = 0; NAME[t] = 'uniform'
-t = 17; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 0; NAME[t] = 'topk'
-t = 18; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
-t = 19; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
-t = 20; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
-t = 21; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 10; IN_KEY[t] = 0; NAME[t] = 'pivotal'
-t = 22; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 0; NAME[t] = 'priority'
+t = 12; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 13; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 14; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
+t = 15; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
+t = 16; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 17; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 5; IN_KEY[t] = 0; NAME[t] = 'uniform'
+t = 18; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 0; NAME[t] = 'topk'
+t = 19; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'
+t = 20; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'
+t = 21; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 22; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 10; IN_KEY[t] = 0; NAME[t] = 'pivotal'
+t = 23; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 0; NAME[t] = 'priority'
+t = 24; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -90,7 +92,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \

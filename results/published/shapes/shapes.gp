@@ -1,40 +1,61 @@
 # `gnuplot shapes.gp` redraws this figure from data.csv.
 FIGURE = 'shapes'
-TITLE = '' . 'systematic'."'".'s time over the floor'."'".'s: 1.2 at the standard shape, 1.6 at the icefall' . "\n" . 'shape, 1.2 at the product-key shape'
-TITLE_LINES = 2
+TITLE = '' . 'deville'."'".'s lookup takes 1.4 times the floor at icefall, 1.4 at XLM, 1.4 at Memory' . "\n" . 'Layers, and is 2.2 to 2.2 times as fast as PyTorch there. Over all M and K it takes' . "\n" . '1.5 to 3.8 times the floor, and is 1.3 to 4.0 times as fast'
+TITLE_LINES = 3
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 21
+TRACES = 42
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
 t = 1; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 1; NAME[t] = 'floor'
-t = 2; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
-t = 3; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 1; NAME[t] = 'systematic-mix'
-t = 4; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 1; NAME[t] = 'heap'
-t = 5; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 1; NAME[t] = 'flexle'
-t = 6; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 1; NAME[t] = 'multinomial'
-t = 7; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 1; NAME[t] = 'systematic, backward'
-t = 8; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = 'floor'
-t = 9; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 10; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
-t = 11; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
-t = 12; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
-t = 13; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
-t = 14; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 0; NAME[t] = 'systematic, backward'
-t = 15; PANEL[t] = 'product-key'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = 'floor'
-t = 16; PANEL[t] = 'product-key'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 17; PANEL[t] = 'product-key'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
-t = 18; PANEL[t] = 'product-key'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
-t = 19; PANEL[t] = 'product-key'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
-t = 20; PANEL[t] = 'product-key'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
-t = 21; PANEL[t] = 'product-key'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 0; NAME[t] = 'systematic, backward'
+t = 2; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 3; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1; NAME[t] = 'systematic'
+t = 4; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 1; NAME[t] = 'systematic-mix'
+t = 5; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 1; NAME[t] = 'heap'
+t = 6; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 1; NAME[t] = 'flexle'
+t = 7; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 1; NAME[t] = 'multinomial'
+t = 8; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 1; NAME[t] = 'deville, backward'
+t = 9; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 1; NAME[t] = 'PyTorch multinomial'
+t = 10; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 1; NAME[t] = 'PyTorch top-k'
+t = 11; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = 'floor'
+t = 12; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 13; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 14; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 15; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
+t = 16; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
+t = 17; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 18; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 0; NAME[t] = 'deville, backward'
+t = 19; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 0; NAME[t] = 'PyTorch multinomial'
+t = 20; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 0; NAME[t] = 'PyTorch top-k'
+t = 21; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = 'floor'
+t = 22; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 23; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 24; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 25; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
+t = 26; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
+t = 27; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 28; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 0; NAME[t] = 'deville, backward'
+t = 29; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 0; NAME[t] = 'PyTorch multinomial'
+t = 30; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 0; NAME[t] = 'PyTorch top-k'
+t = 31; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = 'floor'
+t = 32; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 33; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 34; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'
+t = 35; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'
+t = 36; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'
+t = 37; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'
+t = 38; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 0; NAME[t] = 'deville, backward'
+t = 39; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 0; NAME[t] = 'PyTorch multinomial'
+t = 40; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 0; NAME[t] = 'PyTorch top-k'
+t = 41; PANEL[t] = 'floor'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
+t = 42; PANEL[t] = 'torch'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -89,7 +110,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \
@@ -111,13 +132,34 @@ set for [i = 1:(KEY_COLUMNS ? words(keyed('measured', 1)) : 0)] label '' at key_
 plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-KEY_COLUMNS = 0; LEFT = 200; GAP = 35
-eval page(1, 3, 26 * words(listed('standard', 'measured', 1)))
-set xlabel 'microseconds a lookup'
-do for [p in 'standard icefall product-key'] {
-    set title p
-    eval dots_from_zero(p)
-    NAMED = 0
+KEY_COLUMNS = 0; LEFT = 165; GAP = 70; RIGHT = 15
+IN_USE = listed('XLM', 'measured', 1) eq '' ? 2 : 4
+eval page(1 + IN_USE / 2, 2, 270)
+MS = '32 64 100 128 200 256 384 512 700 1024'; KS = '2 4 6 8 12 16 24 32 48 64'
+place(list, x) = x != x ? NaN : sum [i = 1:words(list)] (word(list, i) + 0 == x ? i : 0)
+set xrange [0.5:10.5]; set yrange [0.5:10.5]; set xlabel 'M (boxed: the shapes below)'; set ylabel 'K'; unset colorbox; unset grid
+set xtics ('' 0) font ',10'; set for [i = 1:10] xtics add (word(MS, i) i)
+set ytics ('' 0) font ',10'; set for [i = 1:10] ytics add (word(KS, i) i)
+do for [i = 1:4] {
+    set object i rectangle center place(MS, 64 * 2 ** i), place(KS, word('4 16 32 32', i) + 0) size 1, 1 front fs empty border rgb 'black' lw 1.5
+}
+do for [p in 'floor torch'] {
+    # Darker is worse on both maps.
+    if (p eq 'floor') { set title 'deville''s time / the floor''s'; set cbrange [1:4] }
+    else { set title 'PyTorch''s time / deville''s'; set cbrange [-3:-1] }
+    if (listed(p, 'cells', 1) eq '') { set multiplot next }
+    else {
+        t = int(listed(p, 'cells', 1))
+        plot 'data.csv' skip 1 using (place(MS, of(t, 2))):(place(KS, of(t, 3))):(0.5):(0.5):(column(4) * (p eq 'floor' ? 1 : -1)) \
+            with boxxyerror fs solid noborder fc palette, \
+            'data.csv' skip 1 using (place(MS, of(t, 2))):(place(KS, of(t, 3))):(sprintf('%.1f', column(4))) with labels font ',10'
+    }
+}
+unset object; unset ylabel; set grid; set xlabel 'microseconds a lookup'; set xtics font ''; set ytics font ''
+array SHAPE[4] = ['standard', 'icefall', 'XLM', 'Memory Layers']
+do for [i = 1:IN_USE] {
+    set title SHAPE[i]; NAMED = i % 2
+    eval dots_from_zero(SHAPE[i])
 }
 eval finish
 }

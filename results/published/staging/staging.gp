@@ -1,21 +1,23 @@
 # `gnuplot staging.gp` redraws this figure from data.csv.
 FIGURE = 'staging'
-TITLE = '' . 'With K at least L, staging gives at most 1.00 times the joint bound; with K under' . "\n" . 'L, up to 9.4 times'
+TITLE = '' . 'With K at least L, staging systematic gives at most 1.00 times the joint bound;' . "\n" . 'with K under L, up to 9.4 times'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 2
+TRACES = 4
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
-t = 1; PANEL[t] = 'two'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
-t = 2; PANEL[t] = 'three'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
+t = 1; PANEL[t] = 'deville_two'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
+t = 2; PANEL[t] = 'two'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
+t = 3; PANEL[t] = 'deville_three'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
+t = 4; PANEL[t] = 'three'; KIND[t] = 'cells'; STYLE[t] = 101; IN_KEY[t] = 0; NAME[t] = ''
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -70,7 +72,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \
@@ -93,12 +95,14 @@ plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaul
 
 do for [FORMAT in 'svg pdf'] {
 KEY_COLUMNS = 0
-eval page(1, 2, 280)
+eval page(2, 2, 200)
 set xrange [0.5:4.5]; set yrange [0.5:4.5]; set xlabel 'K, kept on each axis'; set ylabel 'L, rows read'
 set xtics ('2' 1, '4' 2, '8' 3, '16' 4); set ytics ('2' 1, '4' 2, '8' 3, '16' 4); set cbrange [1:4]; unset colorbox
-set title 'Variance / bound, N = 2, M = 64'
-eval numbers('two', '%.2f')
-set title 'Variance / bound, N = 3, M = 20'
-eval numbers('three', '%.2f')
+do for [v in 'systematic deville'] {
+    set title v . ': variance / bound, N = 2, M = 64'
+    eval numbers(v eq 'deville' ? 'deville_two' : 'two', '%.2f')
+    set title v . ': N = 3, M = 20'
+    eval numbers(v eq 'deville' ? 'deville_three' : 'three', '%.2f')
+}
 eval finish
 }

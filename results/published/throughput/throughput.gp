@@ -1,6 +1,6 @@
 # `gnuplot throughput.gp` redraws this figure from data.csv.
 FIGURE = 'throughput'
-TITLE = '' . 'A systematic lookup takes 1272 ns, 1.32 times the floor. It is 160 times faster' . "\n" . 'than dense and 3.5 times faster than PyTorch'
+TITLE = '' . 'A systematic lookup takes 382 ns, 2.23 times the floor. It is 251 times faster than' . "\n" . 'dense and 4.0 times faster than PyTorch. deville takes 1.27 times as long'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'GPU: not measured (no NVIDIA driver is installed; the kernels are compiled and checked on the host only).'
 FOOTNOTE_LINES = 1
@@ -31,23 +31,23 @@ t = 21; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 10; IN_KEY[t] = 1; N
 t = 22; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 10; IN_KEY[t] = 0; NAME[t] = 'pivotal'
 t = 23; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 1; NAME[t] = 'priority'
 t = 24; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 11; IN_KEY[t] = 0; NAME[t] = 'priority'
-t = 25; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 1; NAME[t] = 'systematic, AVX2'
-t = 26; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 0; NAME[t] = 'systematic, AVX2'
-t = 27; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 1; NAME[t] = 'systematic, backward'
-t = 28; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 0; NAME[t] = 'systematic, backward'
-t = 29; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 1; NAME[t] = 'dense'
-t = 30; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 0; NAME[t] = 'dense'
-t = 31; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 105; IN_KEY[t] = 1; NAME[t] = 'PyTorch multinomial'
-t = 32; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 105; IN_KEY[t] = 0; NAME[t] = 'PyTorch multinomial'
-t = 33; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 106; IN_KEY[t] = 1; NAME[t] = 'PyTorch top-k'
-t = 34; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 106; IN_KEY[t] = 0; NAME[t] = 'PyTorch top-k'
+t = 25; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 26; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 27; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 1; NAME[t] = 'systematic, backward'
+t = 28; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 0; NAME[t] = 'systematic, backward'
+t = 29; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 1; NAME[t] = 'dense'
+t = 30; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 103; IN_KEY[t] = 0; NAME[t] = 'dense'
+t = 31; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 1; NAME[t] = 'PyTorch multinomial'
+t = 32; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 104; IN_KEY[t] = 0; NAME[t] = 'PyTorch multinomial'
+t = 33; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 105; IN_KEY[t] = 1; NAME[t] = 'PyTorch top-k'
+t = 34; PANEL[t] = 'floors'; KIND[t] = 'measured'; STYLE[t] = 105; IN_KEY[t] = 0; NAME[t] = 'PyTorch top-k'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)

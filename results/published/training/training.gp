@@ -1,10 +1,10 @@
 # `gnuplot training.gp` redraws this figure from data.csv.
 FIGURE = 'training'
-TITLE = '' . 'Held-out accuracy: no memory 48.1%, dense 50.2%, topk 50.1%, multinomial 48.6%,' . "\n" . 'heap 48.9%, systematic 49.2%'
+TITLE = '' . 'Held-out accuracy: no memory 48.1%, dense 50.2%, topk 49.9%, multinomial 48.5%,' . "\n" . 'heap 48.9%, systematic 49.3%, deville 49.3%'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 35
+TRACES = 41
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]
 t = 1; PANEL[t] = 'accuracy'; KIND[t] = 'measured'; STYLE[t] = 101; IN_KEY[t] = 1; NAME[t] = 'no memory'
@@ -42,13 +42,19 @@ t = 32; PANEL[t] = 'accuracy_by_time'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KE
 t = 33; PANEL[t] = 'loss_by_time'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
 t = 34; PANEL[t] = 'slots'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
 t = 35; PANEL[t] = 'final'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
+t = 36; PANEL[t] = 'accuracy'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
+t = 37; PANEL[t] = 'loss'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 38; PANEL[t] = 'accuracy_by_time'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 39; PANEL[t] = 'loss_by_time'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 40; PANEL[t] = 'slots'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
+t = 41; PANEL[t] = 'final'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
-VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1'
+VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 15 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 3 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
@@ -103,7 +109,7 @@ extent(panel) = 'unset logscale; ' . survey(panel, 4) . 'LOW = STATS_min; ' . su
 dots_from_zero(panel) = extent(panel) . "set xrange [0:1.35 * HIGH]; STEP = 10.0 ** floor(log10(HIGH / 1.5)); \
     set xtics STEP * (HIGH > 7 * STEP ? 5 : HIGH > 3 * STEP ? 2 : 1); " . dots(panel)
 log_dots(panel) = extent(panel) . "set xrange [LOW / (2 * HIGH / LOW) ** 0.1:HIGH * (2 * HIGH / LOW) ** 0.3]; set logscale x; \
-    set xtics 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
+    set xtics 1e-12, 10 * (HIGH > 1e6 * LOW ? 10 : 1); " . dots(panel)
 
 # A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
 cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells', 1)); \
@@ -125,7 +131,7 @@ set for [i = 1:(KEY_COLUMNS ? words(keyed('measured', 1)) : 0)] label '' at key_
 plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-KEY_COLUMNS = 6; GAP = 125
+KEY_COLUMNS = 4; GAP = 125
 eval page(3, 2, 190)
 set format x '%g'
 do for [i = 1:2] {
