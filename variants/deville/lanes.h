@@ -26,6 +26,7 @@ typedef struct lines {
     lane_block *block;
     vint light, shift, total, step;
     vfloat tau, limit;
+    bool any_heavy[MOST_BLOCKS];
 } lines;
 
 SS_INLINE size_t block_end(const lines *l, size_t b) {
@@ -51,7 +52,7 @@ SS_INLINE void cap_block(lines *l, size_t b) {
         capped = count_where(heavy, capped);
         top = larger_int(top, a[i] |= only(heavy, splat_int(SIGN_BIT)));
     }
-    l->light -= capped;
+    l->light -= capped, l->any_heavy[b] = true;
     sum_block(l, b, top, true);
 }
 
@@ -89,6 +90,7 @@ SS_INLINE vmask divide_lines(lines *l) {
 /* The blocks have been summed, and l->shift is the first one. */
 SS_INLINE void settle(lines *l) {
     l->light = splat_int((uint32_t)l->k), l->limit = splat(INFINITY);
+    memset(l->any_heavy, 0, ss_blocks_of(l->n));
     for (bool capping = true; capping;) {
         vmask open = divide_lines(l);
         l->total = only(open, l->total);
@@ -108,21 +110,36 @@ SS_INLINE int stride_bits(size_t n) {
     return bits > 0 ? bits : 0;
 }
 
-SS_INLINE void lay_out(const lines *l) {
-    vint *ends = l->ends, step = l->step, start = {0};
+/* Writes the ends of a block's entries, and returns the last. Unless `general`, no row's block is
+ * shifted up or cut short, which spares most blocks of a long line two steps. */
+SS_INLINE vint lay_out_block(const lines *l, size_t b, vint start, vint room, bool general,
+                             bool any_heavy) {
     const vint *a = (const vint *)l->a;
-    vint room = smaller_int(l->total, l->light * step);
-    for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
-        vint by = l->block[b].unit + l->shift, light = {0}, sum = {0}, unit = l->block[b].unit;
-        vint up = larger_int(by, splat_int(0)), down = up - by;
+    vint *ends = l->ends, unit = l->block[b].unit, by = unit + l->shift, step = l->step;
+    vint up = larger_int(by, splat_int(0)), down = up - by, sum = {0}, light = {0};
 #pragma GCC unroll 4
-        for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++) {
-            sum += units_lanes((vfloat)larger_int(a[i], splat_int(0)), unit);
-            light = smaller_int(shift_right(shift_left(sum, up), down), room);
+    for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i++) {
+        sum += units_lanes((vfloat)(any_heavy ? larger_int(a[i], splat_int(0)) : a[i]), unit);
+        light = general ? smaller_int(shift_right(shift_left(sum, up), down), room)
+                        : shift_right(sum, down);
+        if (any_heavy)
             start += only(above_int(splat_int(0), a[i]), step);
-            ends[i] = start + light;
-        }
-        start += light, room -= light;
+        ends[i] = start + light;
+    }
+    return start + light;
+}
+
+SS_INLINE void lay_out(const lines *l) {
+    vint *ends = l->ends, start = {0}, room = smaller_int(l->total, l->light * l->step);
+    for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
+        vint by = l->block[b].unit + l->shift, length = rescale(l->block[b].sum, by);
+        if (mask_bits(above_int(by, splat_int(0)) | above_int(length, room)))
+            start = lay_out_block(l, b, start, room, true, true);
+        else if (l->any_heavy[b])
+            start = lay_out_block(l, b, start, room, false, true);
+        else
+            start = lay_out_block(l, b, start, room, false, false);
+        room -= smaller_int(length, room);
     }
     ends[-1] = splat_int(0);
     for (size_t i = l->n, end = i + ((size_t)1 << stride_bits(l->n)); i < end; i++)

@@ -124,13 +124,17 @@ static bool thin_axis_by_rows(const group *g, size_t axis, lane_picks kept) {
     return true;
 }
 
-/* Thins beam x picks into the next beam, and returns its size. */
-static size_t fold(group *g, size_t axis, size_t beam_size) {
-    const ss_shape *s = &g->plan->shape;
-    lines *l = &g->lines;
-    size_t picks = s->picks;
-    SS_ASSUME(picks > 0);
-    l->n = beam_size * picks, l->k = ss_min(ss_keep_after(s, axis), l->n);
+SS_INLINE vfloat least_weight(lane_picks picks, size_t count) {
+    vint least = (vint)picks.weight[0];
+    for (size_t j = 1; j < count; j++)
+        least = smaller_int(least, (vint)picks.weight[j]);
+    return (vfloat)least;
+}
+
+/* Makes the candidates and their block sums, and returns the largest. Few need to be flushed. */
+SS_INLINE vint multiply(const group *g, bool flush) {
+    const lines *l = &g->lines;
+    size_t picks = g->plan->shape.picks;
     vint *a = (vint *)l->a, largest = {0};
     for (size_t b = 0, i = 0, row = 0, j = 0; b < ss_blocks_of(l->n); b++) {
         vint top = {0};
@@ -140,8 +144,8 @@ static size_t fold(group *g, size_t axis, size_t beam_size) {
 #pragma GCC unroll 4
             for (size_t stop = ss_min(end, i + picks - j); i < stop; i++, j++) {
                 vint product = (vint)(weight * other[j]);
-                a[i] = only(above_int(product, splat_int(ss_float_bits(SS_LEAST_WEIGHT) - 1)),
-                            product);
+                vmask kept = above_int(product, splat_int(ss_float_bits(SS_LEAST_WEIGHT) - 1));
+                a[i] = flush ? only(kept, product) : product;
                 top = larger_int(top, a[i]);
             }
             if (j == picks)
@@ -150,6 +154,19 @@ static size_t fold(group *g, size_t axis, size_t beam_size) {
         sum_block(l, b, top, false);
         largest = larger_int(largest, top);
     }
+    return largest;
+}
+
+/* Thins beam x picks into the next beam, and returns its size. */
+static size_t fold(group *g, size_t axis, size_t beam_size) {
+    const ss_shape *s = &g->plan->shape;
+    lines *l = &g->lines;
+    size_t picks = s->picks;
+    SS_ASSUME(picks > 0);
+    l->n = beam_size * picks, l->k = ss_min(ss_keep_after(s, axis), l->n);
+    vfloat least = least_weight(g->beam, beam_size) * least_weight(g->picks, picks);
+    vint largest =
+        mask_bits(above(splat(SS_LEAST_WEIGHT), least)) ? multiply(g, true) : multiply(g, false);
     thin(l, largest, streams_of(g, 2 * axis + 1), g->kept);
     /* The half keeps the quotient exact, since a candidate's number has at most 14 bits. */
     vfloat inverse = splat(1 / (float)picks);
