@@ -175,10 +175,8 @@ const command select_command = {
     "LOGITS -k K -o OUT.safetensors",
     "Keep K weighted entries of each softmax, without bias",
     "LOGITS is a .npy array or FILE.safetensors:NAME, of shape (..., M), or (..., N, M) with "
-    "--axes. "
-    "It may be larger than memory. Writes the tensors indices (I32) and weights (F32), both (..., "
-    "K). "
-    "A row with fewer than K picks repeats its first index, with the weight 0.",
+    "--axes. It may be larger than memory. Writes the tensors indices (I32) and weights (F32), "
+    "both (..., K). A row with fewer than K picks repeats its first index, with the weight 0.",
     "teacher.safetensors:logits -k 16 -o picks.safetensors",
     1,
     1,

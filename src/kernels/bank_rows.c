@@ -1,9 +1,6 @@
 /* Vector loops over rows of the bank: the weighted sum, the pump, and the floor. */
 #include "pump.h"
 
-/* Memory is quickest with about this many rows read side by side. */
-enum { MOST_BUNDLED = 8 };
-
 /* Sums `vectors` vectors of each row in registers. */
 SS_INLINE void sum_strip(const ss_bank *bank, ss_bank_type type, const bundle *b, size_t at,
                          size_t vectors) {
@@ -54,8 +51,8 @@ SS_INLINE size_t used_reads(const ss_read *reads, size_t l) {
 }
 
 /* Of about equal size. */
-SS_INLINE size_t bundle_reads(size_t l, size_t d) {
-    size_t bundles = d <= MOST_CARRIED ? (l + MOST_BUNDLED - 1) / MOST_BUNDLED : 1;
+SS_INLINE size_t bundle_reads(size_t l, size_t d, size_t most) {
+    size_t bundles = d <= MOST_CARRIED ? (l + most - 1) / most : 1;
     return (l + bundles - 1) / bundles;
 }
 
@@ -79,17 +76,17 @@ SS_INLINE void sum_lookup(const ss_bank *bank, const ss_read *reads, size_t l, s
 }
 
 void ISA_SYMBOL(gather)(const ss_bank *bank, const ss_read *reads, size_t l, float *out) {
-    size_t size = bundle_reads(l, bank->d), used = used_reads(reads, l);
+    size_t size = bundle_reads(l, bank->d, FEW_READS), used = used_reads(reads, l);
     sum_lookup(bank, reads, used, size, size, reads + used, out, false);
 }
 
 pump ISA_SYMBOL(pump_for)(const ss_shape *s, ss_worker *w, const ss_forward_job *job, size_t begin,
-                          float carried[MOST_CARRIED]) {
+                          size_t most_bundled, float carried[MOST_CARRIED]) {
     return (pump){.bank = job->bank,
                   .ring = w->reads,
                   .outputs = job->out ? job->out + begin * s->d : NULL,
                   .l = s->l,
-                  .bundle_reads = bundle_reads(s->l, s->d),
+                  .bundle_reads = bundle_reads(s->l, s->d, most_bundled),
                   .at = s->d,
                   .carried = carried,
                   .streaming = job->streaming && can_stream(job->out, s->d)};
@@ -103,6 +100,7 @@ SS_INLINE void take_bundle(pump *p) {
     p->left -= b->count = ss_min(p->left, p->bundle_reads);
     b->ahead =
         p->left ? b->reads + ss_min(b->count, p->left) : reads_of(p, ss_min(p->row, p->ready - 1));
+    b->ahead = p->lead ? b->reads + p->lead : b->ahead;
     b->out = p->left ? p->carried : p->outputs + (p->row - 1) * p->bank.d;
     b->streaming = p->streaming && !p->left;
     p->at = 0, p->quick_end = p->quick && b->count == QUICK_READS ? p->bank.d : 0;
@@ -144,19 +142,20 @@ void ISA_SYMBOL(pump_until)(pump *p, size_t row) {
 
 float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t l,
                         ss_floor_setting how, size_t begin, size_t end) {
-    size_t d = job->bank.d, size = how.bundled ? bundle_reads(l, d) : l;
+    size_t d = job->bank.d, size = bundle_reads(l, d, how.most_bundled),
+           rows_ahead = (how.lead + l - 1) / l;
     bool streaming = job->streaming && can_stream(job->out, d);
     vfloat top = splat(-INFINITY);
     for (size_t row = begin; row < end; row++) {
         const float *logits = (const float *)job->logits + row * logits_per_row;
-        size_t soon = row + how.lead < end ? how.lead : 0, i = 0;
+        size_t soon = row + rows_ahead < end ? rows_ahead : 0, i = 0;
         for (; i + LANES <= logits_per_row; i += LANES) {
             if (how.lead)
                 __builtin_prefetch(logits + soon * logits_per_row + i, 0, 2);
             top = larger(top, load(logits + i));
         }
         top = larger(top, load_some(logits + i, logits_per_row - i, -INFINITY));
-        sum_lookup(&job->bank, job->reads + row * l, l, size, how.lead * size, job->reads + end * l,
+        sum_lookup(&job->bank, job->reads + row * l, l, size, how.lead, job->reads + end * l,
                    job->out + row * d, streaming);
     }
     _mm_sfence();

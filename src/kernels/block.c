@@ -129,7 +129,7 @@ ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forw
     const ss_shape *s = &plan->shape;
     bool standard = plan->narrow && s->n > 1 && s->m == 128 && s->k == 4 && s->l == 4;
     _Alignas(64) float carried[MOST_CARRIED];
-    pump p = ISA_SYMBOL(pump_for)(s, w, job, begin, carried);
+    pump p = ISA_SYMBOL(pump_for)(s, w, job, begin, FEW_READS, carried);
     set_pace(&p, standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
     row_block b = {.plan = plan,
                    .w = w,

@@ -64,8 +64,8 @@ typedef ss_status ss_logit_grad_fn(const ss_lookup *plan, ss_worker *w, const ss
                                    size_t begin, size_t end);
 
 typedef struct ss_floor_setting {
-    bool bundled; /* sums a lookup's reads a few at a time */
-    size_t lead;  /* fetches so many bundles or lookups ahead */
+    size_t most_bundled; /* reads that are summed side by side */
+    size_t lead;         /* fetches so many reads ahead */
 } ss_floor_setting;
 
 /* The least that any lookup must do: read every logit, and sum the rows that job->reads names.

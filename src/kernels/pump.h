@@ -8,6 +8,9 @@
 
 enum { STROKE_FLOATS = 32, WHOLE_STROKE = 256, QUICK_READS = 4, MOST_CARRIED = 4096 };
 
+/* A bundle that fetches the whole of the next one is best kept to this many. */
+enum { FEW_READS = 8 };
+
 /* Reads of one lookup that are summed side by side. */
 typedef struct bundle {
     const ss_read *reads, *ahead; /* `ahead` may be NULL */
@@ -22,6 +25,7 @@ typedef struct pump {
     ss_read *ring;
     float *outputs;
     size_t l, bundle_reads;
+    size_t lead; /* fetches so many reads on, up to SS_MOST_LEAD; 0 for the next bundle */
     bool streaming;
     size_t share;      /* of a stroke, that each step adds */
     ptrdiff_t owed;    /* and that is not done yet */
@@ -50,7 +54,7 @@ SS_INLINE void store_sums(float *out, const vfloat *sum, size_t vectors, bool st
 
 /* For the job's rows from `begin`. Sets no pace. */
 pump ISA_SYMBOL(pump_for)(const ss_shape *s, ss_worker *w, const ss_forward_job *job, size_t begin,
-                          float carried[MOST_CARRIED]);
+                          size_t most_bundled, float carried[MOST_CARRIED]);
 void ISA_SYMBOL(pump)(pump *p);
 /* Finishes the lookups before `row`. */
 void ISA_SYMBOL(pump_until)(pump *p, size_t row);

@@ -42,7 +42,8 @@ static bool equip_for_deville(const ss_lookup *plan, ss_worker *w) {
     w->values = ss_allocate(s->longest, sizeof *w->values);
     w->blocks = ss_allocate(ss_deville_workspace(s->longest, s->beam), 1);
     w->lanes = ss_allocate(vectors, SS_WIDEST_VECTOR * sizeof(float));
-    w->reads = ss_allocate((plan->in_lanes ? SS_RING_ROWS : 1) * s->l, sizeof(ss_read));
+    w->reads =
+        ss_allocate((plan->in_lanes ? SS_RING_ROWS : 1) * s->l + SS_MOST_LEAD, sizeof(ss_read));
     return w->values && w->blocks && w->lanes && w->reads;
 }
 

@@ -52,6 +52,7 @@ enum {
     SS_MOST_BLOCK_ROWS = 16,
     SS_WIDEST_VECTOR = 16,
     SS_RING_ROWS = 4 * SS_MOST_BLOCK_ROWS, /* whose reads wait to be summed */
+    SS_MOST_LEAD = 4,                      /* reads past those in hand whose rows are fetched */
     SS_GROUP_ROWS = 4,                     /* that the kernels which draw take in turns */
     SS_MOST_TUNED_DRAWS = 64
 };

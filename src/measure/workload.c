@@ -141,11 +141,13 @@ contender dense_contender(workload *w) {
 
 contender floor_contender(workload *w) {
     enum { SETTINGS = 16 };
-    static const size_t leads[] = {0, 1, 2, 4};
+    size_t all = w->shape.k;
+    const ss_floor_setting settings[SETTINGS / 2] = {{all, 0},   {all, 4}, {all, 8}, {all, 16},
+                                                     {all, all}, {16, 4},  {8, 4},   {8, 8}};
     contender tries[SETTINGS];
     for (size_t i = 0; i < SETTINGS; i++) {
         runner *r = allocate(1, sizeof *r);
-        *r = (runner){.w = w, .how = {i / 8, leads[i / 2 % 4]}, .streaming = i % 2};
+        *r = (runner){.w = w, .how = settings[i / 2], .streaming = i % 2};
         tries[i] =
             (contender){.run = run_floor, .release = release, .state = r, .items = w->shape.batch};
     }

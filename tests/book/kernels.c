@@ -182,7 +182,7 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
                               .reads = w.random_reads};
         float top = reference->floor(&job, 38, 11, (ss_floor_setting){0}, 0, 20);
         job.out = got;
-        CHECK(tuned->floor(&job, 38, 11, (ss_floor_setting){true, 2}, 0, 20) == top &&
+        CHECK(tuned->floor(&job, 38, 11, (ss_floor_setting){8, 4}, 0, 20) == top &&
               same_bytes(expected, got, sizeof got));
     }
     workload_free(&w);

@@ -224,7 +224,10 @@ ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
                                        const ss_forward_job *job, size_t begin, size_t end) {
     size_t l = plan->shape.l;
     _Alignas(64) float carried[MOST_CARRIED];
-    pump p = ISA_SYMBOL(pump_for)(&plan->shape, w, job, begin, carried);
+    /* Summed without a break, many short rows go quickest side by side, but fewer long ones. */
+    bool short_rows = plan->shape.d * ss_bank_type_size(job->bank.type) <= 1024;
+    pump p = ISA_SYMBOL(pump_for)(&plan->shape, w, job, begin, short_rows ? 64 : 16, carried);
+    p.lead = SS_MOST_LEAD;
     group g = {.plan = plan, .w = w, .job = job};
     carve(&g);
     bool valid = true;

@@ -85,8 +85,7 @@ const experiment selection_experiment = {
     "distilgpt2's 12 rows. Flat rows are normal with deviation 0.5, and peaked ones with 4. Masked "
     "rows have deviation 2, and their last quarter is $-\\infty$. The *floor* is a vectorised "
     "log-sum-exp in one pass, with the best of four settings of prefetching. The peers get the "
-    "same "
-    "logits, on the same core: `torch.topk` unsorted, `torch.multinomial` with replacement after a "
-    "softmax into a kept buffer, and `numpy.argpartition`. Medians of 9 rounds.",
+    "same logits, on the same core: `torch.topk` unsorted, `torch.multinomial` with replacement "
+    "after a softmax into a kept buffer, and `numpy.argpartition`. Medians of 9 rounds.",
     run,
 };

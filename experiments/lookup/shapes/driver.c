@@ -13,7 +13,7 @@ static standing race_on(figure *f, field *x, workload *w, const char *variants, 
         field_add(x, "deville, backward", backward_contender(w, r.at[0]));
     size_t first_peer = x->count;
     field_add_torch_lookups(f, x, w);
-    race(x->all, x->count, effort(f, 3, backward ? 15 : 9), 2e-4, NULL);
+    race(x->all, x->count, effort(f, 3, 15), 2e-4, NULL);
     return (standing){time_ratio(&x->all[1], &x->all[0]), field_lead(x, 1, first_peer, x->count)};
 }
 
@@ -42,8 +42,8 @@ static void measure_shapes_in_use(figure *f, field *x) {
         field_clear(x), workload_free(&w);
     }
     if (!isnan(leads.least))
-        append(title->s, sizeof title->s, ", and is %.1f to %.1f times as fast as PyTorch there",
-               leads.least, leads.most);
+        append(title->s, sizeof title->s, ", and is at least %.1f times as fast as PyTorch there",
+               leads.least);
 }
 
 static void measure_map(figure *f, field *x) {
@@ -86,12 +86,11 @@ static void run(figure *f) {
 const experiment shapes_experiment = {
     "shapes",
     "One thread, $N = 2$, $K = L$, and normal logits with deviation 2. The maps have $D = 256$, "
-    "and "
-    "mark the $M$ and $K$ of the four shapes below them. Standard: $M = 128$, $K = 4$, $D = 256$. "
-    "Icefall: $M = 256$, $K = 16$, $D = 512$. XLM: $M = 512$, $K = 32$, $D = 512$. Memory Layers: "
-    "$M = 1024$, $K = 32$, $D = 1024$, in bfloat16. Their banks take 16, 128, 512 and 2,048 MiB. "
-    "The floor is that of [throughput](#throughput). PyTorch's time is the lesser of two ways, on "
-    "the same logits and core: softmax with `multinomial`, and top-k product keys. Medians of 9 "
-    "rounds on the maps, and of 15 below.",
+    "and mark the $M$ and $K$ of the four shapes below them. Standard: $M = 128$, $K = 4$, $D = "
+    "256$. Icefall: $M = 256$, $K = 16$, $D = 512$. XLM: $M = 512$, $K = 32$, $D = 512$. Memory "
+    "Layers: $M = 1024$, $K = 32$, $D = 1024$, in bfloat16. Their banks take 16, 128, 512 and "
+    "2,048 MiB. The floor is that of [throughput](#throughput). PyTorch's time is the lesser of "
+    "two ways, on the same logits and core: softmax with `multinomial`, and top-k product keys. "
+    "Medians of 15 rounds.",
     run,
 };

@@ -63,10 +63,8 @@ const experiment ordering_experiment = {
     "ordering",
     "The output error $E\\,|\\sum_i (y_i - v_i)\\,\\text{bank}_i|^2$, over that of systematic "
     "sampling after a full shuffle, for 1,000 draws of each of 16 softmaxes of 1,024 normal "
-    "logits. "
-    "The smooth bank's 16 columns are waves of 0.7 to 3.7 cycles in all, the periodic one repeats "
-    "every "
-    "16 rows, and the shuffled one has the smooth one's rows in a random order. All but "
-    "`multinomial` have the same variance.",
+    "logits. The smooth bank's 16 columns are waves of 0.7 to 3.7 cycles in all, the periodic one "
+    "repeats every 16 rows, and the shuffled one has the smooth one's rows in a random order. All "
+    "but `multinomial` have the same variance.",
     run,
 };
