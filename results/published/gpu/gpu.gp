@@ -18,6 +18,8 @@ cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
 marker(t) = int(styled(t, VARIANT_MARKERS, OTHER_MARKERS))
+# deville often lies on systematic, whose marker then shows around it.
+shrunk(t) = STYLE[t] == 12 && (sum [i = 1:TRACES] (STYLE[i] == 1 && PANEL[i] eq PANEL[t])) ? 0.65 : 1
 dashes(t) = KIND[t] eq 'theory' && STYLE[t] > 100 ? (STYLE[t] - 101) % 4 + 1 : 1
 
 # The traces of one panel and kind, as a list of numbers.
@@ -51,7 +53,7 @@ clause(panel, kind, how) = listed(panel, kind, 1) eq '' ? '' : \
     "for [w in '" . listed(panel, kind, 1) . "'] 'data.csv' skip 1 using " . how . ' lc rgb colour(int(w)), '
 theory(panel) = clause(panel, 'theory', '(of(int(w), 2)):4 with lines lw 1.6 dt dashes(int(w))')
 joins(panel) = clause(panel, 'measured', '(nudged(int(w))):4 with lines lw 0.7')
-marks(panel) = clause(panel, 'measured', '(nudged(int(w))):4:5:6 with yerrorbars pt marker(int(w)) ps MARK')
+marks(panel) = clause(panel, 'measured', '(nudged(int(w))):4:5:6 with yerrorbars pt marker(int(w)) ps MARK * shrunk(int(w))')
 curves(panel) = 'plot ' . theory(panel) . joins(panel) . marks(panel)
 scatter(panel) = 'plot ' . theory(panel) . marks(panel)
 

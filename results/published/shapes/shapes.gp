@@ -1,6 +1,6 @@
 # `gnuplot shapes.gp` redraws this figure from data.csv.
 FIGURE = 'shapes'
-TITLE = '' . 'deville'."'".'s lookup takes 1.4 times the floor at icefall, 1.4 at XLM, 1.4 at Memory' . "\n" . 'Layers, and is 2.2 to 2.2 times as fast as PyTorch there. Over all M and K it takes' . "\n" . '1.5 to 3.8 times the floor, and is 1.3 to 4.0 times as fast'
+TITLE = '' . 'deville'."'".'s lookup takes 1.4 times the floor at icefall, 1.4 at XLM, 1.6 at Memory' . "\n" . 'Layers, and is at least 1.9 times as fast as PyTorch there. Over all M and K it' . "\n" . 'takes 1.6 to 4.0 times the floor, and is 1.1 to 3.7 times as fast'
 TITLE_LINES = 3
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -60,6 +60,8 @@ cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
 marker(t) = int(styled(t, VARIANT_MARKERS, OTHER_MARKERS))
+# deville often lies on systematic, whose marker then shows around it.
+shrunk(t) = STYLE[t] == 12 && (sum [i = 1:TRACES] (STYLE[i] == 1 && PANEL[i] eq PANEL[t])) ? 0.65 : 1
 dashes(t) = KIND[t] eq 'theory' && STYLE[t] > 100 ? (STYLE[t] - 101) % 4 + 1 : 1
 
 # The traces of one panel and kind, as a list of numbers.
@@ -93,7 +95,7 @@ clause(panel, kind, how) = listed(panel, kind, 1) eq '' ? '' : \
     "for [w in '" . listed(panel, kind, 1) . "'] 'data.csv' skip 1 using " . how . ' lc rgb colour(int(w)), '
 theory(panel) = clause(panel, 'theory', '(of(int(w), 2)):4 with lines lw 1.6 dt dashes(int(w))')
 joins(panel) = clause(panel, 'measured', '(nudged(int(w))):4 with lines lw 0.7')
-marks(panel) = clause(panel, 'measured', '(nudged(int(w))):4:5:6 with yerrorbars pt marker(int(w)) ps MARK')
+marks(panel) = clause(panel, 'measured', '(nudged(int(w))):4:5:6 with yerrorbars pt marker(int(w)) ps MARK * shrunk(int(w))')
 curves(panel) = 'plot ' . theory(panel) . joins(panel) . marks(panel)
 scatter(panel) = 'plot ' . theory(panel) . marks(panel)
 
