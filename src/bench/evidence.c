@@ -6,7 +6,6 @@
 #include "measure/scratch.h"
 
 #include <inttypes.h>
-#include <sched.h>
 #include <unistd.h>
 
 static bool wanted(const bench_run *run, const char *name) {
@@ -124,15 +123,6 @@ void gather_instructions(json_t *results, const bench_run *run) {
     scratch_close();
     progress_end();
     suite_free(s);
-}
-
-/* Two cores of a shared machine can differ in speed for minutes, so both builds get the same one.
- */
-static void stay_on_this_core(void) {
-    cpu_set_t one;
-    CPU_ZERO(&one);
-    CPU_SET((size_t)ss_max(0, (size_t)sched_getcpu()), &one);
-    sched_setaffinity(0, sizeof one, &one);
 }
 
 static bool take_pair(server servers[2], const char *const programs[2], const char *name,

@@ -3,19 +3,22 @@
 #include "process.h"
 #include "resource.h"
 
-#include <sched.h>
-
 /* One interpreter serves the whole run, since importing PyTorch takes seconds. */
 static server python;
+
+typedef struct peer {
+    size_t number;
+    int core;
+} peer;
 
 static void stop_python(void) {
     server_stop(&python);
 }
 
 static double ask_about(const contender *c, const char *verb) {
+    const peer *p = c->state;
     text answer;
-    if (!server_ask(&python, say("%s %zu %d", verb, *(size_t *)c->state, sched_getcpu()).s,
-                    &answer))
+    if (!server_ask(&python, say("%s %zu %d", verb, p->number, p->core).s, &answer))
         FATAL("the Python peer stopped in the middle of its run");
     return strtod(answer.s, NULL);
 }
@@ -26,6 +29,7 @@ static double run_peer(contender *c) {
 
 static void release_peer(contender *c) {
     ask_about(c, "drop");
+    leave_this_core();
     free(c->state);
 }
 
@@ -43,8 +47,8 @@ bool python_peer(const char *request, const void *data, size_t bytes, contender 
     size_t items = server_ask(&python, "", &answer) ? strtoul(answer.s, NULL, 10) : 0;
     if (!items)
         return FAIL(why, "%s", answer.s);
-    size_t *number = allocate(1, sizeof *number);
-    *number = made;
-    *c = (contender){.run = run_peer, .release = release_peer, .state = number, .items = items};
+    peer *p = allocate(1, sizeof *p);
+    *p = (peer){made, stay_on_this_core()};
+    *c = (contender){.run = run_peer, .release = release_peer, .state = p, .items = items};
     return true;
 }

@@ -111,7 +111,6 @@ def main() -> None:
             except ImportError as error:
                 answer = f"the Python package {error.name} is not installed"
         elif verb == "run":
-            # The cores of a shared machine can differ in speed, so it takes the caller's.
             with contextlib.suppress(OSError, ValueError):
                 os.sched_setaffinity(0, {int(rest[0])})
             start = time.perf_counter_ns()

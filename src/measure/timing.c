@@ -2,12 +2,32 @@
 
 #include "progress.h"
 
+#include <sched.h>
 #include <time.h>
 
 double now_ns(void) {
     struct timespec t;
     clock_gettime(CLOCK_MONOTONIC, &t);
     return (double)t.tv_sec * 1e9 + (double)t.tv_nsec;
+}
+
+static cpu_set_t free_cores;
+static size_t stays;
+
+int stay_on_this_core(void) {
+    int core = sched_getcpu();
+    if (!stays++ && !sched_getaffinity(0, sizeof free_cores, &free_cores) && core >= 0) {
+        cpu_set_t one;
+        CPU_ZERO(&one);
+        CPU_SET((size_t)core, &one);
+        sched_setaffinity(0, sizeof one, &one);
+    }
+    return core;
+}
+
+void leave_this_core(void) {
+    if (!--stays)
+        sched_setaffinity(0, sizeof free_cores, &free_cores);
 }
 
 static double time_calls(contender *c) {

@@ -21,6 +21,11 @@ typedef struct contender {
 
 double now_ns(void);
 
+/* Two cores of a shared machine can differ in speed for minutes, so programs that take turns are
+ * held to one. Returns the core. Calls nest, and the last to leave frees the thread again. */
+int stay_on_this_core(void);
+void leave_this_core(void);
+
 /* Warms up, and sets the number of calls that lasts about `seconds`. */
 void calibrate(contender *c, double seconds);
 /* One turn's time for one item. */
