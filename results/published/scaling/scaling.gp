@@ -1,6 +1,6 @@
 # `gnuplot scaling.gp` redraws this figure from data.csv.
 FIGURE = 'scaling'
-TITLE = '' . 'On a bank of 1024 MiB deville'."'".'s lookup takes 1.9 times the floor; 2 threads gain' . "\n" . '1.84 times, and the floor 1.83'
+TITLE = '' . 'On a bank of 1024 MiB deville'."'".'s lookup takes 1.8 times the floor; 2 threads gain' . "\n" . '2.16 times, and the floor 2.10'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -27,15 +27,13 @@ t = 16; PANEL[t] = 'threads'; KIND[t] = 'measured'; STYLE[t] = 102; IN_KEY[t] = 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
 VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026'
-VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 15'
+VARIANT_MARKERS = '7 9 13 4 2 11 6 12 8 10 1 3'
 OTHER_COLOURS = '#000000 #AA4499 #117733 #CC6677 #6699CC #997700 #661100 #777777'
-OTHER_MARKERS = '5 14 11 3 6 8 4 10'
+OTHER_MARKERS = '5 14 11 15 6 8 4 10'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, others) = STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : cycle(variants, STYLE[t])
 colour(t) = styled(t, VARIANT_COLOURS, OTHER_COLOURS)
 marker(t) = int(styled(t, VARIANT_MARKERS, OTHER_MARKERS))
-# deville often lies on systematic, whose marker then shows around it.
-shrunk(t) = STYLE[t] == 12 && (sum [i = 1:TRACES] (STYLE[i] == 1 && PANEL[i] eq PANEL[t])) ? 0.65 : 1
 dashes(t) = KIND[t] eq 'theory' && STYLE[t] > 100 ? (STYLE[t] - 101) % 4 + 1 : 1
 
 # The traces of one panel and kind, as a list of numbers.
@@ -69,7 +67,7 @@ clause(panel, kind, how) = listed(panel, kind, 1) eq '' ? '' : \
     "for [w in '" . listed(panel, kind, 1) . "'] 'data.csv' skip 1 using " . how . ' lc rgb colour(int(w)), '
 theory(panel) = clause(panel, 'theory', '(of(int(w), 2)):4 with lines lw 1.6 dt dashes(int(w))')
 joins(panel) = clause(panel, 'measured', '(nudged(int(w))):4 with lines lw 0.7')
-marks(panel) = clause(panel, 'measured', '(nudged(int(w))):4:5:6 with yerrorbars pt marker(int(w)) ps MARK * shrunk(int(w))')
+marks(panel) = clause(panel, 'measured', '(nudged(int(w))):4:5:6 with yerrorbars pt marker(int(w)) ps MARK')
 curves(panel) = 'plot ' . theory(panel) . joins(panel) . marks(panel)
 scatter(panel) = 'plot ' . theory(panel) . marks(panel)
 
