@@ -56,7 +56,7 @@ WIDTH = 900.0; HEIGHT = 1.0 * (TOP + BOTTOM + ROWS * PANEL_HEIGHT + (ROWS - 1) *
 eval FORMAT eq 'svg' ? \"set terminal svg size WIDTH, HEIGHT dynamic noenhanced font 'sans-serif,13' background 'white'; MARK = 0.75\" \
     : \"set terminal pdfcairo size WIDTH / 96, HEIGHT / 96 noenhanced font 'sans-serif,12' background 'white'; MARK = 0.55\"; \
 set output FIGURE . '.' . FORMAT; reset; set encoding utf8; \
-set datafile separator comma; set datafile missing NaN; unset key; set errorbars small; set title offset 0, -0.6; set mxtics 1; set mytics 1; \
+set datafile separator comma; set datafile missing NaN; unset key; set errorbars small; set pointintervalbox 0.01; set title offset 0, -0.6; set mxtics 1; set mytics 1; \
 set border 3 lc rgb '#555555'; set tics nomirror out scale 0.6, 0.3 textcolor rgb 'black'; set grid lt 1 lc rgb '#E6E6E6'; \
 set palette defined (0 '#FFFFFF', 0.5 '#9ECAE1', 1 '#4292C6'); \
 set multiplot layout ROWS, COLUMNS margins LEFT / WIDTH, 1 - RIGHT / WIDTH, BOTTOM / HEIGHT, 1 - TOP / HEIGHT \
