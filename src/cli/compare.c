@@ -103,8 +103,8 @@ static estimate noise_of(const comparison *c, const standing *s) {
     return c->bank ? s->output_error : ratio_estimate(&s->found);
 }
 
-/* The first that is within noise of the best unbiased one: deville, whose order is safe for any
- * bank, and then in the roster's order. */
+/* The first that is within noise of the best unbiased one: deville, whose order suits most
+ * banks, and then in the roster's order. */
 static const standing *recommended(const comparison *c, const roster *r) {
     const standing *best = NULL;
     for (const standing *s = c->all; s < c->all + c->count; s++)

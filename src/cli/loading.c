@@ -22,6 +22,7 @@ bool source_open(source *s, const invocation *in, const ss_variant *variant, pro
     if (status != SS_OK)
         return FAIL(p, "%s: %zu entries with k = %zu: %s", v->name, v->length, s->k,
                     ss_status_text(status));
+    /* A lone row is always loaded, since `sample` does not load it again. */
     for (size_t row = 0; row < v->rows; row++)
         if ((v->rows == 1 || !surely_valid(s, row)) && !source_load(s, row, p))
             return false;

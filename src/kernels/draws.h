@@ -41,8 +41,7 @@ SS_INLINE void keep_draws(const group *g, size_t r, size_t k, size_t room, ss_re
             rank += g->index[r][j] < g->index[r][i] + (j < i);
         sorted[rank] = (uint8_t)i;
     }
-    for (size_t j = 0; j < room; j++)
-        kept[j] = (ss_read){SS_NO_SLOT, 0};
+    ss_pad_reads(kept, 0, room);
     double sum = 0;
     uint32_t last = SS_NO_SLOT;
     for (size_t i = 0, count = 0; i < k; i++) {

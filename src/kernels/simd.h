@@ -62,6 +62,10 @@ SS_INLINE vint exponent_of(vint x) {
     return ((vint)to_float(x) >> 23) - 127;
 }
 
+SS_INLINE vint floor_log2(vint x) {
+    return exponent_of(x & ~(x >> 1));
+}
+
 /* The largest float that is not above a positive number. */
 SS_INLINE vfloat float_up_to(vint x) {
     vfloat near = to_float(x);

@@ -69,10 +69,6 @@ SS_INLINE vmask measure_lines(lines *l) {
     return above_int(smaller_int(any, l->light), splat_int(0));
 }
 
-SS_INLINE vint floor_log2(vint x) {
-    return exponent_of(x & ~(x >> 1));
-}
-
 SS_INLINE vmask divide_lines(lines *l) {
     vint spare_bits =
         floor_log2(l->light) + (uint32_t)(SS_SHORT_LINE_BITS - 2 - ss_ceil_log2(l->k));

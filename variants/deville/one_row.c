@@ -54,7 +54,7 @@ SS_INLINE void read_block(const source *from, size_t b, vfloat x[VECTORS], vfloa
         framed_exps(x + v, splat(from->frame.floor), splat(from->frame.rounder), a + v);
 }
 
-static void survey(const source *from, strata *s, size_t b) {
+static inline void survey(const source *from, strata *s, size_t b) {
     vfloat x[VECTORS], a[VECTORS], top = splat(-INFINITY), largest = splat(0);
     vint heavy = {0}, sum = {0};
     read_block(from, b, x, a);
@@ -74,9 +74,10 @@ static void survey(const source *from, strata *s, size_t b) {
 /* A block opened in vain stays as it was, so a logit a little under the limit's will do. */
 static inline void cap_blocks(source *from, strata *s) {
     float safe = s->limit;
-    if (from->logits)
+    if (from->logits) {
         safe = (float)((log2f(s->limit) - 0.5001 + (SS_ROUNDER - from->frame.rounder)) / SS_LOG2_E);
-    safe = from->logits ? safe - fabsf(safe) * 0x1p-22f : safe;
+        safe -= fabsf(safe) * 0x1p-22f;
+    }
     for (size_t first = 0; first < s->blocks; first += LANES)
         for (unsigned bits = mask_bits(above(load(s->top + first), splat(safe))); bits;
              bits &= bits - 1)
@@ -208,21 +209,12 @@ static void apply_frame(const source *from, strata *s) {
 
 /* The general way, for candidates and for logits that need an offset. Returns the largest unit. */
 static int survey_each(const source *from, strata *s) {
-    int largest = INT_MIN;
     store(s->top + (s->blocks - 1) / LANES * LANES, splat(-INFINITY));
-    for (size_t b = 0; b < s->blocks; b++) {
-        s->length[b] = s->heavy[b] = 0;
-        survey(from, s, b);
-        largest = s->unit[b] > largest ? s->unit[b] : largest;
-    }
-    return largest;
+    return survey_all(from, s);
 }
 
 static void finish(source *from, strata *s, int largest_unit, ss_rng *rng) {
-    s->shift = first_shift(s, largest_unit);
-    measure_line(s);
-    settle(from, s);
-    walk(from, s, rng);
+    sample_blocks(from, s, largest_unit, rng);
     ss_pad_reads(from->kept, from->count, s->k);
 }
 

@@ -22,7 +22,7 @@ SS_INLINE lines lines_begin(vint shift) {
 /* The largest float that rounds to at most `cutoff`. Halves round to even. */
 SS_INLINE vfloat last_to_round_to(vint cutoff) {
     vfloat near = to_float(cutoff);
-    vint whole = (vint)near - only(above_int(to_nearest(near), cutoff), splat_int(1));
+    vint whole = (vint)float_up_to(cutoff);
     return (vfloat)choose(above_int(splat_int(1 << 23), cutoff), (vint)(near + 0.5f) - (cutoff & 1),
                           whole);
 }
@@ -38,8 +38,7 @@ SS_INLINE unsigned end_round(lines *l, vint longest, uint32_t n) {
     vmask caps = above_int(longest, l->step), open = (vmask)(caps | ~fine);
     l->limit = (vfloat)choose(caps, (vint)(last_to_round_to(l->step) * power_of_two(-l->shift)),
                               (vint)l->limit);
-    l->shift += only(
-        open, larger_int(SS_NARROW_LINE_BITS - exponent_of(mass & ~(mass >> 1)), splat_int(0)));
+    l->shift += only(open, larger_int(SS_NARROW_LINE_BITS - floor_log2(mass), splat_int(0)));
     return mask_bits(open);
 }
 

@@ -1,4 +1,5 @@
 #include "measure/output_error.h"
+#include "order.h"
 #include "report/figure.h"
 
 enum { M = 1024, D = 16, PERIOD = 16, SHOWN_K = 32 };
@@ -8,17 +9,15 @@ enum { SYSTEMATIC = 3, FIXED, DEVILLE }; /* their places in the roster below */
 /* Each column is a wave with its own phase. The shuffled bank has the smooth one's rows. */
 static float *bank_make(int kind, uint64_t seed) {
     float *bank = allocate((size_t)M * D, sizeof *bank);
-    size_t place[M];
+    uint32_t shuffle[M];
     ss_rng rng = ss_rng_make(seed, 1);
-    for (size_t i = 0; i < M; i++) {
-        size_t j = kind == SHUFFLED ? ss_rng_below(&rng, i + 1) : i;
-        place[i] = j < i ? place[j] : i, place[j] = i;
-    }
+    ss_order_draw(SS_ORDER_SHUFFLE, M, &rng, shuffle);
     for (size_t column = 0; column < D; column++) {
         double cycles = (double)(1 + column % 4);
         double waves = kind == PERIODIC ? cycles / PERIOD : (cycles - 0.3) / M;
         for (size_t i = 0; i < M; i++)
-            bank[i * D + column] = (float)sin(2 * M_PI * waves * (double)place[i] + (double)column);
+            bank[i * D + column] = (float)sin(
+                2 * M_PI * waves * (double)(kind == SHUFFLED ? shuffle[i] : i) + (double)column);
     }
     return bank;
 }
