@@ -3,7 +3,8 @@ foreach fault : ['none', 'bias', 'slight_bias', 'zero', 'repeat', 'excess', 'cra
   plugins += shared_module(fault, 'faulty_plugin.c', c_args: '-DFAULT=' + fault.to_upper(), include_directories: public_include)
 endforeach
 slowed = executable('slowed', 'slowed.c', link_args: '-Wl,--wrap=ss_lookup_forward,--wrap=ss_lookup_select', kwargs: program_options)
+selections = executable('selections', '../released/selections.c', dependencies: [softsample_dep, libm])
 
 foreach name : ['sample', 'select', 'released', 'lookup', 'sketches', 'plugins', 'bench', 'output', 'limits', 'usage']
-  test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed, shimmed], protocol: 'tap', timeout: 900)
+  test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed, shimmed, selections], protocol: 'tap', timeout: 900)
 endforeach
