@@ -60,7 +60,7 @@ static const char *flaw_in(const json_t *row) {
 }
 
 /* The repetitions in their order; or else the median, or the mean, if only those were written. */
-static size_t gather_times(const json_t *rows, double ns[MOST_REPETITIONS]) {
+static size_t times_in_rows(const json_t *rows, double ns[MOST_REPETITIONS]) {
     double places[MOST_REPETITIONS];
     const json_t *row, *summary = NULL;
     size_t i, count = 0;
@@ -106,7 +106,7 @@ static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t
         return;
     }
     double ns[MOST_REPETITIONS];
-    size_t count = gather_times(rows, ns);
+    size_t count = times_in_rows(rows, ns);
     json_t *times = json_array(), *entry = json_copy(json_array_get(rows, 0));
     for (i = 0; i < count; i++)
         json_array_append_new(times, json_real(ns[i]));

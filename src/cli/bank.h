@@ -2,7 +2,7 @@
 #ifndef BANK_H
 #define BANK_H
 
-#include "formats/array.h"
+#include "formats/arrays/array.h"
 #include "kernels/kernels.h"
 
 /* The whole of it in memory, where it lies if the kernels can read that, or else converted. A

@@ -1,7 +1,7 @@
 #include "options.h"
 
-#include "formats/number.h"
 #include "formats/output.h"
+#include "formats/tables/number.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -2,7 +2,7 @@
 #ifndef OPTIONS_H
 #define OPTIONS_H
 
-#include "formats/table.h"
+#include "formats/tables/table.h"
 #include "measure/roster.h"
 
 typedef struct option {

@@ -1,8 +1,8 @@
 #include "commands.h"
-#include "formats/array_file.h"
+#include "formats/arrays/array_file.h"
+#include "formats/arrays/safetensors.h"
 #include "formats/json.h"
 #include "formats/output.h"
-#include "formats/safetensors.h"
 #include "lookup/plan.h"
 #include "measure/progress.h"
 

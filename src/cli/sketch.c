@@ -1,6 +1,6 @@
 #include "commands.h"
-#include "formats/array_file.h"
-#include "formats/npy.h"
+#include "formats/arrays/array_file.h"
+#include "formats/arrays/npy.h"
 #include "formats/output.h"
 
 #include <cblas.h>

@@ -1,9 +1,10 @@
 formats = static_library(
   'formats',
-  'array.c', 'array_file.c', 'cells.c', 'escape.c', 'input.c', 'json.c', 'json_array.c', 'npy.c', 'npz.c',
-  'number.c', 'output.c', 'problem.c', 'reading_columns.c', 'reading_head.c', 'reading_split.c',
-  'reading_totals.c', 'reading_values.c', 'records.c', 'safetensors.c', 'say.c', 'table_parse.c', 'text.c',
-  'vectors.c', 'wordnet.c',
+  'escape.c', 'input.c', 'json.c', 'output.c', 'problem.c', 'say.c', 'text.c', 'vectors.c', 'wordnet.c',
+  'arrays/array.c', 'arrays/array_file.c', 'arrays/npy.c', 'arrays/npz.c', 'arrays/safetensors.c',
+  'tables/cells.c', 'tables/json_array.c', 'tables/number.c', 'tables/reading.c', 'tables/reading_columns.c',
+  'tables/reading_head.c', 'tables/reading_split.c', 'tables/reading_totals.c', 'tables/reading_values.c',
+  'tables/records.c', 'tables/table_parse.c',
   dependencies: [internal_dep, jansson, zlib],
 )
 formats_dep = declare_dependency(link_with: formats, dependencies: [internal_dep, jansson, zlib])

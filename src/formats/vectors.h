@@ -2,8 +2,8 @@
 #ifndef VECTORS_H
 #define VECTORS_H
 
-#include "array_file.h"
-#include "table.h"
+#include "arrays/array_file.h"
+#include "tables/table.h"
 
 typedef struct vectors {
     const char *name;

@@ -2,7 +2,7 @@
 #ifndef READ_TABLE_H
 #define READ_TABLE_H
 
-#include "formats/table.h"
+#include "formats/tables/table.h"
 #include "formats/text.h"
 
 static inline bool read_table(table *t, const char *bytes, size_t length, table_options options,

@@ -1,7 +1,7 @@
 /* Text as people save it. Each case goes through the decoder and the table reader. */
 #include "support/support.h"
 
-#include "formats/number.h"
+#include "formats/tables/number.h"
 #include "read_table.h"
 
 /* "a=1 b=2", or "1 2 / 3 4" for several vectors, with " ! " before each notice; or the message. */

@@ -1,8 +1,8 @@
 /* A libFuzzer target for each parser. $FUZZ_TARGET chooses one. */
 #include "bench/gate.h"
 #include "bench/rows.h"
-#include "formats/array_file.h"
-#include "formats/table.h"
+#include "formats/arrays/array_file.h"
+#include "formats/tables/table.h"
 #include "formats/text.h"
 #include "formats/wordnet.h"
 #include "tangle/tangle.h"

@@ -1,9 +1,9 @@
 #include "array_file.h"
 
+#include "formats/text.h"
 #include "npy.h"
 #include "npz.h"
 #include "safetensors.h"
-#include "text.h"
 
 #include <errno.h>
 #include <stdlib.h>

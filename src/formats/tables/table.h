@@ -2,7 +2,7 @@
 #ifndef TABLE_H
 #define TABLE_H
 
-#include "problem.h"
+#include "formats/problem.h"
 #include "table_options.h"
 
 enum { MOST_NOTICES = 8 };

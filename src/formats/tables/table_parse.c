@@ -1,23 +1,12 @@
 /* Takes the best reading of a table, and tells of any other that fits the whole of it. */
 #include "reading.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
 enum { FIRST_LOOK_LINES = 256, FIRST_LOOK_BYTES = 1 << 18 };
-
-void tell(reading *r, size_t line, const char *format, ...) {
-    problem what;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(what.text, sizeof what.text, format, arguments);
-    va_end(arguments);
-    if (r->t->notice_count < MOST_NOTICES)
-        describe(&r->t->notices[r->t->notice_count++], "%s:%zu: %s", r->name, line, what.text);
-}
 
 /* Points at the second row, since the first may be a header. */
 static bool refuse_words(reading *r) {

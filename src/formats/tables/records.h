@@ -3,7 +3,7 @@
 #define RECORDS_H
 
 #include "cells.h"
-#include "problem.h"
+#include "formats/problem.h"
 #include "table_options.h"
 
 typedef struct cursor {

@@ -3,7 +3,7 @@
 #define ARRAY_FILE_H
 
 #include "array.h"
-#include "input.h"
+#include "formats/input.h"
 
 /* Close an array even after a failure. */
 bool array_open(array *a, const char *argument, bool bfloat16, problem *p);

@@ -2,8 +2,8 @@
 #include "npz.h"
 
 #include "core/support.h"
+#include "formats/text.h"
 #include "npy.h"
-#include "text.h"
 
 #include <stdlib.h>
 #define ZLIB_CONST

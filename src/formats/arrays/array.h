@@ -2,7 +2,7 @@
 #ifndef ARRAY_H
 #define ARRAY_H
 
-#include "problem.h"
+#include "formats/problem.h"
 
 #include <softsample.h>
 

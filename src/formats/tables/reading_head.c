@@ -15,10 +15,6 @@ bool is_comment(const reading *r, const record *row) {
     return kind_of(first) != MISSING && (!labelled || (first.length > 1 && first.text[1] == ' '));
 }
 
-cell column_name(const reading *r, size_t at) {
-    return cell_at(&r->header, at < r->unnamed ? SIZE_MAX : at - r->unnamed);
-}
-
 static bool counts_up(const record *row, size_t from, const char *prefix, size_t first) {
     for (size_t i = from; i < row->count; i++) {
         char expected[32];

@@ -52,15 +52,6 @@ bool survey_columns(reading *r) {
     return !row->exhausted || FAIL(r->p, "%s: out of memory", r->name);
 }
 
-bool looks_like_ids(const reading *r, size_t at) {
-    const column *c = counts_of(r, at);
-    cell name = column_name(r, at);
-    if (cell_is(name, "id") || cell_is(name, "index") ||
-        (name.length > 3 && !strncasecmp(name.text + name.length - 3, "_id", 3)))
-        return true;
-    return !at && r->width > 1 && c->steps && c->steps + 1 == c->numbers;
-}
-
 static problem title_of(const reading *r, size_t at) {
     problem title;
     cell name = column_name(r, at);
