@@ -17,15 +17,15 @@ chapters = {
   '08-changing-weights.md': {'sources': ['flexle.c'], 'headers': ['flexle_handle.h']},
   '09-systematic.md': {'headers': ['systematic.h']},
   '10-reorders.md': {'headers': ['order.h']},
-  '12-lookup.md': {'sources': ['lookup.c', 'dense.c'], 'headers': ['exponential.h']},
-  '13-backward.md': {'sources': ['backward.c'], 'headers': ['partial_sums.h']},
+  '12-lookup.md': {'sources': ['lookup.c', 'dense.c'], 'headers': ['exponential.h', 'stages.h']},
+  '13-backward.md': {'sources': ['backward.c'], 'headers': ['partial_sums.h', 'terms.h']},
   '14-measuring.md': {'sources': ['measure.c'], 'headers': ['measure.h']},
   '15-fast-cpu.md': {'headers': ['slices.h']},
   '16-gpu.md': {'headers': ['lane_sums.h']},
   '17-dense-sketches.md': {'sources': ['sketch.c'], 'headers': ['entries.h']},
   '18-hashed-ngrams.md': {'sources': ['embed.c'], 'headers': ['signs.h']},
   '21-deville.md': {'headers': ['deville.h', 'scale.h', 'strata.h', 'array_source.h']},
-  '22-selection.md': {'sources': ['selection.c'], 'headers': ['frame.h']},
+  '22-selection.md': {'headers': ['frame.h', 'one_row.h']},
 }
 
 tangled = []

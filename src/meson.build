@@ -6,28 +6,36 @@ config = configuration_data()
 config.set_quoted('SS_VERSION', meson.project_version())
 config.set('SS_VARIANTS(X)', ' '.join(variant_calls))
 config.set10('SS_HAVE_BLAS', openblas.found())
-config.set10('SS_HAVE_X86', is_x86)
-configure_file(output: 'config.h', configuration: config)
+config.set10('SS_EMULATE_AVX512', get_option('emulate_avx512'))
 
-# Only these objects use wider instructions, and only after the processor has been asked.
+# Only these objects use wider instructions, and only after the processor has been asked. Each
+# name is also that of a back end in the public header.
 instruction_sets = {
   'avx2': ['-mavx2', '-mfma', '-mf16c', '-mpopcnt', '-mbmi', '-mbmi2'],
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mfma', '-mf16c', '-mpopcnt',
              '-mbmi', '-mbmi2', '-mprefer-vector-width=512'],
 }
-dispatch_flags = []
 if get_option('emulate_avx512')
-  dispatch_flags = [instruction_sets['avx2'], '-Wno-psabi', '-include', meson.project_source_root() / 'tests/emulation/avx512.h']
-  instruction_sets += {'avx512': dispatch_flags}
+  emulation = ['-Wno-psabi', '-include', meson.project_source_root() / 'tests/emulation/avx512.h']
+  instruction_sets += {'avx512': [instruction_sets['avx2'], emulation]}
 endif
+config.set('SS_BACKEND_COUNT', 2 + instruction_sets.keys().length())
+instruction_sets = is_x86 ? instruction_sets : {}
+set_calls = []
+foreach name, flags : instruction_sets
+  set_calls += 'X(@0@, SS_BACKEND_@1@, a, b)'.format(name, name.to_upper())
+endforeach
+config.set('SS_INSTRUCTION_SETS(X, a, b)', ' '.join(set_calls))
+configure_file(output: 'config.h', configuration: config)
+
 # Processors from Skylake to Cascade Lake do not cache a jump that crosses a 32-byte boundary.
 jump_flag = '-mbranches-within-32B-boundaries'
 aligned_jumps = is_x86 ? cc.first_supported_argument(jump_flag, '-Wa,' + jump_flag) : []
 kernel_libraries = []
-foreach name, flags : is_x86 ? instruction_sets : {}
+foreach name, flags : instruction_sets
   kernel_libraries += static_library(
     'kernels_' + name,
-    kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/gradients.c', 'kernels/logits.c',
+    kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/gradients.c',
     'kernels/table.c', book_headers,
     c_args: [flags, aligned_jumps],
     include_directories: [library_include, variants_include],
@@ -35,21 +43,14 @@ foreach name, flags : is_x86 ? instruction_sets : {}
   )
 endforeach
 
-kernel_libraries += static_library(
-  'dispatch', 'kernels/dispatch.c', book_headers,
-  c_args: dispatch_flags,
-  include_directories: library_include,
-  gnu_symbol_visibility: 'hidden',
-)
-
 subdir('cuda')
 
 library_sources = [
   tangled, book_headers, variant_sources, cuda_sources,
   files(
-    'core/comparison.c', 'core/cores.c', 'core/gemm.c', 'core/rows.c', 'core/support.c', 'core/threads.c',
-    'core/variants.c', 'lookup/backward_calls.c', 'lookup/batch.c', 'lookup/forward_calls.c',
-    'lookup/logits.c', 'lookup/plan.c',
+    'core/comparison.c', 'core/gemm.c', 'core/rows.c', 'core/support.c', 'core/system.c', 'core/threads.c',
+    'core/variants.c', 'kernels/dispatch.c', 'lookup/bank_calls.c', 'lookup/calls.c', 'select/batch.c',
+    'select/forward.c', 'select/gradients.c', 'select/logits.c', 'select/plan.c', 'select/walk.c',
   ),
 ]
 library_options = {

@@ -1,7 +1,7 @@
 test_needs = [bench_dep, figures_dep, criterion]
 test_include = include_directories('.')
 support = static_library(
-  'support', 'support/fail.c', 'support/support.c', 'support/lookup_case.c',
+  'support', 'support/fail.c', 'support/support.c', 'support/lookup_case.c', 'support/options_case.c',
   dependencies: test_needs,
 )
 suite = {'dependencies': test_needs, 'link_with': support, 'include_directories': test_include}
@@ -19,12 +19,25 @@ foreach name : [
   'book/random_numbers', 'book/contract', 'book/known_values', 'book/systematic', 'book/flexle',
   'book/deville', 'book/selection', 'book/allocation', 'book/lookup',
   'book/kernels', 'book/backward', 'book/measuring', 'library/threads', 'library/arrays',
+  'library/options', 'library/float_modes',
   'book/dense_sketches', 'book/hashed_ngrams', 'formats/tables', 'formats/random_tables', 'formats/arrays',
   'formats/tangler', 'formats/gate',
 ]
   built = executable(name.underscorify(), name + '.c', kwargs: suite + extras.get(name, {}))
   test(name, built, suite: name.split('/')[0], kwargs: as_tap)
 endforeach
+
+if get_option('b_sanitize') == 'none' and cc.get_id() == 'gcc'
+  races = executable(
+    'races', 'library/races.c', '../src/core/threads.c', '../src/core/system.c',
+    c_args: ['-fsanitize=thread', '-O1'],
+    link_args: '-fsanitize=thread',
+    include_directories: library_include,
+    dependencies: [threads, libm],
+  )
+  test('library/races', races, suite: 'library', protocol: 'tap', timeout: 300)
+  test('library/a-race-is-seen', races, args: 'race', suite: 'library', should_fail: true)
+endif
 
 subdir('cuda')
 subdir('fuzz')

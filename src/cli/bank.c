@@ -1,7 +1,7 @@
 #include "bank.h"
 
-#include "lookup/plan.h"
 #include "measure/fatal.h"
+#include "select/plan.h"
 
 enum { ROWS_BETWEEN_RELEASES = 256 };
 

@@ -1,4 +1,5 @@
 #include "commands.h"
+#include "core/variants.h"
 #include "formats/escape.h"
 #include "formats/output.h"
 #include "loading.h"
@@ -194,7 +195,7 @@ static int run(const invocation *in) {
     if (names && !roster_choose(&r, names, &p))
         FATAL("%s", p.text);
     source s;
-    bool ok = source_open(&s, in, ss_variant_find("topk"), &p);
+    bool ok = source_open(&s, in, ss_thriftiest_variant(), &p);
     comparison c = {.k = s.k, .rows = s.vectors.rows, .length = s.vectors.length};
     const char *bank_path = option_text(in, "bank");
     array bank = {0};

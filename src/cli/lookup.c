@@ -3,13 +3,14 @@
 #include "formats/arrays/array_file.h"
 #include "formats/arrays/npy.h"
 #include "formats/output.h"
-#include "lookup/plan.h"
 #include "measure/gpu.h"
+#include "select/batch.h"
+#include "select/logits.h"
 
 #include <cblas.h>
 #include <inttypes.h>
 
-enum { CUDA_CHOICE = SS_BACKEND_AVX512 + 1, CHUNK_FLOATS = 1 << 22 };
+enum { CUDA_CHOICE = SS_BACKEND_COUNT, CHUNK_FLOATS = 1 << 22 };
 
 typedef struct job {
     array logit_file, bank_file;
@@ -79,7 +80,8 @@ static bool prepare(job *j, const invocation *in, const ss_variant *variant, int
     if (j->cuda)
         j->device_bank =
             gpu_buffer(j->bank.rows, j->bank_file.count * ss_bank_type_size(j->bank.type));
-    return ss_check_logits(j->lookup, j->logits, SS_FLOAT32, j->batch, 0) == SS_OK ||
+    ss_selection all = ss_plain_job(j->lookup, j->logits, SS_FLOAT32, j->batch);
+    return ss_check_logits(j->lookup, &all, 0) == SS_OK ||
            FAIL(p, "%s: %s", a->name, ss_lookup_error(j->lookup));
 }
 

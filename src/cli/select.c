@@ -3,8 +3,10 @@
 #include "formats/arrays/safetensors.h"
 #include "formats/json.h"
 #include "formats/output.h"
-#include "lookup/plan.h"
+#include "formats/tables/number.h"
 #include "measure/progress.h"
+#include "select/batch.h"
+#include "select/logits.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -17,6 +19,7 @@ typedef struct job {
     size_t leading, rows, chunk; /* axes before the logits' own; rows in all, and at a time */
     ss_lookup *lookup;
     uint64_t seed, first_row;
+    double temperature;
     ss_bank_type type;
     double *converted; /* a chunk, if the file cannot be read as it lies */
     int64_t *slots;
@@ -35,7 +38,7 @@ static bool make_lookup(job *j, const ss_variant *variant, size_t n, size_t k, p
     if (pow((double)m, (double)n) > (double)SS_MAX_LENGTH)
         return FAIL(p, "%s has shape %s, over the limit of 2^31 slots", a->name, shape);
     j->leading = a->rank - (n > 1 ? 2 : 1), j->rows = a->count / (n * m);
-    ss_status status = ss_lookup_create(variant, n, m, 1, k, k, &j->lookup);
+    ss_status status = ss_select_create(variant, n, m, k, &j->lookup);
     return status == SS_OK ||
            FAIL(p, "%s has shape %s; with -k %zu: %s", a->name, shape, k,
                 status == SS_TOO_LARGE ? "a stage would have over the limit of 2^26 candidates"
@@ -63,14 +66,17 @@ static bool prepare(job *j, const invocation *in, const ss_variant *variant, pro
 static bool select_chunk(const job *j, size_t row, size_t rows, problem *p) {
     const ss_shape *s = &j->lookup->shape;
     size_t length = s->n * s->m;
-    const void *logits =
-        j->converted ? j->converted : ss_logits_at(j->file.data, j->type, row * length);
+    const void *logits = j->converted
+                             ? j->converted
+                             : ss_logits_at(j->file.data, j->type, (ptrdiff_t)(row * length));
     if (j->converted)
         array_read(&j->file, row * length, rows * length, j->converted);
-    ss_status status = ss_lookup_select_arrays(j->lookup, logits, j->type, rows, j->seed,
-                                               j->first_row + row, j->slots, j->weights);
+    ss_selection chunk = ss_plain_job(j->lookup, logits, j->type, rows);
+    chunk.temperature = j->temperature, chunk.seed = j->seed, chunk.first_row = j->first_row + row;
+    chunk.slots = j->slots, chunk.weights = j->weights;
+    ss_status status = ss_select(j->lookup, &chunk);
     if (status == SS_BAD_VALUE)
-        ss_check_logits(j->lookup, logits, j->type, rows, row);
+        ss_check_logits(j->lookup, &chunk, row);
     else if (status != SS_OK && row)
         return FAIL(p, "%s, counting from row %zu: %s", j->file.name, row,
                     ss_lookup_error(j->lookup));
@@ -114,6 +120,8 @@ static void write_header(const job *j, FILE *out) {
         "{so so so so}", "softsample_format", json_sprintf("%d", SELECT_FORMAT), "variant",
         json_text(j->lookup->variant->name), "seed", json_sprintf("%" PRIu64, j->seed), "first_row",
         json_sprintf("%" PRIu64, j->first_row));
+    if (j->temperature != 1)
+        json_object_set_new(metadata, "temperature", json_sprintf("%.17g", j->temperature));
     if (!safetensors_write_header(out, metadata, tensors, COUNT(tensors), shape, j->leading + 1))
         FATAL("out of memory");
 }
@@ -128,9 +136,19 @@ static bool write_picks(const job *j, const output *out, problem *p) {
                : make_pass(j, INDICES, out->file, p) && make_pass(j, WEIGHTS, out->file, p);
 }
 
+static double temperature_of(const invocation *in) {
+    const char *given = option_text(in, "temperature");
+    double t = 1;
+    if (given && !(parse_number(given, strlen(given), '.', &t) && t > 0 && isfinite(t)))
+        FATAL("--temperature must be a positive and finite number, not \"%s\"", given);
+    return t;
+}
+
 static int run(const invocation *in) {
     const char *path = option_required(in, "output");
-    job j = {.seed = seed_of(in), .first_row = option_number(in, "first-row", 0, 0, INT64_MAX)};
+    job j = {.seed = seed_of(in),
+             .first_row = option_number(in, "first-row", 0, 0, INT64_MAX),
+             .temperature = temperature_of(in)};
     output out = {0};
     problem p;
     bool ok = prepare(&j, in, variant_of(in, "deville"), &p) && output_open(&out, path, &p) &&
@@ -145,6 +163,7 @@ static const option options[] = {
     {"k", 'k', "K", "entries to keep of each row"},
     {"output", 'o', "OUT.safetensors", "where to write"},
     {"axes", 0, "N", "sample the product of N softmaxes (1)"},
+    {"temperature", 0, "T", "divide the logits by T (1)"},
     {"variant", 0, "NAME", "the sampler (deville, or the plug-in)"},
     BFLOAT16_OPTION,
     FIRST_ROW_OPTION,

@@ -2,6 +2,7 @@
 #include "comparison.h"
 
 #include "threads.h"
+#include "variants.h"
 
 #include <stdlib.h>
 
@@ -16,6 +17,7 @@ struct ss_comparison {
     entrant *all;
     size_t count, rows, added, draws;
     bool draws_chosen;
+    atomic_bool cancelled;
     uint64_t seed;
     ss_sampler *loader;
     scored_bank bank;
@@ -32,6 +34,7 @@ static size_t default_draws(size_t rows, size_t n, size_t k) {
 ss_status ss_comparison_create(const ss_variant *const *variants, size_t count, size_t rows,
                                size_t n, size_t k, size_t draws, uint64_t seed,
                                ss_comparison **out) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     bool valid = variants && count && rows && n && out;
     for (size_t i = 0; valid && i < count; i++)
         valid = ss_variant_valid(variants[i]);
@@ -47,7 +50,7 @@ ss_status ss_comparison_create(const ss_variant *const *variants, size_t count, 
                          .draws_chosen = draws > 0,
                          .seed = seed};
     ss_status status =
-        c->all ? ss_sampler_create(ss_variant_find("topk"), n, k, &c->loader) : SS_NO_MEMORY;
+        c->all ? ss_sampler_create(ss_thriftiest_variant(), n, k, &c->loader) : SS_NO_MEMORY;
     for (size_t i = 0; status == SS_OK && i < count; i++)
         c->all[i].variant = variants[i];
     if (status == SS_OK)
@@ -58,6 +61,7 @@ ss_status ss_comparison_create(const ss_variant *const *variants, size_t count, 
 }
 
 ss_status ss_comparison_set_bank(ss_comparison *c, const float *bank, size_t d) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     if (!c)
         return SS_BAD_ARGUMENT;
     if (!bank || !d || c->added)
@@ -83,6 +87,7 @@ static void measure_range(void *context, size_t worker, size_t begin, size_t end
 
 ss_status ss_comparison_add(ss_comparison *c, const double *values, ss_input input,
                             size_t threads) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     if (!c)
         return SS_BAD_ARGUMENT;
     if (!threads || threads > SS_MAX_THREADS)
@@ -92,6 +97,7 @@ ss_status ss_comparison_add(ss_comparison *c, const double *values, ss_input inp
     if (status != SS_OK)
         return ss_fail(&c->error, status, "row %zu: %s", c->added, s->error.text);
     status = ss_subject_init(&c->subject, s->values, s->n, s->k, c->draws);
+    c->subject.cancelled = &c->cancelled;
     if (status == SS_OK && c->bank.rows)
         status = ss_subject_add_bank(&c->subject, c->bank);
     if (status == SS_OK)
@@ -106,15 +112,21 @@ ss_status ss_comparison_add(ss_comparison *c, const double *values, ss_input inp
     return SS_OK;
 }
 
+void ss_comparison_cancel(ss_comparison *c) {
+    if (c)
+        c->cancelled = true;
+}
+
 finding ss_comparison_finding(const ss_comparison *c, size_t variant) {
     return ss_conclude(&c->all[variant].evidence);
 }
 
 static bool has_finding(const ss_comparison *c, size_t variant) {
-    return c && c->added && variant < c->count;
+    return c && c->added && !c->cancelled && variant < c->count;
 }
 
 double ss_comparison_value(const ss_comparison *c, size_t variant, ss_quantity quantity) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     if (!has_finding(c, variant) || (unsigned)quantity > SS_OUTPUT_MARGIN ||
         (quantity >= SS_OUTPUT_ERROR && !c->bank.rows))
         return NAN;
@@ -132,6 +144,7 @@ double ss_comparison_value(const ss_comparison *c, size_t variant, ss_quantity q
 }
 
 const char *ss_comparison_verdict(const ss_comparison *c, size_t variant) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     return ss_verdict_name(has_finding(c, variant) ? ss_comparison_finding(c, variant).verdict
                                                    : INCONCLUSIVE);
 }
@@ -148,8 +161,9 @@ static noise noise_of(const ss_comparison *c, size_t variant) {
                                  : (noise){f.ratio, f.ratio_margin};
 }
 
-/* Among those within noise of the best: deville, whose order suits most banks, or the first. */
+/* Among those within noise of the best: the one that we recommend anyway, or else the first. */
 const ss_variant *ss_comparison_choice(const ss_comparison *c) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     noise least = {INFINITY, 0};
     for (size_t i = 0; has_finding(c, i); i++) {
         noise own = noise_of(c, i);
@@ -159,7 +173,7 @@ const ss_variant *ss_comparison_choice(const ss_comparison *c) {
     for (size_t i = 0; has_finding(c, i); i++) {
         noise own = noise_of(c, i);
         if (own.value <= least.value * (1 + 1e-6) + 2 * hypot(own.margin, least.margin) &&
-            (!choice || c->all[i].variant == ss_variant_find("deville")))
+            (!choice || ss_traits_of(c->all[i].variant)->recommended))
             choice = c->all[i].variant;
     }
     return choice;

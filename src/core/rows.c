@@ -64,6 +64,7 @@ static ss_status report(ss_sampler *s, const worker *workers, size_t count) {
 ss_status ss_sampler_draw_rows(ss_sampler *s, const void *values, ss_bank_type type, size_t batch,
                                uint64_t seed, uint64_t first_row, size_t threads, int64_t *indices,
                                double *weights) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     if (!s)
         return SS_BAD_ARGUMENT;
     if ((batch && (!values || !indices || !weights)) || (unsigned)type > SS_FLOAT64 || !threads ||

@@ -5,8 +5,6 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 const char *ss_version(void) {
     return SS_VERSION;
@@ -23,23 +21,19 @@ const char *ss_status_text(ss_status status) {
         [SS_UNSUPPORTED] = "not supported by this processor or this build",
         [SS_BROKEN_VARIANT] = "the variant broke one of its promises",
         [SS_DEVICE_ERROR] = "a CUDA call failed",
+        [SS_CANCELLED] = "cancelled",
     };
     return (size_t)status < sizeof texts / sizeof *texts ? texts[status] : "unknown status";
 }
 
-static void *prefer_huge_pages(void *memory, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    if (memory && bytes >= (size_t)4 << 20) {
-        /* Advice on only part of a mapping would split it, and realloc could no longer remap it. */
-        size_t into_page = (uintptr_t)memory % (size_t)sysconf(_SC_PAGESIZE);
-        madvise((char *)memory - into_page, bytes + into_page, MADV_HUGEPAGE);
-    }
-#endif
+static void *advised(void *memory, size_t bytes) {
+    if (memory && bytes >= (size_t)4 << 20)
+        ss_prefer_huge_pages(memory, bytes);
     return memory;
 }
 
 void *ss_resize(void *memory, size_t bytes) {
-    return prefer_huge_pages(realloc(memory, bytes), bytes);
+    return advised(realloc(memory, bytes), bytes);
 }
 
 void *ss_allocate(size_t count, size_t size) {
@@ -47,7 +41,7 @@ void *ss_allocate(size_t count, size_t size) {
     if (__builtin_mul_overflow(count, size, &bytes) || bytes > PTRDIFF_MAX - 64)
         return NULL;
     void *memory;
-    return posix_memalign(&memory, 64, ss_max(bytes, 1)) ? NULL : prefer_huge_pages(memory, bytes);
+    return posix_memalign(&memory, 64, ss_max(bytes, 1)) ? NULL : advised(memory, bytes);
 }
 
 ss_status ss_fail(ss_message *message, ss_status status, const char *format, ...) {

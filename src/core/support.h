@@ -3,6 +3,7 @@
 #define SS_SUPPORT_H
 
 #include "portable.h"
+#include "system.h"
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 

@@ -1,13 +1,11 @@
 #include "threads.h"
 
 #include "portable.h"
+#include "system.h"
 
-#include <fenv.h>
 #include <pthread.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <sys/mman.h>
 #include <time.h>
 
 /* About what it costs to sleep and be woken. Longer would take time from the caller's own pools. */
@@ -21,7 +19,6 @@ typedef struct job {
     ss_range_fn *run;
     void *context;
     size_t threads, count, grain;
-    fenv_t rounding;
     atomic_size_t claimed, helping;
     size_t seated; /* under the lock, as is `later` */
     struct job *later;
@@ -70,24 +67,14 @@ static job *job_with_a_seat(void) {
     return j;
 }
 
-static bool leave_core(int core) {
-    cpu_set_t allowed, others;
-    if (sched_getaffinity(0, sizeof allowed, &allowed))
-        return false;
-    others = allowed;
-    CPU_CLR(core, &others);
-    return !sched_setaffinity(0, sizeof others, &others) &&
-           !sched_setaffinity(0, sizeof allowed, &allowed);
-}
-
 /* When no core is idle, a helper is woken on its caller's, where the two only take turns. Half of a
  * busy core is worth having for a long job. A short one would wait for the helper's next turn
  * there, so the helper keeps away. Returns whether it had a core apart. */
 static bool make_way(void) {
-    int core = sched_getcpu();
+    int core = ss_this_core();
     if (core < 0 || core != atomic_load(&pool.caller_core))
         return true;
-    if (atomic_load(&pool.was_short) || !leave_core(core)) {
+    if (atomic_load(&pool.was_short) || !ss_leave_core(core)) {
         atomic_fetch_add(&pool.napping, 1);
         nanosleep(&(struct timespec){0, NAP_NS}, NULL);
         atomic_fetch_sub(&pool.napping, 1);
@@ -109,13 +96,13 @@ static job *await_job(void) {
 }
 
 static void *help(void *unused) {
+    SS_USE_DEFAULT_FLOAT_MODE();
     for (;;) {
         job *j = await_job();
         size_t worker = j->seated++, posts = atomic_load(&pool.posts);
         atomic_fetch_add(&j->helping, 1);
         pthread_mutex_unlock(&pool.lock);
 
-        fesetenv(&j->rounding);
         work_on(j, worker);
         /* The job may be gone as soon as this count falls. */
         if (atomic_fetch_sub(&j->helping, 1) == 1) {
@@ -144,9 +131,8 @@ static void watch_for_forks(void) {
 
 /* As many as the system grants. They leave signals to the program's own threads. */
 static void start_helpers(size_t wanted) {
-    void *spare = mmap(NULL, SPARE_BYTES, PROT_READ | PROT_WRITE,
-                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (spare == MAP_FAILED)
+    void *spare = ss_reserve_addresses(SPARE_BYTES);
+    if (!spare)
         return;
     sigset_t all, before;
     sigfillset(&all);
@@ -156,13 +142,13 @@ static void start_helpers(size_t wanted) {
         pool.helpers++;
     }
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    munmap(spare, SPARE_BYTES);
+    ss_release_addresses(spare, SPARE_BYTES);
 }
 
 static void post(job *j) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, watch_for_forks);
-    atomic_store(&pool.caller_core, sched_getcpu());
+    atomic_store(&pool.caller_core, ss_this_core());
     pthread_mutex_lock(&pool.lock);
     if (pool.helpers < j->threads - 1)
         start_helpers(j->threads - 1);
@@ -212,7 +198,6 @@ void ss_share_out(size_t threads, size_t count, size_t grain, ss_range_fn *run, 
         run(context, 0, 0, count);
     else {
         job j = {run, context, ss_min(threads, count / grain), count, grain, .seated = 1};
-        fegetenv(&j.rounding);
         post(&j);
         work_on(&j, 0);
         withdraw(&j);

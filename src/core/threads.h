@@ -8,11 +8,8 @@
 typedef void ss_range_fn(void *context, size_t worker, size_t begin, size_t end);
 
 /* Runs ranges that cover 0 to `count` once, each beginning at a multiple of `grain`, on workers
- * numbered below `threads`. The caller is worker 0, and does all that no helper comes for. */
+ * numbered below `threads`. The caller is worker 0, and does all that no helper comes for.
+ * Helpers are in the default floating-point mode. */
 void ss_share_out(size_t threads, size_t count, size_t grain, ss_range_fn *run, void *context);
-
-/* The cores' worth of time that this process's control groups allow, rounded up, or SIZE_MAX.
- * `root` stands before /proc and /sys. */
-size_t ss_cpu_quota(const char *root);
 
 #endif

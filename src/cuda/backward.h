@@ -21,7 +21,7 @@ DEVICE void dot_quads(ss_bank_type type, const ss_device_job *job, uint32_t slot
         four_floats by[DOTS_IN_FLIGHT];
         FOR_UNROLLED (u, DOTS_IN_FLIGHT) {
             uint32_t at = first + u * READ_LANES < quads ? first + u * READ_LANES : first;
-            load_quad(type, job->bank, (size_t)slot * quads + at, &rows[u]);
+            load_quad(type, job->call.bank, (size_t)slot * quads + at, &rows[u]);
             by[u] = ((const four_floats *)x)[at];
         }
         FOR_UNROLLED (u, DOTS_IN_FLIGHT)
@@ -38,8 +38,9 @@ DEVICE void dot_singly(ss_bank_type type, const ss_device_job *job, uint32_t slo
     for (uint32_t first = lane() % READ_LANES * 4; first < d; first += SS_PARTIALS) {
         FOR_UNROLLED (i, 4)
             if (first + i < d)
-                partial[i] = fmaf(widen(type, load_bits(type, job->bank, slot * d + first + i)),
-                                  x[first + i], partial[i]);
+                partial[i] =
+                    fmaf(widen(type, load_bits(type, job->call.bank, slot * d + first + i)),
+                         x[first + i], partial[i]);
     }
 }
 
@@ -56,14 +57,16 @@ DEVICE float dot_with_row(const ss_device_job *job, ss_read read, const float *o
 }
 
 /* g times w for each read. A slot past the bank gives NaN. */
-DEVICE void weigh_reads(const ss_device_job *job, size_t row, const ss_read *reads, float *terms) {
+DEVICE void weigh_reads(const ss_device_job *job, size_t row, float *terms) {
     size_t l = job->shape.l;
     for (uint32_t first = warp() * READS_A_WARP; first < l; first += warps() * READS_A_WARP) {
         uint32_t j = first + lane() / READ_LANES;
-        ss_read none = {SS_NO_SLOT, 0}, read = j < l ? reads[j] : none;
-        float g = !job->weight_grad ? dot_with_row(job, read, job->out_grad + row * job->shape.d)
-                  : j < l           ? job->weight_grad[row * l + j]
-                                    : 0;
+        ss_read none = {SS_NO_SLOT, 0},
+                read = j < l ? ss_given_read(&job->call, row * l + j) : none;
+        float g = job->call.out_grad
+                      ? dot_with_row(job, read, job->call.out_grad + row * job->shape.d)
+                  : is_slot(job, read) ? job->call.weight_grad[row * l + j]
+                                       : 0;
         if (j < l && lane() % READ_LANES == 0)
             terms[j] = is_slot(job, read) ? g * read.weight : read.slot == SS_NO_SLOT ? 0 : NAN;
     }
@@ -96,10 +99,10 @@ DEVICE double softmax_denominator(axis a, float top, float *tile, ss_board *boar
     if (thread() == 0) {
         for (uint32_t i = whole; i < a.m; i++)
             sum += tile[i - start];
-        board->scale = sum;
+        board->total = sum;
     }
     block_barrier();
-    return board->scale;
+    return board->total;
 }
 
 DEVICE void write_softmax_times(float factor, axis a, float top, float *grad) {
@@ -113,43 +116,56 @@ DEVICE void write_softmax_times(float factor, axis a, float top, float *grad) {
     }
 }
 
-DEVICE void logit_gradients(const ss_device_job *job, size_t row, const ss_read *reads,
-                            char *shared) {
+/* As in ss_total_of_terms. */
+DEVICE float over_temperature(const ss_device_job *job, float x) {
+    return job->call.temperature == 1 ? x : (float)(x / job->call.temperature);
+}
+
+DEVICE void logit_gradients(const ss_device_job *job, size_t row, char *shared) {
     const ss_shape *s = &job->shape;
     ss_backward_room room = ss_room_of_backward(s);
     ss_board *board = (ss_board *)shared;
     float *terms = (float *)(shared + room.terms), total = 0;
-    weigh_reads(job, row, reads, terms);
+    weigh_reads(job, row, terms);
     for (uint32_t j = 0; j < s->l; j++)
         total += terms[j];
+    if (job->call.log_sum_exp_grad)
+        total -= job->call.log_sum_exp_grad[row];
+    total = over_temperature(job, total);
     uint32_t below = 1;
     for (size_t number = s->n; number-- > 0; below *= (uint32_t)s->m) {
         axis a = axis_of(job, row, number);
-        float *grad = job->logit_grad + (row * s->n + number) * a.m;
+        float *grad = job->call.logit_grad + (row * s->n + number) * a.m;
         float top = max_of_threads(board, largest_logit(a, thread(), threads()));
         double denominator = softmax_denominator(a, top, (float *)(shared + room.tile), board);
         write_softmax_times((float)(-total / denominator), a, top, grad);
         block_barrier();
         /* All the reads of one entry fall to one thread, which adds them in their order. */
         for (uint32_t j = 0; warp() == 0 && j < s->l; j++) {
-            uint32_t i = reads[j].slot / below % a.m;
-            if (is_slot(job, reads[j]) && i % SS_WARP == lane())
-                grad[i] += terms[j];
+            ss_read read = ss_given_read(&job->call, row * s->l + j);
+            uint32_t i = read.slot / below % a.m;
+            if (is_slot(job, read) && i % SS_WARP == lane())
+                grad[i] += over_temperature(job, terms[j]);
         }
     }
 }
 
 DEVICE void backward_row(const ss_device_job *job, size_t row, char *shared) {
-    size_t d = job->shape.d;
-    const ss_read *reads = job->given_reads + row * job->shape.l;
-    if (job->logit_grad)
-        logit_gradients(job, row, reads, shared);
+    size_t d = job->shape.d, length = job->shape.n * job->shape.m;
+    if (ss_is_skipped(&job->call, row)) {
+        FOR_EACH_THREAD (i, job->call.logit_grad ? length : 0)
+            job->call.logit_grad[row * length + i] = 0;
+        return;
+    }
+    if (job->call.logit_grad)
+        logit_gradients(job, row, shared);
     /* An atomic addition is of one float, so here neighbouring threads take single columns. */
-    FOR_EACH_THREAD (i, job->bank_grad ? d : 0) {
-        float g = job->out_grad[row * d + i];
+    FOR_EACH_THREAD (i, job->call.bank_grad ? d : 0) {
+        const ss_read *reads = job->call.reads + row * job->shape.l;
+        float g = job->call.out_grad[row * d + i];
         for (uint32_t j = 0; j < job->shape.l; j++)
             if (is_slot(job, reads[j]))
-                add_to_float(job->bank_grad + reads[j].slot * d + i, reads[j].weight * g);
+                add_to_float(job->call.bank_grad + reads[j].slot * d + i, reads[j].weight * g);
     }
 }
 

@@ -10,8 +10,8 @@ DEVICE void lookup_floor_row(const ss_device_job *job, size_t row) {
     axis all = axis_of(job, row, 0);
     all.m *= (uint32_t)s->n;
     float top = max_of_lanes(largest_logit(all, lane(), SS_WARP), SS_WARP);
-    gathering g = {job->given_reads + row * s->l, top < INFINITY ? (uint32_t)s->l : 0, lane(),
-                   SS_WARP, job->out + row * s->d};
+    gathering g = {job->call.reads + row * s->l, top < INFINITY ? (uint32_t)s->l : 0, lane(),
+                   SS_WARP, job->call.out + row * s->d};
     sum_rows(job, g);
 }
 
@@ -35,13 +35,13 @@ DEVICE void select_floor_row(const ss_device_job *job, size_t row, ss_board *boa
     float top = max_of_threads(board, own);
     sum = join_warps(board, float_sum_of_lanes(sum * ss_exp(own - top), SS_WARP), false);
     if (thread() == 0)
-        job->out[row] = top + logf(sum);
+        job->call.out[row] = top + logf(sum);
 }
 
 /* The probabilities of all slots of two float32 axes, for the dense lookup's matrix product. */
 DEVICE void joint_row(const ss_device_job *job, size_t row) {
     uint32_t m = (uint32_t)job->shape.m;
-    const float *first = (const float *)job->logits + row * 2 * m, *second = first + m;
+    const float *first = (const float *)job->call.logits + row * 2 * m, *second = first + m;
     float top[2], total = 1;
     FOR_UNROLLED (number, 2) {
         float own, sum = sum_exponentials(axis_of(job, row, number), lane(), SS_WARP, &own);
@@ -51,7 +51,7 @@ DEVICE void joint_row(const ss_device_job *job, size_t row) {
     FOR_EACH_LANE (j, m) {
         float p = ss_exp(second[j] - top[1]) / total;
         for (size_t i = 0; i < m; i++)
-            job->out[(row * m + i) * m + j] = p * ss_exp(first[i] - top[0]);
+            job->call.out[(row * m + i) * m + j] = p * ss_exp(first[i] - top[0]);
     }
 }
 

@@ -25,12 +25,11 @@ const char *ss_device_copy(void *to, const void *from, size_t bytes);
 const char *ss_device_time(const char *(*work)(void *), void *state, double *ns);
 
 const char *ss_kernel_name(ss_kernel kernel);
-/* False if the variant has no kernel. */
-bool ss_kernel_of(const ss_variant *variant, ss_kernel *kernel);
 /* Its shared_bytes may be more than a device has. */
 ss_launch ss_launch_of(ss_kernel kernel, const ss_shape *s, size_t batch);
-/* Fills in the plan's part of the job, and queues the kernel. */
-ss_status ss_queue_kernel(ss_lookup *plan, ss_kernel kernel, ss_device_job job, void *stream);
+/* The job is one that ss_check_job has passed, or that ss_plain_job began. */
+ss_status ss_queue_kernel(ss_lookup *plan, ss_kernel kernel, const ss_selection *call,
+                          void *stream);
 
 #ifdef __cplusplus
 }

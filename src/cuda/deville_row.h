@@ -5,8 +5,7 @@
 #include "gather.h"
 #include "strata_walk.h"
 
-/* Leaves the last stage's picks in the beam, and returns their number: 0 if a logit is invalid. An
- * even stage thins an axis, and an odd one the candidates; the first axis has no candidates. */
+/* Leaves the last stage's picks in the beam, and returns their number: 0 if a logit is invalid. */
 DEVICE uint32_t run_stages(const ss_device_job *job, size_t row, char *shared) {
     const ss_shape *s = &job->shape;
     ss_deville_room room = ss_room_of_deville(s, threads());
@@ -20,50 +19,58 @@ DEVICE uint32_t run_stages(const ss_device_job *job, size_t row, char *shared) {
     l.heavy_ends = (uint32_t *)(shared + room.heavy_ends);
     l.blocks.sum = (uint32_t *)(shared + room.sums), l.blocks.top = (float *)(shared + room.tops);
     l.blocks.heavy = (uint8_t *)(shared + room.heavy);
-    uint32_t size = l.from.each;
-    for (uint32_t number = 0; number < 2 * s->n; number += number ? 1 : 2) {
-        bool candidates = number % 2;
-        l.from.logits = axis_of(job, row, number / 2);
+    SS_FOR_EACH_STAGE (at, s) {
+        bool candidates = at.of_candidates;
+        l.from.logits = axis_of(job, row, at.axis);
         if (candidates)
-            l.from.logits.logits = NULL, l.from.logits.m = size * l.from.each;
-        l.k = (uint32_t)ss_min(candidates ? ss_keep_after(s, number / 2) : s->k, l.from.logits.m);
+            l.from.logits.logits = NULL, l.from.logits.m = (uint32_t)at.n;
+        l.k = (uint32_t)ss_min(at.k, at.n);
         l.blocks.count = (uint32_t)ss_blocks_of(l.from.logits.m);
         l.run = (l.blocks.count + threads() - 1) / threads();
         if (!survey_stage(&l.from, l.blocks, l.board))
             return 0;
+        if (!candidates && thread() == 0)
+            l.board->log_unit += ss_frame_log_unit(l.from.frame);
         settle(&l);
-        tosses t = {candidates ? kept
-                    : number   ? picks
-                               : beam,
+        tosses t = {candidates      ? kept
+                    : at.makes_beam ? beam
+                                    : picks,
                     (ss_read *)(shared + room.others),
                     (uint64_t *)(shared + room.points),
-                    job->seed,
-                    job->first_row + row,
-                    number};
+                    job->call.seed,
+                    ss_stream_of(&job->call, row),
+                    (uint32_t)at.number};
         walk(&l, t);
         if (!candidates)
             continue;
-        size = l.k;
-        FOR_EACH_THREAD (j, size)
+        FOR_EACH_THREAD (j, l.k)
             kept[j].slot = slot_of_candidate(s, beam, picks, kept[j].slot);
         block_barrier();
-        FOR_EACH_THREAD (j, size)
+        FOR_EACH_THREAD (j, l.k)
             beam[j] = kept[j];
     }
-    return size;
+    return (uint32_t)s->last_beam;
 }
 
 DEVICE void deville_row(const ss_device_job *job, size_t row, char *shared) {
     ss_board *board = (ss_board *)shared;
     ss_read *beam = (ss_read *)(shared + ss_room_of_deville(&job->shape, threads()).beam);
+    if (ss_is_skipped(&job->call, row)) {
+        write_row(job, row, beam, 0, thread(), threads());
+        return;
+    }
+    if (thread() == 0)
+        board->log_unit = 0;
     uint32_t size = run_stages(job, row, shared);
     block_barrier();
-    if (thread() == 0)
-        board->counts[0] = count_picks(beam, size, &board->scale);
+    if (thread() == 0) {
+        board->counts[0] = count_picks(beam, size, &board->total);
+        write_log_sum_exp(job, row, board->total, board->log_unit);
+    }
     block_barrier();
     uint32_t count = board->counts[0];
     FOR_EACH_THREAD (j, count)
-        beam[j].weight = (float)(beam[j].weight * board->scale);
+        beam[j].weight = (float)(beam[j].weight * (1 / board->total));
     block_barrier();
     write_row(job, row, beam, count, thread(), threads());
 }

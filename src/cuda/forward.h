@@ -2,8 +2,25 @@
 #include "gather.h"
 #include "thin.h"
 
+/* False if a logit is invalid. */
+DEVICE bool exponentiate(axis logits, float *a, double *log_unit) {
+    float top = -INFINITY, x[IN_FLIGHT];
+    for (uint32_t first = lane(); first < logits.m; first += IN_FLIGHT * SS_WARP) {
+        load_logits(logits, first, SS_WARP, x), top = largest_of(x, top);
+        FOR_UNROLLED (u, IN_FLIGHT)
+            if (first + u * SS_WARP < logits.m)
+                a[first + u * SS_WARP] = x[u];
+    }
+    top = max_of_lanes(top, SS_WARP);
+    FOR_EACH_LANE (i, logits.m)
+        a[i] = ss_exp(a[i] - top);
+    *log_unit += top;
+    return fabsf(top) < INFINITY;
+}
+
 /* Leaves the last stage's picks in `beam`, and returns their number: 0 if a logit is invalid. */
-DEVICE uint32_t choose_beam(ss_kernel kernel, const ss_device_job *job, size_t row, char *shared) {
+DEVICE uint32_t choose_beam(ss_kernel kernel, const ss_device_job *job, size_t row, char *shared,
+                            double *log_unit) {
     const ss_shape *shape = &job->shape;
     ss_warp_room room = ss_room_of_warp(kernel, shape);
     ss_read *beam = (ss_read *)shared, *picks = (ss_read *)(shared + room.picks),
@@ -12,39 +29,25 @@ DEVICE uint32_t choose_beam(ss_kernel kernel, const ss_device_job *job, size_t r
                (uint32_t *)(shared + room.counts),
                (double *)(shared + room.doubles),
                (ss_level *)(shared + room.levels),
-               job->seed,
-               job->first_row + row,
+               job->call.seed,
+               ss_stream_of(&job->call, row),
                0,
                0,
                0};
-    uint32_t m = (uint32_t)shape->m, each = (uint32_t)shape->picks, size = 1;
+    uint32_t each = (uint32_t)shape->picks;
     if (lane() == 0)
         beam[0].slot = 0, beam[0].weight = 1;
-    for (size_t number = 0; number < shape->n; number++) {
-        float top = -INFINITY, x[IN_FLIGHT];
-        for (uint32_t first = lane(); first < m; first += IN_FLIGHT * SS_WARP) {
-            load_logits(axis_of(job, row, number), first, SS_WARP, x), top = largest_of(x, top);
-            FOR_UNROLLED (u, IN_FLIGHT)
-                if (first + u * SS_WARP < m)
-                    s.a[first + u * SS_WARP] = x[u];
-        }
-        top = max_of_lanes(top, SS_WARP);
-        if (!(fabsf(top) < INFINITY))
+    SS_FOR_EACH_STAGE (at, shape) {
+        s.number = at.number, s.n = (uint32_t)at.n, s.k = (uint32_t)at.k;
+        if (at.of_candidates)
+            FOR_EACH_LANE (i, s.n)
+                s.a[i] = ss_flush(beam[i / each].weight * picks[i % each].weight);
+        else if (!exponentiate(axis_of(job, row, at.axis), s.a, log_unit))
             return 0;
-        FOR_EACH_LANE (i, m)
-            s.a[i] = ss_exp(s.a[i] - top);
-        bool opening = number == 0 && shape->n > 1;
-        s.number = 2 * number, s.n = m, s.k = (uint32_t)shape->k;
-        thin(kernel, &s, opening ? beam : picks);
-        if (opening) {
-            size = each;
+        thin(kernel, &s, at.of_candidates ? kept : at.makes_beam ? beam : picks);
+        if (!at.of_candidates)
             continue;
-        }
-        s.number++, s.n = size * each, s.k = (uint32_t)ss_keep_after(shape, number);
-        FOR_EACH_LANE (i, s.n)
-            s.a[i] = ss_flush(beam[i / each].weight * picks[i % each].weight);
-        thin(kernel, &s, kept);
-        size = (uint32_t)ss_min(s.k, s.n);
+        uint32_t size = (uint32_t)ss_min(s.k, s.n);
         FOR_EACH_LANE (j, size)
             kept[j].slot = slot_of_candidate(shape, beam, picks, kept[j].slot);
         warp_barrier();
@@ -52,16 +55,21 @@ DEVICE uint32_t choose_beam(ss_kernel kernel, const ss_device_job *job, size_t r
             beam[j] = kept[j];
         warp_barrier();
     }
-    return size;
+    return (uint32_t)shape->last_beam;
 }
 
 DEVICE void forward_row(ss_kernel kernel, const ss_device_job *job, size_t row, char *shared) {
     ss_read *beam = (ss_read *)shared;
-    double scale;
-    uint32_t count = count_picks(beam, choose_beam(kernel, job, row, shared), &scale);
-    warp_barrier();
-    FOR_EACH_LANE (j, count)
-        beam[j].weight = (float)(beam[j].weight * scale);
-    warp_barrier();
+    uint32_t count = 0;
+    if (!ss_is_skipped(&job->call, row)) {
+        double total, log_unit = 0;
+        count = count_picks(beam, choose_beam(kernel, job, row, shared, &log_unit), &total);
+        if (lane() == 0)
+            write_log_sum_exp(job, row, total, log_unit);
+        warp_barrier();
+        FOR_EACH_LANE (j, count)
+            beam[j].weight = (float)(beam[j].weight * (1 / total));
+        warp_barrier();
+    }
     write_row(job, row, beam, count, lane(), SS_WARP);
 }

@@ -17,7 +17,7 @@ DEVICE void add_quads(ss_bank_type type, const ss_device_job *job, gathering g, 
     quad rows[IN_FLIGHT];
     FOR_UNROLLED (u, width) {
         size_t slot = g.reads[first + u < g.count ? first + u : g.count - 1].slot;
-        load_quad(type, job->bank, slot * (uint32_t)(job->shape.d / 4) + column, &rows[u]);
+        load_quad(type, job->call.bank, slot * (uint32_t)(job->shape.d / 4) + column, &rows[u]);
     }
     FOR_UNROLLED (u, width) {
         bool counts = width == IN_FLIGHT || first + u < g.count;
@@ -46,7 +46,7 @@ DEVICE void sum_singly(ss_bank_type type, const ss_device_job *job, gathering g)
         for (uint32_t j = 0; j < g.count; j += IN_FLIGHT) {
             uint32_t bits[IN_FLIGHT];
             FOR_UNROLLED (u, IN_FLIGHT)
-                bits[u] = load_bits(type, job->bank,
+                bits[u] = load_bits(type, job->call.bank,
                                     g.reads[j + u < g.count ? j + u : j].slot * d + column);
             FOR_UNROLLED (u, IN_FLIGHT)
                 if (j + u < g.count)
@@ -63,30 +63,47 @@ DEVICE void sum_rows(const ss_device_job *job, gathering g) {
         BY_TYPE(job->bank_type, sum_singly, job, g);
 }
 
-/* Returns the number of picks before the padding, and sets what makes their weights sum to 1. */
-DEVICE uint32_t count_picks(const ss_read *beam, uint32_t size, double *scale) {
+/* Returns the number of picks before the padding, and sets the sum of their weights. */
+DEVICE uint32_t count_picks(const ss_read *beam, uint32_t size, double *total) {
     uint32_t count = 0;
-    double total = 0;
+    double sum = 0;
     for (; count < size && beam[count].slot != SS_NO_SLOT; count++)
-        total += beam[count].weight;
-    *scale = count ? 1 / total : 0;
+        sum += beam[count].weight;
+    *total = sum;
     return count;
 }
 
-/* No reads mean invalid logits. A kernel cannot say so, but it can give NaN. */
+DEVICE void write_log_sum_exp(const ss_device_job *job, size_t row, double total, double log_unit) {
+    if (job->call.log_sum_exp)
+        job->call.log_sum_exp[row] = total > 0 ? (float)(log(total) + log_unit) : NAN;
+}
+
+/* A row with no reads was skipped, and gives zeros, or has invalid logits. A kernel cannot say so,
+ * but it can give NaN. */
 DEVICE void write_row(const ss_device_job *job, size_t row, const ss_read *reads, uint32_t count,
                       uint32_t me, uint32_t workers) {
-    for (uint32_t j = me; job->reads && j < job->shape.l; j += workers) {
-        ss_read none = {SS_NO_SLOT, count || job->out ? 0 : NAN};
-        job->reads[row * job->shape.l + j] = j < count ? reads[j] : none;
+    const ss_selection *call = &job->call;
+    bool skipped = ss_is_skipped(call, row);
+    float nothing = count || skipped ? 0 : NAN;
+    for (uint32_t j = me; j < job->shape.l; j += workers) {
+        size_t at = row * job->shape.l + j;
+        ss_read none = {SS_NO_SLOT, call->out ? 0 : nothing};
+        if (call->reads)
+            call->reads[at] = j < count ? reads[j] : none;
+        if (call->slots) {
+            call->slots[at] = count ? reads[j < count ? j : 0].slot : 0;
+            call->weights[at] = j < count ? reads[j].weight : nothing;
+        }
     }
-    if (!job->out)
+    if (skipped && me == 0 && call->log_sum_exp)
+        call->log_sum_exp[row] = 0;
+    if (!call->out)
         return;
-    gathering g = {reads, count, me, workers, job->out + row * job->shape.d};
+    gathering g = {reads, count, me, workers, call->out + row * job->shape.d};
     if (count)
         sum_rows(job, g);
     for (uint32_t i = me; !count && i < job->shape.d; i += workers)
-        g.out[i] = NAN;
+        g.out[i] = nothing;
 }
 
 /* Turns a kept candidate's number into its slot. */

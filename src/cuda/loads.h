@@ -28,12 +28,12 @@ typedef struct axis {
     const void *logits;
     ss_bank_type type;
     uint32_t m;
+    float temperature;
 } axis;
 
 DEVICE axis axis_of(const ss_device_job *job, size_t row, size_t number) {
-    size_t at = (row * job->shape.n + number) * job->shape.m;
-    axis a = {(const char *)job->logits + at * ss_bank_type_size(job->logit_type), job->logit_type,
-              (uint32_t)job->shape.m};
+    axis a = {ss_axis_logits(&job->call, row, number), job->call.logit_type, (uint32_t)job->shape.m,
+              job->temperature};
     return a;
 }
 
@@ -46,9 +46,12 @@ DEVICE void load_typed_logits(ss_bank_type type, axis a, uint32_t first, uint32_
         x[u] = first + u * stride < a.m ? widen(type, bits[u]) : -INFINITY;
 }
 
-/* Those past the end are -inf. */
+/* Over the temperature. Those past the end are -inf. */
 DEVICE void load_logits(axis a, uint32_t first, uint32_t stride, float x[IN_FLIGHT]) {
     BY_TYPE(a.type, load_typed_logits, a, first, stride, x);
+    if (a.temperature != 1)
+        FOR_UNROLLED (u, IN_FLIGHT)
+            x[u] /= a.temperature;
 }
 
 /* A NaN counts as +inf, so a largest logit that is not finite means invalid logits. */
@@ -78,7 +81,7 @@ typedef struct __attribute__((aligned(8))) four_halves {
 /* Whether the bank's rows, and those of floats beside them, can be taken four entries at a time. */
 DEVICE bool suits_quads(const ss_device_job *job, const float *floats) {
     return job->shape.d % 4 == 0 && (uintptr_t)floats % sizeof(four_floats) == 0 &&
-           (uintptr_t)job->bank % (4 * ss_bank_type_size(job->bank_type)) == 0;
+           (uintptr_t)job->call.bank % (4 * ss_bank_type_size(job->bank_type)) == 0;
 }
 
 /* Four entries of a bank as they lie, so that loading them waits for nothing. */

@@ -47,7 +47,7 @@ typedef struct ss_board {
     uint64_t lengths[SS_MOST_WARPS];
     uint32_t counts[SS_MOST_WARPS];
     float parts[SS_MOST_WARPS];
-    double scale;
+    double total, log_unit;
 } ss_board;
 
 typedef struct ss_deville_room {

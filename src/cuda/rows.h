@@ -9,7 +9,8 @@
 DEVICE void run_rows(ss_kernel kernel, const ss_device_job *job, size_t block, size_t blocks,
                      char *shared) {
     if (kernel < SS_KERNEL_DEVILLE) {
-        for (size_t row = block * warps() + warp(); row < job->batch; row += blocks * warps()) {
+        for (size_t row = block * warps() + warp(); row < job->call.batch;
+             row += blocks * warps()) {
             if (kernel == SS_KERNEL_LOOKUP_FLOOR)
                 lookup_floor_row(job, row);
             else if (kernel == SS_KERNEL_JOINT)
@@ -21,7 +22,7 @@ DEVICE void run_rows(ss_kernel kernel, const ss_device_job *job, size_t block, s
         }
         return;
     }
-    for (size_t row = block; row < job->batch; row += blocks) {
+    for (size_t row = block; row < job->call.batch; row += blocks) {
         if (kernel == SS_KERNEL_DEVILLE)
             deville_row(job, row, shared);
         else if (kernel == SS_KERNEL_BACKWARD)

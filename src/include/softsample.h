@@ -2,7 +2,8 @@
  *
  * Functions that can fail return ss_status. None prints or exits. The only global state is a pool
  * of helper threads, which starts at the first threaded call, and again after a fork. A handle
- * belongs to one thread at a time. Every destroy function accepts NULL. */
+ * belongs to one thread at a time. Every destroy function accepts NULL. No result depends on the
+ * caller's floating-point mode, and every function leaves that mode as it was. */
 #ifndef SOFTSAMPLE_H
 #define SOFTSAMPLE_H
 
@@ -25,13 +26,23 @@ typedef enum ss_status {
     SS_EMPTY,          /* a draw from weights that are all zero */
     SS_UNSUPPORTED,    /* not on this processor, or not in this build */
     SS_BROKEN_VARIANT, /* a variant broke one of its promises */
-    SS_DEVICE_ERROR    /* a CUDA call failed */
+    SS_DEVICE_ERROR,   /* a CUDA call failed */
+    SS_CANCELLED       /* by ss_comparison_cancel */
 } ss_status;
 
 const char *ss_status_text(ss_status status);
 const char *ss_version(void);
 /* OMP_NUM_THREADS, or else the cores that this process may use, within its container's quota. */
 size_t ss_default_threads(void);
+
+/* For a binding that converts numbers itself. Between the two calls this thread rounds to nearest,
+ * keeps subnormals and traps nothing, as it does inside the library. */
+typedef struct ss_float_mode {
+    uint64_t saved[16]; /* private */
+} ss_float_mode;
+
+void ss_enter_default_float_mode(ss_float_mode *callers);
+void ss_restore_float_mode(const ss_float_mode *callers);
 
 /* The elements of a bank, of logits or of values. */
 typedef enum ss_bank_type { SS_FLOAT32, SS_FLOAT16, SS_BFLOAT16, SS_FLOAT64 } ss_bank_type;
@@ -154,6 +165,9 @@ ss_status ss_comparison_create(const ss_variant *const *variants, size_t count, 
 /* Before the first vector. The bank (n, d) is not copied. */
 ss_status ss_comparison_set_bank(ss_comparison *c, const float *bank, size_t d);
 ss_status ss_comparison_add(ss_comparison *c, const double *values, ss_input input, size_t threads);
+/* Any thread, or a signal handler, may call this. The add in progress and every later one then end
+ * with SS_CANCELLED, and nothing counts as measured. */
+void ss_comparison_cancel(ss_comparison *c);
 /* Of the variant at that place in the list; NaN if it was not measured. */
 double ss_comparison_value(const ss_comparison *c, size_t variant, ss_quantity quantity);
 /* "unbiased", "biased" or "inconclusive". */
@@ -178,7 +192,7 @@ double ss_flexle_total(const ss_flexle *f); /* the exact sum, rounded once; may 
 ss_status ss_flexle_draw(ss_flexle *f, ss_rng *rng, size_t count, size_t *indices);
 void ss_flexle_destroy(ss_flexle *f);
 
-/* ---- The memory lookup ---- */
+/* ---- Selection, and the memory lookup ---- */
 
 typedef enum ss_backend {
     SS_BACKEND_AUTO,
@@ -187,8 +201,8 @@ typedef enum ss_backend {
     SS_BACKEND_AVX512
 } ss_backend;
 
-/* One bank row that a lookup read. A row's L reads ascend by slot; unused ones come last, with
- * slot SS_NO_SLOT and weight 0. */
+/* One pick, and so one bank row that a lookup reads. A row's L reads ascend by slot; unused ones
+ * come last, with slot SS_NO_SLOT and weight 0. */
 typedef struct ss_read {
     uint32_t slot;
     float weight;
@@ -199,7 +213,11 @@ typedef struct ss_read {
 /* Arrays are row-major: logits (batch, N, M), bank (M^N, D), out (batch, D), reads (batch, L). */
 typedef struct ss_lookup ss_lookup;
 
-/* Starts with a float32 bank, one thread and the fastest back end. */
+/* Keeps k of the M^N slots of N softmaxes, with no bank. The variant to use is "deville". Either
+ * kind of handle starts with one thread and the fastest back end. */
+ss_status ss_select_create(const ss_variant *variant, size_t n, size_t m, size_t k,
+                           ss_lookup **out);
+/* Keeps K entries of each axis and L slots, of a bank that is float32 unless told otherwise. */
 ss_status ss_lookup_create(const ss_variant *variant, size_t n, size_t m, size_t d, size_t k,
                            size_t l, ss_lookup **out);
 ss_status ss_lookup_set_bank_type(ss_lookup *lookup, ss_bank_type type);
@@ -207,7 +225,47 @@ ss_status ss_lookup_set_threads(ss_lookup *lookup, size_t threads);
 ss_status ss_lookup_set_backend(ss_lookup *lookup, ss_backend backend);
 ss_backend ss_lookup_backend(const ss_lookup *lookup); /* the one in use, never AUTO */
 
-/* Row r draws from stream first_row + r of the seed. `reads` may be NULL. */
+/* One call on a batch. Zero it, and set `size`, `temperature` and what you use. Later versions add
+ * fields only at the end. */
+typedef struct ss_selection {
+    size_t size;        /* sizeof(ss_selection) */
+    double temperature; /* divides the logits: in float32, unless they are float64 */
+    const void *logits;
+    ss_bank_type logit_type;
+    size_t batch;
+    /* In elements. An axis's M logits lie side by side, and 0 means that so do the axes or rows. */
+    ptrdiff_t axis_stride, row_stride;
+    /* Unless sequence_rows is 0, rows come in sequences of so many, which begin this far apart. */
+    size_t sequence_rows;
+    ptrdiff_t sequence_stride;
+    /* A byte for each row, or NULL. A row with 0 is not read. It keeps its number, and has no
+     * picks; its slots, output, log-sum-exp and gradient are 0. */
+    const uint8_t *where;
+    /* Row r draws from stream first_row + r, or from first_row + row_numbers[r] if those are given.
+     */
+    uint64_t seed, first_row;
+    const int64_t *row_numbers;
+
+    /* The results. Any may be NULL, and none has strides. */
+    ss_read *reads;
+    int64_t *slots;     /* with `weights`, the reads as a gather takes them: an unused place */
+    float *weights;     /* repeats the row's first slot, with the weight 0 */
+    float *log_sum_exp; /* (batch), of the logits over the temperature, summed over the axes */
+    const void *bank;
+    float *out; /* the weighted sum of the bank's rows */
+
+    /* The loss's gradients for the results. Give out_grad or weight_grad, not both. */
+    const float *weight_grad, *log_sum_exp_grad, *out_grad;
+    float *logit_grad; /* (batch, N, M), which is written */
+    float *bank_grad;  /* (M^N, D), which is added to at the slots read */
+} ss_selection;
+
+ss_status ss_select(ss_lookup *lookup, const ss_selection *selection);
+/* Takes the selection as ss_select left it, with gradients. The picks come from `reads`, which
+ * out_grad needs, or else from `slots` and `weights`, where the weight 0 marks an unused place. */
+ss_status ss_select_backward(ss_lookup *lookup, const ss_selection *selection);
+
+/* Shorter ways to call those two. Row r draws from stream first_row + r. `reads` may be NULL. */
 ss_status ss_lookup_forward(ss_lookup *lookup, const float *logits, size_t batch, const void *bank,
                             uint64_t seed, uint64_t first_row, float *out, ss_read *reads);
 /* The exact softmax-weighted sum of the whole bank. OpenBLAS sets its own number of threads. */
@@ -228,12 +286,9 @@ ss_status ss_lookup_backward_typed(ss_lookup *lookup, const void *logits, ss_ban
 /* The bank's gradient as sparse rows (batch, L, D): one for each read. */
 ss_status ss_lookup_sparse_grad(ss_lookup *lookup, size_t batch, const ss_read *reads,
                                 const float *out_grad, float *rows);
-/* Exactly the reads that ss_lookup_forward makes of the same values, with no bank; D plays no part.
- * With N = 1 and K = L it keeps L of M logits. The variant to use is "deville". */
+/* Exactly the reads that ss_lookup_forward makes of the same values, with no bank. */
 ss_status ss_lookup_select(ss_lookup *lookup, const void *logits, ss_bank_type logit_type,
                            size_t batch, uint64_t seed, uint64_t first_row, ss_read *reads);
-/* The same reads as two arrays (batch, L) that a gather takes as they are: an unused place repeats
- * the row's first slot, with the weight 0. */
 ss_status ss_lookup_select_arrays(ss_lookup *lookup, const void *logits, ss_bank_type logit_type,
                                   size_t batch, uint64_t seed, uint64_t first_row, int64_t *slots,
                                   float *weights);
@@ -245,7 +300,7 @@ ss_status ss_lookup_select_backward(ss_lookup *lookup, const void *logits, ss_ba
 const char *ss_lookup_error(const ss_lookup *lookup);
 void ss_lookup_destroy(ss_lookup *lookup);
 
-/* ---- The lookup on a CUDA device ---- */
+/* ---- Selection and the lookup on a CUDA device ---- */
 
 /* NULL once a kernel has loaded on the current device, or else the reason why not. */
 const char *ss_cuda_unavailable(void);
@@ -254,7 +309,10 @@ const char *ss_cuda_unavailable(void);
 const char *ss_cuda_use_device(int number);
 
 /* As above, with device pointers and a cudaStream_t (NULL for the default stream). The calls
- * return once the kernel is queued. A row with invalid logits gives NaN outputs and no reads. */
+ * return once the kernel is queued. A row with invalid logits has no reads, and its output, its
+ * log-sum-exp and its `weights` are NaN. */
+ss_status ss_select_cuda(ss_lookup *lookup, const ss_selection *selection, void *stream);
+ss_status ss_select_backward_cuda(ss_lookup *lookup, const ss_selection *selection, void *stream);
 ss_status ss_lookup_forward_cuda(ss_lookup *lookup, const float *logits, size_t batch,
                                  const void *bank, uint64_t seed, uint64_t first_row, float *out,
                                  ss_read *reads, void *stream);

@@ -27,6 +27,13 @@ SS_INLINE vint reduce_rows(reduction how, const vint x[LANES]) {
     return quads[0];
 }
 
+/* Lane r of column[c] is rows[r][at + c]. */
+SS_INLINE void four_columns_of_rows(const float *const rows[LANES], size_t at, vfloat column[4]) {
+    for (size_t i = 0; i < 4; i++)
+        column[i] = load_scattered_quads(rows + i, 4, at);
+    transpose_quads((vint *)column);
+}
+
 /* Lane r of column[c] is table[r * pitch + c]. */
 SS_INLINE void four_columns(const void *table, size_t pitch, vint column[4]) {
     for (size_t i = 0; i < 4; i++)

@@ -1,107 +1,11 @@
-/* Vector loops over rows of the bank: the weighted sum, the gatherer, and the floor. */
+/* The lookup in vectors: selection by the variant's route, and the gatherer behind it. */
+#include "select/batch.h"
+#include "select/walk.h"
 #include "slices.h"
-
-/* Sums `vectors` vectors of each row in registers. */
-SS_INLINE void sum_strip(const ss_bank *bank, ss_bank_type type, const bundle *b, size_t at,
-                         size_t vectors) {
-    size_t size = ss_bank_type_size(type), pitch = bank->d * size;
-    const char *strip = (const char *)bank->rows + at * size;
-    vfloat sum[8] = {0};
-    for (size_t v = 0; b->carry && v < vectors; v++)
-        sum[v] = load(b->carry + at + v * LANES);
-    for (size_t j = 0; j < b->count; j++) {
-        vfloat weight = splat(b->reads[j].weight);
-        for (size_t byte = 0; b->ahead && byte < vectors * LANES * size; byte += LINE_BYTES)
-            __builtin_prefetch(strip + b->ahead[j].slot * pitch + byte);
-        for (size_t v = 0; v < vectors; v++)
-            sum[v] =
-                fused(weight, load_bank(strip + b->reads[j].slot * pitch, type, v * LANES), sum[v]);
-    }
-    store_sums(b->out + at, sum, vectors, b->streaming);
-}
-
-SS_INLINE void sum_typed(ss_bank bank, ss_bank_type type, bundle b, size_t at, size_t end) {
-    for (; at + (size_t)8 * LANES <= end; at += (size_t)8 * LANES)
-        sum_strip(&bank, type, &b, at, 8);
-    for (; at + SLICE_FLOATS <= end; at += SLICE_FLOATS)
-        sum_strip(&bank, type, &b, at, SLICE_FLOATS / LANES);
-    for (; at + LANES <= end; at += LANES)
-        sum_strip(&bank, type, &b, at, 1);
-    for (; at < end; at++) {
-        float sum = b.carry ? b.carry[at] : 0;
-        for (const ss_read *r = b.reads; r < b.reads + b.count; r++)
-            sum = fmaf(r->weight, ss_bank_value(bank.rows, type, r->slot * bank.d + at), sum);
-        b.out[at] = sum;
-    }
-}
-
-/* A row that does not start a cache line, as in NumPy's arrays, ends in one that no strip fetches.
- */
-SS_INLINE void fetch_row_ends(const ss_bank *bank, const bundle *b) {
-    size_t pitch = bank->d * ss_bank_type_size(bank->type);
-    for (size_t j = 0; ((uintptr_t)bank->rows | pitch) % LINE_BYTES && j < b->count; j++)
-        __builtin_prefetch((const char *)bank->rows + b->ahead[j].slot * pitch + pitch - 1);
-}
-
-SS_INLINE void sum_columns(const ss_bank *bank, const bundle *b, size_t at, size_t end) {
-    if (b->ahead && end == bank->d)
-        fetch_row_ends(bank, b);
-    if (bank->type == SS_FLOAT32)
-        sum_typed(*bank, SS_FLOAT32, *b, at, end);
-    else if (bank->type == SS_FLOAT16)
-        sum_typed(*bank, SS_FLOAT16, *b, at, end);
-    else if (bank->type == SS_BFLOAT16)
-        sum_typed(*bank, SS_BFLOAT16, *b, at, end);
-    else
-        sum_typed(*bank, SS_FLOAT64, *b, at, end);
-}
-
-SS_INLINE size_t used_reads(const ss_read *reads, size_t l) {
-    while (l > 0 && reads[l - 1].slot == SS_NO_SLOT)
-        l--;
-    return l;
-}
-
-/* Of about equal size. */
-SS_INLINE size_t bundle_reads(size_t l, size_t d, size_t most) {
-    size_t bundles = d <= MOST_CARRIED ? (l + most - 1) / most : 1;
-    return (l + bundles - 1) / bundles;
-}
-
-/* Sums one lookup, `size` reads at a time, and fetches the reads `lead` places on, if they come
- * before `end`. */
-SS_INLINE void sum_lookup(const ss_bank *bank, const ss_read *reads, size_t l, size_t size,
-                          size_t lead, const ss_read *end, float *out, bool streaming) {
-    _Alignas(64) float carried[MOST_CARRIED];
-    size_t done = 0;
-    do {
-        size_t count = ss_min(size, l - done);
-        bool last = done + count == l, fetch = lead && lead + done + count <= (size_t)(end - reads);
-        bundle b = {reads + done,
-                    fetch ? reads + done + lead : NULL,
-                    count,
-                    done ? carried : NULL,
-                    last ? out : carried,
-                    last && streaming};
-        sum_columns(bank, &b, 0, bank->d);
-    } while ((done += size) < l);
-}
 
 void ISA_SYMBOL(gather)(const ss_bank *bank, const ss_read *reads, size_t l, float *out) {
     size_t size = bundle_reads(l, bank->d, FEW_READS), used = used_reads(reads, l);
     sum_lookup(bank, reads, used, size, size, reads + used, out, false);
-}
-
-gatherer ISA_SYMBOL(gatherer_for)(const ss_shape *s, ss_worker *w, const ss_forward_job *job,
-                                  size_t begin, size_t most_bundled, float carried[MOST_CARRIED]) {
-    return (gatherer){.bank = job->bank,
-                      .ring = w->reads,
-                      .outputs = job->out ? job->out + begin * s->d : NULL,
-                      .l = s->l,
-                      .bundle_reads = bundle_reads(s->l, s->d, most_bundled),
-                      .at = s->d,
-                      .carried = carried,
-                      .streaming = job->streaming && can_stream(job->out, s->d)};
 }
 
 SS_INLINE void take_bundle(gatherer *p) {
@@ -113,7 +17,7 @@ SS_INLINE void take_bundle(gatherer *p) {
     b->ahead =
         p->left ? b->reads + ss_min(b->count, p->left) : reads_of(p, ss_min(p->row, p->ready - 1));
     b->ahead = p->lead ? b->reads + p->lead : b->ahead;
-    b->out = p->left ? p->carried : p->outputs + (p->row - 1) * p->bank.d;
+    b->out = p->left ? p->carried : p->outputs[(p->row - 1) % SS_RING_ROWS];
     b->streaming = p->streaming && !p->left;
     p->at = 0, p->quick_end = p->quick && b->count == QUICK_READS ? p->bank.d : 0;
     for (size_t j = 0; p->quick_end && j < QUICK_READS; j++) {
@@ -145,31 +49,59 @@ void ISA_SYMBOL(gather_due)(gatherer *p) {
     }
 }
 
-void ISA_SYMBOL(gather_until)(gatherer *p, size_t row) {
+/* Finishes the lookups before `row`. */
+static void gather_until(gatherer *p, size_t row) {
     if (p->at < p->bank.d)
         sum_until(p, p->bank.d);
     while (p->left || p->row < row)
         take_bundle(p), sum_until(p, p->bank.d);
 }
 
-float ISA_SYMBOL(floor)(const ss_forward_job *job, size_t logits_per_row, size_t l,
-                        ss_floor_setting how, size_t begin, size_t end) {
-    size_t d = job->bank.d, size = bundle_reads(l, d, how.most_bundled),
-           rows_ahead = (how.lead + l - 1) / l;
-    bool streaming = job->streaming && can_stream(job->out, d);
-    vfloat top = splat(-INFINITY);
-    for (size_t row = begin; row < end; row++) {
-        const float *logits = (const float *)job->logits + row * logits_per_row;
-        size_t soon = row + rows_ahead < end ? rows_ahead : 0, i = 0;
-        for (; i + LANES <= logits_per_row; i += LANES) {
-            if (how.lead)
-                __builtin_prefetch(logits + soon * logits_per_row + i, 0, 2);
-            top = larger(top, load(logits + i));
-        }
-        top = larger(top, load_some(logits + i, logits_per_row - i, -INFINITY));
-        sum_lookup(&job->bank, job->reads + row * l, l, size, how.lead, job->reads + end * l,
-                   job->out + row * d, streaming);
+/* The gatherer is paced so that a group's steps just sum the group before. */
+static void set_pace(gatherer *p, size_t steps_a_row) {
+    p->bundle_reads = bundle_reads(p->l, p->bank.d, FEW_READS);
+    size_t bundles = (p->l + p->bundle_reads - 1) / p->bundle_reads;
+    size_t slices = bundles * ((p->bank.d + SLICE_FLOATS - 1) / SLICE_FLOATS);
+    p->quick = p->bank.type == SS_FLOAT32 && p->l == QUICK_READS && p->bank.d % SLICE_FLOATS == 0 &&
+               slices <= steps_a_row;
+    p->share = p->quick ? WHOLE_SLICE : slices * WHOLE_SLICE / steps_a_row;
+}
+
+/* Summed without a break, many short rows go quickest side by side, but fewer long ones. */
+static void set_no_pace(gatherer *p) {
+    bool short_rows = p->bank.d * ss_bank_type_size(p->bank.type) <= 1024;
+    p->bundle_reads = bundle_reads(p->l, p->bank.d, short_rows ? 64 : 16), p->lead = SS_MOST_LEAD;
+}
+
+ss_status ISA_SYMBOL(lookup_rows)(const ss_lookup *plan, ss_worker *w, const ss_selection *job,
+                                  size_t begin, size_t end) {
+    const ss_route *route = &plan->route;
+    if (!route->choose_group || end - begin < route->fewest_rows)
+        return ss_lookup_rows(plan, w, job, begin, end);
+    size_t d = plan->shape.d;
+    _Alignas(64) float carried[MOST_CARRIED];
+    float *outputs[SS_RING_ROWS];
+    gatherer p = {.bank = ss_bank_of(plan, job->bank),
+                  .ring = w->reads,
+                  .outputs = outputs,
+                  .l = plan->shape.l,
+                  .at = d,
+                  .carried = carried,
+                  .streaming = ss_is_worth_streaming(job->batch * d) && can_stream(job->out, d)};
+    route->gather_steps ? set_pace(&p, route->gather_steps) : set_no_pace(&p);
+    /* Rows that may still wait after a group. The last always does, to fetch the next one's. */
+    size_t lag = route->gather_steps ? route->group_rows + SS_MOST_GROUP_ROWS / 2 : 1;
+    ss_walk walk;
+    ss_walk_begin(&walk, plan, w, job, begin, end);
+    walk.groups[0].gatherer = walk.groups[1].gatherer = &p;
+    for (const ss_group *g; (g = ss_walk_on(&walk, reads_of(&p, p.ready)));) {
+        for (size_t r = 0, first = p.ready % SS_RING_ROWS; r < g->rows; r++)
+            outputs[first + r] = job->out + g->row[r] * d;
+        p.ready += g->rows;
+        if (p.ready > lag)
+            gather_until(&p, p.ready - lag);
     }
-    _mm_sfence();
-    return lane_max(top);
+    gather_until(&p, p.ready);
+    end_streaming();
+    return walk.status;
 }

@@ -1,25 +1,27 @@
-/* The lookup of doc/12-lookup.md for a block of rows at a time, around a variant's stage kernel.
+/* The stages of doc/12-lookup.md for a block of rows at a time, around a variant's stage kernel.
  * doc/15-fast-cpu.md explains it. */
 #include "block.h"
 
 SS_INLINE bool exponentiate_sized(row_block *b, size_t axis, size_t m) {
-    size_t row_length = b->plan->shape.n * m, vectors = vectors_for(m);
-    const float *logits = b->logits + axis * m;
-    float top[SS_MOST_BLOCK_ROWS];
+    size_t vectors = vectors_for(m);
+    ss_group *g = b->group;
+    float top[SS_MOST_GROUP_ROWS];
     for (size_t r = 0; r < b->rows; r++)
-        top[r] = top_logit(logits + r * row_length, m);
-    for (size_t r = 0; r < b->rows; r++, logits += row_length) {
+        g->log_unit[r] += top[r] = top_logit(block_logits(g, r, axis), m);
+    for (size_t r = 0; r < b->rows; r++) {
         if (!isfinite(top[r]))
             return false;
+        const float *logits = block_logits(g, r, axis), *later = block_logits(g->later, r, axis);
+        float *values = b->values + r * b->pitch;
         uint32_t nonzeros = 0;
         for (size_t i = 0; i < vectors * LANES; i += LANES) {
             vfloat x = i + LANES <= m
                            ? load(logits + i)
                            : load_some(logits + ss_min(i, m), m - ss_min(i, m), -INFINITY);
             if (i * sizeof *logits % LINE_BYTES == 0)
-                __builtin_prefetch(logits + b->rows * row_length + i, 0, 2);
+                __builtin_prefetch(later + i, 0, 2);
             vmask nonzero;
-            store(b->w->values + r * b->pitch + i, exp_lanes(x - top[r], &nonzero));
+            store(values + i, exp_lanes(x - top[r], &nonzero));
             nonzeros += mask_count(nonzero);
         }
         b->exponent[r] = 0, b->nonzeros[r] = nonzeros;
@@ -36,8 +38,8 @@ static bool exponentiate(row_block *b, size_t axis) {
 SS_INLINE void multiply_sized(row_block *b, size_t beam_size, size_t picks) {
     size_t n = beam_size * picks, vectors = vectors_for(n), stride = b->plan->shape.beam;
     for (size_t r = 0; r < b->rows; r++) {
-        const ss_read *beam = b->w->beam + r * stride, *pick = b->w->picks + r * stride;
-        float *restrict a = b->w->values + r * b->pitch, *restrict weight = (float *)b->w->sums;
+        const ss_read *beam = b->beam + r * stride, *pick = b->picks + r * stride;
+        float *restrict a = b->values + r * b->pitch, *restrict weight = (float *)b->sums;
         for (size_t j = 0; j < picks; j++)
             weight[j] = pick[j].weight;
         for (size_t i = 0; i < beam_size; i++)
@@ -48,7 +50,7 @@ SS_INLINE void multiply_sized(row_block *b, size_t beam_size, size_t picks) {
         gather_step(b->gatherer);
     }
     for (size_t r = 0; r < b->rows; r++) {
-        vfloat *a = (vfloat *)(b->w->values + r * b->pitch), top = splat(0);
+        vfloat *a = (vfloat *)(b->values + r * b->pitch), top = splat(0);
         uint32_t nonzeros = 0;
         for (size_t v = 0; v < vectors; v++) {
             vmask big = above_int((vint)a[v], splat_int(ss_float_bits(SS_LEAST_WEIGHT) - 1));
@@ -61,49 +63,49 @@ SS_INLINE void multiply_sized(row_block *b, size_t beam_size, size_t picks) {
     }
 }
 
-/* Thins beam x picks into the next beam, and returns its size. */
-static size_t thin_products(row_block *b, size_t axis, size_t beam_size) {
+/* Thins beam x picks into the next beam. */
+static void thin_products(row_block *b, thin_fn *thin, ss_stage stage) {
     const ss_shape *s = &b->plan->shape;
     SS_ASSUME(s->picks > 0);
-    if (beam_size == 4 && s->picks == 4)
+    if (stage.beam == 4 && s->picks == 4)
         multiply_sized(b, 4, 4);
     else
-        multiply_sized(b, beam_size, s->picks);
-    size_t n = beam_size * s->picks, keep = ss_keep_after(s, axis), size = ss_min(keep, n);
-    b->thin(b, 2 * axis + 1, n, keep, b->w->kept);
+        multiply_sized(b, stage.beam, s->picks);
+    size_t size = ss_min(stage.k, stage.n);
+    thin(b, stage.number, stage.n, stage.k, b->kept);
     /* Exact division of a candidate's number, which has at most 14 bits. */
     uint64_t inverse = ((uint64_t)1 << 32) / s->picks + 1;
     for (size_t r = 0; r < b->rows; r++) {
-        const ss_read *beam = b->w->beam + r * s->beam, *pick = b->w->picks + r * s->beam;
-        ss_read *kept = b->w->kept + r * s->beam;
+        const ss_read *beam = b->beam + r * s->beam, *pick = b->picks + r * s->beam;
+        ss_read *kept = b->kept + r * s->beam;
         for (size_t j = 0; j < size && kept[j].slot != SS_NO_SLOT; j++) {
             size_t i = kept[j].slot * inverse >> 32;
             kept[j].slot = beam[i].slot * (uint32_t)s->m + pick[kept[j].slot - i * s->picks].slot;
         }
     }
-    return size;
+    ss_read *spare = b->beam;
+    b->beam = b->kept, b->kept = spare;
 }
 
-static bool choose_reads(row_block *b, ss_read *reads) {
+bool ISA_SYMBOL(choose_block)(row_block *b, thin_fn *thin, ss_read *reads) {
     const ss_shape *s = &b->plan->shape;
-    size_t size = 1;
-    for (size_t r = 0; s->n == 1 && r < b->rows; r++)
-        b->w->beam[r * s->beam] = (ss_read){0, 1};
-    for (size_t axis = 0; axis < s->n; axis++) {
-        bool opening = axis == 0 && s->n > 1;
-        if (!exponentiate(b, axis))
+    for (size_t r = 0; s->thins_again && r < b->rows; r++)
+        b->beam[r * s->beam] = (ss_read){0, 1};
+    SS_FOR_EACH_STAGE (stage, s) {
+        if (stage.of_candidates)
+            thin_products(b, thin, stage);
+        else if (exponentiate(b, stage.axis))
+            thin(b, stage.number, stage.n, stage.k, stage.makes_beam ? b->beam : b->picks);
+        else
             return false;
-        b->thin(b, 2 * axis, s->m, s->k, opening ? b->w->beam : b->w->picks);
-        size = opening ? s->picks : thin_products(b, axis, size);
-        if (!opening && axis + 1 < s->n)
-            memcpy(b->w->beam, b->w->kept, b->rows * s->beam * sizeof(ss_read));
     }
+    size_t size = s->last_beam;
     for (size_t r = 0; r < b->rows; r++, reads += s->l) {
-        const ss_read *kept = b->w->kept + r * s->beam;
+        const ss_read *kept = b->beam + r * s->beam;
         double total = 0;
         for (size_t j = 0; j < size; j++)
             total += kept[j].weight;
-        double scale = 1 / total;
+        double scale = 1 / (b->group->total[r] = total);
         for (size_t j = 0; j < s->l; j++)
             reads[j] = j < size ? (ss_read){kept[j].slot, (float)(kept[j].weight * scale)}
                                 : (ss_read){SS_NO_SLOT, 0};
@@ -111,47 +113,26 @@ static bool choose_reads(row_block *b, ss_read *reads) {
     return true;
 }
 
-/* The gatherer is paced so that a block's steps just sum the block before. */
-static void set_pace(gatherer *p, size_t steps_a_row) {
-    size_t bundles = (p->l + p->bundle_reads - 1) / p->bundle_reads;
-    size_t slices = bundles * ((p->bank.d + SLICE_FLOATS - 1) / SLICE_FLOATS);
-    p->quick = p->bank.type == SS_FLOAT32 && p->l == QUICK_READS && p->bank.d % SLICE_FLOATS == 0 &&
-               slices <= steps_a_row;
-    p->share = p->quick ? WHOLE_SLICE : slices * WHOLE_SLICE / steps_a_row;
+static size_t reads_room(const ss_shape *s, size_t rows) {
+    return ss_round_up(rows * s->beam, LINE_BYTES / sizeof(ss_read));
 }
 
-ss_status ISA_SYMBOL(forward)(const ss_lookup *plan, ss_worker *w, const ss_forward_job *job,
-                              size_t begin, size_t end) {
-    static thin_fn *const stages[] = {[SS_TUNED_SYSTEMATIC] = ISA_SYMBOL(thin_systematic),
-                                      [SS_TUNED_HEAP] = ISA_SYMBOL(thin_heap),
-                                      [SS_TUNED_FLEXLE] = ISA_SYMBOL(thin_flexle),
-                                      [SS_TUNED_MULTINOMIAL] = ISA_SYMBOL(thin_multinomial)};
-    const ss_shape *s = &plan->shape;
-    bool standard = plan->narrow && s->n > 1 && s->m == 128 && s->k == 4 && s->l == 4;
-    _Alignas(64) float carried[MOST_CARRIED];
-    gatherer p = ISA_SYMBOL(gatherer_for)(s, w, job, begin, FEW_READS, carried);
-    set_pace(&p, standard ? 4 * s->n : (plan->narrow ? 5 : 3) * (2 * s->n - 1));
-    row_block b = {.plan = plan,
-                   .w = w,
-                   .job = job,
-                   .thin = stages[plan->tuning],
-                   .gatherer = &p,
-                   .pitch = ss_block_pitch(s)};
-    bool valid = true;
-    for (b.first = begin; valid && b.first < end; b.first += b.rows) {
-        b.rows = ss_min(standard ? LANES : plan->block_rows, end - b.first);
-        b.logits = ss_float_logits(plan, job->logits, job->logit_type, b.first * s->n * s->m,
-                                   b.rows * s->n * s->m, w->widened);
-        ss_read *reads = reads_of(&p, p.ready);
-        valid = (standard && b.rows == LANES && ISA_SYMBOL(standard_block)(&b, reads)) ||
-                choose_reads(&b, reads);
-        if (valid && job->reads)
-            memcpy(job->reads + b.first * s->l, reads, b.rows * s->l * sizeof *reads);
-        if (p.ready > SS_MOST_BLOCK_ROWS)
-            ISA_SYMBOL(gather_until)(&p, p.ready - SS_MOST_BLOCK_ROWS / 2);
-        p.ready += valid && job->out ? b.rows : 0;
-    }
-    ISA_SYMBOL(gather_until)(&p, p.ready);
-    _mm_sfence();
-    return valid ? SS_OK : SS_BAD_VALUE;
+void ISA_SYMBOL(route_by_blocks)(const ss_shape *s, ss_route *route, ss_choose_fn *run, size_t rows,
+                                 size_t steps_a_stage, size_t own_bytes) {
+    route->choose_group = run, route->group_rows = rows, route->wants_floats = true;
+    route->gather_steps = steps_a_stage * (2 * s->n - 1);
+    route->group_scratch = (rows + 1) * block_pitch(s) * sizeof(float) +
+                           3 * reads_room(s, rows) * sizeof(ss_read) + own_bytes;
+}
+
+void ISA_SYMBOL(begin_block)(row_block *b, const ss_lookup *plan, ss_worker *w, ss_group *g) {
+    size_t most = plan->route.group_rows, room = reads_room(&plan->shape, most);
+    b->plan = plan, b->group = g, b->rows = g->rows, b->pitch = block_pitch(&plan->shape);
+    b->values = w->group_scratch, b->sums = (uint32_t *)b->values + most * b->pitch;
+    b->picks = (ss_read *)(b->sums + b->pitch), b->beam = b->picks + room;
+    b->kept = b->beam + room, b->own = b->kept + room;
+    if (!(b->gatherer = g->gatherer))
+        b->idle = (gatherer){0}, b->gatherer = &b->idle;
+    for (size_t r = 0; r < g->rows; r += LANES)
+        b->streams[r / LANES] = streams_of(g->stream + r);
 }

@@ -4,27 +4,18 @@
 #ifndef SS_GATHERER_H
 #define SS_GATHERER_H
 
-#include "lookup/plan.h"
-#include "simd.h"
+#include "bank_sums.h"
+#include "select/plan.h"
 
-enum { SLICE_FLOATS = 32, WHOLE_SLICE = 256, QUICK_READS = 4, MOST_CARRIED = 4096 };
+enum { WHOLE_SLICE = 256, QUICK_READS = 4 };
 
 /* A bundle that fetches the whole of the next one is best kept to this many. */
 enum { FEW_READS = 8 };
 
-/* Reads of one lookup that are summed side by side. */
-typedef struct bundle {
-    const ss_read *reads, *ahead; /* `ahead` may be NULL */
-    size_t count;
-    const float *carry; /* the sums of the bundles before; NULL for the first */
-    float *out;
-    bool streaming;
-} bundle;
-
 typedef struct gatherer {
     ss_bank bank;
     ss_read *ring;
-    float *outputs;
+    float **outputs; /* of the ring's rows */
     size_t l, bundle_reads;
     size_t lead; /* fetches so many reads on, up to SS_MOST_LEAD; 0 for the next bundle */
     bool streaming;
@@ -46,18 +37,6 @@ SS_INLINE ss_read *reads_of(const gatherer *p, size_t row) {
     return p->ring + row % SS_RING_ROWS * p->l;
 }
 
-SS_INLINE void store_sums(float *out, const vfloat *sum, size_t vectors, bool streaming) {
-    for (size_t v = 0; streaming && v < vectors; v++)
-        store_streaming(out + v * LANES, sum[v]);
-    for (size_t v = 0; !streaming && v < vectors; v++)
-        store(out + v * LANES, sum[v]);
-}
-
-/* For the job's rows from `begin`. Sets no pace. */
-gatherer ISA_SYMBOL(gatherer_for)(const ss_shape *s, ss_worker *w, const ss_forward_job *job,
-                                  size_t begin, size_t most_bundled, float carried[MOST_CARRIED]);
 void ISA_SYMBOL(gather_due)(gatherer *p);
-/* Finishes the lookups before `row`. */
-void ISA_SYMBOL(gather_until)(gatherer *p, size_t row);
 
 #endif

@@ -1,5 +1,8 @@
 /* The backward pass of doc/13-backward.md in vector code. */
-#include "gatherer.h"
+#include "select/batch.h"
+#include "select/logits.h"
+#include "simd.h"
+#include "terms.h"
 
 enum { TOGETHER = 4, PARTIAL_VECTORS = SS_PARTIALS / LANES };
 
@@ -44,11 +47,8 @@ SS_INLINE void weigh_typed(const ss_bank *bank, ss_bank_type type, ss_read *read
             store(partial + v * LANES, sum[j][v]);
         for (size_t at = whole; at < bank->d; at++)
             partial[at - whole] = fmaf(ss_bank_value(row[j], type, at), x[at], partial[at - whole]);
-        __m256 eight = _mm256_loadu_ps(partial) + _mm256_loadu_ps(partial + 8);
-        __m128 four = _mm256_castps256_ps128(eight) + _mm256_extractf128_ps(eight, 1),
-               two = four + _mm_movehl_ps(four, four);
         if (j < count)
-            reads[j].weight *= two[0] + two[1];
+            reads[j].weight *= add_partials(partial);
     }
 }
 
@@ -90,37 +90,52 @@ SS_INLINE double exponentiate(const float *logits, size_t m, const float *later_
     return sum;
 }
 
+/* Leaves g times w of each used read in `terms`, and returns their number. */
+SS_INLINE size_t find_terms(const ss_selection *job, const ss_bank *bank, size_t row, size_t l,
+                            ss_read *terms) {
+    size_t count = 0;
+    if (!job->out_grad) {
+        for (size_t at = row * l; job->weight_grad && at < (row + 1) * l; at++) {
+            terms[count] = ss_given_read(job, at), terms[count].weight *= job->weight_grad[at];
+            count += terms[count].slot != SS_NO_SLOT;
+        }
+        return count;
+    }
+    for (const ss_read *r = job->reads + row * l, *end = r + l; r < end; r++)
+        terms[count] = *r, count += r->slot != SS_NO_SLOT;
+    for (size_t j = 0; j < count; j += TOGETHER)
+        weigh(bank, terms + j, ss_min(TOGETHER, count - j), job->out_grad + row * bank->d);
+    return count;
+}
+
 SS_INLINE ss_status rows_sized(const ss_lookup *plan, size_t m, ss_worker *w,
-                               const ss_backward_job *job, size_t begin, size_t end) {
+                               const ss_selection *job, size_t begin, size_t end) {
     const ss_shape *s = &plan->shape;
     SS_ASSUME((uint32_t)m > 0);
-    bool streaming = job->streaming && can_stream(job->logit_grad, m);
+    bool streaming = ss_is_worth_streaming(job->batch * s->n * m) && can_stream(job->logit_grad, m);
+    ss_bank bank = ss_bank_of(plan, job->bank);
+    size_t row_bytes = job->out_grad ? s->d * ss_bank_type_size(bank.type) : 0;
+    ptrdiff_t size = (ptrdiff_t)ss_bank_type_size(job->logit_type);
+    ptrdiff_t axis_bytes = job->axis_stride * size, row_step = job->row_stride * size;
     for (size_t row = begin; row < end; row++) {
-        size_t later = ss_min(row + 1, end - 1), count = 0;
-        fetcher f = {.bank = &job->bank, .reads = job->reads + later * s->l, .l = s->l};
-        for (size_t at = row * s->l; at < (row + 1) * s->l; at++) {
-            w->reads[count] = job->reads[at];
-            if (job->weight_grad)
-                w->reads[count].weight *= job->weight_grad[at];
-            count += job->reads[at].slot != SS_NO_SLOT;
+        if (ss_is_skipped(job, row)) {
+            memset(job->logit_grad + row * s->n * m, 0, s->n * m * sizeof(float));
+            continue;
         }
-        if (!job->weight_grad) {
+        size_t later = ss_min(row + 1, end - 1),
+               count = find_terms(job, &bank, row, s->l, w->reads);
+        fetcher f = {.bank = &bank, .l = s->l, .row_bytes = row_bytes};
+        if (row_bytes)
+            f.reads = job->reads + later * s->l,
             f.out_grad = (const char *)(job->out_grad + later * s->d);
-            f.row_bytes = s->d * ss_bank_type_size(job->bank.type);
-            for (size_t j = 0; j < count; j += TOGETHER)
-                weigh(&job->bank, w->reads + j, ss_min(TOGETHER, count - j),
-                      job->out_grad + row * s->d);
-        }
-        float total = 0;
-        for (size_t j = 0; j < count; j++)
-            total += w->reads[j].weight;
+        float total = ss_total_of_terms(job, row, w->reads, count);
+        const char *first = (const char *)job->logits + ss_row_start(job, row) * size;
         for (size_t axis = s->n; axis-- > 0;) {
             size_t at = (row * s->n + axis) * m;
             float *grad = streaming ? w->values : job->logit_grad + at;
-            const float *logits = ss_float_logits(plan, job->logits, job->logit_type, at, m, grad);
-            const void *next =
-                ss_logits_at(job->logits, job->logit_type, (later * s->n + axis) * m);
-            double sum = exponentiate(logits, m, next, &f, grad);
+            const char *given = first + (ptrdiff_t)axis * axis_bytes;
+            ss_axis a = {given, job->logit_type, m, job->temperature, given + row_step};
+            double sum = exponentiate(ss_float_logits(plan, &a, grad), m, a.next, &f, grad);
             if (isnan(sum))
                 return SS_BAD_VALUE;
             float factor = (float)(-total / sum);
@@ -137,12 +152,12 @@ SS_INLINE ss_status rows_sized(const ss_lookup *plan, size_t m, ss_worker *w,
     return SS_OK;
 }
 
-ss_status ISA_SYMBOL(logit_grad)(const ss_lookup *plan, ss_worker *w, const ss_backward_job *job,
+ss_status ISA_SYMBOL(logit_grad)(const ss_lookup *plan, ss_worker *w, const ss_selection *job,
                                  size_t begin, size_t end) {
     const ss_shape *s = &plan->shape;
     ss_status status = s->m == 128 ? rows_sized(plan, 128, w, job, begin, end)
                                    : rows_sized(plan, s->m, w, job, begin, end);
-    _mm_sfence();
+    end_streaming();
     return status;
 }
 

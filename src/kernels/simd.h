@@ -2,10 +2,10 @@
 #ifndef SS_SIMD_H
 #define SS_SIMD_H
 
+#include "exponential.h"
 #include "kernels.h"
 
-#include <immintrin.h>
-
+/* Only these use intrinsics. */
 #if defined(__AVX512F__) || defined(SS_EMULATED)
 #include "simd_avx512.h"
 #else
@@ -45,12 +45,7 @@ SS_INLINE bool can_stream(const float *rows, size_t length) {
 /* The first `count` lanes from memory, and `filler` in the rest. */
 SS_INLINE vfloat load_some(const float *at, size_t count, float filler) {
     vmask wanted = above_int(splat_int((uint32_t)count), lane_numbers());
-#if LANES == 16
-    return _mm512_mask_loadu_ps(splat(filler), wanted, at);
-#else
-    return (vfloat)choose(wanted, (vint)_mm256_maskload_ps(at, (__m256i)wanted),
-                          (vint)splat(filler));
-#endif
+    return load_where(wanted, at, splat(filler));
 }
 
 SS_INLINE vfloat power_of_two(vint exponent) {
@@ -78,20 +73,6 @@ SS_INLINE vint quotients(vint a, vint b) {
     return (vint) __builtin_convertvector(__builtin_convertvector((ints)a, all_doubles) /
                                               __builtin_convertvector((ints)b, all_doubles),
                                           ints);
-}
-
-SS_INLINE uint32_t lane_sum(vint x) {
-    __m256i eight = add_down_to_eight(x);
-    __m128i four = _mm_add_epi32(_mm256_castsi256_si128(eight), _mm256_extracti128_si256(eight, 1));
-    four = _mm_add_epi32(four, _mm_shuffle_epi32(four, 0x4E));
-    return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi32(four, _mm_shuffle_epi32(four, 0xB1)));
-}
-
-/* Adds the halves, as the book does with its partial sums. */
-SS_INLINE double lane_sum_of_doubles(vdouble x) {
-    __m256d four = add_down_to_four(x);
-    __m128d two = _mm256_castpd256_pd128(four) + _mm256_extractf128_pd(four, 1);
-    return two[0] + two[1];
 }
 
 SS_INLINE uint32_t mask_count(vmask m) {
@@ -130,6 +111,11 @@ SS_INLINE void transpose_quads(vint x[4]) {
     x[2] = INTERLEAVE(lo, 64, c, d), x[3] = INTERLEAVE(hi, 64, c, d);
 }
 
+/* Where row r's four words are, once transpose_quads has been applied to a row in each lane. */
+SS_INLINE const uint32_t *quad_of_row(const vint transposed[4], size_t r) {
+    return (const uint32_t *)&transposed[r % 4] + r / 4 * 4;
+}
+
 /* The order in which to deal numbers to the lanes, so that transpose_quads puts them in a row. */
 SS_INLINE vint dealt_lanes(void) {
     return (lane_numbers() & 3) * (LANES / 4) + (lane_numbers() >> 2);
@@ -141,11 +127,21 @@ SS_INLINE void add_wide(uint64_t base, vint offset, vint *low, vint *high) {
     *high = splat_int((uint32_t)(base >> 32)) - (vint)(*low < offset);
 }
 
-/* In each lane, Philox block `number` of a stage of the row first_row + `row`. */
-SS_INLINE void stage_words(uint64_t seed, uint64_t first_row, size_t stage, vint row, vint number,
-                           vint x[4]) {
-    x[0] = number, x[1] = splat_int((uint32_t)stage);
-    add_wide(first_row, row, &x[2], &x[3]);
+/* In each lane, the number of a random stream. */
+typedef struct streams {
+    vint low, high;
+} streams;
+
+SS_INLINE streams streams_of(const uint64_t stream[LANES]) {
+    typedef uint64_t wide __attribute__((vector_size(2 * sizeof(vint)), aligned(8), may_alias));
+    wide numbers = *(const wide *)stream;
+    return (streams){__builtin_convertvector(numbers, vint),
+                     __builtin_convertvector(numbers >> 32, vint)};
+}
+
+/* In each lane, Philox block `number` of a stage. */
+SS_INLINE void stage_words(uint64_t seed, streams rows, size_t stage, vint number, vint x[4]) {
+    x[0] = number, x[1] = splat_int((uint32_t)stage), x[2] = rows.low, x[3] = rows.high;
     philox_lanes(seed, x);
 }
 
@@ -160,14 +156,6 @@ SS_INLINE vint below(vint high_word, vint low_word, vint bound) {
 /* An exponential is a long chain of dependent steps. Several are made in turns, step by step, since
  * a processor looks too little ahead to overlap them if they come one after the other. */
 enum { EXP_VECTORS = 4, EXP_FLOATS = EXP_VECTORS * LANES };
-
-/* Keeps the compiler from putting each chain back together. */
-SS_INLINE vfloat in_turn(vfloat x) {
-#ifndef SS_EMULATED
-    __asm__ volatile("" : "+v"(x));
-#endif
-    return x;
-}
 
 /* In place, with the six coefficients times `scale`. */
 SS_INLINE void polynomials(vfloat r[EXP_VECTORS], const float series[6], float scale) {
@@ -191,11 +179,7 @@ SS_INLINE vfloat exp_lanes(vfloat x, vmask *nonzero) {
     vfloat sum = splat(series[0]);
     for (int i = 1; i < 6; i++)
         sum = fused(sum, r, splat(series[i]));
-#if LANES == 16
-    return _mm512_maskz_scalef_ps(*nonzero, sum, n);
-#else
-    return (vfloat)only(*nonzero, (vint)sum + ((vint)rounded << 23));
-#endif
+    return scaled_where(*nonzero, sum, n, rounded);
 }
 
 /* The largest logit. It is not finite if the logits are invalid. */
@@ -231,15 +215,7 @@ SS_INLINE vfloat load_bank(const char *row, ss_bank_type type, size_t at) {
 }
 
 ss_gather_fn ISA_SYMBOL(gather);
-ss_logit_grad_fn ISA_SYMBOL(logit_grad);
+ss_rows_fn ISA_SYMBOL(lookup_rows), ISA_SYMBOL(logit_grad);
 ss_add_scaled_fn ISA_SYMBOL(add_scaled);
-ss_floor_fn ISA_SYMBOL(floor);
-ss_forward_fn ISA_SYMBOL(forward), ISA_SYMBOL(forward_in_lanes);
-ss_widen_fn ISA_SYMBOL(widen);
-ss_log_sum_exp_fn ISA_SYMBOL(log_sum_exp);
-ss_sample_fn ISA_SYMBOL(deville);
-ss_keep_logits_fn ISA_SYMBOL(keep_logits), ISA_SYMBOL(step_2), ISA_SYMBOL(step_3),
-    ISA_SYMBOL(step_4);
-ss_keep_values_fn ISA_SYMBOL(keep_values);
 
 #endif

@@ -1,4 +1,6 @@
 /* The operations of simd_avx512.h, for AVX2. A mask is a vector of all-ones or zero lanes. */
+#include <immintrin.h>
+
 #define LANES 8
 #define ISA_NAME "avx2"
 #define ISA_BACKEND SS_BACKEND_AVX2
@@ -17,6 +19,15 @@ SS_INLINE vfloat splat(float x) {
 
 SS_INLINE vint lane_numbers(void) {
     return (vint){0, 1, 2, 3, 4, 5, 6, 7};
+}
+
+SS_INLINE vfloat load_where(vmask wanted, const float *at, vfloat others) {
+    return _mm256_blendv_ps(others, _mm256_maskload_ps(at, (__m256i)wanted), (__m256)wanted);
+}
+
+SS_INLINE vfloat scaled_where(vmask chosen, vfloat x, vfloat n, vfloat rounded) {
+    (void)n;
+    return (vfloat)(chosen & ((vint)x + ((vint)rounded << 23)));
 }
 
 SS_INLINE vfloat load_float16(const void *at) {
@@ -121,6 +132,10 @@ SS_INLINE vint load_quads(const uint32_t *at, size_t stride) {
     return (vint)_mm256_loadu2_m128i((const __m128i *)(at + stride), (const __m128i *)at);
 }
 
+SS_INLINE vfloat load_scattered_quads(const float *const *rows, size_t stride, size_t at) {
+    return _mm256_loadu2_m128(rows[stride] + at, rows[0] + at);
+}
+
 SS_INLINE vint even_quads(vint a, vint b) {
     return (vint)_mm256_permute2x128_si256((__m256i)a, (__m256i)b, 0x20);
 }
@@ -220,3 +235,5 @@ SS_INLINE void count_bits(__m256i counts[2], uint64_t bits) {
         counts[half] = _mm256_sub_epi8(counts[half], _mm256_cmpeq_epi8(spread, bit));
     }
 }
+
+#include "simd_x86.h"

@@ -1,4 +1,6 @@
 /* The vector operations that C's operators lack, for AVX-512. */
+#include <immintrin.h>
+
 #define LANES 16
 #define ISA_NAME "avx512"
 #define ISA_BACKEND SS_BACKEND_AVX512
@@ -17,6 +19,17 @@ SS_INLINE vfloat splat(float x) {
 
 SS_INLINE vint lane_numbers(void) {
     return (vint){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+}
+
+/* Reads no memory for the other lanes. */
+SS_INLINE vfloat load_where(vmask wanted, const float *at, vfloat others) {
+    return _mm512_mask_loadu_ps(others, wanted, at);
+}
+
+/* x * 2^n in the chosen lanes, and 0 in the rest. `rounded` is n + SS_ROUNDER. */
+SS_INLINE vfloat scaled_where(vmask chosen, vfloat x, vfloat n, vfloat rounded) {
+    (void)rounded;
+    return _mm512_maskz_scalef_ps(chosen, x, n);
 }
 
 SS_INLINE vfloat load_float16(const void *at) {
@@ -56,7 +69,7 @@ SS_INLINE vint truncated(vfloat x) {
     return (vint)_mm512_cvttps_epi32(x);
 }
 
-/* A count outside the word gives 0. */
+/* For both, a count outside the word gives 0. */
 SS_INLINE vint shift_left(vint x, vint count) {
     return (vint)_mm512_sllv_epi32((__m512i)x, (__m512i)count);
 }
@@ -121,6 +134,14 @@ SS_INLINE vint load_quads(const uint32_t *at, size_t stride) {
     x = _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(at + stride)), 1);
     x = _mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(at + 2 * stride)), 2);
     return (vint)_mm512_inserti32x4(x, _mm_loadu_si128((const __m128i *)(at + 3 * stride)), 3);
+}
+
+/* Quad q comes from rows[q * stride] + at. */
+SS_INLINE vfloat load_scattered_quads(const float *const *rows, size_t stride, size_t at) {
+    __m512 x = _mm512_castps128_ps512(_mm_loadu_ps(rows[0] + at));
+    x = _mm512_insertf32x4(x, _mm_loadu_ps(rows[stride] + at), 1);
+    x = _mm512_insertf32x4(x, _mm_loadu_ps(rows[2 * stride] + at), 2);
+    return _mm512_insertf32x4(x, _mm_loadu_ps(rows[3 * stride] + at), 3);
 }
 
 SS_INLINE vint even_quads(vint a, vint b) {
@@ -225,3 +246,5 @@ SS_INLINE vint even_and_odd_lanes(vint even, vint odd) {
 SS_INLINE void count_bits(__m512i counts[1], uint64_t bits) {
     counts[0] = _mm512_mask_sub_epi8(counts[0], bits, counts[0], _mm512_set1_epi8(-1));
 }
+
+#include "simd_x86.h"

@@ -1,5 +1,4 @@
-/* The table of one instruction set, and the kernels too short for a file of their own. Three
- * entries are the book's own loops, which the compiler vectorises here. */
+/* The table of one instruction set, and the kernels too short for a file of their own. */
 #include "simd.h"
 
 static void philox(uint64_t seed, uint64_t stream, uint64_t first, size_t blocks, uint32_t *words) {
@@ -13,17 +12,32 @@ static void philox(uint64_t seed, uint64_t stream, uint64_t first, size_t blocks
     }
 }
 
-static bool exponentials(const float *logits, size_t m, float *out) {
+static float exponentials(const float *logits, size_t m, float *out) {
     float top = top_logit(logits, m);
     if (!isfinite(top))
-        return false;
+        return top;
     size_t i = 0;
     vmask nonzero;
     for (; i + LANES <= m; i += LANES)
         store(out + i, exp_lanes(load(logits + i) - top, &nonzero));
     for (; i < m; i++)
         out[i] = ss_exp(logits[i] - top);
-    return true;
+    return top;
+}
+
+SS_INLINE void widen_by(const void *logits, ss_bank_type type, size_t count, float t, float *out) {
+    size_t i = 0;
+    for (; i + LANES <= count; i += LANES)
+        store(out + i, load_bank(logits, type, i) / t);
+    for (; i < count; i++)
+        out[i] = ss_bank_value(logits, type, i) / t;
+}
+
+static void widen(const void *logits, ss_bank_type type, size_t count, float t, float *out) {
+    if (t == 1)
+        widen_by(logits, type, count, 1, out);
+    else
+        widen_by(logits, type, count, t, out);
 }
 
 static void add_signs(const uint64_t *hashes, size_t count, size_t words, int32_t *sums) {
@@ -43,26 +57,18 @@ static void add_signs(const uint64_t *hashes, size_t count, size_t words, int32_
     }
 }
 
+#pragma GCC diagnostic ignored "-Woverride-init"
+
 const ss_kernels ISA_SYMBOL(kernels) = {
-    .backend = ISA_BACKEND,
-    .name = ISA_NAME,
+    ISA_BACKEND,
+    ISA_NAME,
+    SS_REFERENCE_KERNELS,
     .philox = philox,
     .exponentials = exponentials,
+    .widen = widen,
     .gather = ISA_SYMBOL(gather),
+    .lookup_rows = ISA_SYMBOL(lookup_rows),
     .logit_grad = ISA_SYMBOL(logit_grad),
     .add_scaled = ISA_SYMBOL(add_scaled),
-    .scale_to_sum = ss_scale_to_sum,
-    .entries = ss_make_entries,
     .add_signs = add_signs,
-    .unit_l1 = ss_unit_l1,
-    .floor = ISA_SYMBOL(floor),
-    .widen = ISA_SYMBOL(widen),
-    .log_sum_exp = ISA_SYMBOL(log_sum_exp),
-    .deville = ISA_SYMBOL(deville),
-    .keep_logits = ISA_SYMBOL(keep_logits),
-    .early_steps = {ss_reference_keep_logits, ISA_SYMBOL(step_2), ISA_SYMBOL(step_3),
-                    ISA_SYMBOL(step_4)},
-    .keep_values = ISA_SYMBOL(keep_values),
-    .forward = ISA_SYMBOL(forward),
-    .forward_in_lanes = ISA_SYMBOL(forward_in_lanes),
 };

@@ -1,5 +1,6 @@
 #include "contract.h"
 
+#include "core/variants.h"
 #include "inputs.h"
 
 #include <errno.h>
@@ -192,7 +193,7 @@ size_t check_contract(const ss_variant *variant, uint64_t seed, FILE *out) {
     *t = (trial){.variant = variant, .seed = seed, .input = examples};
     /* Only the control may be biased; no descriptor can waive that promise. */
     uint32_t properties =
-        variant->properties | (variant == ss_variant_find("topk") ? 0 : SS_UNBIASED);
+        variant->properties | (ss_traits_of(variant)->biased_on_purpose ? 0 : SS_UNBIASED);
     size_t broken = 0;
     fprintf(out, "%s\n", variant->name);
     for (const promise *p = promises; p < promises + COUNT(promises); p++) {

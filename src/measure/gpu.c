@@ -1,5 +1,6 @@
 #include "gpu.h"
 
+#include "core/variants.h"
 #include "cuda/device.h"
 
 static void must_run(const char *why) {
@@ -13,8 +14,7 @@ text gpu_name(void) {
 }
 
 bool gpu_has_kernel(const ss_variant *variant) {
-    ss_kernel kernel;
-    return ss_kernel_of(variant, &kernel);
+    return ss_traits_of(variant)->on_gpu;
 }
 
 bool gpu_ready(problem *why) {

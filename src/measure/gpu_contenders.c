@@ -4,6 +4,7 @@
 #include "cuda/device.h"
 #include "inputs.h"
 #include "peers.h"
+#include "select/batch.h"
 
 #include <dlfcn.h>
 
@@ -155,8 +156,9 @@ typedef struct on_device {
 static const char *dense(on_device *t) {
     const gpu_data *g = t->g;
     int slots = (int)slots_of(g->s), d = (int)g->s.d;
-    ss_device_job job = {.batch = t->rows, .logits = g->logits, .out = g->spare};
-    if ((t->status = ss_queue_kernel(t->lookup, SS_KERNEL_JOINT, job, NULL)) != SS_OK)
+    ss_selection job = ss_plain_job(t->lookup, g->logits, SS_FLOAT32, t->rows);
+    job.out = g->spare;
+    if ((t->status = ss_queue_kernel(t->lookup, SS_KERNEL_JOINT, &job, NULL)) != SS_OK)
         return ss_lookup_error(t->lookup);
     /* In cuBLAS's column-major terms, out' = bank' p'. */
     return t->blas.sgemm(t->blas.handle, 0, 0, d, (int)t->rows, slots, &(float){1}, g->bank, d,
@@ -168,15 +170,11 @@ static const char *dense(on_device *t) {
 static ss_status queue_kernel(on_device *t) {
     const gpu_data *g = t->g;
     gpu_shape s = g->s;
-    ss_device_job least = {.batch = t->rows,
-                           .logit_type = s.logit_type,
-                           .logits = g->logits,
-                           .bank = g->bank,
-                           .given_reads = g->reads,
-                           .out = g->out};
+    ss_selection least = ss_plain_job(t->lookup, g->logits, s.logit_type, t->rows);
+    least.bank = g->bank, least.reads = g->reads, least.out = g->out;
     if (t->task == ON_GPU_FLOOR)
         return ss_queue_kernel(t->lookup, s.d ? SS_KERNEL_LOOKUP_FLOOR : SS_KERNEL_SELECT_FLOOR,
-                               least, NULL);
+                               &least, NULL);
     if (t->task == ON_GPU_BACKWARD)
         return s.d ? ss_lookup_backward_typed_cuda(t->lookup, g->logits, s.logit_type, t->rows,
                                                    g->bank, g->reads, g->out, g->spare,
@@ -262,7 +260,7 @@ bool gpu_contender(gpu_data *g, gpu_task task, const ss_variant *variant, conten
         return topk_contender(s, c, why);
     on_device *t = allocate(1, sizeof *t);
     t->g = g, t->task = task;
-    must(ss_lookup_create(variant ? variant : ss_variant_find("deville"), s.n, s.m, ss_max(1, s.d),
+    must(ss_lookup_create(variant ? variant : ss_thriftiest_variant(), s.n, s.m, ss_max(1, s.d),
                           s.k, s.k, &t->lookup));
     must(ss_lookup_set_bank_type(t->lookup, s.bank_type));
     *c = (contender){.run = run, .release = release, .state = t};

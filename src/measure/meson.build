@@ -21,11 +21,22 @@ commit_header = vcs_tag(
 measure_needs = [
   formats_dep, openmp, gsl.partial_dependency(compile_args: true), cc.find_library('gsl'), cc.find_library('dl', required: false),
 ]
+# The floors, and the steps by which the book arrives at its selection kernel.
+early_steps = custom_target(input: book / '22-selection.md', output: 'early_steps.c', command: tangle)
+yardsticks = []
+foreach name, flags : instruction_sets
+  yardsticks += static_library(
+    'yardsticks_' + name, 'vector_floors.c', early_steps, book_headers,
+    c_args: [flags, aligned_jumps],
+    include_directories: [library_include, variants_include],
+  )
+endforeach
 measure = static_library(
   'measure',
   commit_header,
-  'contenders.c', 'contract.c', 'estimate.c', 'fatal.c', 'gpu.c', 'gpu_contenders.c', 'inputs.c', 'instructions.c', 'machine.c',
+  'contenders.c', 'contract.c', 'estimate.c', 'fatal.c', 'floors.c', 'gpu.c', 'gpu_contenders.c', 'inputs.c', 'instructions.c', 'machine.c',
   'peers.c', 'process.c', 'progress.c', 'resource.c', 'roster.c', 'scratch.c', 'selection.c', 'timing.c', 'workload.c',
+  link_whole: yardsticks,
   dependencies: measure_needs,
 )
 measure_dep = declare_dependency(link_with: measure, dependencies: measure_needs)

@@ -1,8 +1,9 @@
 #include "selection.h"
 
 #include "core/threads.h"
+#include "floors.h"
 #include "inputs.h"
-#include "lookup/plan.h"
+#include "select/plan.h"
 
 logit_rows normal_rows(size_t length, size_t total, double deviation, uint64_t seed) {
     size_t rows = ss_max(1, total / length);
@@ -15,8 +16,7 @@ typedef struct selector {
     ss_read *reads;
     uint64_t first_row; /* moves on, so that no branch predictor learns the picks */
     size_t lead, threads;
-    const ss_kernels *kernels; /* of the floor */
-    ss_kernels with_step;
+    const floors *floors;
 } selector;
 
 static double run_select(contender *c) {
@@ -31,7 +31,7 @@ static void floor_range(void *context, size_t worker, size_t begin, size_t end) 
     const selector *s = context;
     (void)worker;
     for (size_t row = begin; row < end; row++)
-        s->kernels->log_sum_exp(s->r.logits + row * s->r.length, s->r.length, s->lead);
+        s->floors->log_sum_exp(s->r.logits + row * s->r.length, s->r.length, s->lead);
 }
 
 static double run_floor(contender *c) {
@@ -50,7 +50,7 @@ contender select_contender(logit_rows r, const ss_variant *variant, size_t k, si
                            ss_backend backend) {
     selector *s = allocate(1, sizeof *s);
     *s = (selector){r, .reads = allocate(r.rows * k, sizeof(ss_read))};
-    must(ss_lookup_create(variant, 1, r.length, 1, k, k, &s->lookup));
+    must(ss_select_create(variant, 1, r.length, k, &s->lookup));
     must(ss_lookup_set_threads(s->lookup, threads));
     must(ss_lookup_set_backend(s->lookup, backend));
     return (contender){.run = run_select, .release = release, .state = s, .items = r.rows};
@@ -61,23 +61,25 @@ contender select_floor_contender(logit_rows r, size_t threads, ss_backend backen
     contender tries[COUNT(leads)];
     for (size_t i = 0; i < COUNT(leads); i++) {
         selector *s = allocate(1, sizeof *s);
-        *s = (selector){r, .lead = leads[i], .threads = threads};
-        must(ss_choose_kernels(backend, &s->kernels));
+        *s = (selector){r, .lead = leads[i], .threads = threads, .floors = floors_of(backend)};
         tries[i] = (contender){.run = run_floor, .release = release, .state = s, .items = r.rows};
     }
     return fastest_of(tries, COUNT(tries));
 }
 
-void use_selection_step(ss_lookup *lookup, size_t step, ss_kernels *room) {
-    *room = *lookup->kernels;
+typedef ss_keep_logits_fn *const early_steps[SELECTION_STEPS - 1];
+SS_DECLARE_TUNED(early_steps, early_steps)
+
+void use_selection_step(ss_lookup *lookup, size_t step) {
+    static early_steps *const all[SS_BACKEND_COUNT] = {NULL, SS_TUNED(early_steps)};
     if (step < SELECTION_STEPS)
-        room->keep_logits = room->early_steps[step - 1];
-    lookup->kernels = room, lookup->in_lanes = false;
+        lookup->route.keep_logits = (*all[ss_lookup_backend(lookup)])[step - 1];
+    lookup->route.choose_group = NULL;
 }
 
 const ss_read *select_by_step(contender *c, size_t step) {
     selector *s = c->state;
-    use_selection_step(s->lookup, step, &s->with_step);
+    use_selection_step(s->lookup, step);
     c->run(c);
     return s->reads;
 }

@@ -2,7 +2,6 @@
 #ifndef SELECTION_H
 #define SELECTION_H
 
-#include "kernels/kernels.h"
 #include "timing.h"
 
 typedef struct logit_rows {
@@ -21,8 +20,8 @@ contender select_floor_contender(logit_rows r, size_t threads, ss_backend backen
 /* The versions of deville's selection in doc/22-selection.md, counted from 1. The last is the
  * library's. */
 enum { SELECTION_STEPS = 5 };
-/* Makes a lookup with a vector back end use one. `room` must last as long as the lookup. */
-void use_selection_step(ss_lookup *lookup, size_t step, ss_kernels *room);
+/* Makes a handle with a vector back end use one, until its threads or back end are set again. */
+void use_selection_step(ss_lookup *lookup, size_t step);
 /* The same for a contender that select_contender made. Returns its reads of one call. */
 const ss_read *select_by_step(contender *c, size_t step);
 

@@ -1,8 +1,8 @@
 #include "workload.h"
 
 #include "core/threads.h"
+#include "floors.h"
 #include "inputs.h"
-#include "kernels/kernels.h"
 
 /* A large bank is only timed, so it repeats its first numbers. */
 static void *bank_make(size_t count, ss_bank_type type, uint64_t seed) {
@@ -43,9 +43,9 @@ typedef struct runner {
     ss_lookup *lookup;
     ss_read *reads;
     size_t row;
-    ss_floor_setting how;
+    floor_setting how;
     bool streaming;
-    const ss_kernels *kernels;
+    const floors *floors;
 } runner;
 
 static const float *next_logits(runner *r) {
@@ -82,25 +82,25 @@ static double run_dense(contender *c) {
 
 typedef struct floor_call {
     const runner *r;
-    const ss_forward_job *job;
+    const floor_job *job;
 } floor_call;
 
 static void floor_range(void *context, size_t worker, size_t begin, size_t end) {
     const floor_call *c = context;
     const lookup_shape *s = &c->r->w->shape;
     (void)worker;
-    c->r->kernels->floor(c->job, 2 * s->m, s->k, c->r->how, begin, end);
+    c->r->floors->lookup(c->job, 2 * s->m, s->k, c->r->how, begin, end);
 }
 
 static double run_floor(contender *c) {
     runner *r = c->state;
     const workload *w = r->w;
     const float *logits = next_logits(r);
-    ss_forward_job job = {.logits = logits,
-                          .bank = {w->bank, w->shape.type, w->shape.d},
-                          .out = w->out,
-                          .reads = w->random_reads + r->row * w->shape.k,
-                          .streaming = r->streaming};
+    floor_job job = {.logits = logits,
+                     .bank = {w->bank, w->shape.type, w->shape.d},
+                     .out = w->out,
+                     .reads = w->random_reads + r->row * w->shape.k,
+                     .streaming = r->streaming};
     ss_share_out(w->threads, c->items, 16, floor_range, &(floor_call){r, &job});
     return 0;
 }
@@ -148,13 +148,13 @@ contender dense_contender(workload *w) {
 contender floor_contender(workload *w, ss_backend backend) {
     enum { SETTINGS = 16 };
     size_t all = w->shape.k;
-    const ss_floor_setting settings[SETTINGS / 2] = {{all, 0},   {all, 4}, {all, 8}, {all, 16},
-                                                     {all, all}, {16, 4},  {8, 4},   {8, 8}};
+    const floor_setting settings[SETTINGS / 2] = {{all, 0},   {all, 4}, {all, 8}, {all, 16},
+                                                  {all, all}, {16, 4},  {8, 4},   {8, 8}};
     contender tries[SETTINGS];
     for (size_t i = 0; i < SETTINGS; i++) {
         runner *r = allocate(1, sizeof *r);
-        *r = (runner){.w = w, .how = settings[i / 2], .streaming = i % 2};
-        must(ss_choose_kernels(backend, &r->kernels));
+        *r = (runner){
+            .w = w, .how = settings[i / 2], .streaming = i % 2, .floors = floors_of(backend)};
         tries[i] =
             (contender){.run = run_floor, .release = release, .state = r, .items = w->shape.batch};
     }

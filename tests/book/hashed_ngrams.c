@@ -60,8 +60,8 @@ Test(hashed_ngrams, sums_equal_an_explicit_matrix_times_explicit_counts) {
         }
         ss_embedder *e;
         OK(ss_embedder_create(dims, outputs, widest, seed, &e));
-        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++) {
-            ss_embedder_set_backend(e, b);
+        FOR_EACH_BACKEND (b) {
+            OK(ss_embedder_set_backend(e, b));
             OK(ss_embed_tokens(e, tokens, count, sums, unit));
             SAME(OF_INTEGERS, expected, sums, outputs, dims, "sums of signs");
             for (size_t row = 0; row < dims * outputs; row++) {

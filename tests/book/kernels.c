@@ -1,12 +1,11 @@
 /* The one checker: every tuned kernel against the book's reference, bit for bit. */
 #include "support/lookup_case.h"
 
-#include "kernels/kernels.h"
+#include "deville.h"
+#include "measure/floors.h"
 #include "measure/workload.h"
 
 static void compare_with_reference(ss_backend backend, size_t threads, size_t cases) {
-    if (!backend_runs(backend))
-        cr_skip_test("this processor lacks the instructions");
     for (size_t number = 0; number < cases; number++) {
         lookup_case c = case_make(number, 70);
         FOR_EACH_VARIANT (v, 0) {
@@ -19,12 +18,18 @@ static void compare_with_reference(ss_backend backend, size_t threads, size_t ca
     }
 }
 
-Test(kernels, avx2_equals_the_reference) {
-    compare_with_reference(SS_BACKEND_AVX2, 1, 160);
+Test(kernels, each_back_end_equals_the_reference) {
+    FOR_EACH_VECTOR_BACKEND (b)
+        compare_with_reference(b, 1, 160);
 }
 
-Test(kernels, avx512_equals_the_reference) {
-    compare_with_reference(SS_BACKEND_AVX512, 1, 160);
+Test(kernels, this_processor_runs_every_back_end) {
+    size_t running = 0;
+    FOR_EACH_BACKEND (b)
+        running++;
+    CHECK(running > 0);
+    if (running + 1 < SS_BACKEND_COUNT)
+        cr_skip_test("it runs only %zu, so the others are not checked here", running);
 }
 
 Test(kernels, threads_change_nothing) {
@@ -47,14 +52,14 @@ Test(kernels, many_rows_of_the_standard_shape_equal_the_reference) {
         ss_lookup *lookup;
         OK(ss_lookup_create(ss_variant_find(tuned[trial % COUNT(tuned)]), n, 128, 1, 4, 4,
                             &lookup));
-        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
-            if (ss_lookup_set_backend(lookup, b) == SS_OK) {
-                OK(ss_lookup_forward(lookup, logits, ROWS, bank, trial, 0, out,
-                                     b == SS_BACKEND_REFERENCE ? expected : got));
-                if (b != SS_BACKEND_REFERENCE)
-                    SAME(OF_READS, expected, got, ROWS, READS / ROWS,
-                         say("trial %zu, back end %d", trial, b).s);
-            }
+        OK(ss_lookup_set_backend(lookup, SS_BACKEND_REFERENCE));
+        OK(ss_lookup_forward(lookup, logits, ROWS, bank, trial, 0, out, expected));
+        FOR_EACH_VECTOR_BACKEND (b) {
+            OK(ss_lookup_set_backend(lookup, b));
+            OK(ss_lookup_forward(lookup, logits, ROWS, bank, trial, 0, out, got));
+            SAME(OF_READS, expected, got, ROWS, READS / ROWS,
+                 say("trial %zu, back end %d", trial, b).s);
+        }
         ss_lookup_destroy(lookup), free(logits);
     }
 }
@@ -78,12 +83,12 @@ Test(kernels, deville_equals_the_reference_at_any_size) {
         OK(ss_lookup_create(ss_variant_find("deville"), n, m, 1, k, k, &lookup));
         OK(ss_lookup_set_backend(lookup, SS_BACKEND_REFERENCE));
         OK(ss_lookup_select(lookup, logits, SS_FLOAT32, batch, trial, UINT32_MAX - 2, expected));
-        for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++)
-            if (ss_lookup_set_backend(lookup, b) == SS_OK) {
-                OK(ss_lookup_select(lookup, typed, type, batch, trial, UINT32_MAX - 2, got));
-                SAME(OF_READS, expected, got, batch, k,
-                     say("trial %zu, back end %d, N=%zu M=%zu K=%zu", trial, b, n, m, k).s);
-            }
+        FOR_EACH_VECTOR_BACKEND (b) {
+            OK(ss_lookup_set_backend(lookup, b));
+            OK(ss_lookup_select(lookup, typed, type, batch, trial, UINT32_MAX - 2, got));
+            SAME(OF_READS, expected, got, batch, k,
+                 say("trial %zu, back end %d, N=%zu M=%zu K=%zu", trial, b, n, m, k).s);
+        }
         ss_lookup_destroy(lookup), free(logits), free(typed), free(expected);
     }
 }
@@ -99,14 +104,12 @@ Test(kernels, deville_on_doubles_equals_the_reference) {
         for (size_t i = 0; i < n; i++)
             a[i] =
                 exp2((trial % 2 ? 800 : -1060) - exp2((double)(trial % 12)) * ss_rng_uniform(&rng));
-        const ss_kernels *tuned;
-        for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++)
-            if (ss_choose_kernels(b, &tuned) == SS_OK) {
-                ss_rng own = rng, same = rng;
-                size_t count = ss_reference_deville(a, n, k, &own, room, expected);
-                CHECK(tuned->deville(a, n, k, &same, room, got) == count);
-                SAME(OF_PICKS, expected, got, 1, count, say("trial %zu, %s", trial, tuned->name).s);
-            }
+        FOR_EACH_VECTOR_BACKEND (b) {
+            ss_rng own = rng, same = rng;
+            size_t count = ss_deville_samplers[SS_BACKEND_REFERENCE](a, n, k, &own, room, expected);
+            CHECK(ss_deville_samplers[b](a, n, k, &same, room, got) == count);
+            SAME(OF_PICKS, expected, got, 1, count, say("trial %zu, back end %d", trial, b).s);
+        }
     }
     free(room);
 }
@@ -122,11 +125,9 @@ Test(kernels, the_floor_of_selection_is_the_log_sum_exp) {
             top = fmax(top, logits[i]);
         for (size_t i = 0; i < m; i++)
             sum += exp(logits[i] - top);
-        const ss_kernels *table;
-        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
-            if (ss_choose_kernels(b, &table) == SS_OK)
-                NEAR(table->log_sum_exp(logits, m, trial % 3), top + log(sum),
-                     3e-6 + 2e-7 * fabs(top));
+        FOR_EACH_BACKEND (b)
+            NEAR(floors_of(b)->log_sum_exp(logits, m, trial % 3), top + log(sum),
+                 3e-6 + 2e-7 * fabs(top));
     }
 }
 
@@ -138,27 +139,29 @@ Test(kernels, a_large_batch_equals_the_reference) {
     FOR_EACH_VARIANT (v, 0) {
         ss_lookup *lookup;
         OK(ss_lookup_create(v, 2, 128, 256, 4, 4, &lookup));
-        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
-            if (ss_lookup_set_backend(lookup, b) == SS_OK) {
-                bool reference = b == SS_BACKEND_REFERENCE;
-                OK(ss_lookup_forward(lookup, w.logits, w.shape.batch, w.bank, 0, 0,
-                                     reference ? expected : memset(w.out, 0, bytes), NULL));
-                if (!reference)
-                    SAME(OF_FLOATS, expected, w.out, w.shape.batch, w.shape.d,
-                         say("%s, back end %d", v->name, b).s);
-            }
+        OK(ss_lookup_set_backend(lookup, SS_BACKEND_REFERENCE));
+        OK(ss_lookup_forward(lookup, w.logits, w.shape.batch, w.bank, 0, 0, expected, NULL));
+        FOR_EACH_VECTOR_BACKEND (b) {
+            OK(ss_lookup_set_backend(lookup, b));
+            OK(ss_lookup_forward(lookup, w.logits, w.shape.batch, w.bank, 0, 0,
+                                 memset(w.out, 0, bytes), NULL));
+            SAME(OF_FLOATS, expected, w.out, w.shape.batch, w.shape.d,
+                 say("%s, back end %d", v->name, b).s);
+        }
         ss_lookup_destroy(lookup);
     }
     ss_lookup *lookup;
     OK(ss_lookup_create(ss_variant_at(0), 2, 128, 256, 4, 4, &lookup));
-    for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
-        if (ss_lookup_set_backend(lookup, b) == SS_OK) {
-            float *grad = b == SS_BACKEND_REFERENCE ? expected : memset(w.out, 0, bytes);
-            OK(ss_lookup_backward(lookup, w.logits, w.shape.batch, w.bank, w.random_reads, w.bank,
-                                  grad, NULL));
-            SAME(OF_FLOATS, expected, grad, w.shape.batch, 2 * w.shape.m,
-                 say("logit gradients, back end %d", b).s);
-        }
+    OK(ss_lookup_set_backend(lookup, SS_BACKEND_REFERENCE));
+    OK(ss_lookup_backward(lookup, w.logits, w.shape.batch, w.bank, w.random_reads, w.bank, expected,
+                          NULL));
+    FOR_EACH_VECTOR_BACKEND (b) {
+        OK(ss_lookup_set_backend(lookup, b));
+        OK(ss_lookup_backward(lookup, w.logits, w.shape.batch, w.bank, w.random_reads, w.bank,
+                              memset(w.out, 0, bytes), NULL));
+        SAME(OF_FLOATS, expected, w.out, w.shape.batch, 2 * w.shape.m,
+             say("logit gradients, back end %d", b).s);
+    }
     ss_lookup_destroy(lookup), workload_free(&w), free(expected);
 }
 
@@ -171,22 +174,22 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
     reference->philox(0, 0, 0, WORDS / 4, words);
     words[0] = words[1] = 0, words[2] = words[3] = UINT32_MAX;
     workload w = workload_make((lookup_shape){"small", 19, 11, 141, 20, SS_FLOAT32}, 1, 1, 0);
-    for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++) {
-        if (ss_choose_kernels(b, &tuned) != SS_OK)
-            continue;
+    FOR_EACH_VECTOR_BACKEND (b) {
+        OK(ss_choose_kernels(b, &tuned));
         for (ss_entries kind = SS_GAUSSIAN; kind <= SS_SIGN; kind++) {
             reference->entries(kind, words, WORDS, expected),
                 tuned->entries(kind, words, WORDS, got);
             SAME(OF_FLOATS, expected, got, 1, WORDS,
                  say("entries of kind %d, %s", kind, tuned->name).s);
         }
-        ss_forward_job job = {.logits = w.logits,
-                              .bank = {w.bank, SS_FLOAT32, 141},
-                              .out = expected,
-                              .reads = w.random_reads};
-        float top = reference->floor(&job, 38, 11, (ss_floor_setting){0}, 0, 20);
+        floor_job job = {.logits = w.logits,
+                         .bank = {w.bank, SS_FLOAT32, 141},
+                         .out = expected,
+                         .reads = w.random_reads};
+        float top =
+            floors_of(SS_BACKEND_REFERENCE)->lookup(&job, 38, 11, (floor_setting){0}, 0, 20);
         job.out = got;
-        NEAR(tuned->floor(&job, 38, 11, (ss_floor_setting){8, 4}, 0, 20), top, 0);
+        NEAR(floors_of(b)->lookup(&job, 38, 11, (floor_setting){8, 4}, 0, 20), top, 0);
         SAME(OF_FLOATS, expected, got, 1, WORDS, say("the floor, %s", tuned->name).s);
     }
     workload_free(&w);

@@ -128,10 +128,10 @@ Test(lookup, bad_logits_are_named_by_every_back_end) {
     enum { M = 37, BATCH = 40 };
     static float logits[BATCH][2][M], bank[M * M], out[BATCH];
     FOR_EACH_VARIANT (v, 0)
-        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++) {
+        FOR_EACH_BACKEND (b) {
             ss_lookup *lookup;
             OK(ss_lookup_create(v, 2, M, 1, 4, 4, &lookup));
-            ss_lookup_set_backend(lookup, b);
+            OK(ss_lookup_set_backend(lookup, b));
             OK(ss_lookup_set_threads(lookup, 2));
             for (size_t i = 0; i <= M; i++) {
                 for (size_t j = 0; j < M; j++)

@@ -2,6 +2,9 @@
 
 #include "data/shipped.h"
 
+#include <pthread.h>
+#include <unistd.h>
+
 static finding found(const ss_variant *v, matrix m, size_t k, size_t draws, uint64_t seed) {
     finding f;
     measure_matrix(m, k, draws, seed, &v, 1, &f);
@@ -40,4 +43,22 @@ Test(measuring, few_draws_are_inconclusive_and_many_give_the_variance) {
     NEAR(f.ratio, 0.139245 / 0.0755414, MOST_Z / 1.96 * f.ratio_margin);
     NEAR(f.variance, f.ratio * 725.5, 1e-6);
     CHECK(f.ratio_margin < 0.02);
+}
+
+static void *cancel_soon(void *comparison) {
+    usleep(20000);
+    ss_comparison_cancel(comparison);
+    return NULL;
+}
+
+Test(measuring, a_cancelled_comparison_stops_and_finds_nothing) {
+    ss_comparison *c;
+    pthread_t other;
+    const ss_variant *v = ss_variant_at(0);
+    alarm(60);
+    OK(ss_comparison_create(&v, 1, 1, 3, 1, (size_t)1 << 40, 0, &c));
+    CHECK(pthread_create(&other, NULL, cancel_soon, c) == 0);
+    CHECK(ss_comparison_add(c, (double[]){1, 2, 3}, SS_WEIGHTS, 1) == SS_CANCELLED);
+    CHECK(pthread_join(other, NULL) == 0 && isnan(ss_comparison_value(c, 0, SS_VARIANCE)));
+    ss_comparison_destroy(c);
 }

@@ -23,10 +23,9 @@ Test(random_numbers, a_stream_equals_random123) {
 
 Test(random_numbers, every_back_end_carries_into_the_high_counter) {
     const ss_kernels *kernels;
-    for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++) {
+    FOR_EACH_BACKEND (b) {
         uint32_t words[4 * 32];
-        if (ss_choose_kernels(b, &kernels) != SS_OK)
-            continue;
+        OK(ss_choose_kernels(b, &kernels));
         kernels->philox(5, 6, UINT32_MAX - 9, 32, words);
         for (uint64_t i = 0; i < COUNT(words); i++)
             CHECK(words[i] == authors_block(5, 6, UINT32_MAX - 9 + i / 4).v[i % 4]);

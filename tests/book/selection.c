@@ -34,9 +34,8 @@ Test(selection, gives_the_reads_and_gradients_of_the_lookup_from_every_type) {
                 weight_grad[i] = o.reads[i].slot == SS_NO_SLOT
                                      ? NAN
                                      : ss_bank_value(c.bank, c.type, o.reads[i].slot * c.d);
-            for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++) {
-                if (ss_lookup_set_backend(lookup, b) != SS_OK)
-                    continue;
+            FOR_EACH_BACKEND (b) {
+                OK(ss_lookup_set_backend(lookup, b));
                 text who = say("%s, back end %d, %s", v->name, b, c.name.s);
                 OK(ss_lookup_select(lookup, typed, type, c.batch, c.seed, c.first_row, reads));
                 SAME(OF_READS, o.reads, reads, c.batch, c.l, who.s);
@@ -133,10 +132,10 @@ Test(selection, few_open_logits_give_their_softmax) {
 static void require_refusal(ss_lookup *lookup, float *logits, size_t m, size_t batch,
                             const char *words) {
     ss_read reads[20 * 4];
-    for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
+    FOR_EACH_BACKEND (b)
         for (ss_bank_type type = SS_FLOAT32; type <= SS_BFLOAT16; type++) {
             void *typed = narrowed_logits(logits, batch * m, type);
-            ss_lookup_set_backend(lookup, b);
+            OK(ss_lookup_set_backend(lookup, b));
             CHECK(ss_lookup_select(lookup, typed, type, batch, 0, 0, reads) == SS_BAD_VALUE);
             CONTAINS(ss_lookup_error(lookup), words);
             free(typed);
@@ -204,12 +203,11 @@ Test(selection, the_significand_stays_within_one_and_two) {
 static ss_status select_by(ss_backend backend, size_t step, const void *logits, ss_bank_type type,
                            size_t m, size_t k, ss_read *reads) {
     ss_lookup *lookup;
-    ss_kernels room;
     OK(ss_lookup_create(ss_variant_find("deville"), 1, m, 1, k, k, &lookup));
-    ss_status status = ss_lookup_set_backend(lookup, backend);
-    if (status == SS_OK && step)
-        use_selection_step(lookup, step, &room);
-    status = status ? status : ss_lookup_select(lookup, logits, type, 1, m, k, reads);
+    OK(ss_lookup_set_backend(lookup, backend));
+    if (step)
+        use_selection_step(lookup, step);
+    ss_status status = ss_lookup_select(lookup, logits, type, 1, m, k, reads);
     ss_lookup_destroy(lookup);
     return status;
 }
@@ -227,12 +225,11 @@ Test(selection, every_step_of_the_chapter_equals_the_reference) {
             logits[between(&rng, 0, m - 1)] = NAN;
         void *typed = narrowed_logits(logits, m, type);
         ss_status right = select_by(SS_BACKEND_REFERENCE, 0, typed, type, m, k, expected);
-        for (ss_backend b = SS_BACKEND_AVX2; b <= SS_BACKEND_AVX512; b++)
+        FOR_EACH_VECTOR_BACKEND (b)
             for (size_t step = 1; step <= SELECTION_STEPS; step++) {
                 text who = say("trial %zu, back end %d, step %zu", trial, b, step);
                 ss_status status = select_by(b, step, typed, type, m, k, got);
-                REQUIRE(status == right || status == SS_UNSUPPORTED, "%s: %s", who.s,
-                        ss_status_text(status));
+                REQUIRE(status == right, "%s: %s", who.s, ss_status_text(status));
                 SAME(OF_READS, expected, got, status == SS_OK, k, who.s);
             }
         free(typed);

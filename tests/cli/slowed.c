@@ -1,8 +1,8 @@
 /* Linked into the program, this gives the gate real regressions to catch, in systematic and
  * deville. EXTRA_TIME lengthens each lookup and selection by that share, and EXTRA_ROWS repeats
  * that share of a lookup's rows. */
-#include "lookup/plan.h"
 #include "measure/timing.h"
+#include "select/plan.h"
 
 static double share(const ss_lookup *lookup, const char *name) {
     const char *value = getenv(name), *variant = lookup->variant->name;

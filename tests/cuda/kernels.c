@@ -1,9 +1,10 @@
 /* The CUDA kernels against the CPU's reference, on a device or on the host shim. It prints TAP, and
  * is a plain program so that any sanitizer can run it. An argument chooses the checks named so. */
-#include "support/lookup_case.h"
+#include "support/options_case.h"
 
 #include "cuda/device.h"
 #include "measure/gpu.h"
+#include "select/batch.h"
 
 #include <float.h>
 #include <stdarg.h>
@@ -64,6 +65,39 @@ static void random_lookups(void) {
                 outcome_free(&c, expected);
             }
         case_free(&c);
+    }
+}
+
+static ss_selection options_on_device(const options_case *c, const ss_variant *v) {
+    ss_selection got = with_results(c), there = got;
+    array_field host[ARRAY_FIELDS], device[ARRAY_FIELDS];
+    list_arrays(c, &got, host), list_arrays(c, &there, device);
+    for (size_t i = 0; i < ARRAY_FIELDS; i++)
+        *device[i].pointer = host[i].bytes ? gpu_buffer(*host[i].pointer, host[i].bytes) : NULL;
+    ss_lookup *lookup = options_case_lookup(c, v);
+    ss_selection back = there;
+    back.reads = c->d ? there.reads : NULL;
+    QUEUED(lookup, ss_select_cuda(lookup, &there, NULL));
+    QUEUED(lookup, ss_select_backward_cuda(lookup, &back, NULL));
+    for (size_t i = 0; i < ARRAY_FIELDS; i++) {
+        if (i >= FIRST_RESULT && host[i].bytes)
+            gpu_copy(*host[i].pointer, *device[i].pointer, host[i].bytes);
+        gpu_free(*device[i].pointer);
+    }
+    ss_lookup_destroy(lookup);
+    return got;
+}
+
+static void random_options(void) {
+    for (size_t number = 0; number < 21; number++) {
+        options_case c = options_case_make(number, 7, false);
+        FOR_EACH_VARIANT (v, 0)
+            if (gpu_has_kernel(v)) {
+                ss_selection expected = options_case_run(&c, v, SS_BACKEND_REFERENCE, 1);
+                require_same_results(&c, &expected, options_on_device(&c, v), v->name);
+                free_results(&c, &expected);
+            }
+        options_case_free(&c);
     }
 }
 
@@ -283,17 +317,14 @@ static void baselines(void) {
     void *reads = gpu_buffer(w.random_reads, 3 * sizeof(ss_read)),
          *logits = gpu_buffer(w.logits, sizeof(float[2 * M]));
     void *bank = gpu_buffer(w.bank, sizeof(float[BANK]));
-    ss_device_job job = {.batch = 1,
-                         .bank = bank,
-                         .logits = logits,
-                         .given_reads = reads,
-                         .out = gpu_buffer(NULL, sizeof out)};
-    QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_JOINT, job, NULL));
+    ss_selection job = ss_plain_job(lookup, logits, SS_FLOAT32, 1);
+    job.bank = bank, job.reads = reads, job.out = gpu_buffer(NULL, sizeof out);
+    QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_JOINT, &job, NULL));
     gpu_copy(out, job.out, sizeof out);
     double *p = joint_softmax(w.logits, 2, M), sum = 0;
     for (size_t slot = 0; slot < SLOTS; slot++)
         NEAR(out[slot] / p[slot], 1, 5e-6);
-    QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_LOOKUP_FLOOR, job, NULL));
+    QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_LOOKUP_FLOOR, &job, NULL));
     gpu_copy(out, job.out, sizeof out);
     for (size_t j = 0; j < 3; j++)
         sum += ((const float *)w.bank)[w.random_reads[j].slot * 8 + 7] / 3;
@@ -302,7 +333,7 @@ static void baselines(void) {
     ss_lookup_destroy(lookup);
     OK(ss_lookup_create(ss_variant_at(0), 1, BANK, 1, 1, 1, &lookup));
     job.logits = bank, sum = 0;
-    QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_SELECT_FLOOR, job, NULL));
+    QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_SELECT_FLOOR, &job, NULL));
     gpu_copy(out, job.out, sizeof *out);
     for (size_t i = 0; i < BANK; i++)
         sum += exp((double)((const float *)w.bank)[i]);
@@ -334,6 +365,7 @@ int main(int argc, char **argv) {
     } checks[] = {{"refusals name their cause", refusals},
                   {"random lookups equal the reference", random_lookups},
                   {"random selections equal the reference", random_selections},
+                  {"a temperature, a mask and strides equal the reference", random_options},
                   {"the shapes in use equal the reference", shapes_in_use},
                   {"the longest rows equal the reference", longest_rows},
                   {"a bad row gives NaN", bad_rows},

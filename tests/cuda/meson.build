@@ -36,8 +36,8 @@ endforeach
 broken = []
 foreach name, change : {
   'sum': ['plain', 'lane() % width >= apart ?', 'lane() % width > apart ?'],
-  'gradient': ['plain', 'grad[i] += terms[j]', 'grad[i] = terms[j]'],
-  'floor': ['plain', 'x > row.floor + 20', 'x > row.floor'],
+  'gradient': ['plain', 'grad[i] += over', 'grad[i] = over'],
+  'floor': ['plain', 'x > row.floor + BLOCK_REACH', 'x > row.floor'],
   'warp_barrier': ['plain', 's->counts[i] = 0;<NL>    warp_barrier();<NL>    total', 's->counts[i] = 0;<NL>    total'],
   'block_barrier': ['races', 'block_barrier();<NL>    l->light =', 'l->light ='],
   'hidden_race': ['races', 'warp_barrier();<NL>        while (tall)', 'while (tall)'],

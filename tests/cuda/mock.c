@@ -40,20 +40,20 @@ const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_laun
                              void *stream) {
     (void)how, (void)stream;
     const ss_shape *s = &job->shape;
-    size_t logits = job->batch * s->n * s->m, reads = job->batch * s->l, bank = s->slots * s->d;
-    size_t outs = job->batch * (kernel == SS_KERNEL_JOINT ? s->slots : s->d);
+    size_t logits = job->call.batch * s->n * s->m, reads = job->call.batch * s->l,
+           bank = s->slots * s->d;
+    size_t outs = job->call.batch * (kernel == SS_KERNEL_JOINT ? s->slots : s->d);
     const struct {
         const void *start;
         size_t bytes;
-    } arrays[] = {{job->logits, logits * ss_bank_type_size(job->logit_type)},
-                  {job->bank, bank * ss_bank_type_size(job->bank_type)},
-                  {job->out, 4 * outs},
-                  {job->out_grad, 4 * outs},
-                  {job->weight_grad, 4 * reads},
-                  {job->reads, 8 * reads},
-                  {job->given_reads, 8 * reads},
-                  {job->logit_grad, 4 * logits},
-                  {job->bank_grad, 4 * bank}};
+    } arrays[] = {{job->call.logits, logits * ss_bank_type_size(job->call.logit_type)},
+                  {job->call.bank, bank * ss_bank_type_size(job->bank_type)},
+                  {job->call.out, 4 * outs},
+                  {job->call.out_grad, 4 * outs},
+                  {job->call.weight_grad, 4 * reads},
+                  {job->call.reads, 8 * reads},
+                  {job->call.logit_grad, 4 * logits},
+                  {job->call.bank_grad, 4 * bank}};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         if (arrays[i].start && !check(arrays[i].start, arrays[i].bytes))
             fputs("mock: an array is not on the device\n", stderr), abort();

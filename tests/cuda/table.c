@@ -1,7 +1,8 @@
 /* Prints the table of doc/16-gpu.md, from what `nvcc -arch=sm_80 -Xptxas -v` says on its input. */
 #include "cuda/device.h"
-#include "lookup/plan.h"
+#include "deville.h"
 #include "measure/gpu.h"
+#include "select/plan.h"
 
 /* One multiprocessor of compute capability 8.0, and the steps in which it hands things out. */
 enum { WARPS = 64, BLOCKS = 32, REGISTERS = 1 << 16, REGISTER_STEP = 256, PARTITIONS = 4 };

@@ -1,5 +1,5 @@
-/* AVX-512 on a processor that has only AVX2, through SIMDe. The build puts this before each kernel,
- * and before the choice of kernels. What SIMDe lacks is written here, from Intel's definitions. */
+/* AVX-512 on a processor that has only AVX2, through SIMDe. The build puts this before each kernel.
+ * What SIMDe lacks is written here, from Intel's definitions. */
 #ifndef EMULATED_AVX512_H
 #define EMULATED_AVX512_H
 
@@ -13,7 +13,6 @@
 #define SS_EMULATED
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): these stand in for the compiler's own. */
-#define __builtin_cpu_supports(name) (!strncmp(name, "avx512", 6) || __builtin_cpu_supports(name))
 
 /* One vector from the results of an AVX2 operation on the halves. */
 #define JOINED(type, low, high)                                                                    \

@@ -12,7 +12,7 @@ static outcome typed_run(const lookup_case *c, const ss_variant *variant, ss_bac
                          const void *logits, ss_bank_type type, const double *bank) {
     outcome o = outcome_make(c);
     ss_lookup *lookup = case_lookup(c, variant);
-    ss_lookup_set_backend(lookup, backend);
+    OK(ss_lookup_set_backend(lookup, backend));
     OK(ss_lookup_set_bank_type(lookup, SS_FLOAT64));
     OK(ss_lookup_set_threads(lookup, 3));
     OK(ss_lookup_forward_typed(lookup, logits, type, c->batch, bank, c->seed, c->first_row, o.out,
@@ -35,7 +35,7 @@ Test(arrays, equal_values_give_equal_bits_in_every_type) {
                                           : narrowed_logits(c.logits, count, type);
         double *bank = as_doubles(c.bank, c.type, c.slots * c.d);
         outcome expected = case_run(&c, variant, SS_BACKEND_REFERENCE, 1, 0);
-        for (ss_backend b = SS_BACKEND_REFERENCE; b <= SS_BACKEND_AVX512; b++)
+        FOR_EACH_BACKEND (b)
             require_same(&c, &expected, typed_run(&c, variant, b, logits, type, bank), 0,
                          variant->name);
         outcome_free(&c, expected), free(logits), free(bank), case_free(&c);

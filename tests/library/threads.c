@@ -1,4 +1,5 @@
 #include "core/threads.h"
+#include "core/system.h"
 #include "formats/output.h"
 #include "support/support.h"
 

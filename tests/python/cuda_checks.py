@@ -13,7 +13,7 @@ from unittest import mock
 import torch
 
 import softsample.torch as sst
-from softsample.torch import _cuda
+from softsample.torch import _cuda, _shortcut
 
 SHIM = sys.argv[1:] == ["shim"]
 
@@ -24,6 +24,7 @@ def on_device():
     if SHIM:
         with (
             mock.patch.object(_cuda, "is_on_gpu", lambda _: True),
+            mock.patch.object(_shortcut, "select", lambda *_: None),
             mock.patch("torch.cuda.device", contextlib.nullcontext),
             mock.patch("torch.cuda.current_stream", lambda _: SimpleNamespace(cuda_stream=0)),
         ):
@@ -66,11 +67,40 @@ def check_kernels(dtype):
     agree(lambda x: sst.select(x, 9, seed=2**64 - 1, first_row=4), rows)
     agree(lambda x: sst.select(x[..., ::2], 1, seed=1), rows)
     agree(lambda x: sst.select(x, 4, seed=1), rows[:0])
+    where = torch.tensor([[True, False], [True, True]])
+
+    def with_options(x):
+        how = {"temperature": 0.7, "where": where.to(x.device, non_blocking=True), "seed": 5}
+        return sst.select(x[:, :-1, :999], 9, **how)
+
+    agree(with_options, rows)
     logits, bank = torch.randn(5, 2, 30).to(dtype), torch.randn(900, 12).to(dtype)
     logits[1, :, 1:] = -torch.inf
     agree(lambda x: sst.select(x, 6, axes=2, seed=1, variant="systematic"), logits)
     agree(lambda x, b: [sst.lookup(x, b, 6, seed=3)], logits, bank, exact=False)
     agree(lambda x, b: [sst.lookup(x, b, 6, seed=3, sparse=True)], logits, bank, exact=False)
+
+
+def check_the_log_sum_exp():
+    logits = 3 * torch.randn(4, 3000)
+    with on_device() as device:
+        got = step(lambda x: sst.select(x, 4, return_logsumexp=True)[2:], [logits.to(device)])
+    expected = step(lambda x: [x.logsumexp(-1)], [logits])
+    torch.testing.assert_close([x.cpu() for x in got], expected)
+
+
+def check_determinism():
+    """On request, the kernel that adds with atomics is not used."""
+    logits, bank = torch.randn(200, 2, 3), torch.randn(9, 12)
+    atomics = mock.patch("softsample.torch._bank.sum_bank_gradient", side_effect=AssertionError)
+    expected = step(lambda x, b: [sst.lookup(x, b, 4, seed=3)], [logits, bank])
+    torch.use_deterministic_algorithms(True)
+    with on_device() as device, atomics:
+        given = [logits.to(device), bank.to(device)]
+        got, again = (step(lambda x, b: [sst.lookup(x, b, 4, seed=3)], given) for _ in range(2))
+    torch.use_deterministic_algorithms(False)
+    assert torch.equal(got[-1], again[-1])
+    torch.testing.assert_close(got[-1].cpu(), expected[-1], rtol=1e-4, atol=1e-4)
 
 
 def check_a_bad_row():
@@ -93,6 +123,8 @@ torch.manual_seed(0)
 warnings.filterwarnings("error", message=".*through the host")
 for each in torch.float32, torch.float16, torch.bfloat16:
     check_kernels(each)
+check_the_log_sum_exp()
+check_determinism()
 check_a_bad_row()
 check_the_way_through_the_host()
 print("The operators on the device agree with those on the CPU.")

@@ -107,3 +107,14 @@ def test_the_sparse_gradient_is_the_dense_one(dtype, rows):
     )
     assert torch.equal(sparse.to_dense(), dense)
     assert torch.equal(sparse._indices()[0], indices.unique())
+
+
+@pytest.mark.parametrize("variant", softsample.variants)
+def test_an_entropy_of_too_few_entries_has_a_finite_gradient(variant):
+    x = torch.tensor([0.0, -torch.inf, 1], requires_grad=True)
+    weights = sst.select(x, 5, variant=variant)[1]
+    got = gradients(torch.xlogy(weights, weights).sum(), x)
+    assert got.isfinite().all()
+    if variant in ("deville", "topk"):
+        p = x[[0, 2]].softmax(-1)
+        torch.testing.assert_close(got, gradients(torch.xlogy(p, p).sum(), x))

@@ -94,3 +94,47 @@ def test_the_examples_run_and_print_what_their_comments_say(python, root, page):
     printed = python("-c", script)
     for promised in re.findall(r"^print\(.*\)  # (.*)", script, re.MULTILINE):
         assert promised in printed.splitlines()
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["torch.set_flush_denormal(True)", "libm.fesetround(DOWN)", "libm.fesetround(2 * DOWN)"],
+)
+def test_the_callers_floating_point_mode_changes_nothing(python, change):
+    script = f"""
+import ctypes, platform, numpy as np, torch, softsample as ss, softsample.torch as sst
+libm, DOWN = ctypes.CDLL("libm.so.6"), 0x400 if platform.machine() == "x86_64" else 0x400000
+rng = np.random.default_rng(0)
+logits, tiny = rng.standard_normal((99, 16), np.float32), np.float32([1, 3, 5, 2, 4]) * 1e-41
+subnormal, three = [1, 2, 1e-310, 1e-310, 1e-310], np.full(99, 3, np.float32)
+def everything():
+    results = [ss.Flexle([1, 1e-310], seed=0).choice(9), ss.Flexle(tiny, seed=0).choice(9)]
+    for v in ss.variants:
+        how = dict(variant=v, seed=1)
+        results += [*ss.sample(subnormal, 5, **how), *ss.sample(tiny, 2, **how)]
+        results += [*ss.sample(logits, 4, **how), *ss.select(logits, 4, **how)]
+        results += [x.numpy() for x in sst.select(torch.from_numpy(logits), 4, **how)]
+    results += [ss.sketch(tiny, 3), ss.embed("a b c", 9)]
+    results.append(np.array(ss.compare(tiny, 2, draws=50, seed=0)["deville"].variance))
+    return [x.tobytes() for x in results]
+def mode():
+    return (logits[:, 0] / three).tobytes(), (tiny * three[0]).tobytes()
+expected, default = everything(), mode()
+{change}
+changed = mode()
+print(changed != default, everything() == expected, mode() == changed)
+"""
+    assert python("-c", script).split() == ["True"] * 3
+
+
+def test_ctrl_c_stops_a_comparison_that_would_take_days(python):
+    script = """
+import os, signal, threading, numpy as np, softsample
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    softsample.compare(np.ones(50257), 16, draws=10**9)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert python("-c", script) == "stopped\n"

@@ -12,3 +12,10 @@ void fail_at(const char *file, int line, const char *format, ...) {
     cr_assert_fail("%s:%d: %s", file, line, message.s);
     abort();
 }
+
+ss_backend first_vector_backend(void) {
+    ss_backend first = next_backend(SS_BACKEND_REFERENCE);
+    if (!first)
+        cr_skip_test("this processor has no vector back end to compare");
+    return first;
+}

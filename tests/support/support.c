@@ -1,5 +1,8 @@
 #include "support.h"
 
+#include "kernels/backends.h"
+#include "measure/workload.h"
+
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sort.h>
 
@@ -7,6 +10,13 @@ void require_near(const char *file, int line, const char *name, double a, double
                   double tolerance) {
     if (!(fabs(a - b) <= tolerance))
         fail_at(file, line, "%s is %.17g, not %.17g within %g", name, a, b, tolerance);
+}
+
+ss_backend next_backend(ss_backend after) {
+    while (++after < SS_BACKEND_COUNT)
+        if (backend_runs(after))
+            return after;
+    return SS_BACKEND_AUTO;
 }
 
 const ss_variant *next_variant(const ss_variant *after, uint32_t properties) {

@@ -22,6 +22,14 @@ void require_near(const char *file, int line, const char *name, double a, double
          (v) = next_variant(v, properties))
 const ss_variant *next_variant(const ss_variant *after, uint32_t properties);
 
+/* Those of this build that this processor runs. The second skips the test if there is none. */
+#define FOR_EACH_BACKEND(b) for (ss_backend b = SS_BACKEND_REFERENCE; (b); (b) = next_backend(b))
+#define FOR_EACH_VECTOR_BACKEND(b)                                                                 \
+    for (ss_backend b = first_vector_backend(); (b); (b) = next_backend(b))
+/* SS_BACKEND_AUTO after the last. */
+ss_backend next_backend(ss_backend after);
+ss_backend first_vector_backend(void);
+
 /* Multinomial draws that favour the first entries: the wrong sampler that tests must reject. */
 extern const ss_variant tilted_variant;
 

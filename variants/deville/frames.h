@@ -2,11 +2,16 @@
 #ifndef SS_FRAMES_H
 #define SS_FRAMES_H
 
+#include "frame.h"
 #include "kernels/simd.h"
-#include "lookup/plan.h"
+#include "select/plan.h"
 
-/* A block's unit lies this many bits below the first of its largest entry. */
-enum { UNIT_BITS = 23 + SS_GUARD_BITS };
+typedef float real;
+typedef uint32_t word;
+#include "scale.h"
+
+ss_keep_logits_fn ss_deville_keep_logits, ISA_SYMBOL(keep_logits);
+ss_keep_values_fn ss_deville_keep_values, ISA_SYMBOL(keep_values);
 
 /* `scale` is a constant power of two, which changes no bit but the exponent's. */
 SS_INLINE void significands(vfloat r[EXP_VECTORS], float scale) {
@@ -28,7 +33,7 @@ SS_INLINE void framed_exps(const vfloat x[EXP_VECTORS], vfloat floor, vfloat rou
 }
 
 SS_INLINE vint unit_below(vint top) {
-    return (top >> 23) - (127 + UNIT_BITS);
+    return (top >> (DIGITS - 1)) - UNIT_FIELD;
 }
 
 /* Whole units of entries that are not negative. */

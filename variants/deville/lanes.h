@@ -56,7 +56,7 @@ SS_INLINE void cap_block(lines *l, size_t b) {
     sum_block(l, b, top, true);
 }
 
-SS_INLINE vint rescale(vint units, vint by) {
+SS_INLINE vint rescale_lanes(vint units, vint by) {
     return shift_left(units, by) | shift_right(units, -by);
 }
 
@@ -64,22 +64,28 @@ SS_INLINE vint rescale(vint units, vint by) {
 SS_INLINE vmask measure_lines(lines *l) {
     vint total = {0}, any = {0};
     for (const lane_block *b = l->block; b < l->block + ss_blocks_of(l->n); b++)
-        total += rescale(b->sum, b->unit + l->shift), any |= b->top;
+        total += rescale_lanes(b->sum, b->unit + l->shift), any |= b->top;
     l->total = total;
     return above_int(smaller_int(any, l->light), splat_int(0));
 }
 
+/* bits_in_use, whose two logarithms are all that differs between the lanes. The halving keeps the
+ * number under 2^31, where floor_log2 works. */
+SS_INLINE vint bits_in_use_lanes(const lines *l) {
+    vint mass = l->total + (uint32_t)ss_blocks_of(l->n) + 1;
+    return floor_log2(mass >> 1) + 1 - floor_log2(l->light) + (uint32_t)bits_in_use(0, 0, 1, l->k);
+}
+
 SS_INLINE vmask divide_lines(lines *l) {
-    vint spare_bits =
-        floor_log2(l->light) + (uint32_t)(SS_SHORT_LINE_BITS - 2 - ss_ceil_log2(l->k));
+    vint most = splat_int(SS_SHORT_LINE_BITS);
+    vint least = splat_int((uint32_t)least_bits_for(SS_SHORT_LINE_BITS, ss_blocks_of(l->n), l->k));
     for (;;) {
         vmask open = measure_lines(l);
-        vint zoom = spare_bits - floor_log2((l->total + (uint32_t)ss_blocks_of(l->n) + 1) >> 1);
-        vmask unfit =
-            open & (above_int(zoom, splat_int(SS_ZOOM_SLACK - 1)) | above_int(splat_int(0), zoom));
+        vint bits = bits_in_use_lanes(l);
+        vmask unfit = open & (above_int(least, bits) | above_int(bits, most));
         if (!mask_bits(unfit))
             return open;
-        l->shift += only(unfit, zoom);
+        l->shift += only(unfit, most - bits);
     }
 }
 
@@ -128,7 +134,7 @@ SS_INLINE vint lay_out_block(const lines *l, size_t b, vint start, vint room, bo
 SS_INLINE void lay_out(const lines *l) {
     vint *ends = l->ends, start = {0}, room = smaller_int(l->total, l->light * l->step);
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
-        vint by = l->block[b].unit + l->shift, length = rescale(l->block[b].sum, by);
+        vint by = l->block[b].unit + l->shift, length = rescale_lanes(l->block[b].sum, by);
         if (mask_bits(above_int(by, splat_int(0)) | above_int(length, room)))
             start = lay_out_block(l, b, start, room, true, true);
         else if (l->any_heavy[b])
@@ -169,12 +175,13 @@ static void locate(const lines *l, const vint *point, vint *place) {
 }
 
 /* Where the rows' random numbers are. */
-typedef struct streams {
-    uint64_t seed, first_row;
+typedef struct randomness {
+    uint64_t seed;
     size_t stage;
-} streams;
+    const streams *rows;
+} randomness;
 
-SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
+SS_INLINE void walk(const lines *l, randomness from, lane_picks kept) {
     vint point[MOST_PICKS], straddler[MOST_PICKS], inner[MOST_PICKS], words[2 * MOST_PICKS];
     vmask won[MOST_PICKS];
     const uint32_t *ends = (const uint32_t *)l->ends;
@@ -183,8 +190,7 @@ SS_INLINE void walk(const lines *l, streams from, lane_picks kept) {
         point[j] = point[j - 1] + l->step;
     locate(l, point, straddler);
     for (size_t j = 0; j < l->k; j += 2)
-        stage_words(from.seed, from.first_row, from.stage, lane_numbers(),
-                    splat_int((uint32_t)j / 2), words + 2 * j);
+        stage_words(from.seed, *from.rows, from.stage, splat_int((uint32_t)j / 2), words + 2 * j);
     for (size_t j = 0; j < l->k; j++) {
         vint end = fetch_lanes(ends, straddler + j), inside = end - point[j], toss, unused;
         vint before = point[j] - fetch_lanes(ends - LANES, straddler + j);
@@ -218,11 +224,10 @@ SS_INLINE bool keep_all(const lines *l, lane_picks kept) {
     return !mask_bits(above_int(splat_int(1), least));
 }
 
-static void thin(lines *l, vint largest, streams from, lane_picks kept) {
+static void thin(lines *l, vint largest, randomness from, lane_picks kept) {
     if (l->k == l->n && keep_all(l, kept))
         return;
-    l->shift =
-        (uint32_t)(SS_SHORT_LINE_BITS - 2 - UNIT_BITS - ss_ceil_log2(l->n)) - unit_below(largest);
+    l->shift = (uint32_t)first_shift(SS_SHORT_LINE_BITS, l->n, 0) - unit_below(largest);
     settle(l);
     lay_out(l);
     walk(l, from, kept);

@@ -1,21 +1,36 @@
 /* The stages of doc/12-lookup.md for deville, on a group of rows with one in each lane. */
 #include "kernels/across.h"
-#include "kernels/gatherer.h"
 #include "lanes.h"
 
 typedef struct group {
     lines lines;
     const ss_lookup *plan;
     ss_worker *w;
-    const ss_forward_job *job;
-    size_t first, rows;
+    ss_group *rows;
+    streams streams;
     lane_picks beam, picks, kept;
 } group;
 
+/* Longer axes are quicker one row at a time, since few of their blocks are opened. */
+SS_INLINE bool axis_suits_lanes(const ss_shape *s) {
+    return s->m <= ss_min(1024 + 320 * s->picks, 12288);
+}
+
+/* Vectors of room for the longest line, with its padding. */
+SS_INLINE size_t lane_entries(const ss_shape *s) {
+    size_t longest = ss_max(axis_suits_lanes(s) ? s->m : 0, s->n > 1 ? s->beam * s->picks : 0);
+    return longest + longest / 8 + 5;
+}
+
+static size_t scratch_bytes(const ss_shape *s) {
+    size_t entries = lane_entries(s);
+    return (6 * s->beam + 2 * entries) * sizeof(vint) + ss_blocks_of(entries) * sizeof(lane_block);
+}
+
 static void carve(group *g) {
     const ss_shape *s = &g->plan->shape;
-    vint *room = g->w->lanes;
-    size_t entries = ss_lane_entries(s);
+    vint *room = g->w->group_scratch;
+    size_t entries = lane_entries(s);
     lane_picks *all[] = {&g->beam, &g->picks, &g->kept};
     for (size_t i = 0; i < 3; i++, room += 2 * s->beam)
         *all[i] = (lane_picks){room, (vfloat *)room + s->beam};
@@ -23,101 +38,141 @@ static void carve(group *g) {
     g->lines.block = (lane_block *)(room + 2 * entries);
 }
 
-SS_INLINE streams streams_of(const group *g, size_t stage) {
-    return (streams){g->job->seed, g->job->first_row + g->first, stage};
+SS_INLINE randomness randomness_of(const group *g, ss_stage stage) {
+    return (randomness){g->rows->seed, stage.number, &g->streams};
 }
 
-SS_INLINE const void *axis_logits(const group *g, size_t row, size_t axis) {
-    const ss_shape *s = &g->plan->shape;
-    return ss_logits_at(g->job->logits, g->job->logit_type,
-                        ((g->first + row) * s->n + axis) * s->m);
-}
-
-/* Transposes an axis into l->a, and notes each block's largest logit. Returns each row's, which is
- * not finite if the row is invalid. A group that is not LANES rows of floats is first copied into
- * that form. */
-SS_INLINE vfloat load_axis(const group *g, size_t axis) {
-    size_t m = g->plan->shape.m, pitch = g->plan->shape.n * m;
-    const float *logits = axis_logits(g, 0, axis);
-    vfloat *a = g->lines.a, largest = splat(-INFINITY);
-    if (g->job->logit_type != SS_FLOAT32 || g->rows < LANES) {
-        float *copy = (float *)g->lines.ends;
-        logits = copy, pitch = m;
-        for (size_t r = 0; r < LANES; r++)
-            g->plan->kernels->widen(axis_logits(g, ss_min(r, g->rows - 1), axis),
-                                    g->job->logit_type, m, copy + r * m);
+/* Where each row's axis lies as floats. Those of 16 bits are copied to where the ends will be. */
+SS_INLINE void find_floats(const group *g, size_t axis, const float *floats[LANES]) {
+    const ss_group *rows = g->rows;
+    size_t m = g->plan->shape.m;
+    for (size_t r = 0; r < LANES; r++)
+        floats[r] = (const float *)(rows->logits[r] + (ptrdiff_t)axis * rows->axis_bytes);
+    for (size_t r = 0; rows->type != SS_FLOAT32 && r < LANES; r++) {
+        float *copy = (float *)g->lines.ends + r * m;
+        g->plan->kernels->widen(floats[r], rows->type, m, 1, copy);
+        floats[r] = copy;
     }
+}
+
+/* Transposes an axis into l->a, and notes each block's largest logit over the temperature. Returns
+ * each row's, which is not finite if the row is invalid. */
+SS_INLINE vfloat load_axis(const group *g, size_t axis, float temperature) {
+    const float *logits[LANES];
+    find_floats(g, axis, logits);
+    vfloat *a = g->lines.a, largest = splat(-INFINITY);
     vmask invalid = {0};
-    for (size_t b = 0; b < ss_blocks_of(m); b++) {
+    for (size_t b = 0; b < ss_blocks_of(g->lines.n); b++) {
         vfloat top = splat(-INFINITY);
         size_t i = b * SS_BLOCK_ENTRIES, end = block_end(&g->lines, b);
         for (; i + 4 <= end; i += 4) {
             vfloat x[4];
-            four_columns(logits + i, pitch, (vint *)x);
+            four_columns_of_rows(logits, i, x);
             invalid |= unordered(x[0], x[1]) | unordered(x[2], x[3]);
             top = larger(top, larger(larger(x[0], x[1]), larger(x[2], x[3])));
             for (size_t c = 0; c < 4; c++)
                 a[i + c] = x[c];
         }
-        for (vint row = lane_numbers() * (uint32_t)pitch; i < end; i++) {
-            top = larger(top, a[i] = (vfloat)fetch_lanes((const uint32_t *)logits + i, &row));
-            invalid |= unordered(a[i], a[i]);
+        for (; i < end; i++) {
+            for (size_t r = 0; r < LANES; r++)
+                a[i][r] = logits[r][i];
+            top = larger(top, a[i]), invalid |= unordered(a[i], a[i]);
         }
+        top /= temperature;
         g->lines.block[b].top = (vint)top, largest = larger(largest, top);
     }
     return (vfloat)choose(invalid, (vint)splat(NAN), (vint)largest);
 }
 
-static bool thin_axis_in_lanes(group *g, size_t axis, lane_picks kept) {
-    lines *l = &g->lines;
-    l->n = g->plan->shape.m, l->k = g->plan->shape.picks;
-    vfloat largest = load_axis(g, axis), finite = largest * 0, *a = l->a;
-    if (mask_bits(unordered(finite, finite)))
-        return false;
-    vmask large =
-        above_int((vint)largest & ~SIGN_BIT, splat_int(ss_float_bits(SS_LARGE_LOGIT) - 1));
-    vfloat offset = (vfloat)only(large, (vint)largest);
-    for (size_t i = 0; mask_bits(large) && i < l->n; i++)
-        a[i] -= offset;
-    for (size_t i = l->n; i % EXP_VECTORS; i++)
-        a[i] = splat(-INFINITY);
-    /* This axis's share of the next group's logits. */
-    const char *later =
-        ss_logits_at(axis_logits(g, LANES, 0), g->job->logit_type, axis * LANES * l->n);
-    bool narrow = g->job->logit_type != SS_FLOAT32;
-    vfloat floor = largest - offset + SS_EXP_FLOOR;
-    vfloat rounder = 2 * SS_ROUNDER - fused(largest - offset, splat(SS_LOG2_E), splat(SS_ROUNDER));
+/* An ss_frame in each lane. */
+typedef struct frames {
+    vfloat offset, floor, rounder;
+} frames;
+
+/* Entries i to i + 3 of all the rows are as many bytes as four rows' cache lines, with AVX-512. So
+ * these calls fetch the same axis of the next group, a column of lines at a time. */
+SS_INLINE void fetch_later_rows(const ss_group *later, ptrdiff_t axis_start, size_t i, int narrow) {
+    enum { LINE_FLOATS = LINE_BYTES / sizeof(float), ROWS = EXP_VECTORS * LANES / LINE_FLOATS };
+    const char *const *rows = later->logits + i / EXP_VECTORS * ROWS % LANES;
+    ptrdiff_t at = axis_start + (ptrdiff_t)(i / LINE_FLOATS * LINE_BYTES >> narrow);
+    for (size_t r = 0; r < ROWS; r++)
+        __builtin_prefetch(rows[r] + at, 0, 2);
+}
+
+/* Turns l->a into exponentials, and sums its blocks. */
+SS_INLINE void exponentiate(const group *g, size_t axis, frames f, float temperature) {
+    const lines *l = &g->lines;
+    const ss_group *later = g->rows->later;
+    ptrdiff_t axis_start = (ptrdiff_t)axis * later->axis_bytes;
+    int narrow = ss_bank_type_size(later->type) < sizeof(float);
+    vfloat *a = l->a;
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
         /* The largest logit tells the unit. A masked block gets a harmless one. */
-        vfloat rounded = fused((vfloat)l->block[b].top - offset, splat(SS_LOG2_E), rounder);
+        vfloat rounded = fused((vfloat)l->block[b].top - f.offset, splat(SS_LOG2_E), f.rounder);
         vint top = {0}, sum = {0};
         vint unit = (vint)larger(rounded, splat(SS_ROUNDER - 100)) -
                     (ss_float_bits(SS_ROUNDER) + UNIT_BITS);
         for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i += EXP_VECTORS) {
-            vfloat exps[EXP_VECTORS];
-            framed_exps(a + i, floor, rounder, exps);
+            vfloat x[EXP_VECTORS], exps[EXP_VECTORS];
+            for (size_t v = 0; v < EXP_VECTORS; v++)
+                x[v] = a[i + v] / temperature;
+            framed_exps(x, f.floor, f.rounder, exps);
             for (size_t v = 0; v < EXP_VECTORS; v++) {
                 top = larger_int(top, (vint)(a[i + v] = exps[v]));
                 sum += units_lanes(exps[v], unit);
             }
-            for (size_t byte = 0; byte < EXP_VECTORS * sizeof(vfloat); byte += LINE_BYTES)
-                __builtin_prefetch(later + (i * sizeof(vfloat) >> narrow) + byte, 0, 2);
+            fetch_later_rows(later, axis_start, i, narrow);
         }
         l->block[b] = (lane_block){top, sum, unit};
     }
-    thin(l, (vint)splat(1), streams_of(g, 2 * axis), kept);
+}
+
+static bool thin_axis_in_lanes(group *g, ss_stage stage, lane_picks kept) {
+    lines *l = &g->lines;
+    l->n = stage.n, l->k = g->plan->shape.picks;
+    float temperature = (float)g->rows->temperature;
+    vfloat largest = load_axis(g, stage.axis, temperature), finite = largest * 0, *a = l->a;
+    if (mask_bits(unordered(finite, finite)))
+        return false;
+    vmask large =
+        above_int((vint)largest & ~SIGN_BIT, splat_int(ss_float_bits(SS_LARGE_LOGIT) - 1));
+    frames f = {.offset = (vfloat)only(large, (vint)largest)};
+    f.floor = largest - f.offset + SS_EXP_FLOOR;
+    f.rounder = 2 * SS_ROUNDER - fused(largest - f.offset, splat(SS_LOG2_E), splat(SS_ROUNDER));
+    if (mask_bits(large)) {
+        for (size_t i = 0; i < l->n; i++)
+            a[i] = a[i] / temperature - f.offset;
+        temperature = 1;
+    }
+    for (size_t i = l->n; i % EXP_VECTORS; i++)
+        a[i] = splat(-INFINITY);
+    if (temperature == 1)
+        exponentiate(g, stage.axis, f, 1);
+    else
+        exponentiate(g, stage.axis, f, temperature);
+    for (size_t r = 0; r < LANES; r++)
+        g->rows->log_unit[r] +=
+            ss_frame_log_unit((ss_frame){f.offset[r], f.floor[r], f.rounder[r]});
+    thin(l, (vint)splat(1), randomness_of(g, stage), kept);
     return true;
 }
 
-static bool thin_axis_by_rows(const group *g, size_t axis, lane_picks kept) {
+static bool thin_axis_by_rows(const group *g, ss_stage stage, lane_picks kept) {
     const ss_shape *s = &g->plan->shape;
+    ss_group *rows = g->rows;
     ss_worker *w = g->w;
     for (size_t r = 0; r < LANES; r++) {
-        w->rng = ss_rng_make(g->job->seed, g->job->first_row + g->first + r);
-        ss_rng_seek(&w->rng, (uint64_t)2 * axis << 32);
-        if (r < g->rows && !ISA_SYMBOL(keep_logits)(w, axis_logits(g, r, axis), g->job->logit_type,
-                                                    s->m, s->k, w->picks))
-            return false;
+        if (r < rows->rows) {
+            ss_axis axis = ss_group_axis(rows, r, stage.axis, s);
+            axis.next =
+                r + 1 < rows->rows ? ss_group_axis(rows, r + 1, stage.axis, s).logits : axis.next;
+            w->rng = ss_rng_make(rows->seed, rows->stream[r]);
+            w->log_unit = rows->log_unit[r];
+            ss_rng_seek(&w->rng, ss_first_block_of(stage));
+            if (ISA_SYMBOL(keep_logits)(g->plan, w, &axis, stage.k, w->picks) != SS_OK)
+                return false;
+            rows->log_unit[r] = w->log_unit;
+        }
         for (size_t j = 0; j < s->picks; j++)
             kept.slot[j][r] = w->picks[j].slot, kept.weight[j][r] = w->picks[j].weight;
     }
@@ -157,17 +212,17 @@ SS_INLINE vint multiply(const group *g, bool flush) {
     return largest;
 }
 
-/* Thins beam x picks into the next beam, and returns its size. */
-static size_t thin_products(group *g, size_t axis, size_t beam_size) {
+/* Thins beam x picks into the next beam. */
+static void thin_products(group *g, ss_stage stage) {
     const ss_shape *s = &g->plan->shape;
     lines *l = &g->lines;
     size_t picks = s->picks;
     SS_ASSUME(picks > 0);
-    l->n = beam_size * picks, l->k = ss_min(ss_keep_after(s, axis), l->n);
-    vfloat least = least_weight(g->beam, beam_size) * least_weight(g->picks, picks);
+    l->n = stage.n, l->k = ss_min(stage.k, stage.n);
+    vfloat least = least_weight(g->beam, stage.beam) * least_weight(g->picks, picks);
     vint largest =
         mask_bits(above(splat(SS_LEAST_WEIGHT), least)) ? multiply(g, true) : multiply(g, false);
-    thin(l, largest, streams_of(g, 2 * axis + 1), g->kept);
+    thin(l, largest, randomness_of(g, stage), g->kept);
     /* The half keeps the quotient exact, since a candidate's number has at most 14 bits. */
     vfloat inverse = splat(1 / (float)picks);
     for (size_t j = 0; j < l->k; j++) {
@@ -183,14 +238,21 @@ static size_t thin_products(group *g, size_t axis, size_t beam_size) {
     }
     lane_picks spare = g->beam;
     g->beam = g->kept, g->kept = spare;
-    return l->k;
 }
 
-static void write_reads(const group *g, size_t size, ss_read *reads) {
-    size_t l = g->plan->shape.l;
+/* Interleaving puts each row's slot beside its weight. Of every four rows, the first two go to the
+ * low vector and the others to the high one, within their own quad. */
+SS_INLINE const void *pair_of_row(const vint low_and_high[2], size_t r) {
+    size_t quad = r / 4, within = r % 4;
+    return (const uint32_t *)&low_and_high[within / 2] + 4 * quad + 2 * (within % 2);
+}
+
+static void write_reads(const group *g, ss_read *reads) {
+    size_t l = g->plan->shape.l, size = g->plan->shape.last_beam, rows = g->rows->rows;
     all_doubles total = {0};
     for (size_t j = 0; j < size; j++)
         total += __builtin_convertvector(g->beam.weight[j], all_doubles);
+    memcpy(g->rows->total, &total, sizeof total);
     all_doubles scale = 1 / total;
     for (size_t j = 0; j < size; j++) {
         all_doubles weight = __builtin_convertvector(g->beam.weight[j], all_doubles) * scale;
@@ -198,54 +260,35 @@ static void write_reads(const group *g, size_t size, ss_read *reads) {
         vint pairs[] = {INTERLEAVE(lo, 32, g->beam.slot[j], bits),
                         INTERLEAVE(hi, 32, g->beam.slot[j], bits)};
         for (size_t r = 0; r < LANES; r++)
-            if (r < g->rows)
-                memcpy(reads + r * l + j, (uint32_t *)&pairs[r / 2 % 2] + r / 4 * 4 + r % 2 * 2,
-                       sizeof *reads);
+            memcpy(reads + r * l + j, pair_of_row(pairs, r), sizeof *reads);
     }
-    for (size_t r = 0; r < g->rows; r++)
+    for (size_t r = 0; size < l && r < rows; r++)
         ss_pad_reads(reads + r * l, size, l);
 }
 
-static bool choose_reads(group *g, ss_read *reads) {
-    const ss_shape *s = &g->plan->shape;
-    size_t size = s->picks;
-    for (size_t axis = 0; axis < s->n; axis++) {
-        lane_picks kept = axis ? g->picks : g->beam;
-        if (!(ss_axis_suits_lanes(s) ? thin_axis_in_lanes(g, axis, kept)
-                                     : thin_axis_by_rows(g, axis, kept)))
+static bool choose_in_lanes(const ss_lookup *plan, ss_worker *w, ss_group *rows, ss_read *reads) {
+    const ss_shape *s = &plan->shape;
+    group g;
+    g.plan = plan, g.w = w, g.rows = rows, g.streams = streams_of(rows->stream);
+    carve(&g);
+    SS_FOR_EACH_STAGE (stage, s) {
+        lane_picks kept = stage.makes_beam ? g.beam : g.picks;
+        if (stage.of_candidates)
+            thin_products(&g, stage);
+        else if (!(axis_suits_lanes(s) ? thin_axis_in_lanes(&g, stage, kept)
+                                       : thin_axis_by_rows(&g, stage, kept)))
             return false;
-        size = axis ? thin_products(g, axis, size) : size;
     }
-    write_reads(g, size, reads);
+    write_reads(&g, reads);
     return true;
 }
 
-ss_status ISA_SYMBOL(forward_in_lanes)(const ss_lookup *plan, ss_worker *w,
-                                       const ss_forward_job *job, size_t begin, size_t end) {
-    size_t l = plan->shape.l;
-    _Alignas(64) float carried[MOST_CARRIED];
-    /* Summed without a break, many short rows go quickest side by side, but fewer long ones. */
-    bool short_rows = plan->shape.d * ss_bank_type_size(job->bank.type) <= 1024;
-    gatherer p =
-        ISA_SYMBOL(gatherer_for)(&plan->shape, w, job, begin, short_rows ? 64 : 16, carried);
-    p.lead = SS_MOST_LEAD;
-    group g = {.plan = plan, .w = w, .job = job};
-    carve(&g);
-    bool valid = true;
-    /* A group costs the same however few its rows, so the last few go one by one. */
-    for (g.first = begin; valid && end - g.first > LANES / 4; g.first += g.rows) {
-        g.rows = ss_min(LANES, end - g.first);
-        ss_read *reads = job->out ? reads_of(&p, p.ready) : job->reads + g.first * l;
-        valid = choose_reads(&g, reads);
-        if (!valid || !job->out)
-            continue;
-        if (job->reads)
-            memcpy(job->reads + g.first * l, reads, g.rows * l * sizeof *reads);
-        /* The last row waits, so that it can fetch the next one's. Finer steps gained nothing. */
-        p.ready += g.rows;
-        ISA_SYMBOL(gather_until)(&p, p.ready - 1);
-    }
-    ISA_SYMBOL(gather_until)(&p, p.ready);
-    _mm_sfence();
-    return valid ? ss_forward_rows(plan, w, job, g.first, end) : SS_BAD_VALUE;
+void ISA_SYMBOL(deville_route)(const ss_shape *s, ss_route *route) {
+    route->keep_logits = ISA_SYMBOL(keep_logits), route->keep_values = ISA_SYMBOL(keep_values);
+    if (s->beam > SS_SHORT_LINE_PICKS || s->l > SS_SHORT_LINE_ENTRIES ||
+        (s->n == 1 && !axis_suits_lanes(s)))
+        return;
+    route->choose_group = choose_in_lanes, route->group_scratch = scratch_bytes(s);
+    /* A group costs the same however few its rows. */
+    route->group_rows = LANES, route->fewest_rows = LANES / 4 + 1;
 }

@@ -4,14 +4,12 @@
 #define SS_VECTOR_SOURCE_H
 
 #include "frames.h"
-
-typedef float real;
-typedef uint32_t word;
 #include "strata.h"
 
 enum { VECTORS = SS_BLOCK_ENTRIES / LANES };
 
-/* For logits, s->top holds a block's largest light logit, less the frame's offset. */
+/* For logits, s->top holds a block's largest light logit, over the temperature and less the
+ * frame's offset. */
 struct source {
     _Alignas(64) float opened[SS_BLOCK_ENTRIES];
     _Alignas(64) char last_block[SS_BLOCK_ENTRIES * sizeof(float)]; /* padded, if it is not whole */
@@ -19,6 +17,7 @@ struct source {
     size_t whole_blocks;
     ss_bank_type type;
     bool logits;
+    float temperature;
     ss_frame frame;
     ss_read *kept;
     size_t count;
@@ -33,7 +32,7 @@ SS_INLINE void source_begin(source *from, const void *entries, ss_bank_type type
                             size_t n, ss_read *kept) {
     size_t size = ss_bank_type_size(type), whole = n / SS_BLOCK_ENTRIES;
     from->entries = entries, from->whole_blocks = whole, from->type = type, from->logits = logits;
-    from->kept = kept, from->count = 0;
+    from->kept = kept, from->count = 0, from->temperature = 1;
     uint32_t masked = type == SS_FLOAT32   ? 0xFF800000
                       : type == SS_FLOAT16 ? 0xFC00FC00
                                            : 0xFF80FF80;
@@ -43,6 +42,11 @@ SS_INLINE void source_begin(source *from, const void *entries, ss_bank_type type
            n % SS_BLOCK_ENTRIES * size);
 }
 
+SS_INLINE void source_of_logits(source *from, const ss_axis *a, ss_read *kept) {
+    source_begin(from, a->logits, a->type, true, a->m, kept);
+    from->temperature = (float)a->temperature;
+}
+
 /* A block as s->top measures it, in `x`, and its entries' sizes, in `a`. */
 SS_INLINE void read_block(const source *from, size_t b, vfloat x[VECTORS], vfloat a[VECTORS]) {
     const char *block = block_at(from, from->type, b);
@@ -50,6 +54,8 @@ SS_INLINE void read_block(const source *from, size_t b, vfloat x[VECTORS], vfloa
         a[v] = x[v] = load_bank(block, from->type, v * LANES);
     if (!from->logits)
         return;
+    for (size_t v = 0; from->temperature != 1 && v < VECTORS; v++)
+        x[v] /= from->temperature;
     for (size_t v = 0; v < VECTORS; v++)
         x[v] -= from->frame.offset;
     for (size_t v = 0; v < VECTORS; v += EXP_VECTORS)
@@ -73,13 +79,17 @@ static inline void survey(const source *from, strata *s, size_t b) {
     set_block(s, b, lane_sum(sum), (int)unit[0], lane_sum(heavy));
 }
 
+/* One that is surely no more than the logit whose exponential is `size`. The first margin, in
+ * bits, covers log2f's error of up to 1e-5 and the polynomial's. The second covers the rounding of
+ * a large logit to a float. */
+SS_INLINE float logit_under(ss_frame f, float size) {
+    float logit = (float)((log2f(size) - 1e-4 + ss_frame_bits(f)) / SS_LOG2_E);
+    return logit - fabsf(logit) * 0x1p-22f;
+}
+
 /* A block opened in vain stays as it was, so a logit a little under the limit's will do. */
 static inline void cap_blocks(source *from, strata *s) {
-    float safe = s->limit;
-    if (from->logits) {
-        safe = (float)((log2f(s->limit) - 0.5001 + (SS_ROUNDER - from->frame.rounder)) / SS_LOG2_E);
-        safe -= fabsf(safe) * 0x1p-22f;
-    }
+    float safe = from->logits ? logit_under(from->frame, s->limit) : s->limit;
     for (size_t first = 0; first < s->blocks; first += LANES)
         for (unsigned bits = mask_bits(above(load(s->top + first), splat(safe))); bits;
              bits &= bits - 1)

@@ -87,26 +87,15 @@ SS_INLINE uint32_t choose_level(const levels *s, uint32_t word, ss_spare *spare)
     }
 }
 
-SS_INLINE uint64_t members_in_chunk(const uint8_t *field, uint32_t f) {
-    uint64_t members = 0;
-    for (size_t half = 0; half < CHUNK; half += 32) {
-        __m256i equal = _mm256_cmpeq_epi8(_mm256_loadu_si256((const __m256i *)(field + half)),
-                                          _mm256_set1_epi8((char)f));
-        members |= (uint64_t)(uint32_t)_mm256_movemask_epi8(equal) << half;
-    }
-    return members;
-}
-
 SS_INLINE uint32_t member_at(const levels *s, uint32_t f, uint64_t place) {
     uint64_t chunk = 0, before = 0, seen = 0;
     for (size_t c = 0; c + 1 < s->chunks; c++) {
-        seen += (uint64_t)__builtin_popcountll(members_in_chunk(s->field + c * CHUNK, f));
+        seen += (uint64_t)__builtin_popcountll(equal_bytes(s->field + c * CHUNK, (uint8_t)f));
         uint64_t passed = seen <= place;
         chunk += passed, before += (seen - before) & (0 - passed);
     }
-    uint64_t members = members_in_chunk(s->field + chunk * CHUNK, f);
-    return (uint32_t)(chunk * CHUNK +
-                      _tzcnt_u64(_pdep_u64((uint64_t)1 << (place - before), members)));
+    uint64_t members = equal_bytes(s->field + chunk * CHUNK, (uint8_t)f);
+    return (uint32_t)(chunk * CHUNK + place_of_set_bit(members, place - before));
 }
 
 SS_INLINE uint32_t draw(const levels *s, const uint32_t word[4]) {
@@ -127,15 +116,15 @@ SS_INLINE uint32_t draw(const levels *s, const uint32_t word[4]) {
         }
 }
 
-SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t n, size_t k,
-                          ss_read *kept) {
-    group g;
-    group_begin(&g, b, first, stage, k);
-    for (size_t r = 0; r < SS_GROUP_ROWS && first + r < b->rows; r++) {
+SS_INLINE void thin_in_turns(const row_block *b, size_t first, size_t stage, size_t n, size_t k,
+                             ss_read *kept) {
+    turns g;
+    turns_begin(&g, b, first, stage, k);
+    for (size_t r = 0; r < TURNS && first + r < b->rows; r++) {
         levels s;
-        s.a = g.values[r], s.field = (uint8_t *)b->w->sums, s.chunks = (n + CHUNK - 1) / CHUNK;
+        s.a = g.values[r], s.field = (uint8_t *)b->sums, s.chunks = (n + CHUNK - 1) / CHUNK;
         s.top = (uint32_t)(b->exponent[first + r] + 127);
-        survey(&s, (uint64_t *)b->w->doubles, n);
+        survey(&s, b->own, n);
         gather_step(b->gatherer);
         double total = share_out(&s, n);
         total = SS_UNLIKELY(total == 0) ? exact_total(&s) : total;
@@ -143,7 +132,9 @@ SS_INLINE void thin_group(const row_block *b, size_t first, size_t stage, size_t
             g.index[r][i] = draw(&s, g.words[i][r]), g.weight[r][i] = total / (double)k;
         gather_step(b->gatherer);
     }
-    group_end(&g, b, first, n, k, kept);
+    turns_end(&g, b, first, n, k, kept);
 }
 
-STAGE_KERNEL(thin_flexle, thin_group)
+void ISA_SYMBOL(flexle_route)(const ss_shape *s, ss_route *route) {
+    route_by_draws(s, route);
+}

@@ -1,13 +1,17 @@
-#include <softsample.h>
+#include "core/variants.h"
 
 ss_workspace_fn ss_heap_workspace;
 ss_sample_fn ss_heap_sample;
+SS_DECLARE_TUNED(ss_route_fn, heap_route)
 
-const ss_variant ss_variant_heap = {
-    .version = SS_VARIANT_VERSION,
-    .properties = SS_UNBIASED | SS_DISTINCT | SS_KEEPS_TOTAL,
-    .name = "heap",
-    .summary = "draws without replacement from a sum tree, Des Raj weights",
-    .workspace = ss_heap_workspace,
-    .sample = ss_heap_sample,
+const ss_traits ss_variant_heap = {
+    .variant = {.version = SS_VARIANT_VERSION,
+                .properties = SS_UNBIASED | SS_DISTINCT | SS_KEEPS_TOTAL,
+                .name = "heap",
+                .summary = "draws without replacement from a sum tree, Des Raj weights",
+                .workspace = ss_heap_workspace,
+                .sample = ss_heap_sample},
+    .routes = {SS_TUNED(heap_route)},
+    .on_gpu = true,
+    .gpu_kernel = SS_KERNEL_HEAP,
 };

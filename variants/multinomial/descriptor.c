@@ -1,13 +1,17 @@
-#include <softsample.h>
+#include "core/variants.h"
 
 ss_workspace_fn ss_multinomial_workspace;
 ss_sample_fn ss_multinomial_sample;
+SS_DECLARE_TUNED(ss_route_fn, multinomial_route)
 
-const ss_variant ss_variant_multinomial = {
-    .version = SS_VARIANT_VERSION,
-    .properties = SS_UNBIASED | SS_KEEPS_TOTAL,
-    .name = "multinomial",
-    .summary = "plain draws with replacement",
-    .workspace = ss_multinomial_workspace,
-    .sample = ss_multinomial_sample,
+const ss_traits ss_variant_multinomial = {
+    .variant = {.version = SS_VARIANT_VERSION,
+                .properties = SS_UNBIASED | SS_KEEPS_TOTAL,
+                .name = "multinomial",
+                .summary = "plain draws with replacement",
+                .workspace = ss_multinomial_workspace,
+                .sample = ss_multinomial_sample},
+    .routes = {SS_TUNED(multinomial_route)},
+    .on_gpu = true,
+    .gpu_kernel = SS_KERNEL_MULTINOMIAL,
 };

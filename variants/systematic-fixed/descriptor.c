@@ -1,13 +1,20 @@
-#include <softsample.h>
+#include "core/variants.h"
+#include "order.h"
 
 ss_workspace_fn ss_systematic_workspace;
 ss_sample_fn ss_systematic_fixed_sample;
+ss_route_fn ss_systematic_route;
+SS_DECLARE_TUNED(ss_route_fn, systematic_route)
 
-const ss_variant ss_variant_systematic_fixed = {
-    .version = SS_VARIANT_VERSION,
-    .properties = SS_UNBIASED | SS_DISTINCT | SS_KEEPS_TOTAL | SS_OPTIMAL,
-    .name = "systematic-fixed",
-    .summary = "systematic, in the order given",
-    .workspace = ss_systematic_workspace,
-    .sample = ss_systematic_fixed_sample,
+const ss_traits ss_variant_systematic_fixed = {
+    .variant = {.version = SS_VARIANT_VERSION,
+                .properties = SS_UNBIASED | SS_DISTINCT | SS_KEEPS_TOTAL | SS_OPTIMAL,
+                .name = "systematic-fixed",
+                .summary = "systematic, in the order given",
+                .workspace = ss_systematic_workspace,
+                .sample = ss_systematic_fixed_sample},
+    .routes = {[SS_BACKEND_REFERENCE] = ss_systematic_route, SS_TUNED(systematic_route)},
+    .setting = SS_ORDER_FIXED,
+    .on_gpu = true,
+    .gpu_kernel = SS_KERNEL_FIXED,
 };

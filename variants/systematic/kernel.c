@@ -1,6 +1,6 @@
 /* One stage of systematic sampling for a block of rows, at any shape. A vector holds neighbouring
  * entries of one row. */
-#include "kernels/block.h"
+#include "standard.h"
 
 /* ss_line, and the scale while it settles. */
 typedef struct line {
@@ -41,16 +41,16 @@ SS_INLINE vint entries_at(ss_order_kind kind, const ss_order *o, vint position) 
 
 /* Lane j owns the positions from j * vectors on, so that its running sums are vertical additions.
  */
-SS_INLINE void walk(const row_block *b, const line *l, uint32_t words[8][SS_MOST_BLOCK_ROWS],
+SS_INLINE void walk(const row_block *b, const line *l, uint32_t words[8][SS_MOST_GROUP_ROWS],
                     size_t r, ss_order_kind kind, size_t n, size_t k, size_t vectors) {
     uint32_t word[4] = {words[2][r]};
     for (int i = 1; i < ss_order_words(kind); i++)
         word[i] = words[2 + i][r];
     ss_order order = ss_order_make(n, word);
-    vint *end = (vint *)b->w->sums, sum = {0}, first = lane_numbers() * (uint32_t)vectors;
+    vint *end = (vint *)b->sums, sum = {0}, first = lane_numbers() * (uint32_t)vectors;
     for (size_t v = 0; v < vectors; v++) {
         vint entry = entries_at(kind, &order, first + (uint32_t)v);
-        end[v] = sum += look_up(b->w->lengths + r * b->pitch, vectors, entry);
+        end[v] = sum += look_up((uint32_t *)b->own + r * b->pitch, vectors, entry);
     }
     /* Lanes past a short line repeat its entries; they lie beyond the last point. */
     if (vectors == 1)
@@ -58,7 +58,7 @@ SS_INLINE void walk(const row_block *b, const line *l, uint32_t words[8][SS_MOST
     vint start = running_sum(sum) - sum;
     uint32_t offset = (uint32_t)ss_to_below(ss_join(words[0][r], words[1][r]), l->step);
     float tau = (float)l->total / (float)l->points * ss_power_of_two(-l->shift);
-    float *a = b->w->values + r * b->pitch;
+    float *a = b->values + r * b->pitch;
     for (uint32_t done = 0; done < k; done += LANES) {
         /* Spare lanes repeat the last point, so the loops below have fixed lengths. */
         vint number = lane_numbers() + done, last = splat_int(l->points - 1), lane = {0};
@@ -91,11 +91,11 @@ SS_INLINE void collect(const float *a, uint32_t *index, size_t vectors, size_t r
 }
 
 /* Each step runs over all rows before the next begins, so the rows' latencies overlap. */
-SS_INLINE void thin_sized(const row_block *b, uint32_t words[8][SS_MOST_BLOCK_ROWS], size_t n,
+SS_INLINE void thin_sized(const row_block *b, uint32_t words[8][SS_MOST_GROUP_ROWS], size_t n,
                           size_t k, size_t vectors, ss_read *kept) {
-    size_t sampled[SS_MOST_BLOCK_ROWS], open[SS_MOST_BLOCK_ROWS], count = 0, pitch = b->pitch;
-    float *values = b->w->values;
-    line lines[SS_MOST_BLOCK_ROWS];
+    size_t sampled[SS_MOST_GROUP_ROWS], open[SS_MOST_GROUP_ROWS], count = 0, pitch = b->pitch;
+    float *values = b->values;
+    line lines[SS_MOST_GROUP_ROWS];
     for (size_t r = 0; r < b->rows; r++) {
         lines[r] = (line){.shift = ss_first_shift(b->exponent[r], n, SS_NARROW_LINE_BITS),
                           .points = (uint32_t)k};
@@ -111,43 +111,58 @@ SS_INLINE void thin_sized(const row_block *b, uint32_t words[8][SS_MOST_BLOCK_RO
         for (size_t i = 0; i < left; i++) {
             size_t r = open[still] = open[i];
             still += !settle_once(&lines[r], (vfloat *)(values + r * pitch),
-                                  (vint *)(b->w->lengths + r * pitch), (uint32_t)n, vectors);
+                                  (vint *)((uint32_t *)b->own + r * pitch), (uint32_t)n, vectors);
             gather_step(b->gatherer);
         }
     }
     for (size_t i = 0; i < count; i++) {
-        if (b->plan->order == SS_ORDER_ODD)
+        if (order_of(b->plan) == SS_ORDER_ODD)
             walk(b, &lines[sampled[i]], words, sampled[i], SS_ORDER_ODD, n, k, vectors);
-        else if (b->plan->order == SS_ORDER_MIX)
+        else if (order_of(b->plan) == SS_ORDER_MIX)
             walk(b, &lines[sampled[i]], words, sampled[i], SS_ORDER_MIX, n, k, vectors);
         else
             walk(b, &lines[sampled[i]], words, sampled[i], SS_ORDER_FIXED, n, k, vectors);
         gather_step(b->gatherer);
     }
     for (size_t r = 0; r < b->rows; r++) {
-        collect(values + r * pitch, b->w->sums, vectors, ss_min(k, n),
-                kept + r * b->plan->shape.beam);
+        collect(values + r * pitch, b->sums, vectors, ss_min(k, n), kept + r * b->plan->shape.beam);
         gather_step(b->gatherer);
     }
 }
 
 /* The stage's first Philox blocks, one row in each lane. */
-static void draw_words(const row_block *b, size_t stage, uint32_t words[8][SS_MOST_BLOCK_ROWS]) {
+static void draw_words(const row_block *b, size_t stage, uint32_t words[8][SS_MOST_GROUP_ROWS]) {
     for (size_t r = 0; r < b->rows; r += LANES)
-        for (size_t i = 0; i < (b->plan->order == SS_ORDER_MIX ? 2 : 1); i++) {
+        for (size_t i = 0; i < (order_of(b->plan) == SS_ORDER_MIX ? 2 : 1); i++) {
             vint x[4];
-            stage_blocks(b, stage, lane_numbers() + (uint32_t)r, splat_int((uint32_t)i), x);
+            stage_blocks(b, stage, r, (uint32_t)i, x);
             for (size_t j = 0; j < 4; j++)
                 store(&words[4 * i + j][r], (vfloat)x[j]);
         }
 }
 
-void ISA_SYMBOL(thin_systematic)(const row_block *b, size_t stage, size_t n, size_t k,
-                                 ss_read *kept) {
-    uint32_t words[8][SS_MOST_BLOCK_ROWS];
+static void thin(const row_block *b, size_t stage, size_t n, size_t k, ss_read *kept) {
+    uint32_t words[8][SS_MOST_GROUP_ROWS];
     draw_words(b, stage, words);
     if (n == 128)
         thin_sized(b, words, 128, k, 128 / LANES, kept);
     else
         thin_sized(b, words, n, k, vectors_for(n), kept);
+}
+
+static bool choose_any(const ss_lookup *plan, ss_worker *w, ss_group *g, ss_read *reads) {
+    row_block b;
+    ISA_SYMBOL(begin_block)(&b, plan, w, g);
+    return (is_standard(&plan->shape) && g->rows == LANES &&
+            ISA_SYMBOL(standard_block)(&b, reads)) ||
+           ISA_SYMBOL(choose_block)(&b, thin, reads);
+}
+
+void ISA_SYMBOL(systematic_route)(const ss_shape *s, ss_route *route) {
+    if (!suits_narrow_form(s) || s->l > SS_NARROW_MAX_LENGTH)
+        return;
+    size_t rows = is_standard(s) ? LANES : rows_of_a_block(s);
+    size_t lengths = rows * block_pitch(s) * sizeof(uint32_t);
+    ISA_SYMBOL(route_by_blocks)(s, route, choose_any, rows, 5, lengths);
+    route->gather_steps = is_standard(s) ? 4 * s->n : route->gather_steps;
 }

@@ -1,6 +1,6 @@
 /* Systematic sampling of four picks, with one row in each lane. Four entries of each row are four
  * vectors. */
-#include "kernels/block.h"
+#include "standard.h"
 
 enum { PICKS = 4 };
 
@@ -27,14 +27,21 @@ SS_INLINE vfloat last_to_round_to(vint cutoff) {
                           whole);
 }
 
+/* x / by, for `by` from 1 to 4. A third of x is the high word of x * 2^33 / 3, halved; so every
+ * quotient is x or that word, shifted by half of `by`. */
+SS_INLINE vint divide_by_few(vint x, vint by) {
+    vint two_thirds, unused;
+    multiply_wide(x, splat_int(0xAAAAAAABu), &two_thirds, &unused);
+    vmask by_three = has_bit(by & by >> 1, 1);
+    return choose(by_three, two_thirds, x) >> (by >> 1);
+}
+
 /* The end of one round of `settle`. Returns a bit for each row that needs another. A settled row
  * may be measured again, and stays as it is. */
 SS_INLINE unsigned end_round(lines *l, vint longest, uint32_t n) {
-    vint mass = l->total + n, third, unused;
+    vint mass = l->total + n;
     vmask fine = above_int(mass >> SS_NARROW_FINE_BITS, splat_int(0));
-    vint shared = choose(fine, l->total, mass);
-    multiply_wide(shared, splat_int(0xAAAAAAABu), &third, &unused);
-    l->step = choose(has_bit(l->points & l->points >> 1, 1), third, shared) >> (l->points >> 1);
+    l->step = divide_by_few(choose(fine, l->total, mass), l->points);
     vmask caps = above_int(longest, l->step), open = (vmask)(caps | ~fine);
     l->limit = (vfloat)choose(caps, (vint)(last_to_round_to(l->step) * power_of_two(-l->shift)),
                               (vint)l->limit);
@@ -51,9 +58,9 @@ typedef struct orders {
 SS_INLINE orders draw_comb(const row_block *b, ss_order_kind kind, size_t stage, const lines *l,
                            vint points[PICKS]) {
     vint x[4], y[4] = {{0}};
-    stage_blocks(b, stage, lane_numbers(), splat_int(0), x);
+    stage_blocks(b, stage, 0, 0, x);
     if (kind == SS_ORDER_MIX)
-        stage_blocks(b, stage, lane_numbers(), splat_int(1), y);
+        stage_blocks(b, stage, 0, 1, y);
     points[0] = below(x[0], x[1], l->step);
     for (uint32_t j = 1; j < PICKS; j++)
         points[j] = points[j - 1] + only(above_int(l->points, splat_int(j)), l->step);

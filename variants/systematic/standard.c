@@ -1,4 +1,4 @@
-/* The systematic lookup for M = 128 and K = L = 4. Passes over an axis take a row at a time; all
+/* The systematic stages for M = 128 and K = L = 4. Passes over an axis take a row at a time; all
  * else has one row in each lane. Nothing is gathered from memory. */
 #include "kernels/across.h"
 #include "lanes.h"
@@ -9,12 +9,14 @@ typedef struct axis_room {
     vfloat values[LANES][VECTORS];
     vint lengths[LANES][VECTORS];
     packed_mask heavy[LANES][VECTORS];
+    vfloat tops;
 } axis_room;
 
-static bool find_tops(const row_block *b, const float *logits, size_t pitch, vfloat *tops) {
+static bool find_tops(const row_block *b, size_t axis, vfloat *tops) {
     vint top[LANES];
     vmask invalid = {0};
-    for (size_t r = 0; r < LANES; r++, logits += pitch) {
+    for (size_t r = 0; r < LANES; r++) {
+        const float *logits = block_logits(b->group, r, axis);
         vfloat most = splat(-INFINITY);
         for (size_t i = 0; i < M; i += (size_t)2 * LANES) {
             vfloat x = load(logits + i), y = load(logits + i + LANES);
@@ -37,19 +39,18 @@ SS_RARE bool has_enough(const vfloat values[VECTORS]) {
 
 /* Also measures the first round, whose scale is known because the largest value is 1. */
 static bool exponentiate(const row_block *b, size_t axis, axis_room *room, vint *totals) {
-    size_t pitch = b->plan->shape.n * M;
-    const float *logits = b->logits + axis * M;
-    vfloat tops;
     vint total[LANES];
-    if (!find_tops(b, logits, pitch, &tops))
+    if (!find_tops(b, axis, &room->tops))
         return false;
-    for (size_t r = 0; r < LANES; r++, logits += pitch) {
+    for (size_t r = 0; r < LANES; r++) {
+        const float *logits = block_logits(b->group, r, axis);
+        const float *later = block_logits(b->group->later, r, axis), top = room->tops[r];
         vint sum = {0};
         vmask nonzero;
         for (size_t v = 0; v < VECTORS; v++) {
             if (v * sizeof(vfloat) % LINE_BYTES == 0)
-                __builtin_prefetch(logits + LANES * pitch + v * LANES, 0, 2);
-            vfloat x = room->values[r][v] = exp_lanes(load(logits + v * LANES) - tops[r], &nonzero);
+                __builtin_prefetch(later + v * LANES, 0, 2);
+            vfloat x = room->values[r][v] = exp_lanes(load(logits + v * LANES) - top, &nonzero);
             /* At 2, a float counts in the round's units of 2^-22. */
             sum += (vint)(x + 2);
         }
@@ -154,17 +155,18 @@ SS_INLINE vint walk(ss_order_kind kind, const orders *o, size_t r, const vint le
     return lane * VECTORS + (VECTORS - 1) - beyond;
 }
 
-SS_INLINE bool thin_axis(const row_block *b, ss_order_kind kind, size_t axis, picks *kept) {
+SS_INLINE bool thin_axis(const row_block *b, ss_order_kind kind, ss_stage stage, picks *kept,
+                         all_doubles *log_unit) {
     axis_room room;
     vint totals, points[PICKS], position[LANES], hit[PICKS], bitmap[4];
-    if (!exponentiate(b, axis, &room, &totals))
+    if (!exponentiate(b, stage.axis, &room, &totals))
         return false;
+    *log_unit += __builtin_convertvector(room.tops, all_doubles);
     lines l = settle(b, &room, totals);
-    orders o = draw_comb(b, kind, 2 * axis, &l, points);
+    orders o = draw_comb(b, kind, stage.number, &l, points);
     transpose_quads(points);
     for (size_t r = 0; r < LANES; r++) {
-        const uint32_t *own = (const uint32_t *)&points[r % 4] + r / 4 * 4;
-        position[r] = walk(kind, &o, r, room.lengths[r], load_quads(own, 0));
+        position[r] = walk(kind, &o, r, room.lengths[r], load_quads(quad_of_row(points, r), 0));
         gather_step(b->gatherer);
     }
     four_columns(position, LANES, hit), four_columns(room.heavy, 4, bitmap);
@@ -179,10 +181,11 @@ SS_INLINE bool thin_axis(const row_block *b, ss_order_kind kind, size_t axis, pi
     return true;
 }
 
-SS_INLINE void write_reads(picks *beam, ss_read *reads) {
+SS_INLINE void write_reads(picks *beam, ss_group *g, ss_read *reads) {
     all_doubles weight[PICKS], total = {0};
     for (size_t j = 0; j < PICKS; j++)
         total += weight[j] = __builtin_convertvector(beam->weight[j], all_doubles);
+    memcpy(g->total, &total, sizeof total);
     vint halves[2][4];
     for (size_t j = 0; j < PICKS; j++) {
         halves[j / 2][j % 2 * 2] = beam->index[j];
@@ -192,22 +195,25 @@ SS_INLINE void write_reads(picks *beam, ss_read *reads) {
     transpose_quads(halves[0]), transpose_quads(halves[1]);
     for (size_t r = 0; r < LANES; r++)
         for (size_t half = 0; half < 2; half++)
-            memcpy(reads + r * PICKS + 2 * half, (uint32_t *)&halves[half][r % 4] + r / 4 * 4,
-                   2 * sizeof *reads);
+            memcpy(reads + r * PICKS + 2 * half, quad_of_row(halves[half], r), 2 * sizeof *reads);
 }
 
 SS_INLINE bool choose_reads(const row_block *b, ss_order_kind kind, ss_read *reads) {
-    picks beam, next;
-    for (size_t axis = 0; axis < b->plan->shape.n; axis++)
-        if (!thin_axis(b, kind, axis, axis ? &next : &beam) ||
-            (axis && !thin_products(b, kind, 2 * axis + 1, M, &beam, &next)))
+    picks beam = {0}, next = beam;
+    all_doubles log_unit;
+    memcpy(&log_unit, b->group->log_unit, sizeof log_unit);
+    SS_FOR_EACH_STAGE (stage, &b->plan->shape)
+        if (!(stage.of_candidates
+                  ? thin_products(b, kind, stage.number, M, &beam, &next)
+                  : thin_axis(b, kind, stage, stage.makes_beam ? &beam : &next, &log_unit)))
             return false;
-    write_reads(&beam, reads);
+    memcpy(b->group->log_unit, &log_unit, sizeof log_unit);
+    write_reads(&beam, b->group, reads);
     return true;
 }
 
 bool ISA_SYMBOL(standard_block)(const row_block *b, ss_read *reads) {
-    ss_order_kind kind = b->plan->order;
+    ss_order_kind kind = order_of(b->plan);
     if (kind == SS_ORDER_MIX)
         return choose_reads(b, SS_ORDER_MIX, reads);
     return choose_reads(b, kind == SS_ORDER_ODD ? SS_ORDER_ODD : SS_ORDER_FIXED, reads);

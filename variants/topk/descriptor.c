@@ -1,12 +1,13 @@
-#include <softsample.h>
+#include "core/variants.h"
 
 ss_sample_fn ss_topk_sample;
 
-const ss_variant ss_variant_topk = {
-    .version = SS_VARIANT_VERSION,
-    .properties = SS_DISTINCT | SS_KEEPS_TOTAL,
-    .name = "topk",
-    .summary = "the k largest, rescaled to the total; the biased control",
-    .workspace = NULL,
-    .sample = ss_topk_sample,
+const ss_traits ss_variant_topk = {
+    .variant = {.version = SS_VARIANT_VERSION,
+                .properties = SS_DISTINCT | SS_KEEPS_TOTAL,
+                .name = "topk",
+                .summary = "the k largest, rescaled to the total; the biased control",
+                .workspace = NULL,
+                .sample = ss_topk_sample},
+    .biased_on_purpose = true,
 };

@@ -1,6 +1,6 @@
 #include "array.h"
 
-#include "lookup/plan.h"
+#include "select/logits.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -154,7 +154,7 @@ const float *array_float_logits(array *a, problem *p) {
         describe(p, "%s: out of memory for %zu values", a->name, a->count);
     for (size_t at = 0; a->converted && at < a->count; at += m) {
         array_read(a, at, m, axis);
-        ss_narrow_logits(axis, m, a->converted + at);
+        ss_narrow_logits(axis, m, 1, a->converted + at);
     }
     free(axis);
     return a->converted;

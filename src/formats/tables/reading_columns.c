@@ -3,7 +3,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 static void count_cell(column *c, cell x) {
     cell_kind kind = kind_of(x);

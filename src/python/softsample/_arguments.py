@@ -3,10 +3,14 @@
 import difflib
 import functools
 import itertools
+import math
+import numbers
 import operator
 import os
 import random
 from typing import Any
+
+import numpy as np
 
 from ._library import MAX_THREADS, UNBIASED, Variant, library
 
@@ -40,6 +44,22 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
     if not least <= value <= most:
         raise ValueError(f"{name} must be from {least} to {most}, not {value}")
     return value
+
+
+def temperature_of(value: Any) -> float:
+    if type(value) is not float:
+        if not isinstance(value, numbers.Real) or isinstance(value, bool):
+            raise TypeError(f"temperature must be a real number, not {type(value).__name__}")
+        value = math.inf if isinstance(value, int) and abs(value) >> 1023 else float(value)
+    if not 0 < value < math.inf:
+        raise ValueError(f"temperature must be positive and finite, not {value}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, (int, np.bool_)):
+        raise TypeError(f"{name} must be True or False, not {type(value).__name__}")
+    return bool(value)
 
 
 def choice(name: str, value: Any, choices: tuple[str, ...]) -> int:

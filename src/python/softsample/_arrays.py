@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from . import _library
-from ._library import MAX_LENGTH
+from ._library import MAX_LENGTH, default_float_mode
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
@@ -30,7 +30,7 @@ _LARGE_BYTES = 1 << 16
 
 
 def address(array: Array) -> int:
-    """The first way takes a third of the time, but refuses read-only and empty arrays."""
+    """The first way takes a third of the time, but refuses read-only, strided and empty arrays."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     except (TypeError, ValueError):
@@ -53,21 +53,27 @@ def _converted(name: str, given: Any) -> Array:
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     native = array.dtype.newbyteorder("=")
-    return array.astype(native if native in TYPES else np.float64, order="C")
+    with default_float_mode():
+        return array.astype(native if native in TYPES else np.float64, order="C")
+
+
+def typed(name: str, given: Any) -> Array:
+    """An aligned array of a type that the library reads, with any strides."""
+    array = given if type(given) is np.ndarray and given.dtype in TYPES else _converted(name, given)
+    return array if array.flags.aligned else array.copy()
 
 
 def readable(name: str, given: Any) -> Array:
     """The array itself if the library can read it as it lies, or else a copy."""
-    array = given if type(given) is np.ndarray and given.dtype in TYPES else _converted(name, given)
-    flags = array.flags
-    return array if flags.c_contiguous and flags.aligned else array.copy()
+    array = typed(name, given)
+    return array if array.flags.c_contiguous else array.copy()
 
 
 def widened(array: Array, dtype: DTypeLike) -> Array:
     """A readable array as float32 or float64. What is too large for the type becomes infinite."""
     if array.dtype == BFLOAT16:
         array = (array.view(np.uint16).astype(np.uint32) << 16).view(np.float32)
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore"), default_float_mode():
         return array.astype(dtype, copy=False)
 
 

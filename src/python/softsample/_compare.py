@@ -4,13 +4,14 @@ import ctypes
 import dataclasses
 import timeit
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments
 from ._arguments import seed_of, threads_for, variant_address, whole
-from ._arrays import Array, address, fail_in_rows, readable, vector_length, widened
+from ._arrays import Array, Shape, address, fail_in_rows, readable, vector_length, widened
 from ._library import LOGITS, MAX_PICKS, WEIGHTS, Handle, fail, library
 from ._lookup import select
 from ._sample import sample
@@ -96,6 +97,24 @@ def _bank_for(bank: ArrayLike, n: int) -> Array:
     return widened(rows, np.float32)
 
 
+def _measure(handle: Handle, rows: Array, leading: Shape, kind: int, threads: int) -> None:
+    """On another thread, since Python hears Ctrl-C only between calls, and one may take hours."""
+    c = handle.address
+
+    def add_rows() -> None:
+        for row in rows:
+            wide = widened(row, np.float64)
+            if status := library.ss_comparison_add(c, address(wide), kind, threads):
+                fail_in_rows(status, "values", leading, library.ss_comparison_error(handle.address))
+
+    with ThreadPoolExecutor(1) as other:
+        try:
+            other.submit(add_rows).result()
+        except BaseException:
+            library.ss_comparison_cancel(c)
+            raise
+
+
 def compare(
     values: ArrayLike,
     k: int,
@@ -137,11 +156,7 @@ def compare(
         bank = _bank_for(bank, n)
         if status := library.ss_comparison_set_bank(c, address(bank), bank.size // n):
             fail(status, "bank", library.ss_comparison_error(c))
-    for row in rows:
-        wide = widened(row, np.float64)
-        kind = LOGITS if logits else WEIGHTS
-        if status := library.ss_comparison_add(c, address(wide), kind, threads):
-            fail_in_rows(status, "values", v.shape[:-1], library.ss_comparison_error(c))
+    _measure(handle, rows, v.shape[:-1], LOGITS if logits else WEIGHTS, threads)
     findings = []
     for i, name in enumerate(names.values()):
         found = {q: library.ss_comparison_value(c, i, at) for at, q in enumerate(_QUANTITIES)}

@@ -11,14 +11,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arguments import seed_of, whole
 from ._arrays import address, readable, widened
-from ._library import Handle, Rng, fail, library
+from ._library import Handle, Rng, default_float_mode, fail, library
+
+
+@default_float_mode()
+def _as_float(number: numbers.Real) -> float:
+    return float(number)
 
 
 def _weight(index: int, weight: Any) -> float:
     if not isinstance(weight, numbers.Real):
         raise TypeError(f"weight {index} must be a real number, not {type(weight).__name__}")
     try:
-        value = float(weight)
+        value = weight if type(weight) is float else _as_float(weight)
     except OverflowError:
         value = math.inf
     if not 0 <= value < math.inf:

@@ -1,8 +1,9 @@
 """What the package uses of softsample.h. ctypes releases the interpreter lock for each call."""
 
+import contextlib
 import ctypes
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from ctypes import c_char_p as text
 from ctypes import c_double as double
 from ctypes import c_int as enum
@@ -24,7 +25,6 @@ MAX_DIMS = 1 << 24
 MAX_AXES = 31
 MAX_THREADS = 1024
 MAX_NGRAM = 8
-NO_SLOT = (1 << 32) - 1
 
 
 class Rng(ctypes.Structure):
@@ -47,6 +47,8 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_status_text": (text, enum),
     "ss_version": (text,),
     "ss_default_threads": (size,),
+    "ss_enter_default_float_mode": (None, ptr),
+    "ss_restore_float_mode": (None, ptr),
     "ss_rng_make": (Rng, u64, u64),
     "ss_variant_at": (ptr, size),
     "ss_sampler_create": (enum, ptr, size, size, ptr),
@@ -56,6 +58,7 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_comparison_create": (enum, ptr, size, size, size, size, size, u64, ptr),
     "ss_comparison_set_bank": (enum, ptr, ptr, size),
     "ss_comparison_add": (enum, ptr, ptr, enum, size),
+    "ss_comparison_cancel": (None, ptr),
     "ss_comparison_value": (double, ptr, size, enum),
     "ss_comparison_verdict": (text, ptr, size),
     "ss_comparison_choice": (ptr, ptr),
@@ -73,16 +76,12 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_lookup_create": (enum, ptr, size, size, size, size, size, ptr),
     "ss_lookup_set_bank_type": (enum, ptr, enum),
     "ss_lookup_set_threads": (enum, ptr, size),
-    "ss_lookup_forward_typed": (enum, ptr, ptr, enum, size, ptr, u64, u64, ptr, ptr),
-    "ss_lookup_backward_typed": (enum, ptr, ptr, enum, size, ptr, ptr, ptr, ptr, ptr),
-    "ss_lookup_select_arrays": (enum, ptr, ptr, enum, size, u64, u64, ptr, ptr),
-    "ss_lookup_select_backward": (enum, ptr, ptr, enum, size, ptr, ptr, ptr),
+    "ss_select": (enum, ptr, ptr),
+    "ss_select_backward": (enum, ptr, ptr),
     "ss_cuda_unavailable": (text,),
     "ss_cuda_use_device": (text, enum),
-    "ss_lookup_forward_typed_cuda": (enum, ptr, ptr, enum, size, ptr, u64, u64, ptr, ptr, ptr),
-    "ss_lookup_backward_typed_cuda": (enum, ptr, ptr, enum, size, ptr, ptr, ptr, ptr, ptr, ptr),
-    "ss_lookup_select_cuda": (enum, ptr, ptr, enum, size, u64, u64, ptr, ptr),
-    "ss_lookup_select_backward_cuda": (enum, ptr, ptr, enum, size, ptr, ptr, ptr, ptr),
+    "ss_select_cuda": (enum, ptr, ptr, ptr),
+    "ss_select_backward_cuda": (enum, ptr, ptr, ptr),
     "ss_lookup_error": (text, ptr),
     "ss_lookup_destroy": (None, ptr),
     "ss_sketch_create": (enum, size, size, enum, enum, u64, ptr),
@@ -112,6 +111,17 @@ def embedder_library() -> ctypes.CDLL:
         return _load("softsample_unicode", _EMBEDDER)
     except OSError:
         return library
+
+
+@contextlib.contextmanager
+def default_float_mode() -> Iterator[None]:
+    """For NumPy's share of the arithmetic, which must not feel the caller's mode either."""
+    callers = (u64 * 16)()
+    try:
+        library.ss_enter_default_float_mode(callers)
+        yield
+    finally:
+        library.ss_restore_float_mode(callers)
 
 
 def fail(status: int, place: str, cause: bytes | None = None) -> NoReturn:

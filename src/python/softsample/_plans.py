@@ -1,14 +1,33 @@
-"""Lookup handles, kept between calls, and the shapes that they serve."""
+"""The one way into the library's selection and lookup, for arrays and tensors on any device."""
 
-import contextlib
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import collections
+import functools
+import math
+import struct
+from typing import NamedTuple
 
-from ._arrays import Shape, fail_in_rows, vector_length
-from ._library import MAX_AXES, MAX_DIMS, MAX_LENGTH, Handle, fail, library
+from ._arguments import threads_for
+from ._arrays import Shape, fail_in_rows
+from ._library import Handle, fail, library
+from ._rows import Rows, leading_of_lookup, leading_of_selection
 
 _MOST_KEPT = 16
 _MOST_KEPT_ENTRIES = 1 << 25
+
+# An ss_selection for each use. Arrays are addresses, and what a use lacks is zeroed padding. Each
+# takes SIZE, the temperature, the logits, a Call's `rows` and `where`, and then what is named here.
+_START = "Nd P 48s P"
+pack_selection = struct.Struct(f"{_START} QQP 8x PPP 56x").pack
+"""seed, first_row, row_numbers, slots, weights, log_sum_exp"""
+pack_selection_backward = struct.Struct(f"{_START} 32x PP 24x PP 8x P 8x").pack
+"""slots, weights, weight_grad, log_sum_exp_grad, logit_grad"""
+pack_lookup = struct.Struct(f"{_START} QQ 8x P 24x PP 40x").pack
+"""seed, first_row, reads, bank, out"""
+pack_lookup_backward = struct.Struct(f"{_START} 24x P 24x P 24x PPP").pack
+"""reads, bank, out_grad, logit_grad, bank_grad"""
+SIZE = struct.calcsize(f"{_START} QQ 12P")
+
+_select, _select_backward = library.ss_select, library.ss_select_backward
 
 
 class Plan(NamedTuple):
@@ -23,8 +42,17 @@ class Plan(NamedTuple):
     bank_type: int = 0
 
 
-# A handle leaves this while it works, so no two threads hold it, and a fork needs no lock.
-_idle: dict[Plan, Handle] = {}
+def plan_for(
+    shape: Shape, k: int, axes: int, variant: int, threads: int, bank: tuple[Shape, int] | None
+) -> tuple[Plan, Shape]:
+    """Also returns the leading shape. A lookup gives its bank's shape and type, and no `axes`."""
+    if bank is None:
+        leading, work = leading_of_selection(shape, axes), math.prod(shape)
+        return Plan(variant, axes, shape[-1], k, threads_for(threads, work)), leading
+    leading = leading_of_lookup(shape, bank[0])
+    d = bank[0][1]
+    threads = threads_for(threads, math.prod(shape) + k * d * math.prod(leading))
+    return Plan(variant, shape[-2], shape[-1], k, threads, d, bank[1]), leading
 
 
 def _make(plan: Plan) -> Handle:
@@ -40,45 +68,51 @@ def _make(plan: Plan) -> Handle:
     return handle
 
 
-def run(plan: Plan, leading: Shape, function: Callable[..., int], *arguments: Any) -> None:
-    """Calls one of the ss_lookup functions, on logits with these leading axes."""
-    handle = _idle.pop(plan, None) or _make(plan)
-    if status := function(handle.address, *arguments):
-        fail_in_rows(status, "logits", leading, library.ss_lookup_error(handle.address))
-    if (plan.m + plan.k ** min(2, plan.axes)) * plan.threads <= _MOST_KEPT_ENTRIES:
-        _idle[plan] = handle
-    if len(_idle) > _MOST_KEPT:
-        with contextlib.suppress(KeyError, RuntimeError):  # another thread came between
-            del _idle[next(iter(_idle))]
+@functools.lru_cache(maxsize=256)
+def _idle_handles(_plan: Plan) -> list[Handle]:
+    """A handle leaves its list while it works, so no two threads hold it, and a fork needs no lock."""
+    return []
 
 
-def _check_slots(shape: Shape, axes: int) -> None:
-    m = vector_length("logits", shape)
-    if not 1 <= axes <= MAX_AXES or m**axes > MAX_LENGTH:
-        raise ValueError(
-            f"logits has shape {shape}, beyond the limits of 1 to {MAX_AXES} axes and 2^31 slots"
-        )
+# The lists that were last given a new handle. Earlier ones are emptied, to bound the memory.
+_filled: collections.deque[list[Handle]] = collections.deque()
 
 
-def leading_of_selection(shape: Shape, axes: int) -> Shape:
-    """The axes that come before a row's logits."""
-    if axes == 1:
-        vector_length("logits", shape)
-        return shape[:-1]
-    if len(shape) < 2 or shape[-2] != axes:
-        raise ValueError(f"logits has shape {shape}, but with axes={axes} must be (..., {axes}, M)")
-    _check_slots(shape, axes)
-    return shape[:-2]
+class Call:
+    """What stays the same from one call to the next, on logits that lie in one way."""
 
+    __slots__ = ("_idle", "leading", "plan", "rows")
 
-def leading_of_lookup(shape: Shape, bank: Shape) -> Shape:
-    """The axes that come before a row's logits."""
-    if len(shape) < 2:
-        raise ValueError(f"logits has shape {shape}, but must be (..., N, M)")
-    _check_slots(shape, shape[-2])
-    if len(bank) != 2 or not 1 <= bank[1] <= MAX_DIMS:
-        raise ValueError(f"bank has shape {bank}, but must be (M^N, D), with D from 1 to 2^24")
-    slots = shape[-1] ** shape[-2]
-    if bank[0] != slots:
-        raise ValueError(f"bank has {bank[0]} rows, but logits of shape {shape} address {slots}")
-    return shape[:-2]
+    def __init__(self, plan: Plan, leading: Shape, rows: Rows) -> None:
+        self.plan, self.leading, self.rows = plan, leading, struct.pack("iNnnNn", *rows)
+        self._idle = _idle_handles(plan)
+
+    def _new_handle(self) -> tuple[Handle, list[Handle]]:
+        """And the list that is to keep it. A very large one is not kept."""
+        plan = self.plan
+        if (plan.m + plan.k ** min(2, plan.axes)) * plan.threads > _MOST_KEPT_ENTRIES:
+            return _make(plan), []
+        _filled.append(self._idle)
+        if len(_filled) > _MOST_KEPT:
+            _filled.popleft().clear()
+        return _make(plan), self._idle
+
+    def run(self, selection: bytes, stream: int | None = None, backward: bool = False) -> None:
+        """With a CUDA stream, it is queued on a device."""
+        idle = self._idle
+        try:
+            handle = idle.pop()
+        except IndexError:
+            handle, idle = self._new_handle()
+        if stream is None:
+            status = (_select_backward if backward else _select)(handle.address, selection)
+        else:
+            queue = library.ss_select_backward_cuda if backward else library.ss_select_cuda
+            status = queue(handle.address, selection, stream)
+        if status:
+            cause = library.ss_lookup_error(handle.address)
+            if cause.endswith(b"is -inf"):
+                cause += b"; to leave a row out, make `where` false there"
+            fail_in_rows(status, "logits", self.leading, cause)
+        if not idle:
+            idle.append(handle)

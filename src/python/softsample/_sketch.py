@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arguments import choice, seed_of, whole
 from ._arrays import Array, address, readable, widened
-from ._library import MAX_DIMS, Handle, fail, library
+from ._library import MAX_DIMS, Handle, default_float_mode, fail, library
 
 _PANEL_ENTRIES = 1 << 22
 _SHORT_AXIS, _LONG_AXIS = range(2)
@@ -71,7 +71,7 @@ def sketch(
     matrix = Handle(library.ss_sketch_create, library.ss_sketch_destroy, "a", *shape, *how)
     out = np.zeros((dims, *x.shape[1:]), np.float32)
     step = 1 + _PANEL_ENTRIES // dims
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"), default_float_mode():
         for start in range(0, len(x), step):
             part = x[start : start + step]
             out += _block(matrix, first_dim, first_datum + start, dims, len(part)) @ part

@@ -1,41 +1,60 @@
 """The functions that users call. They check the arguments, draw a seed, and call an operator."""
 
-import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, overload
 
 import torch
 from torch import Tensor
 
-from .._arguments import BIASED, MAX_FIRST_ROW, MAX_SEED, variant_address, whole
+from .._arguments import (
+    BIASED,
+    MAX_FIRST_ROW,
+    MAX_SEED,
+    flag,
+    temperature_of,
+    variant_address,
+    whole,
+)
 from .._library import MAX_AXES, MAX_PICKS, MAX_READS, MAX_THREADS
-from . import _operators
+from .._rows import check_mask, leading_of_lookup, leading_of_selection
+from . import _operators, _seeds, _sharded, _shortcut
+from ._dispatch import are_plain, is_plain
+from ._tensors import type_of
 
-_FLOATS = (torch.float32, torch.float16, torch.bfloat16, torch.float64)
-_SIGN_BIT = 1 << 63
+_OPS = torch.ops.softsample
 
 
-def _check_tensor(name: str, tensor: Any) -> None:
+def check_tensor(name: str, tensor: Any, of_floats: bool = True) -> None:
     if not isinstance(tensor, Tensor):
         raise TypeError(f"{name} must be a Tensor, not {type(tensor).__name__}")
     if tensor.layout != torch.strided or tensor.is_nested:
         raise TypeError(f"{name} must be a dense tensor, not a sparse or nested one")
-    if tensor.dtype not in _FLOATS:
-        raise TypeError(f"{name} must be float16, bfloat16, float32 or float64, not {tensor.dtype}")
+    if of_floats:
+        type_of(name, tensor.dtype)
+
+
+def _check_where(where: Any, logits: Tensor, leading: tuple[int, ...]) -> None:
+    if where is not None:
+        check_tensor("where", where, of_floats=False)
+        check_mask(tuple(where.shape), where.dtype, where.dtype == torch.bool, leading)
+        if where.device != logits.device:
+            raise ValueError(f"logits is on {logits.device}, but where is on {where.device}")
 
 
 def _stream(
-    variant: str, seed: int | None, first_row: int, threads: int | None
-) -> tuple[str, Tensor, int, int]:
+    plain: bool, variant: str, seed: int | None, first_row: int, threads: int | None
+) -> tuple[str, Tensor | int, int, int]:
     variant_address(variant)
     first_row = whole("first_row", first_row, 0, MAX_FIRST_ROW)
     threads = 0 if threads is None else whole("threads", threads, 1, MAX_THREADS)
-    if seed is None:
-        return variant, torch.randint(_SIGN_BIT - 1, (), device="cpu"), first_row, threads
-    seed = whole("seed", seed, 0, MAX_SEED)
-    # A compiler's symbols are int64, so `index` makes it take a larger seed as a constant.
-    signed = seed if seed < _SIGN_BIT else operator.index(seed) - 2 * _SIGN_BIT
-    return variant, torch.full((), signed, dtype=torch.int64, device="cpu"), first_row, threads
+    if not plain:
+        return variant, _seeds.seed_tensor(seed), first_row, threads
+    seed = _seeds.draw() if seed is None else whole("seed", seed, 0, MAX_SEED)
+    return variant, seed, first_row, threads
+
+
+def _temperature(plain: bool, temperature: float) -> Tensor | float:
+    return temperature_of(temperature) if plain else _seeds.temperature_tensor(temperature)
 
 
 def _as_if_divided(x: Tensor, weights: Tensor) -> Tensor:
@@ -54,26 +73,97 @@ def uncompiled_if(sparse: bool, function: Callable[..., Any]) -> Callable[..., A
     return function
 
 
+@overload
+def select(
+    logits: Tensor,
+    k: int,
+    *,
+    axes: int = ...,
+    temperature: float = ...,
+    where: Tensor | None = ...,
+    return_logsumexp: Literal[False] = ...,
+    variant: str = ...,
+    seed: int | None = ...,
+    first_row: int = ...,
+    threads: int | None = ...,
+) -> tuple[Tensor, Tensor]: ...
+@overload
+def select(
+    logits: Tensor,
+    k: int,
+    *,
+    axes: int = ...,
+    temperature: float = ...,
+    where: Tensor | None = ...,
+    return_logsumexp: Literal[True],
+    variant: str = ...,
+    seed: int | None = ...,
+    first_row: int = ...,
+    threads: int | None = ...,
+) -> tuple[Tensor, Tensor, Tensor]: ...
 def select(
     logits: Tensor,
     k: int,
     *,
     axes: int = 1,
+    temperature: float = 1.0,
+    where: Tensor | None = None,
+    return_logsumexp: bool = False,
     variant: str = "deville",
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
-) -> tuple[Tensor, Tensor]:
+) -> tuple[Tensor, ...]:
     """`softsample.select` on a tensor. The weights are float32, and carry the gradient to `logits`.
 
-    Under a linear loss, the gradient's expectation is that of the dense softmax. `seed=None` draws
-    from PyTorch's generator, and `threads=None` follows `torch.get_num_threads()`.
+    Under a linear loss, the gradient's expectation is that of the dense softmax. The log-sum-exp
+    has its exact gradient, and a row that `where` leaves out has none. `seed=None` draws from
+    PyTorch's generator, and `threads=None` follows `torch.get_num_threads()`.
     """
-    _check_tensor("logits", logits)
+    plain = is_plain(logits)
+    simple = plain and where is None and threads is None and return_logsumexp is False
+    if picks := simple and _shortcut.select(logits, k, axes, temperature, variant, seed, first_row):
+        return picks
+    options = (temperature, where, return_logsumexp, variant, seed, first_row, threads)
+    return _select(plain, logits, k, axes, *options)
+
+
+def _select(
+    plain: bool,
+    logits: Tensor,
+    k: int,
+    axes: int,
+    temperature: float,
+    where: Tensor | None,
+    return_logsumexp: bool,
+    variant: str,
+    seed: int | None,
+    first_row: int,
+    threads: int | None,
+) -> tuple[Tensor, ...]:
+    check_tensor("logits", logits)
     k, axes = whole("k", k, 1, MAX_READS), whole("axes", axes, 1, MAX_AXES)
-    stream = _stream(variant, seed, first_row, threads)
-    weights, indices = _operators.select(logits, k, axes, *stream)
-    return indices, _as_if_divided(weights, weights) if variant in BIASED else weights
+    if where is not None:
+        _check_where(where, logits, leading_of_selection(tuple(logits.shape), axes))
+        plain = plain and is_plain(where)
+
+    def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, _: Any = None) -> Any:
+        stream = _stream(plain, variant, seed, first_row, threads)
+        arguments = (x, k, axes, *stream, _temperature(plain, temperature), mask)
+        if flag("return_logsumexp", return_logsumexp):
+            run = _operators.select_with_logsumexp.direct if plain else _OPS.select_with_logsumexp
+        else:
+            run = _operators.select.direct if plain else _OPS.select
+        weights, indices, *rest = run(*arguments)
+        if variant in BIASED and weights.requires_grad:
+            # An unused place must not count, even if the loss's slope is infinite there.
+            weights = torch.where(weights == 0, 0, _as_if_divided(weights, weights))
+        return indices, weights, *rest
+
+    if _sharded.is_sharded(logits):
+        leading = leading_of_selection(tuple(logits.shape), axes)
+        return _sharded.by_rows(of_rows, logits, leading, where, seed, first_row)
+    return of_rows(logits, where, seed, first_row)  # type: ignore[no-any-return]
 
 
 def sample(
@@ -86,9 +176,19 @@ def sample(
     threads: int | None = None,
 ) -> tuple[Tensor, Tensor]:
     """`softsample.sample` on a tensor. The weights carry the gradient to the values picked."""
-    _check_tensor("values", values)
-    k = whole("k", k, 1, MAX_PICKS)
-    weights, indices = _operators.sample(values, k, *_stream(variant, seed, first_row, threads))
+    check_tensor("values", values)
+    plain, k = is_plain(values), whole("k", k, 1, MAX_PICKS)
+
+    def of_rows(x: Tensor, _mask: Any, seed: int | None, first_row: int, _: Any = None) -> Any:
+        run = _operators.sample.direct if plain else _OPS.sample
+        weights, indices = run(x, k, *_stream(plain, variant, seed, first_row, threads))
+        return indices, weights
+
+    if _sharded.is_sharded(values):
+        leading = tuple(values.shape[:-1])
+        indices, weights = _sharded.by_rows(of_rows, values, leading, None, seed, first_row)
+    else:
+        indices, weights = of_rows(values, None, seed, first_row)
     return indices, weights
 
 
@@ -97,6 +197,8 @@ def lookup(
     bank: Tensor,
     k: int,
     *,
+    temperature: float = 1.0,
+    where: Tensor | None = None,
     variant: str = "deville",
     seed: int | None = None,
     first_row: int = 0,
@@ -108,15 +210,29 @@ def lookup(
     With `sparse`, the bank's gradient is a sparse tensor of the rows that were read, as for
     `torch.nn.Embedding`. The other arguments are as for `select`.
     """
-    _check_tensor("logits", logits)
-    _check_tensor("bank", bank)
+    check_tensor("logits", logits)
+    check_tensor("bank", bank)
     if logits.device != bank.device:
         raise ValueError(f"logits is on {logits.device}, but bank is on {bank.device}")
-    k, stream = whole("k", k, 1, MAX_READS), _stream(variant, seed, first_row, threads)
-    read = uncompiled_if(sparse, torch.ops.softsample.lookup)
-    out: Tensor = read(logits, bank, k, *stream, bool(sparse))[0]
-    if variant in BIASED and logits.requires_grad:
-        axes = logits.shape[-2]
-        rows = logits.squeeze(-2) if axes == 1 else logits
-        out = _as_if_divided(out, _operators.select(rows, k, axes, *stream)[0])
+    if _sharded.is_sharded(logits) != _sharded.is_sharded(bank):
+        raise TypeError("logits and bank must both be DTensors, or neither")
+    k = whole("k", k, 1, MAX_READS)
+    leading = leading_of_lookup(tuple(logits.shape), tuple(bank.shape))
+    _check_where(where, logits, leading)
+    plain = are_plain(logits, bank, where)
+
+    def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, rows: Tensor) -> Any:
+        stream = _stream(plain, variant, seed, first_row, threads)
+        options = (_temperature(plain, temperature), mask)
+        run = _operators.lookup.direct if plain else uncompiled_if(sparse, _OPS.lookup)
+        out = run(x, rows, k, *stream, bool(sparse), *options)[0]
+        if variant in BIASED and x.requires_grad:
+            axes, run = x.shape[-2], _operators.select.direct if plain else _OPS.select
+            weights = run(x.squeeze(-2) if axes == 1 else x, k, axes, *stream, *options)[0]
+            out = _as_if_divided(out, weights)
+        return (out,)
+
+    if _sharded.is_sharded(logits):
+        return _sharded.by_rows(of_rows, logits, leading, where, seed, first_row, bank)[0]
+    out: Tensor = of_rows(logits, where, seed, first_row, bank)[0]
     return out

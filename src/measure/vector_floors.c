@@ -1,13 +1,6 @@
-/* Plain passes over a row of logits: widening it, and the floor of selection. */
-#include "simd.h"
-
-void ISA_SYMBOL(widen)(const void *logits, ss_bank_type type, size_t count, float *out) {
-    size_t i = 0;
-    for (; i + LANES <= count; i += LANES)
-        store(out + i, load_bank(logits, type, i));
-    for (; i < count; i++)
-        out[i] = ss_bank_value(logits, type, i);
-}
+/* The floors of floors.h, for one instruction set. */
+#include "floors.h"
+#include "kernels/bank_sums.h"
 
 enum { RUN = 64 * EXP_FLOATS };
 
@@ -55,10 +48,34 @@ SS_INLINE double sum_exponentials(const float *logits, size_t m, size_t lead, fl
 }
 
 /* Ordinary logits need no largest subtracted, so it first tries without, in one pass. */
-float ISA_SYMBOL(log_sum_exp)(const float *logits, size_t m, size_t lead) {
+static float log_sum_exp(const float *logits, size_t m, size_t lead) {
     double sum = lead ? sum_exponentials(logits, m, lead, 0) : sum_exponentials(logits, m, 0, 0);
     if (sum > 1e-18 && sum < INFINITY)
         return logf((float)sum);
     float top = top_logit(logits, m);
     return top + logf((float)sum_exponentials(logits, m, 0, top));
 }
+
+static float lookup_floor(const floor_job *job, size_t logits_per_row, size_t l, floor_setting how,
+                          size_t begin, size_t end) {
+    size_t d = job->bank.d, size = bundle_reads(l, d, how.most_bundled),
+           rows_ahead = (how.lead + l - 1) / l;
+    bool streaming = job->streaming && can_stream(job->out, d);
+    vfloat top = splat(-INFINITY);
+    for (size_t row = begin; row < end; row++) {
+        const float *logits = job->logits + row * logits_per_row;
+        size_t soon = row + rows_ahead < end ? rows_ahead : 0, i = 0;
+        for (; i + LANES <= logits_per_row; i += LANES) {
+            if (how.lead)
+                __builtin_prefetch(logits + soon * logits_per_row + i, 0, 2);
+            top = larger(top, load(logits + i));
+        }
+        top = larger(top, load_some(logits + i, logits_per_row - i, -INFINITY));
+        sum_lookup(&job->bank, job->reads + row * l, l, size, how.lead, job->reads + end * l,
+                   job->out + row * d, streaming);
+    }
+    end_streaming();
+    return lane_max(top);
+}
+
+const floors ISA_SYMBOL(floors) = {lookup_floor, log_sum_exp};

@@ -1,0 +1,160 @@
+#include "system.h"
+
+#include "config.h"
+#include "portable.h"
+
+#include <fenv.h>
+#include <limits.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+/* ---- The floating-point mode ---- */
+
+/* Saving and setting a mode takes a hundred times as long as looking at it. */
+static bool float_mode_is_default(void) {
+#if defined(__x86_64__)
+    enum { SSE_FLAGS = 0x3f, SSE_DEFAULT = 0x1f80, X87_DEFAULT = 0x37f };
+    uint32_t sse;
+    uint16_t x87;
+    __asm__ volatile("stmxcsr %0\n\tfnstcw %1" : "=m"(sse), "=m"(x87));
+    return (sse & ~(uint32_t)SSE_FLAGS) == SSE_DEFAULT && x87 == X87_DEFAULT;
+#elif defined(__aarch64__)
+    uint64_t control;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(control));
+    return control == 0;
+#else
+    return false;
+#endif
+}
+
+/* The first word says whether the others hold a mode. */
+_Static_assert(sizeof(fenv_t) <= sizeof(ss_float_mode) - sizeof(uint64_t), "a mode must fit");
+
+__attribute__((noinline)) void ss_enter_default_float_mode(ss_float_mode *callers) {
+    callers->saved[0] = !float_mode_is_default();
+    if (callers->saved[0]) {
+        fegetenv((fenv_t *)(callers->saved + 1));
+        fesetenv(FE_DFL_ENV);
+    }
+}
+
+__attribute__((noinline)) void ss_restore_float_mode(const ss_float_mode *callers) {
+    if (callers->saved[0])
+        fesetenv((const fenv_t *)(callers->saved + 1));
+}
+
+/* ---- The processor ---- */
+
+bool ss_processor_runs(ss_backend backend) {
+#if defined(__x86_64__)
+    /* Every processor with AVX2 and FMA also has F16C, POPCNT and BMI1. */
+    bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                __builtin_cpu_supports("bmi2");
+    if (backend == SS_BACKEND_AVX2 || (backend == SS_BACKEND_AVX512 && SS_EMULATE_AVX512))
+        return avx2;
+    if (backend == SS_BACKEND_AVX512)
+        return avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
+               __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
+#endif
+    return backend == SS_BACKEND_REFERENCE;
+}
+
+/* ---- Memory ---- */
+
+void ss_prefer_huge_pages(void *memory, size_t bytes) {
+    /* Advice on only part of a mapping would split it, and realloc could no longer remap it. */
+    size_t into_page = (uintptr_t)memory % (size_t)sysconf(_SC_PAGESIZE);
+    madvise((char *)memory - into_page, bytes + into_page, MADV_HUGEPAGE);
+}
+
+void *ss_reserve_addresses(size_t bytes) {
+    void *start = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    return start == MAP_FAILED ? NULL : start;
+}
+
+void ss_release_addresses(void *start, size_t bytes) {
+    munmap(start, bytes);
+}
+
+/* ---- Cores ---- */
+
+int ss_this_core(void) {
+    return sched_getcpu();
+}
+
+bool ss_leave_core(int core) {
+    cpu_set_t allowed, others;
+    if (sched_getaffinity(0, sizeof allowed, &allowed))
+        return false;
+    others = allowed;
+    CPU_CLR(core, &others);
+    return !sched_setaffinity(0, sizeof others, &others) &&
+           !sched_setaffinity(0, sizeof allowed, &allowed);
+}
+
+/* Reads up to two numbers. One that is missing, or is a word such as "max", gives 0. */
+static void read_numbers(const char *folder, const char *name, long long numbers[2]) {
+    char path[PATH_MAX + 32], line[64] = "", *rest;
+    snprintf(path, sizeof path, "%s/%s", folder, name);
+    FILE *file = fopen(path, "re");
+    if (file && !fgets(line, sizeof line, file))
+        line[0] = 0;
+    if (file)
+        fclose(file);
+    numbers[0] = strtoll(line, &rest, 10), numbers[1] = strtoll(rest, NULL, 10);
+}
+
+static size_t quota_in(const char *folder) {
+    long long allowed[2], period[2];
+    read_numbers(folder, "cpu.max", allowed);
+    period[0] = allowed[1];
+    if (allowed[0] <= 0) {
+        read_numbers(folder, "cpu.cfs_quota_us", allowed);
+        read_numbers(folder, "cpu.cfs_period_us", period);
+    }
+    return allowed[0] > 0 && period[0] > 0 ? (size_t)((allowed[0] - 1) / period[0] + 1) : SIZE_MAX;
+}
+
+/* A group is held by its ancestors' quotas too. A container sees its own group as the top one. */
+static size_t quota_of_group(const char *root, const char *controllers, const char *group) {
+    char folder[PATH_MAX];
+    size_t top = strlen(root) + strlen("/sys/fs/cgroup/") + strlen(controllers), least = SIZE_MAX;
+    snprintf(folder, sizeof folder, "%s/sys/fs/cgroup/%s%s/", root, controllers, group);
+    for (char *slash; (slash = strrchr(folder, '/')) && slash >= folder + top;) {
+        *slash = 0;
+        least = ss_min(least, quota_in(folder));
+    }
+    return least;
+}
+
+size_t ss_cpu_quota(const char *root) {
+    char line[PATH_MAX];
+    snprintf(line, sizeof line, "%s/proc/self/cgroup", root);
+    FILE *groups = fopen(line, "re");
+    size_t least = SIZE_MAX;
+    while (groups && fgets(line, sizeof line, groups)) {
+        char *rest = line;
+        strsep(&rest, ":");
+        const char *controllers = strsep(&rest, ":"), *group = strsep(&rest, "\n");
+        if (group && (!*controllers || strstr(controllers, "cpu")))
+            least = ss_min(least, quota_of_group(root, controllers, group));
+    }
+    if (groups)
+        fclose(groups);
+    return least;
+}
+
+size_t ss_default_threads(void) {
+    const char *setting = getenv("OMP_NUM_THREADS");
+    long threads = setting ? strtol(setting, NULL, 10) : 0;
+    if (threads > 0)
+        return ss_min((size_t)threads, SS_MAX_THREADS);
+    cpu_set_t cores;
+    threads = sched_getaffinity(0, sizeof cores, &cores) ? sysconf(_SC_NPROCESSORS_ONLN)
+                                                         : CPU_COUNT(&cores);
+    return ss_min(ss_min(threads > 0 ? (size_t)threads : 1, ss_cpu_quota("")), SS_MAX_THREADS);
+}
