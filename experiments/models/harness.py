@@ -67,8 +67,9 @@ class Setup:
 class Study:
     """One study, from its command line to its result."""
 
-    def __init__(self, file: str, about: str, full: Any, quick: Any) -> None:
-        self.name = Path(file).stem
+    def __init__(self, file: str, about: str, full: Any, quick: Any, *helpers: Path) -> None:
+        """`helpers` are other files whose code its runs depend on."""
+        self.name = Path(file).stem.replace("_", "-")
         parser = argparse.ArgumentParser(description=about.splitlines()[0])
         parser.add_argument("--model", default=DEFAULT_MODEL, help="a name or a folder")
         parser.add_argument("--text", type=Path, help="a file in UTF-8")
@@ -84,7 +85,7 @@ class Study:
         self.texts = corpus.split(text)
         self.settings = quick if self.args.quick else full
         self.seeds = [(self.args.seed + i) % 2**32 for i in range(1, self.settings.seeds + 1)]
-        folder = self.args.runs / f"{self.name}-{self._fingerprint(file, text)}"
+        folder = self.args.runs / f"{self.name}-{self._fingerprint(file, helpers, text)}"
         folder.mkdir(parents=True, exist_ok=True)
         self.setup = Setup(self.settings, self.args.model, folder)
 
@@ -98,7 +99,7 @@ class Study:
             self.not_measured("install dict-foldoc, or name a text with --text")
         return corpus.DICTIONARY_NAME, corpus.dictionary_text()
 
-    def _fingerprint(self, file: str, text: str) -> str:
+    def _fingerprint(self, file: str, helpers: Sequence[Path], text: str) -> str:
         """Of all that a run depends on, which leaves out the part of a study that reports."""
         code = Path(file).read_text().partition("\ndef report(")[0]
         package = Path(str(resources.files("softsample")))
@@ -106,7 +107,7 @@ class Study:
         weights = [(f.name, f.stat().st_mtime) for f in sorted(Path(self.args.model).glob("*"))]
         given = (self.settings, self.args.model, weights, self.args.seed, torch.__version__)
         digest = hashlib.sha256(f"{given}{code}{text}".encode(errors="replace"))
-        for path in files:
+        for path in *files, *helpers:
             digest.update(path.read_bytes())
         return digest.hexdigest()[:16]
 
@@ -180,11 +181,12 @@ class Study:
         methods: Sequence[tuple[Any, ...]],
         loss: str,
         prepare: Callable[[], None] = lambda: None,
+        rates: Sequence[Any] = (),
     ) -> dict[tuple[Any, ...], list[Scores]]:
         """Each method tries the same learning rates, and the one with the least validation loss
         is run with fresh seeds and scored on the test split. `run` takes the method's arguments,
         then the rate, the seed and the split."""
-        rates, seed = self.settings.rates, self.args.seed % 2**32
+        rates, seed = rates or self.settings.rates, self.args.seed % 2**32
         tries = [(*method, rate, seed, "validation") for method in methods for rate in rates]
         losses = [scores[loss] for scores in self.run_all("tuning", run, tries, prepare)]
         best = np.nan_to_num(losses, nan=np.inf).reshape(len(methods), -1).argmin(1)

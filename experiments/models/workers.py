@@ -1,6 +1,7 @@
 """Runs in processes of their own, each on one core, whose results survive an interruption."""
 
 import concurrent.futures
+import ctypes
 import json
 import multiprocessing
 import os
@@ -31,6 +32,14 @@ def end_with_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()
+
+
+def keep_freed_memory() -> None:
+    """glibc hands a large block back to the system at once. The dense loss would then spend much of
+    its time on page faults, which is unfair to it."""
+    no_mappings, never_trim = (-4, 0), (-1, (1 << 31) - 1)
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(*no_mappings), mallopt(*never_trim)
 
 
 def start_worker() -> None:

@@ -2,7 +2,7 @@
 python = import('python').find_installation(pure: false)
 package = python.get_install_dir() / 'softsample'
 install_subdir('softsample', install_dir: python.get_install_dir(), install_tag: 'python-runtime',
-  exclude_directories: ['__pycache__', 'torch/__pycache__'])
+  exclude_directories: ['__pycache__', 'torch/__pycache__', 'transformers/__pycache__'])
 
 plain = static_library(
   'plain', library_sources,

@@ -55,7 +55,7 @@ static void multiply(size_t rows, size_t columns, size_t inner, const float *a, 
 }
 
 static void softmax(float *x, size_t n) {
-    must(ss_fastest_kernels()->exponentials(x, n, x) ? SS_OK : SS_BAD_VALUE);
+    must(isfinite(ss_fastest_kernels()->exponentials(x, n, x)) ? SS_OK : SS_BAD_VALUE);
     ss_fastest_kernels()->scale_to_sum(x, n, 1);
 }
 
@@ -151,7 +151,7 @@ void model_train(model *m, const examples *training) {
         dense_backward(m);
         adagrad(&m->bank, 0, (size_t)SLOTS * CLASSES, r->memory_rate);
     } else {
-        bool topk = r->variant == ss_variant_find("topk");
+        bool topk = !(r->variant->properties & SS_UNBIASED);
         must(ss_lookup_backward(m->lookup, m->logits, BATCH, m->bank.value, m->reads, m->out,
                                 topk ? NULL : m->logit_grad, m->bank.grad));
         if (topk)

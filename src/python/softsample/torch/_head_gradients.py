@@ -1,0 +1,135 @@
+"""An output layer's backward pass from its picks: sums of a few rows, and no matrix product."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._arrays import aligned_floats
+from . import _cuda
+from ._head import wide_type
+
+# Rows are gathered a few at a time, so that on a CPU they stay in the cache.
+_PIECE_ON_HOST, _PIECE_ON_GPU = 1 << 19, 1 << 23
+_MOST_SUMS = 1 << 24
+
+
+class Slopes(NamedTuple):
+    """The loss's gradient for `x @ weight.T + bias`: a sparse part, and one that is the same for
+    all of a token's classes."""
+
+    classes: Tensor
+    values: Tensor
+    even: Tensor | None
+
+
+def slopes_of(
+    classes: Tensor,
+    terms: Tensor,
+    picks: int,
+    grads: tuple[Tensor, Tensor, Tensor | None],
+    scale: float,
+) -> Slopes:
+    """From a summary's gradients: those of its log-sum-exp, its label's logit and its total."""
+    of_logsumexp, of_label, of_total = grads
+    factors = [of_label[:, None], of_logsumexp[:, None].expand(-1, picks)]
+    if rest := terms.shape[1] - 1 - picks:
+        factors.append(
+            (torch.zeros_like(of_label) if of_total is None else of_total)[:, None].expand(-1, rest)
+        )
+    values = torch.cat(factors, 1).mul_(terms).masked_fill_(terms == 0, 0)
+    # A confident, right prediction nearly cancels its label. That must happen before any rounding.
+    again = classes[:, 1:] == classes[:, :1]
+    values[:, 0] += torch.where(again, values[:, 1:], 0).sum(1)
+    values[:, 1:].masked_fill_(again, 0)
+    return Slopes(classes, values, None if of_total is None else scale * of_total)
+
+
+def _pieces(count: int, floats_each: int, beside: Tensor) -> Iterator[slice]:
+    most = _PIECE_ON_HOST if beside.is_cpu else _PIECE_ON_GPU
+    step = max(1, most // max(1, floats_each))
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def _zeros(shape: tuple[int, int], dtype: torch.dtype, beside: Tensor) -> Tensor:
+    """On the host, NumPy's are quicker: they lie on huge pages, which come already cleared."""
+    if not beside.is_cpu:
+        return beside.new_zeros(shape, dtype=dtype)
+    count = math.prod(shape)
+    floats = aligned_floats((-(-count * dtype.itemsize // 8) * 2,), np.zeros)
+    return torch.from_numpy(floats).view(dtype)[:count].view(shape)
+
+
+def of_input(slopes: Slopes, weight: Tensor, dtype: torch.dtype) -> Tensor:
+    (count, columns), width = slopes.values.shape, weight.shape[1]
+    wide = slopes.values.dtype
+    grad = _zeros((count, width), dtype, weight)
+    if not len(weight):
+        return grad
+    total = None
+    if slopes.even is not None:
+        rows = _pieces(len(weight), width, weight)
+        total = sum((weight[at].sum(0, dtype=wide) for at in rows), slopes.values.new_zeros(width))
+    as_it_lies = weight.dtype == wide and weight.is_contiguous() and width
+    for at in _pieces(count, width * (1 if as_it_lies else columns), weight):
+        classes, values = slopes.classes[at], slopes.values[at]
+        if as_it_lies:
+            sums = torch.nn.functional.embedding_bag(
+                classes, weight, mode="sum", per_sample_weights=values
+            )
+        else:
+            sums = weight[classes].to(wide).mul_(values[..., None]).sum(1)
+        if slopes.even is not None:
+            sums += slopes.even[at, None] * total
+        grad[at] = sums
+    return grad
+
+
+def _add_tokens(sums: Tensor, first: int, slopes: Slopes, x: Tensor) -> None:
+    """Adds each token's `x` to the rows of its classes. `sums` begins with the class `first`."""
+    (count, columns), width = slopes.values.shape, x.shape[1]
+    if _cuda.is_on_gpu(x):
+        for at in _pieces(count, columns * width, x):
+            values = slopes.values[at, :, None]
+            rows = torch.where(values == 0, 0, values * x[at, None])
+            sums.index_add_(0, slopes.classes[at].flatten(), rows.flatten(0, 1))
+        return
+    for block in _pieces(count, columns, x):
+        classes, values = slopes.classes[block] - first, slopes.values[block]
+        tokens, places = ((values != 0) & (classes >= 0) & (classes < len(sums))).nonzero().T
+        classes, values = classes[tokens, places], values[tokens, places, None]
+        for at in _pieces(len(tokens), width, x):
+            rows = x[block].index_select(0, tokens[at]).to(sums.dtype).mul_(values[at])
+            sums.index_add_(0, classes[at], rows)
+
+
+def of_weight(slopes: Slopes, x: Tensor, classes: int, dtype: torch.dtype) -> Tensor:
+    width, wide = x.shape[1], slopes.values.dtype
+    grad = _zeros((classes, width), dtype, x)
+    shared = slopes.values.new_zeros(width)
+    for at in _pieces(len(x), width, x) if slopes.even is not None else ():
+        even = slopes.even[at, None]  # type: ignore[index]
+        shared += torch.where(even == 0, 0, even * x[at]).sum(0)
+    # A narrow gradient is summed wide, a part at a time. A GPU could not sort the picks into parts
+    # without waiting.
+    whole = dtype == wide or _cuda.is_on_gpu(x)
+    step = max(1, classes if whole else _MOST_SUMS // max(1, width))
+    for first in range(0, classes, step):
+        part = grad[first : first + step]
+        sums = part if dtype == wide else _zeros((len(part), width), wide, x)
+        if slopes.even is not None:
+            sums.copy_(shared)
+        _add_tokens(sums, first, slopes, x)
+        if sums is not part:
+            part.copy_(sums)
+    return grad
+
+
+def of_bias(slopes: Slopes, classes: int, dtype: torch.dtype) -> Tensor:
+    sums = slopes.values.new_zeros(classes, dtype=wide_type(slopes.values.dtype))
+    if classes:
+        sums.index_add_(0, slopes.classes.flatten(), slopes.values.flatten())
+    return (sums if slopes.even is None else sums + slopes.even.sum()).to(dtype)

@@ -1,0 +1,115 @@
+"""An output layer whose vocabulary, or whose tokens, are spread over the ranks of a DTensor's mesh.
+
+Each rank samples its own classes. The ranks exchange four numbers for each token, and no logits.
+"""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from . import _cuda
+from ._dispatch import Operator
+from ._sharded import is_sharded, kinds, local_spans
+from ._tensors import strides_of
+
+
+class Share(NamedTuple):
+    """One rank's part of a loss's arguments, as plain tensors."""
+
+    x: Tensor
+    weight: Tensor
+    bias: Tensor | None
+    target: Tensor
+    numbers: Tensor
+    """Of its tokens, in the whole batch."""
+    first_class: int = 0
+    mesh: Any = None
+    of_tokens: tuple[Any, ...] = ()
+    """The placements of anything that has an entry for each token."""
+    class_dims: tuple[int, ...] = ()
+    """The mesh's dimensions that divide the vocabulary."""
+
+
+def whole_share(x: Tensor, weight: Tensor, bias: Tensor | None, target: Tensor) -> Share:
+    return Share(x, weight, bias, target, torch.arange(target.numel(), device=x.device))
+
+
+def own_share(x: Any, weight: Any, bias: Any, target: Any) -> Share:
+    """A plain tensor among them counts as the same on every rank."""
+    dt = kinds()
+    mesh = next(t.device_mesh for t in (weight, x, bias, target) if is_sharded(t))
+    everywhere, leading = [dt.Replicate()] * mesh.ndim, tuple(target.shape)
+
+    def spread(t: Any) -> Any:
+        return t if is_sharded(t) else dt.DTensor.from_local(t, mesh, everywhere, run_check=False)
+
+    def local(t: Any, placements: list[Any], others: list[Any]) -> Any:
+        """Where the others are sharded, each rank has only a part of this one's gradient."""
+        sums = [
+            dt.Partial() if o.is_shard() else p for p, o in zip(placements, others, strict=True)
+        ]
+        return spread(t).redistribute(mesh, placements).to_local(grad_placements=sums)
+
+    of_classes = [p if p == dt.Shard(0) else dt.Replicate() for p in spread(weight).placements]
+    of_tokens = [
+        p if type(p) is dt.Shard and p.dim < len(leading) and not c.is_shard() else dt.Replicate()
+        for p, c in zip(spread(x).placements, of_classes, strict=True)
+    ]
+    own = tuple(slice(span.start, span.stop) for span in local_spans(leading, mesh, of_tokens))
+    return Share(
+        local(x, of_tokens, of_classes),
+        local(weight, of_classes, of_tokens),
+        None if bias is None else local(bias, of_classes, of_tokens),
+        spread(target).redistribute(mesh, of_tokens).to_local(),
+        torch.arange(target.numel(), device=x.device).view(leading)[own].flatten(),
+        local_spans(tuple(weight.shape), mesh, of_classes)[0].start,
+        mesh,
+        tuple(of_tokens),
+        tuple(dim for dim, p in enumerate(of_classes) if p.is_shard()),
+    )
+
+
+def _agreed(labels: Tensor) -> Tensor:
+    """Zeros, if the ranks' labels are the same."""
+    differ = (labels != labels[:1]).any()
+    why = (
+        "ranks that share a vocabulary must have the same tokens, but their targets differ; "
+        "under FSDP, compute the loss inside the sharded module's forward"
+    )
+    if _cuda.is_on_gpu(labels):
+        torch._assert_async(~differ, why)
+    elif differ:
+        raise ValueError(why)
+    return labels.new_zeros(labels.shape[1:])
+
+
+Operator(
+    "agreed(Tensor labels) -> Tensor", _agreed, lambda labels: labels.new_empty(labels.shape[1:])
+)
+
+
+def join_classes(share: Share, log_sums: Tensor, sums: Tensor) -> tuple[Tensor, Tensor]:
+    """Over the whole vocabulary. Every rank computes the loss, so each needs only its own part's
+    gradient, and the backward pass has nothing to exchange here."""
+    for dim in share.class_dims:
+        from torch.distributed._functional_collectives import all_gather_tensor, wait_tensor
+
+        own = torch.stack([log_sums, sums, share.target.flatten().to(sums.dtype)]).detach()
+        every = wait_tensor(all_gather_tensor(own[None], 0, (share.mesh, dim)))
+        is_own = torch.arange(len(every), device=own.device) == share.mesh.get_local_rank(dim)
+        log_sums = torch.where(is_own[:, None], log_sums, every[:, 0]).logsumexp(0)
+        sums = torch.where(is_own[:, None], sums, every[:, 1]).sum(0)
+        sums = sums + torch.ops.softsample.agreed(every[:, 2])
+    return log_sums, sums
+
+
+def of_all_tokens(share: Share, own: Tensor, leading: tuple[int, ...]) -> Any:
+    """A DTensor, from this rank's entry for each of its tokens."""
+    placements, strides = list(share.of_tokens), strides_of(leading)
+    return kinds().DTensor.from_local(own, share.mesh, placements, shape=leading, stride=strides)
+
+
+def summed(tensor: Any) -> Any:
+    mesh = tensor.device_mesh
+    return tensor.sum().redistribute(mesh, [kinds().Replicate()] * mesh.ndim)

@@ -1,0 +1,87 @@
+"""Runs a model's own forward pass with its output layer and its loss replaced.
+
+No model's code is copied. The layer is still called as a module, so hooks that gather its weight,
+as FSDP's do, run as usual.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from torch import Tensor, nn
+
+
+def _rebuild(base: type, additions: Callable[[Any], dict[str, Any]]) -> Any:
+    return object.__new__(_subclass(base, additions))
+
+
+@functools.cache
+def _subclass(base: type, additions: Callable[[Any], dict[str, Any]]) -> type:
+    """It has the base's name, by which Transformers saves a model and looks up its settings."""
+
+    def reduce(self: Any, _protocol: int) -> tuple[Any, ...]:
+        return _rebuild, (base, additions), self.__getstate__()
+
+    names = {"__module__": base.__module__, "__qualname__": base.__qualname__}
+    return type(base.__name__, (base,), additions(base) | names | {"__reduce_ex__": reduce})
+
+
+def extend(module: nn.Module, additions: Callable[[Any], dict[str, Any]]) -> None:
+    """Gives a module more methods. Unlike hooks or patches on the object, these follow it into
+    copies and replicas, and serve a wrapper that calls `forward` itself."""
+    module.__class__ = _subclass(type(module), additions)
+    # Accelerate, to place a module on its device, keeps the forward method that it found.
+    if "_old_forward" in vars(module):
+        module._old_forward = type(module).forward.__get__(module)
+
+
+class Detour:
+    """What stands in for the layer, for the logits that the model then sees, and for the loss."""
+
+    def layer(self, head: Any, hidden: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def logits(self, head: Any, output: Tensor) -> Tensor:
+        return output
+
+    def loss(self, logits: Tensor, labels: Tensor, *more: Any, **named: Any) -> Tensor:
+        raise NotImplementedError
+
+
+def _for_a_head(base: Any) -> dict[str, Any]:
+    def forward(self: Any, input: Tensor) -> Any:
+        return self._detour.layer(self, input) if self._detour else base.forward(self, input)
+
+    def call(self: Any, *arguments: Any, **named: Any) -> Any:
+        output = base.__call__(self, *arguments, **named)
+        return self._detour.logits(self, output) if self._detour else output
+
+    return {"_detour": None, "forward": forward, "__call__": call}
+
+
+def why_not_plain(head: Any) -> str | None:
+    if head is None:
+        return "it has no output layer"
+    if hasattr(head, "_detour"):
+        return None
+    patched = "forward" in vars(head) and "_old_forward" not in vars(head)
+    if not isinstance(head, nn.Linear) or type(head).forward is not nn.Linear.forward or patched:
+        return f"its output layer is a {type(head).__name__} that is not a plain nn.Linear"
+    return None
+
+
+@contextlib.contextmanager
+def taking(detour: Detour, model: Any, head: Any) -> Iterator[None]:
+    if not hasattr(head, "_detour"):
+        extend(head, _for_a_head)
+    had_own, own = "_loss_function" in vars(model), vars(model).get("_loss_function")
+    head._detour, model._loss_function = detour, detour.loss
+    try:
+        yield
+    finally:
+        head._detour = None
+        if had_own:
+            model._loss_function = own
+        else:
+            del model._loss_function

@@ -1,0 +1,160 @@
+"""A causal language model that trains through `linear_cross_entropy`."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import torch
+import transformers
+from torch import Tensor
+
+from .._arguments import whole
+from .._library import MAX_READS
+from ..torch._losses import DEFAULT_K, check_unbiased, linear_cross_entropy
+from ._detour import Detour, extend, taking
+from ._probe import Bend, check_loss_function, head_of, probe, refuse
+
+Model = TypeVar("Model", bound=torch.nn.Module)
+
+
+@dataclasses.dataclass
+class Settings:
+    k: int
+    variant: str
+    bend: Bend | None = None
+    """None until the model has been tried."""
+    paused: bool = False
+
+
+class _SampledLoss(Detour):
+    """The layer gives each token's loss, the model gets no logits, and its loss adds them up."""
+
+    def __init__(self, model: Any, settings: Settings, bend: Bend, given: dict[str, Any]) -> None:
+        self.model, self.settings, self.bend = model, settings, bend
+        self.shifted, self.ignored = given.get("shift_labels"), given.get("ignore_index", -100)
+        self.targets = self.shifted
+        if self.targets is None:
+            self.targets = torch.nn.functional.pad(
+                given["labels"][..., 1:], (0, 1), value=self.ignored
+            )
+
+    def layer(self, head: Any, hidden: Tensor) -> Tensor:
+        targets = self.targets.to(hidden.device)
+        if targets.numel() == hidden.shape[:-1].numel():
+            targets = targets.reshape(hidden.shape[:-1])
+        return linear_cross_entropy(
+            hidden,
+            head.weight,
+            targets,
+            linear_bias=head.bias,
+            reduction="none",
+            ignore_index=self.ignored,
+            k=self.settings.k,
+            softcap=self.bend.softcap,
+            logit_scale=self.bend.logit_scale,
+            variant=self.settings.variant,
+        )
+
+    def logits(self, head: Any, output: Tensor) -> Tensor:
+        self.losses = output
+        return torch.empty((0, 0, head.out_features), device=output.device)
+
+    def loss(
+        self,
+        logits: Tensor,
+        labels: Tensor,
+        vocab_size: int | None = None,
+        num_items_in_batch: Any = None,
+        ignore_index: int = -100,
+        shift_labels: Tensor | None = None,
+        **_: Any,
+    ) -> Tensor:
+        if ignore_index != self.ignored or (shift_labels is None) != (self.shifted is None):
+            refuse(self.model, "it does not pass shift_labels and ignore_index on to its loss")
+        count = num_items_in_batch
+        if count is None:
+            count = (self.targets != self.ignored).sum()
+        total = self.losses.sum()
+        return total / (count.to(total.device) if isinstance(count, Tensor) else count)  # type: ignore[no-any-return]
+
+
+def _without_logits(output: Any) -> Any:
+    """The loss comes first in a tuple, and the logits are then the only tensor with no elements."""
+    if isinstance(output, tuple):
+        return tuple(None if isinstance(x, Tensor) and not x.numel() else x for x in output)
+    return type(output)(**{name: x for name, x in output.items() if name != "logits"})
+
+
+def _sampled_pass(model: Any, run: Callable[[], Any], bend: Bend, given: dict[str, Any]) -> Any:
+    check_loss_function(model)
+    with taking(_SampledLoss(model, model._sampled_head, bend, given), model, head_of(model)):
+        return _without_logits(run())
+
+
+@torch.compiler.disable  # type: ignore[untyped-decorator]
+def _try(model: Any, settings: Settings, run: Callable[..., Any]) -> Bend:
+    def sampled(bend: Bend, tokens: Tensor) -> Any:
+        given = {"input_ids": tokens, "labels": tokens, "return_dict": True}
+        return _sampled_pass(model, lambda: run(**given), bend, given)
+
+    settings.paused = True
+    try:
+        settings.bend = probe(model, run, sampled)
+    finally:
+        settings.paused = False
+    return settings.bend
+
+
+def _for_a_model(base: Any) -> dict[str, Any]:
+    names = list(inspect.signature(base.forward).parameters)[1:]
+
+    @functools.wraps(base.forward)
+    def forward(self: Any, *arguments: Any, **named: Any) -> Any:
+        given, settings = dict(zip(names, arguments, strict=False)) | named, self._sampled_head
+        if given.get("labels") is None or not self.training or not settings or settings.paused:
+            return base.forward(self, *arguments, **named)
+        bend = settings.bend or _try(self, settings, functools.partial(base.forward, self))
+        return _sampled_pass(self, lambda: base.forward(self, *arguments, **named), bend, given)
+
+    return {"forward": forward, "_sampled_head": None}
+
+
+def sample_head(model: Model, k: int | None = DEFAULT_K, *, variant: str = "deville") -> Model:
+    """Makes a causal language model train through `softsample.torch.linear_cross_entropy`.
+
+    In training mode, a call with `labels` then gives the same loss, with a sampled gradient and
+    `logits=None`. Any other call is as it was, and so are the model's weights and checkpoints.
+
+    The model is first tried on a few tokens, to learn its logits' scale and cap. If its loss would
+    change, a `ValueError` says why. On the meta device, that waits for the first training step.
+
+    Args:
+        model: A Transformers model, or a wrapper such as PEFT's around one. It is changed in place.
+        k: The picks for each token. Call again to change it, or with `None` to stop sampling.
+        variant: An unbiased one of `softsample.variants`.
+    """
+    modules = model.modules() if isinstance(model, torch.nn.Module) else ()
+    inner: Any = next((m for m in modules if isinstance(m, transformers.PreTrainedModel)), None)
+    if inner is None:
+        raise TypeError(f"model must be a Transformers model, not {type(model).__name__}")
+    if k is None:
+        if hasattr(inner, "_sampled_head"):
+            inner._sampled_head = None
+        return model
+    check_unbiased(variant)
+    settings = Settings(whole("k", k, 1, MAX_READS), variant)
+    check_loss_function(inner), head_of(inner)  # type: ignore[func-returns-value]
+    if "forward" in vars(inner) and "_old_forward" not in vars(inner):
+        refuse(inner, "something has replaced its forward method; call sample_head first")
+    if not hasattr(inner, "_sampled_head"):
+        extend(inner, _for_a_model)
+    inner._sampled_head = settings
+    if not any(p.is_meta for p in inner.parameters()):
+        try:
+            _try(inner, settings, inner)
+        except BaseException:
+            inner._sampled_head = None
+            raise
+    return model
