@@ -1,5 +1,6 @@
 # The one list of figures, by topic and in the report's order. Each is a folder with driver.c and plot.gp.
-studies = ['models/distillation', 'models/attention', 'models/memory']  # each also has NAME.py
+# A study also has NAME.py, with underscores.
+studies = ['models/output-speed', 'models/output-layer', 'models/distillation', 'models/attention', 'models/memory']
 topics = [
   ['Real models', studies + ['models/training']],
   ['Noise and bias', [
@@ -8,7 +9,7 @@ topics = [
   ]],
   ['The order of the entries', ['samplers/ordering', 'samplers/pairs', 'samplers/correlation']],
   ['Speed', [
-    'lookup/selection', 'lookup/selection-steps', 'lookup/row-lengths',
+    'lookup/selection', 'lookup/selection-steps', 'lookup/row-lengths', 'lookup/selection-options',
     'lookup/shapes', 'lookup/shape-map', 'lookup/pareto',
     'lookup/throughput', 'lookup/scaling', 'lookup/python', 'lookup/python-step', 'samplers/samplers', 'lookup/gpu',
   ]],
@@ -36,8 +37,8 @@ foreach topic : topics
     install_data(folder / 'plot.gp', install_dir: data_folder / 'experiments' / folder)
   endforeach
 endforeach
-foreach name : studies + ['models/corpus', 'models/harness', 'models/workers']
-  install_data(name + '.py', install_dir: data_folder / 'experiments/models')
+foreach name : studies + ['models/corpus', 'models/harness', 'models/output_rivals', 'models/workers']
+  install_data(name.replace('-', '_') + '.py', install_dir: data_folder / 'experiments/models')
 endforeach
 configure_file(output: 'figure_list.h', configuration: {'FIGURES(X)': ' '.join(figure_calls)})
 install_subdir('data', install_dir: data_folder / 'experiments', exclude_files: ['shipped.c', 'shipped.h'])

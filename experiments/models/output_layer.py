@@ -1,6 +1,7 @@
 """Does a language model learn as well when picks stand for its softmax in the backward pass?"""
 
 import dataclasses
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import torch
 from torch import Tensor
 
 import softsample.torch as sst
-from harness import Scores, Setup, Study, load_model
+from harness import Estimate, Scores, Setup, Study, load_model, mean
 from output_rivals import CUT, DENSE, INDEPENDENT, SAMPLED_SOFTMAX, loss_of
 from workers import keep_freed_memory
 
@@ -31,7 +32,7 @@ class Settings:
     context: int = 64
     width: int = 64  # of the model that starts from scratch
     layers: int = 2
-    scratch: Task = Task(300, 4, 96, 4, (0.004, 0.01, 0.025), (4, 16, 64))
+    scratch: Task = Task(300, 4, 96, 4, (0.0016, 0.004, 0.01, 0.025), (4, 16, 64))
     tuned: Task = Task(24, 2, 24, 2, (5e-5, 1.5e-4, 4.5e-4), (16,))
     k: int = 16  # of the rival that draws independently
     shared_draws: int = 4096  # of sampled softmax
@@ -105,7 +106,8 @@ def run(setup: Setup, task: str, method: str, k: int, rate: float, seed: int, pa
     schedule = torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min((step + 1) / (0.1 * t.steps), 1 - step / t.steps)
     )
-    scores, seconds = {}, 0.0
+    scores: Scores = {}
+    seconds = 0.0
     for step, batch in enumerate(batches.split(t.batch), 1):
         start = time.process_time()
         torch.autograd.backward(loss(*output_layer(model, batch)))
@@ -193,7 +195,103 @@ def measure(study: Study) -> Results:
 
 
 def report(study: Study, results: Results) -> None:
-    print(results)
+    s = study.settings
+    for task in SCRATCH, TUNED:
+        plot_training(study, task, results.runs[task])
+    plot_noise(study, results.noise)
+    ours, shared = ("deville", s.k), (SAMPLED_SOFTMAX, s.shared_draws)
+
+    def time_of(task: str, method: Method) -> str:
+        name, runs = f"seconds {getattr(s, task).steps}", results.runs[task]
+        own, dense = (sum(r[name] for r in runs[(task, *m)]) for m in (method, (DENSE, 0)))
+        return f"{own / dense:.0%}"
+
+    def outcome(task: str, method: Method) -> str:
+        value, _, high = above_dense(results.runs[task], (task, *method), "loss")
+        places = 2 if task == SCRATCH else 3
+        return f"{value:+.{places}f} ± {high - value:.{places}f}"
+
+    rivals = "; ".join(
+        f"{name_of(m)}, {outcome(SCRATCH, m)} and {outcome(TUNED, m)}"
+        for m in ((INDEPENDENT, s.k), (CUT, 0), shared)
+    )
+    middle = s.noise_batches[1]
+    cut_noise, shared_noise = (share_of(results.noise[middle], m).value for m in ((CUT, 0), shared))
+    study.finish(
+        f"With {s.k} picks, the loss less the dense model's is {outcome(SCRATCH, ours)} nats from "
+        f"scratch, and {outcome(TUNED, ours)} in fine-tuning",
+        f"With {s.k} picks in its backward pass, a small language model's held-out loss, less the "
+        f"dense model's, is {outcome(SCRATCH, ours)} nats from scratch, in {time_of(SCRATCH, ours)} "
+        f"of the time, and {outcome(TUNED, ours)} in fine-tuning, in {time_of(TUNED, ours)}. "
+        "Skipping small probabilities instead, which is biased, gives "
+        f"{outcome(SCRATCH, (CUT, 0))} and {outcome(TUNED, (CUT, 0))}. The runs are short",
+        f"From scratch, a {s.layers}-layer GPT-2 of width {s.width} takes {s.scratch.steps} steps of "
+        f"{s.scratch.batch * s.context} tokens. Fine-tuning takes {s.tuned.steps} steps of "
+        f"{s.tuned.batch * s.context}, on every weight of the pretrained model. Both have all "
+        f"{results.classes:,} classes, tied weights, AdamW and no dropout. Seconds are one core's, for "
+        "whole steps; the runs do not take turns, so those are rough. `independent` draws with replacement. `cut` skips the tiles of the logits' "
+        "gradient that lie under 2^-12, as Cut Cross-Entropy does, but in PyTorch: its seconds say "
+        "nothing of that GPU kernel. Sampled softmax shares its draws across the batch, takes them "
+        "from the tokens' counts to the power 0.75, and corrects their logits. Their final losses, "
+        f"less the dense one's, from scratch and in fine-tuning: {rivals}. A token is unseen, rare or "
+        f"common if the run's batches held it 0, up to {s.rare} or more times. Noise is the squared "
+        "distance from the dense gradient of the whole pretrained model, over the variance of that "
+        f"gradient between batches; it includes any bias. On {middle * s.context} tokens, as in the "
+        f"left panel, it is {cut_noise:.1g} for `cut` and {shared_noise:.2g} for sampled softmax. "
+        f"{rates_text(s, results.rates)} Each "
+        f"method's best is run with {len(study.seeds)} fresh seeds and scored on a test split. "
+        "Intervals are over those seeds, and differences are paired by seed.",
+    )
+
+
+def name_of(method: Method) -> str:
+    return f"{method[0]}, k = {method[1]:,}" if method[1] else method[0]
+
+
+def above_dense(
+    runs: dict[tuple[Any, ...], list[Scores]], key: tuple[Any, ...], score: str
+) -> Estimate:
+    pairs = zip(runs[key], runs[key[0], DENSE, 0], strict=True)
+    return mean([own[score] - dense[score] for own, dense in pairs])
+
+
+def plot_training(study: Study, task: str, runs: dict[tuple[Any, ...], list[Scores]]) -> None:
+    for at, (key, seeds) in enumerate(runs.items()):
+        name = name_of(key[1:])
+        for step in (int(score[5:]) for score in seeds[0] if score.startswith("loss ")):
+            loss, seconds = (mean([r[f"{n} {step}"] for r in seeds]) for n in ("loss", "seconds"))
+            study.plot("point", f"{task}_steps", name, step, loss)
+            study.plot("point", f"{task}_seconds", name, seconds.value, loss)
+        for place, score in enumerate(("loss", *GROUPS) if at else ()):
+            beside = place + 0.7 * (at / len(runs) - 0.5)
+            study.plot("point", f"{task}_tokens", name, beside, above_dense(runs, key, score))
+
+
+def share_of(runs: list[Scores], method: Method) -> Estimate:
+    """Of a batch's own variance. Its interval is taken on the logarithms, like the axis."""
+    shares = [r["{} {}".format(*method)] / r["batch"] for r in runs]
+    return Estimate(*map(math.exp, mean([math.log(max(share, 1e-30)) for share in shares])))
+
+
+def plot_noise(study: Study, noise: dict[int, list[Scores]]) -> None:
+    s = study.settings
+    for name in "deville", INDEPENDENT:
+        for k in s.noise_picks:
+            study.plot("point", "noise_k", name, k, share_of(noise[s.noise_batches[1]], (name, k)))
+        for passages in s.noise_batches:
+            found = share_of(noise[passages], (name, s.k))
+            study.plot("point", "noise_batch", name_of((name, s.k)), passages * s.context, found)
+
+
+def rates_text(s: Settings, chosen: dict[tuple[Any, ...], float]) -> str:
+    def tally(task: str) -> str:
+        best = [rate for key, rate in chosen.items() if key[0] == task]
+        return ", ".join(f"{rate:g} for {best.count(rate)}" for rate in getattr(s, task).rates)
+
+    return (
+        "Every method tries the same learning rates on a validation split. From scratch the best was "
+        f"{tally(SCRATCH)} of them, and in fine-tuning {tally(TUNED)}."
+    )
 
 
 if __name__ == "__main__":

@@ -108,4 +108,4 @@ def loss_of(method: str, k: int, counts: Tensor) -> Loss:
     if method == INDEPENDENT:
         return functools.partial(independent, k)
     ours = functools.partial(sst.linear_cross_entropy, k=k)
-    return {DENSE: dense, CUT: cut}.get(method, ours)  # type: ignore[return-value]
+    return {DENSE: dense, CUT: cut}.get(method, ours)

@@ -103,7 +103,7 @@ def step(method: str, data: bytes, batch: int, m: int, k: int, d: int, gradient:
     return batch, run
 
 
-def selector(method: str, rows: Any, k: int) -> tuple[Callable[[Any], object], Any]:
+def selector(method: str, rows: Any, k: int) -> tuple[Callable[[Any], Any], Any]:
     """A function that keeps k of each row, and the rows as it takes them.
 
     The peers' picks are unsorted and with replacement, which are quicker.
@@ -116,6 +116,8 @@ def selector(method: str, rows: Any, k: int) -> tuple[Callable[[Any], object], A
         p, rows = torch.from_numpy(rows.copy()), torch.from_numpy(rows)
     if method == "topk":
         return lambda x: x.topk(k, sorted=False), rows
+    if method == "softmax":
+        return lambda x: x.softmax(-1).topk(k, sorted=False), rows
     if method == "multinomial":
         return lambda x: torch.softmax(x, -1, out=p).multinomial(k, replacement=True), rows
     return functools.partial(package(method).select, k=k), rows
@@ -132,6 +134,20 @@ def each(method: str, data: bytes, m: int, k: int) -> Work:
     keep, rows = selector(method, floats(data).reshape(-1, m), k)
     apart = list(rows)
     return len(rows), lambda: [keep(row) for row in apart]
+
+
+def trained(method: str, data: bytes, m: int, k: int) -> Work:
+    """A call on each row, and its backward pass."""
+    keep, rows = selector(method, floats(data).reshape(-1, m), k)
+    torch, weights_at = load_torch(), int(method == "PyTorch")
+    apart, slopes = [row.clone().requires_grad_() for row in rows], torch.ones(k)
+
+    def run() -> None:
+        with torch.enable_grad():
+            for row in apart:
+                torch.autograd.grad(keep(row)[weights_at], row, slopes)
+
+    return len(rows), run
 
 
 def on_gpu(_method: str, _data: bytes, *sizes: int) -> Work:
@@ -170,7 +186,7 @@ def embed(_method: str, data: bytes) -> Work:
 
 def make(size: str, name: str, *sizes: str) -> Work:
     """A method is named as task/way."""
-    tasks: list[Callable[..., Work]] = [lookup, step, select, each, on_gpu, embed]
+    tasks: list[Callable[..., Work]] = [lookup, step, select, each, trained, on_gpu, embed]
     data = sys.stdin.buffer.read(int(size))
     sys.stdin.buffer.readline()
     task, method = name.split("/")

@@ -18,8 +18,14 @@ import attention
 import corpus
 import distillation
 import harness
+import output_rivals
 
-STUDIES = ["distillation", "attention", "memory"]
+RIVALS = {
+    name: {"deville", "multinomial", "topk"} for name in ("distillation", "attention", "memory")
+}
+RIVALS["output-layer"] = {"dense", "deville, k = 16", "independent, k = 16", "cut"}
+RIVALS["output-speed"] = {"64 × 16 × 2,000"}
+STUDIES = list(RIVALS)
 
 
 @pytest.fixture(autouse=True)
@@ -55,7 +61,7 @@ def test_each_study_makes_its_figure_and_resumes_after_an_interruption(command, 
     for name in STUDIES:
         assert record(name)["not_measured"] == [] and Path("r", name, f"{name}.svg").exists()
         rows = list(csv.DictReader(Path("r", name, "data.csv").read_text().splitlines()))
-        assert {"deville", "multinomial", "topk"} <= {row["series"] for row in rows}
+        assert RIVALS[name] <= {row["series"] for row in rows}
         assert all(float(r["low"]) <= float(r["value"]) <= float(r["high"]) for r in rows)
     assert "| 10d |" in Path("r/ledger.md").read_text()
     assert "*book* &lt;b&gt;.txt" in " ".join(Path("r/index.html").read_text().split())
@@ -69,7 +75,7 @@ def test_each_study_makes_its_figure_and_resumes_after_an_interruption(command, 
 
 def test_what_cannot_run_is_listed_with_the_reason(command, tiny, monkeypatch):
     command("reproduce", *STUDIES, "-o", "r")
-    assert Path("r/report.md").read_text().count("not measured (it runs only with --models)") == 3
+    assert Path("r/report.md").read_text().count("not measured (it runs only with --models)") == 5
     Path("empty").mkdir()
     command("reproduce", "attention", *tiny, "--model", "empty")
     assert "the model empty did not load" in record("attention")["not_measured"][0]
@@ -129,6 +135,33 @@ def test_targets_take_equal_bytes_and_only_topk_pulls_a_perfect_student_away(met
     loss(logits.log_softmax(-1).expand(100, 200, -1), torch.arange(100)).backward()
     assert stored == pytest.approx(200 if method == "all" else 48, 0.05)
     assert (logits.grad.abs().max() > 0.03) == (method == "topk")
+
+
+def mean_gradient(loss, layer, draws):
+    total = sum(torch.autograd.grad(loss(*layer), layer[0])[0] for _ in range(draws))
+    return total / draws
+
+
+def test_the_output_layers_rivals_are_what_they_claim():
+    """Over 400 draws, each bound is at least twice the error that sampling leaves, which sums over
+    2,000 numbers: a false alarm in under 1e-9. Sampled softmax with few draws is the wrong one."""
+    weight = torch.randn(300, 50).mul_(0.3).requires_grad_()
+    layer = torch.randn(40, 50, requires_grad=True), weight, torch.randint(300, [40])
+    counts, dense = torch.arange(300), mean_gradient(output_rivals.dense, layer, 1)
+
+    def error(method, k, draws):
+        found = mean_gradient(output_rivals.loss_of(method, k, counts), layer, draws)
+        return (found - dense).norm() / dense.norm()
+
+    assert error("cut", 0, 1) < 1e-5  # no tile of so small a vocabulary is all under the threshold
+    assert error("independent", 16, 400) < 0.03
+    assert error("sampled softmax", 4096, 400) < 0.03 < error("sampled softmax", 4, 400)
+
+
+def test_cut_skips_only_tiles_of_small_probabilities():
+    logits = torch.tensor([0.0, -9.0]).repeat(128)[:, None].requires_grad_()
+    output_rivals.cut(torch.ones(1, 1), logits, torch.tensor([0])).backward()
+    assert logits.grad[::2].all() and not logits.grad[1::2].any()
 
 
 def test_the_ledger_accepts_the_papers_numbers_and_rejects_them_swapped():

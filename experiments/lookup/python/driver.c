@@ -1,20 +1,28 @@
 #include "measure/selection.h"
 #include "report/field.h"
 
-enum { SHORT_ROW = 128, SHORT_K = 4 };
+enum { SHORT_ROW = 128, SHORT_K = 4, LONGER_ROW = 4096, LONGER_K = 16 };
 
 static const char *const interfaces[] = {"NumPy", "PyTorch"};
 
-static void one_row(figure *f, field *x) {
-    const char *ways[][2] = {
-        {"NumPy", "softsample.select"}, {"PyTorch", "sst.select"}, {"topk", "torch.topk"}};
-    logit_rows rows = normal_rows(SHORT_ROW, (size_t)200 * SHORT_ROW, 2, f->seed);
-    for (size_t i = 0; i < COUNT(ways) && (!i || x->count); i++)
-        field_add_peer(f, x, ways[i][1], say("each/%s %d %d", ways[i][0], SHORT_ROW, SHORT_K).s,
+/* `task` is "each", or "trained" for the backward pass too, which NumPy lacks. */
+static void one_row(figure *f, field *x, const char *panel, const char *task, size_t m, size_t k) {
+    const char *ways[][2] = {{"NumPy", "softsample.select"},
+                             {"PyTorch", "sst.select"},
+                             {"softmax", "softmax and topk"},
+                             {"topk", "torch.topk"}};
+    bool trained = !strcmp(task, "trained");
+    logit_rows rows = normal_rows(m, 200 * m, 2, f->seed);
+    for (size_t i = trained; i < COUNT(ways) - trained && x->count + trained == i; i++)
+        field_add_peer(f, x, ways[i][1], say("%s/%s %zu %zu", task, ways[i][0], m, k).s,
                        rows.logits, rows.rows * rows.length * sizeof(float));
     field_race(f, x, 15, 2e-2);
-    field_dots(f, x, "call", 1e-3);
+    field_dots(f, x, panel, 1e-3);
     field_clear(x), free(rows.logits);
+}
+
+static text against(const figure *f, const char *panel, const char *peer) {
+    return two_digits(chart_ratio(f->chart, panel, "sst.select", peer, 0));
 }
 
 static void against_c(figure *f, field *x, const char *name, contender c, const char *task,
@@ -57,26 +65,29 @@ static void batches(figure *f, field *x, extremes *shares) {
 
 static void run(figure *f) {
     field *x = allocate(1, sizeof *x);
-    one_row(f, x);
+    one_row(f, x, "call", "each", SHORT_ROW, SHORT_K);
     estimate call = chart_at(f->chart, "call", "softsample.select", 0);
     FINDING(f, "Not measured: the Python package is not installed");
     if (!isnan(call.value)) {
         extremes shares = {NAN, NAN};
         METHOD(f,
                "The Python package with `deville` and fresh seeds. A short row has %d logits, of "
-               "which %d are kept. The batches are",
-               SHORT_ROW, SHORT_K);
+               "which %d are kept, and a longer one keeps %d of %s. PyTorch's picks are unsorted. "
+               "The batches are",
+               SHORT_ROW, SHORT_K, LONGER_K, counted(LONGER_ROW).s);
         batches(f, x, &shares);
         GO_ON(f->method,
               " C reuses its output, and Python allocates one. Every bank starts on a cache line.");
-        FINDING(f,
-                "From Python, batches run at %s%% of C's speed. One short row takes %s from NumPy",
-                span_of(shares).s, duration(scaled(call, 1e3)).s);
-        estimate torch = chart_at(f->chart, "call", "sst.select", 0);
-        if (!isnan(torch.value))
-            GO_ON(f->chart->title, ", and %s from PyTorch, which is %s times torch.topk's time",
-                  duration(scaled(torch, 1e3)).s,
-                  two_digits(chart_ratio(f->chart, "call", "sst.select", "torch.topk", 0)).s);
+        FINDING(f, "From Python, batches run at %s%% of C's speed", span_of(shares).s);
+        if (!isnan(chart_at(f->chart, "call", "torch.topk", 0).value)) {
+            one_row(f, x, "longer", "each", LONGER_ROW, LONGER_K);
+            one_row(f, x, "trained", "trained", SHORT_ROW, SHORT_K);
+            GO_ON(f->chart->title,
+                  ". One short row takes %s times torch.topk's time. Against a softmax and topk, a "
+                  "longer row takes %s times, and a short one with its backward pass %s times",
+                  against(f, "call", "torch.topk").s, against(f, "longer", "softmax and topk").s,
+                  against(f, "trained", "softmax and topk").s);
+        }
     }
     free(x);
 }
