@@ -5,7 +5,8 @@ chapter_names = [
   '01-the-idea', '02-lower-bound', '03-random-numbers', '04-interface', '05-baselines', '06-heap',
   '07-flexle', '08-changing-weights', '09-systematic', '10-reorders', '11-rivals', '12-lookup',
   '13-backward', '14-measuring', '15-fast-cpu', '16-gpu', '17-dense-sketches', '18-hashed-ngrams',
-  '19-training', '20-which-sampler', '21-deville', '22-selection', '23-bibliography',
+  '19-training', '20-which-sampler', '21-deville', '22-selection', '23-output-layer',
+  '24-bibliography',
 ]
 chapters = {
   '02-lower-bound.md': {'sources': ['bound.c']},

@@ -2,22 +2,29 @@
 
 #include "logits.h"
 
+static void clear_row(const ss_shape *s, const ss_selection *job, size_t row) {
+    if (job->reads)
+        ss_pad_reads(job->reads + row * s->l, 0, s->l);
+    if (job->slots) {
+        memset(job->slots + row * s->l, 0, s->l * sizeof *job->slots);
+        memset(job->weights + row * s->l, 0, s->l * sizeof *job->weights);
+    }
+    if (job->log_sum_exp)
+        job->log_sum_exp[row] = 0;
+    if (job->out)
+        memset(job->out + row * s->d, 0, s->d * sizeof *job->out);
+}
+
+/* They are listed first, since a branch on the mask would be a poor guess. */
 static void clear_skipped_rows(const ss_shape *s, const ss_selection *job, size_t row, size_t end) {
+    enum { STRETCH = 256 };
+    size_t skipped[STRETCH];
     while (row < end) {
-        const uint8_t *skipped = memchr(job->where + row, 0, end - row);
-        size_t first = row = skipped ? (size_t)(skipped - job->where) : end;
-        while (row < end && !job->where[row])
-            row++;
-        if (job->reads)
-            ss_pad_reads(job->reads, first * s->l, row * s->l);
-        if (job->slots) {
-            memset(job->slots + first * s->l, 0, (row - first) * s->l * sizeof *job->slots);
-            memset(job->weights + first * s->l, 0, (row - first) * s->l * sizeof *job->weights);
-        }
-        if (job->log_sum_exp)
-            memset(job->log_sum_exp + first, 0, (row - first) * sizeof *job->log_sum_exp);
-        if (job->out)
-            memset(job->out + first * s->d, 0, (row - first) * s->d * sizeof *job->out);
+        size_t count = 0;
+        for (size_t stop = ss_min(end, row + STRETCH); row < stop; row++)
+            skipped[count] = row, count += !job->where[row];
+        for (size_t i = 0; i < count; i++)
+            clear_row(s, job, skipped[i]);
     }
 }
 
@@ -31,7 +38,7 @@ static size_t take_rows(ss_walk *walk, ss_group *g, size_t count, size_t most) {
     if (!where)
         for (rows = ss_min(rows, most - count); i < rows; i++, count++)
             g->row[count] = row + i, g->logits[count] = first + (ptrdiff_t)i * step;
-    /* A skipped row's place is overwritten, since a branch on the mask would be a poor guess. */
+    /* A skipped row's place is overwritten. */
     for (; i < rows && count < most; i++) {
         g->row[count] = row + i, g->logits[count] = first + (ptrdiff_t)i * step;
         count += where[row + i] != 0;

@@ -13,7 +13,7 @@ from unittest import mock
 import torch
 
 import softsample.torch as sst
-from softsample.torch import _cuda, _shortcut
+from softsample.torch import _cuda, _head, _shortcut
 
 SHIM = sys.argv[1:] == ["shim"]
 
@@ -103,6 +103,27 @@ def check_determinism():
     torch.testing.assert_close(got[-1].cpu(), expected[-1], rtol=1e-4, atol=1e-4)
 
 
+def check_the_loss(dtype, **how):
+    """In several spans, one of them masked, and with an ignored token that is NaN."""
+    x, weight, bias = (
+        torch.randint(-8, 9, size).div(8).to(dtype) for size in [(6, 4), (99, 4), (99,)]
+    )
+    target = torch.tensor([3, -100, 50, 7, 0, 21])
+    x[1], bias[66:] = torch.nan, -torch.inf
+    how |= {"k": 5, "seed": 2}
+
+    def loss(x, weight, bias):
+        labels = target.to(x.device, non_blocking=True)
+        return [sst.linear_cross_entropy(x, weight, labels, linear_bias=bias, **how)]
+
+    with mock.patch.object(_head, "_LONGEST_SPAN", 40):
+        expected = step(loss, [x, weight, bias])
+        with on_device() as device:
+            got = step(loss, [t.to(device) for t in (x, weight, bias)], without_waiting)
+    room = 10 * torch.finfo(dtype).eps
+    torch.testing.assert_close([t.cpu() for t in got], expected, rtol=room, atol=room)
+
+
 def check_a_bad_row():
     logits = torch.tensor([[0, torch.nan, 1], [0, 1, 2]])
     with on_device() as device:
@@ -123,6 +144,8 @@ torch.manual_seed(0)
 warnings.filterwarnings("error", message=".*through the host")
 for each in torch.float32, torch.float16, torch.bfloat16:
     check_kernels(each)
+    check_the_loss(each)
+check_the_loss(torch.float32, softcap=2.0, label_smoothing=0.1)
 check_the_log_sum_exp()
 check_determinism()
 check_a_bad_row()

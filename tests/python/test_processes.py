@@ -138,3 +138,8 @@ except KeyboardInterrupt:
     print("stopped")
 """
     assert python("-c", script) == "stopped\n"
+
+
+@pytest.mark.skipif(torch.__version__ < "2.6", reason="FSDP2 is not public yet")
+def test_two_ranks_give_the_loss_and_the_mean_gradient_of_one(torchrun, root):
+    assert torchrun(2, root / "tests/python/ranks_of_a_loss.py").count("agree") == 2

@@ -99,13 +99,24 @@ SS_INLINE void fetch_later_rows(const ss_group *later, ptrdiff_t axis_start, siz
         __builtin_prefetch(rows[r] + at, 0, 2);
 }
 
+/* A division is slow, so it is made well before the exponential that needs it. */
+enum { DIVIDE_AHEAD = 4 * EXP_VECTORS };
+
+SS_INLINE void divide_entries(const lines *l, size_t first, float temperature) {
+    for (size_t v = 0; first < l->n && v < EXP_VECTORS; v++)
+        l->a[first + v] /= temperature;
+}
+
 /* Turns l->a into exponentials, and sums its blocks. */
-SS_INLINE void exponentiate(const group *g, size_t axis, frames f, float temperature) {
+SS_INLINE void exponentiate(const group *g, size_t axis, frames f, bool divides) {
     const lines *l = &g->lines;
     const ss_group *later = g->rows->later;
     ptrdiff_t axis_start = (ptrdiff_t)axis * later->axis_bytes;
     int narrow = ss_bank_type_size(later->type) < sizeof(float);
     vfloat *a = l->a;
+    float temperature = (float)g->rows->temperature;
+    for (size_t i = 0; divides && i < DIVIDE_AHEAD; i += EXP_VECTORS)
+        divide_entries(l, i, temperature);
     for (size_t b = 0; b < ss_blocks_of(l->n); b++) {
         /* The largest logit tells the unit. A masked block gets a harmless one. */
         vfloat rounded = fused((vfloat)l->block[b].top - f.offset, splat(SS_LOG2_E), f.rounder);
@@ -115,7 +126,9 @@ SS_INLINE void exponentiate(const group *g, size_t axis, frames f, float tempera
         for (size_t i = b * SS_BLOCK_ENTRIES, end = block_end(l, b); i < end; i += EXP_VECTORS) {
             vfloat x[EXP_VECTORS], exps[EXP_VECTORS];
             for (size_t v = 0; v < EXP_VECTORS; v++)
-                x[v] = a[i + v] / temperature;
+                x[v] = a[i + v];
+            if (divides)
+                divide_entries(l, i + DIVIDE_AHEAD, temperature);
             framed_exps(x, f.floor, f.rounder, exps);
             for (size_t v = 0; v < EXP_VECTORS; v++) {
                 top = larger_int(top, (vint)(a[i + v] = exps[v]));
@@ -125,6 +138,10 @@ SS_INLINE void exponentiate(const group *g, size_t axis, frames f, float tempera
         }
         l->block[b] = (lane_block){top, sum, unit};
     }
+    /* A row that does not begin on a cache line reaches into one more. */
+    for (size_t r = 0; r < LANES; r++)
+        __builtin_prefetch(later->logits[r] + axis_start + (l->n * sizeof(float) >> narrow) - 1, 0,
+                           2);
 }
 
 static bool thin_axis_in_lanes(group *g, ss_stage stage, lane_picks kept) {
@@ -147,9 +164,9 @@ static bool thin_axis_in_lanes(group *g, ss_stage stage, lane_picks kept) {
     for (size_t i = l->n; i % EXP_VECTORS; i++)
         a[i] = splat(-INFINITY);
     if (temperature == 1)
-        exponentiate(g, stage.axis, f, 1);
+        exponentiate(g, stage.axis, f, false);
     else
-        exponentiate(g, stage.axis, f, temperature);
+        exponentiate(g, stage.axis, f, true);
     for (size_t r = 0; r < LANES; r++)
         g->rows->log_unit[r] +=
             ss_frame_log_unit((ss_frame){f.offset[r], f.floor[r], f.rounder[r]});

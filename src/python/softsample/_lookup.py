@@ -1,7 +1,6 @@
 """Selection and the lookup."""
 
 import functools
-import math
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -21,7 +20,8 @@ from ._library import MAX_AXES, MAX_READS
 from ._plans import SIZE, Call, pack_lookup, pack_selection, plan_for
 from ._rows import check_mask, rows_of
 
-Indices, Floats = NDArray[np.int64], NDArray[np.float32]
+Indices = NDArray[np.int64]
+Floats = NDArray[np.float32]
 
 
 @functools.lru_cache(maxsize=256)
@@ -37,7 +37,7 @@ def _prepare(
 ) -> Call | None:
     """None if the logits cannot be read where they lie."""
     plan, leading = plan_for(shape, k, axes, variant, threads, bank and (bank[0], TYPES[bank[1]]))
-    if any(stride % dtype.itemsize for stride in strides) and math.prod(shape):
+    if any(stride % dtype.itemsize for stride in strides) and 0 not in shape:
         return None
     rows = rows_of(TYPES[dtype], shape, [stride // dtype.itemsize for stride in strides], leading)
     return rows and Call(plan, leading, rows)

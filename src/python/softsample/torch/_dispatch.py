@@ -103,7 +103,7 @@ class Operator:
         recorded: Any = type(title, (torch.autograd.Function,), methods)
         self._apply = recorded.apply
         # Function.apply wraps this in what only torch.func needs, which takes as long again.
-        self._apply_plainly = super(torch.autograd.Function, recorded).apply  # type: ignore[attr-defined]
+        self._apply_plainly = super(torch.autograd.Function, recorded).apply  # type: ignore[misc]
         _LIBRARY.impl(self.name, lambda *x: kernel(*self.filled(x)), "CompositeExplicitAutograd")
         _LIBRARY.impl(self.name, self._with_autograd, "Autograd")
         torch.library.register_fake(self.op, fake, lib=_LIBRARY)

@@ -185,8 +185,7 @@ def _summarise_tokens(
     spans = spans_of(*layer.weight.shape)
     parts = [_survey(tokens, layer, span, room, drawing, with_total) for span in spans]
     of_spans, of_label, total, label_slope = (
-        torch.stack([part[field] for part in parts], -1)
-        for field in range(4)  # type: ignore[misc]
+        torch.stack(field, -1) for field in zip(*(part[:4] for part in parts), strict=True)
     )
     log_sums = of_spans.logsumexp(-1)
     sums = [log_sums, of_label.sum(-1), total.sum(-1)]

@@ -1,5 +1,6 @@
 """An output layer's backward pass from its picks: sums of a few rows, and no matrix product."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding_bag
 
 from .._arrays import aligned_floats
 from . import _cuda
-from ._head import wide_type
 
 # Rows are gathered a few at a time, so that on a CPU they stay in the cache.
 _PIECE_ON_HOST, _PIECE_ON_GPU = 1 << 19, 1 << 23
 _MOST_SUMS = 1 << 24
+_MOST_TERMS = 512  # in a longer running sum, the small ones would be lost
 
 
 class Slopes(NamedTuple):
@@ -63,6 +65,12 @@ def _zeros(shape: tuple[int, int], dtype: torch.dtype, beside: Tensor) -> Tensor
     return torch.from_numpy(floats).view(dtype)[:count].view(shape)
 
 
+def _sum_rows(weight: Tensor, classes: Tensor, values: Tensor, as_it_lies: bool) -> Tensor:
+    if as_it_lies:
+        return embedding_bag(classes, weight, mode="sum", per_sample_weights=values)
+    return weight[classes].to(values.dtype).mul_(values[..., None]).sum(1)
+
+
 def of_input(slopes: Slopes, weight: Tensor, dtype: torch.dtype) -> Tensor:
     (count, columns), width = slopes.values.shape, weight.shape[1]
     wide = slopes.values.dtype
@@ -73,16 +81,12 @@ def of_input(slopes: Slopes, weight: Tensor, dtype: torch.dtype) -> Tensor:
     if slopes.even is not None:
         rows = _pieces(len(weight), width, weight)
         total = sum((weight[at].sum(0, dtype=wide) for at in rows), slopes.values.new_zeros(width))
-    as_it_lies = weight.dtype == wide and weight.is_contiguous() and width
-    for at in _pieces(count, width * (1 if as_it_lies else columns), weight):
-        classes, values = slopes.classes[at], slopes.values[at]
-        if as_it_lies:
-            sums = torch.nn.functional.embedding_bag(
-                classes, weight, mode="sum", per_sample_weights=values
-            )
-        else:
-            sums = weight[classes].to(wide).mul_(values[..., None]).sum(1)
-        if slopes.even is not None:
+    as_it_lies = weight.dtype == wide and weight.is_contiguous() and width > 0
+    for at in _pieces(count, width * (1 if as_it_lies else min(columns, _MOST_TERMS)), weight):
+        classes, values = (t[at].split(_MOST_TERMS, 1) for t in (slopes.classes, slopes.values))
+        runs = (_sum_rows(weight, *run, as_it_lies) for run in zip(classes, values, strict=True))
+        sums = functools.reduce(torch.add, runs)
+        if slopes.even is not None and total is not None:
             sums += slopes.even[at, None] * total
         grad[at] = sums
     return grad
@@ -129,7 +133,7 @@ def of_weight(slopes: Slopes, x: Tensor, classes: int, dtype: torch.dtype) -> Te
 
 
 def of_bias(slopes: Slopes, classes: int, dtype: torch.dtype) -> Tensor:
-    sums = slopes.values.new_zeros(classes, dtype=wide_type(slopes.values.dtype))
+    sums = slopes.values.new_zeros(classes)
     if classes:
         sums.index_add_(0, slopes.classes.flatten(), slopes.values.flatten())
     return (sums if slopes.even is None else sums + slopes.even.sum()).to(dtype)

@@ -1,6 +1,6 @@
 """An output layer whose vocabulary, or whose tokens, are spread over the ranks of a DTensor's mesh.
 
-Each rank samples its own classes. The ranks exchange four numbers for each token, and no logits.
+Each rank samples its own classes. The ranks exchange three numbers for each token, and no logits.
 """
 
 from typing import Any, NamedTuple
@@ -93,10 +93,10 @@ def join_classes(share: Share, log_sums: Tensor, sums: Tensor) -> tuple[Tensor, 
     """Over the whole vocabulary. Every rank computes the loss, so each needs only its own part's
     gradient, and the backward pass has nothing to exchange here."""
     for dim in share.class_dims:
-        from torch.distributed._functional_collectives import all_gather_tensor, wait_tensor
-
+        dt = kinds()
+        along = [dt.Shard(0) if i == dim else dt.Replicate() for i in range(share.mesh.ndim)]
         own = torch.stack([log_sums, sums, share.target.flatten().to(sums.dtype)]).detach()
-        every = wait_tensor(all_gather_tensor(own[None], 0, (share.mesh, dim)))
+        every = dt.DTensor.from_local(own[None], share.mesh, along, run_check=False).full_tensor()
         is_own = torch.arange(len(every), device=own.device) == share.mesh.get_local_rank(dim)
         log_sums = torch.where(is_own[:, None], log_sums, every[:, 0]).logsumexp(0)
         sums = torch.where(is_own[:, None], sums, every[:, 1]).sum(0)

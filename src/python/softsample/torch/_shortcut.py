@@ -69,7 +69,7 @@ class SoftsampleSelect(torch.autograd.Function):
         return grad, None  # autograd converts it to the logits' type
 
 
-_record = super(torch.autograd.Function, SoftsampleSelect).apply  # type: ignore[attr-defined]
+_record = super(torch.autograd.Function, SoftsampleSelect).apply
 
 
 def select(

@@ -30,7 +30,8 @@ def _subclass(base: type, additions: Callable[[Any], dict[str, Any]]) -> type:
 def extend(module: nn.Module, additions: Callable[[Any], dict[str, Any]]) -> None:
     """Gives a module more methods. Unlike hooks or patches on the object, these follow it into
     copies and replicas, and serve a wrapper that calls `forward` itself."""
-    module.__class__ = _subclass(type(module), additions)
+    base: Any = type(module)
+    module.__class__ = _subclass(base, additions)
     # Accelerate, to place a module on its device, keeps the forward method that it found.
     if "_old_forward" in vars(module):
         module._old_forward = type(module).forward.__get__(module)

@@ -47,15 +47,16 @@ def check_loss_function(model: Any) -> None:
 class _Trial(Detour):
     """Gives the model known logits, and notes what reaches its loss."""
 
-    def __init__(self, sign: float) -> None:
-        self.sign = sign
+    def __init__(self, size: float) -> None:
+        self.size = size
         self.given: list[Tensor] = []
         self.seen: list[tuple[Tensor, Tensor]] = []
 
     def layer(self, head: Any, hidden: Tensor) -> Any:
         shape = (*hidden.shape[:-1], head.weight.shape[0])
-        ramp = torch.linspace(-90, 100, math.prod(shape), device=hidden.device) * self.sign
+        ramp = torch.linspace(-90, 100, math.prod(shape), device=hidden.device)
         ramp[0], ramp[1] = _SMALL, _LARGE
+        ramp *= self.size
         self.given.append(ramp.view(shape).clone())
         if not is_sharded(hidden):
             return ramp.view(shape)
@@ -107,7 +108,7 @@ def probe(model: Any, run: Callable[..., Any], sampled: Callable[[Bend, Tensor],
     head, embeddings = head_of(model), model.get_input_embeddings().weight
     tokens = torch.arange(3, 3 + _TOKENS, device=embeddings.device)[None] % head.weight.shape[0]
     inputs = {"input_ids": tokens, "labels": tokens, "return_dict": True}
-    trials, losses = [_Trial(1), _Trial(-1)], []
+    trials, losses = [_Trial(1), _Trial(0)], []
     with _quietly(model):
         for trial in trials:
             torch.default_generator.manual_seed(0)
@@ -118,6 +119,6 @@ def probe(model: Any, run: Callable[..., Any], sampled: Callable[[Bend, Tensor],
             refuse(model, "its loss has another term that needs all the logits")
         own, ours = float(run(**inputs).loss), float(sampled(bend, tokens).loss)
     narrow = head.weight.dtype.itemsize < 4 or torch.is_autocast_enabled(tokens.device.type)
-    if abs(own - ours) > (3e-2 if narrow else 1e-3) * max(1, abs(own)):
+    if not abs(own - ours) <= (3e-2 if narrow else 1e-3) * max(1, abs(own)):
         refuse(model, f"on a trial its loss is {own:.4g}, but would be {ours:.4g}")
     return bend

@@ -34,11 +34,11 @@ class _SampledLoss(Detour):
     def __init__(self, model: Any, settings: Settings, bend: Bend, given: dict[str, Any]) -> None:
         self.model, self.settings, self.bend = model, settings, bend
         self.shifted, self.ignored = given.get("shift_labels"), given.get("ignore_index", -100)
-        self.targets = self.shifted
-        if self.targets is None:
-            self.targets = torch.nn.functional.pad(
-                given["labels"][..., 1:], (0, 1), value=self.ignored
-            )
+        self.targets: Tensor = (
+            torch.nn.functional.pad(given["labels"][..., 1:], (0, 1), value=self.ignored)
+            if self.shifted is None
+            else self.shifted
+        )
 
     def layer(self, head: Any, hidden: Tensor) -> Tensor:
         targets = self.targets.to(hidden.device)
@@ -77,7 +77,7 @@ class _SampledLoss(Detour):
         if count is None:
             count = (self.targets != self.ignored).sum()
         total = self.losses.sum()
-        return total / (count.to(total.device) if isinstance(count, Tensor) else count)  # type: ignore[no-any-return]
+        return total / (count.to(total.device) if isinstance(count, Tensor) else count)
 
 
 def _without_logits(output: Any) -> Any:
@@ -145,7 +145,8 @@ def sample_head(model: Model, k: int | None = DEFAULT_K, *, variant: str = "devi
         return model
     check_unbiased(variant)
     settings = Settings(whole("k", k, 1, MAX_READS), variant)
-    check_loss_function(inner), head_of(inner)  # type: ignore[func-returns-value]
+    check_loss_function(inner)
+    head_of(inner)
     if "forward" in vars(inner) and "_old_forward" not in vars(inner):
         refuse(inner, "something has replaced its forward method; call sample_head first")
     if not hasattr(inner, "_sampled_head"):
