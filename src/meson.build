@@ -31,13 +31,15 @@ configure_file(output: 'config.h', configuration: config)
 # Processors from Skylake to Cascade Lake do not cache a jump that crosses a 32-byte boundary.
 jump_flag = '-mbranches-within-32B-boundaries'
 aligned_jumps = is_x86 ? cc.first_supported_argument(jump_flag, '-Wa,' + jump_flag) : []
+# A function's speed should not depend on the sizes of those that lie before it.
+alignment = aligned_jumps + cc.get_supported_arguments('-falign-functions=64')
 kernel_libraries = []
 foreach name, flags : instruction_sets
   kernel_libraries += static_library(
     'kernels_' + name,
     kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/gradients.c',
     'kernels/table.c', book_headers,
-    c_args: [flags, aligned_jumps],
+    c_args: [flags, alignment],
     include_directories: [library_include, variants_include],
     gnu_symbol_visibility: 'hidden',
   )
@@ -54,7 +56,7 @@ library_sources = [
   ),
 ]
 library_options = {
-  'c_args': [cc.get_supported_arguments('-fno-semantic-interposition'), aligned_jumps],
+  'c_args': [cc.get_supported_arguments('-fno-semantic-interposition', '-falign-loops=32'), alignment],
   'include_directories': library_include,
   'gnu_symbol_visibility': 'hidden',
 }

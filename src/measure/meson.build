@@ -27,7 +27,7 @@ yardsticks = []
 foreach name, flags : instruction_sets
   yardsticks += static_library(
     'yardsticks_' + name, 'vector_floors.c', early_steps, book_headers,
-    c_args: [flags, aligned_jumps],
+    c_args: [flags, alignment],
     include_directories: [library_include, variants_include],
   )
 endforeach

@@ -47,6 +47,7 @@ static bool exponentiate(const row_block *b, size_t axis, axis_room *room, vint 
         const float *later = block_logits(b->group->later, r, axis), top = room->tops[r];
         vint sum = {0};
         vmask nonzero;
+#pragma GCC unroll 2
         for (size_t v = 0; v < VECTORS; v++) {
             if (v * sizeof(vfloat) % LINE_BYTES == 0)
                 __builtin_prefetch(later + v * LANES, 0, 2);
@@ -175,8 +176,9 @@ SS_INLINE bool thin_axis(const row_block *b, ss_order_kind kind, ss_stage stage,
             bitmap[w] |= bit_at(entry_at(kind, &o, BITS, hit[j]) - 32 * w);
     read_bitmaps(bitmap, 4, kept->index);
     const uint32_t *index = (const uint32_t *)kept->index;
-    for (size_t i = 0; i < (size_t)PICKS * LANES; i++)
-        ((float *)kept->weight)[i] = ((const float *)room.values[i % LANES])[index[i]];
+    for (size_t r = 0; r < LANES; r++)
+        for (size_t i = r, j = 0; j < PICKS; j++, i += LANES)
+            ((float *)kept->weight)[i] = ((const float *)room.values[r])[index[i]];
     round_up_light_picks(&l, kept);
     return true;
 }
