@@ -58,7 +58,8 @@ static void fill_logits(options_case *c, size_t count, ss_rng *rng) {
 options_case options_case_make(size_t number, size_t most_rows, bool with_float64) {
     static const double temperatures[] = {0.7, 1, 2, 0.013, 31.7};
     ss_rng rng = ss_rng_make(number, 98);
-    options_case c = {.given = {sizeof c.given, temperatures[number % COUNT(temperatures)]}};
+    options_case c = {.given = {.size = sizeof c.given,
+                                .temperature = temperatures[number % COUNT(temperatures)]}};
     ss_selection *s = &c.given;
     choose_shape(&c, number, &rng);
     s->logit_type = (ss_bank_type)between(&rng, 0, with_float64 ? SS_FLOAT64 : SS_BFLOAT16);

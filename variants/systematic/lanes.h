@@ -1,6 +1,7 @@
 /* Systematic sampling of four picks, with one row in each lane. Four entries of each row are four
  * vectors. */
-#include "standard.h"
+#include "kernels/block.h"
+#include "narrow.h"
 
 enum { PICKS = 4 };
 

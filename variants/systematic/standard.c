@@ -1,5 +1,6 @@
 /* The systematic stages for M = 128 and K = L = 4. Passes over an axis take a row at a time; all
  * else has one row in each lane. Nothing is gathered from memory. */
+#include "standard.h"
 #include "kernels/across.h"
 #include "lanes.h"
 
