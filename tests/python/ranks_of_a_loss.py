@@ -115,7 +115,8 @@ def check_dtensors(of_input, of_weight, classes=V):
         check(step, expected.detach(), gradient)
     else:
         torch.testing.assert_close(step(V, "deville"), (expected.detach(), gradient))
-    assert 0 < traffic.largest <= x.numel()  # a rank's logits would be nearly three times as many
+    # The input, padded to equal shards. A rank's logits would be over twice as many.
+    assert 0 < traffic.largest <= 20 * 6 * 4
 
 
 check_a_model(DistributedDataParallel, tied=True)
