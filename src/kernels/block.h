@@ -9,6 +9,7 @@
 enum { MOST_BLOCK_ENTRIES = 1 << 14, WIDEST_VECTOR = 16 };
 
 typedef struct row_block {
+    streams streams[SS_MOST_GROUP_ROWS / LANES];
     const ss_lookup *plan;
     ss_group *group;
     gatherer *gatherer;
@@ -17,7 +18,6 @@ typedef struct row_block {
     ss_read *picks, *beam, *kept; /* row r's are at r * shape.beam */
     uint32_t *sums;               /* `pitch` words for any use */
     void *own;                    /* the variant's scratch memory */
-    streams streams[SS_MOST_GROUP_ROWS / LANES];
     uint32_t nonzeros[SS_MOST_GROUP_ROWS];
     int exponent[SS_MOST_GROUP_ROWS]; /* of the largest value */
     gatherer idle;                    /* for a selection, which has nothing to sum */

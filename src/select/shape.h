@@ -31,6 +31,7 @@ SS_INLINE const void *ss_logits_at(const void *logits, ss_bank_type type, ptrdif
 
 /* A job is a caller's selection that ss_check_job has passed, so none of its strides is implied. */
 SS_INLINE ptrdiff_t ss_row_start(const ss_selection *job, size_t row) {
+    SS_ASSUME(job->sequence_rows > 0);
     if (row < job->sequence_rows)
         return (ptrdiff_t)row * job->row_stride;
     return (ptrdiff_t)(row / job->sequence_rows) * job->sequence_stride +

@@ -18,7 +18,7 @@ static void clear_row(const ss_shape *s, const ss_selection *job, size_t row) {
 /* They are listed first, since a branch on the mask would be a poor guess. */
 static void clear_skipped_rows(const ss_shape *s, const ss_selection *job, size_t row, size_t end) {
     enum { STRETCH = 256 };
-    size_t skipped[STRETCH];
+    size_t skipped[STRETCH] = {0};
     while (row < end) {
         size_t count = 0;
         for (size_t stop = ss_min(end, row + STRETCH); row < stop; row++)

@@ -45,6 +45,7 @@ static double term_of(const options_case *c, const ss_selection *s, size_t at) {
 
 static void require_sums(const options_case *c, const ss_selection *s, size_t row) {
     double *grad = allocate(c->m, sizeof *grad), log_sum = 0, size = 1, reach = 0;
+    SS_ASSUME(c->m > 0);
     double total = -s->log_sum_exp_grad[row];
     for (size_t at = row * c->k; at < (row + 1) * c->k; at++)
         total += term_of(c, s, at), size += fabs(term_of(c, s, at)) + s->reads[at].weight;
