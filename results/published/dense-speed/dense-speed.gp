@@ -1,6 +1,6 @@
 # `gnuplot dense-speed.gp` redraws this figure from data.csv.
 FIGURE = 'dense-speed'
-TITLE = '' . 'Making the random matrix and applying it takes 1.1 times as long as the matrix' . "\n" . 'product alone'
+TITLE = '' . 'Making the random matrix and applying it takes 1.0 to 1.1 times as long as the' . "\n" . 'matrix product alone'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

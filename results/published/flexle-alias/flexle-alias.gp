@@ -1,6 +1,6 @@
 # `gnuplot flexle-alias.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-alias'
-TITLE = '' . 'With building included, Flexle takes 0.18 to 10 times an alias table'."'".'s time, and is' . "\n" . 'the faster in 31 of 36 cases'
+TITLE = '' . 'With building included, Flexle takes 0.15 to 7.7 times an alias table'."'".'s time, and' . "\n" . 'is the faster in 31 of 36 cases'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

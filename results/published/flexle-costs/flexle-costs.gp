@@ -1,6 +1,6 @@
 # `gnuplot flexle-costs.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-costs'
-TITLE = '' . 'Setting a weight takes Flexle 21 ns (21 to 22) among 100 weights and 180 ns (160 to' . "\n" . '190) among 10,000,000, where removing one takes 10 ms (6.3 to 12)'
+TITLE = '' . 'Setting a weight takes Flexle 26 ns (25 to 27) among 100 weights and 280 ns (250 to' . "\n" . '290) among 10,000,000, where removing one takes 12 ms (7.4 to 15)'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

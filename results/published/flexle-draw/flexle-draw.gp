@@ -1,6 +1,6 @@
 # `gnuplot flexle-draw.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-draw'
-TITLE = '' . 'A Flexle draw takes 0.51 to 1.2 times as long as one from an alias table, which' . "\n" . 'cannot be updated, and 0.041 to 0.80 times as long as one from a sum tree, which can'
+TITLE = '' . 'A Flexle draw takes 0.46 to 1.0 times as long as one from an alias table, which' . "\n" . 'cannot be updated, and 0.022 to 0.87 times as long as one from a sum tree, which can'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,6 +1,6 @@
 # `gnuplot flexle-mixed.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-mixed'
-TITLE = '' . 'For an update and ten draws, Flexle is 1.6 to 13 times as fast as a sum tree.' . "\n" . 'Removing an entry makes it up to 69 times as slow as a tree that reuses the leaf'
+TITLE = '' . 'For an update and ten draws, Flexle is 1.3 to 18 times as fast as a sum tree.' . "\n" . 'Removing an entry makes it up to 75 times as slow as a tree that reuses the leaf'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,6 +1,6 @@
 # `gnuplot python-step.gp` redraws this figure from data.csv.
 FIGURE = 'python-step'
-TITLE = '' . 'A training step of 1,024 sampled lookups is 2.7 to 5.8 times as fast as with top-k' . "\n" . 'product keys; over all batches, 1.0 to 11 times'
+TITLE = '' . 'A training step of 1,024 sampled lookups is 2.6 to 3.6 times as fast as with top-k' . "\n" . 'product keys; over all batches, 1.7 to 15 times'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

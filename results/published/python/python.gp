@@ -1,25 +1,32 @@
 # `gnuplot python.gp` redraws this figure from data.csv.
 FIGURE = 'python'
-TITLE = '' . 'From Python, batches run at 90 to 98% of C'."'".'s speed. One short row takes 10 µs (10' . "\n" . 'to 13) from NumPy, and 99 µs (97 to 130) from PyTorch, which is 21 times' . "\n" . 'torch.topk'."'".'s time'
+TITLE = '' . 'From Python, batches run at 89 to 97% of C'."'".'s speed. One short row takes 1.9 times' . "\n" . 'torch.topk'."'".'s time. Against a softmax and topk, a longer row takes 0.51 times, and a' . "\n" . 'short one with its backward pass 1.2 times'
 TITLE_LINES = 3
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
-TRACES = 13
+TRACES = 20
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]; array ROW[TRACES + 1]
-t = 1; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'softsample.select'; ROW[t] = 1
-t = 2; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'sst.select'; ROW[t] = 2
-t = 3; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 0
-t = 4; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 1,000'; ROW[t] = 2
-t = 5; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 1,000'; ROW[t] = 4
-t = 6; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 50,257'; ROW[t] = 1
-t = 7; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 50,257'; ROW[t] = 0
-t = 8; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'standard lookup'; ROW[t] = 3
-t = 9; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'standard lookup'; ROW[t] = 2
-t = 10; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'icefall lookup'; ROW[t] = 0
-t = 11; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'icefall lookup'; ROW[t] = 1
-t = 12; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'XLM lookup'; ROW[t] = 4
-t = 13; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'XLM lookup'; ROW[t] = 3
+t = 1; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'softsample.select'; ROW[t] = 2
+t = 2; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'sst.select'; ROW[t] = 3
+t = 3; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'softmax and topk'; ROW[t] = 1
+t = 4; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 0
+t = 5; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 1,000'; ROW[t] = 4
+t = 6; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 1,000'; ROW[t] = 4
+t = 7; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 50,257'; ROW[t] = 0
+t = 8; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = '16 of 50,257'; ROW[t] = 0
+t = 9; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'standard lookup'; ROW[t] = 2
+t = 10; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'standard lookup'; ROW[t] = 1
+t = 11; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'icefall lookup'; ROW[t] = 1
+t = 12; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'icefall lookup'; ROW[t] = 2
+t = 13; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'XLM lookup'; ROW[t] = 3
+t = 14; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'XLM lookup'; ROW[t] = 3
+t = 15; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'softsample.select'; ROW[t] = 0
+t = 16; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'sst.select'; ROW[t] = 1
+t = 17; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'softmax and topk'; ROW[t] = 3
+t = 18; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 2
+t = 19; PANEL[t] = 'trained'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'sst.select'; ROW[t] = 1
+t = 20; PANEL[t] = 'trained'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'softmax and topk'; ROW[t] = 0
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
@@ -113,14 +120,20 @@ plot [0:WIDTH] [0:HEIGHT] -1 notitle; unset multiplot; unset output; eval defaul
 
 do for [FORMAT in 'svg pdf'] {
 KEY_COLUMNS = 0; LEFT = 160; GAP = 175
-WAYS = listed('PyTorch', 'measured', 1) eq '' ? 'NumPy' : 'NumPy PyTorch'
-eval page(words(WAYS), 2, 130)
+WITH_TORCH = listed('PyTorch', 'measured', 1) ne ''
+eval page(WITH_TORCH ? 3 : 1, 2, 120)
 set format x '%g'; set xlabel "% of C's speed"
-do for [name in WAYS] {
+do for [name in WITH_TORCH ? 'NumPy PyTorch' : 'NumPy'] {
     set title 'Batches from ' . name
     eval dots_from_zero(name)
 }
-set title 'One short row'; set xlabel 'microseconds a call'
+set title 'One row of 128'; set xlabel 'microseconds a call'
 eval dots_from_zero('call')
+if (WITH_TORCH) {
+    set title 'One row of 4,096'
+    eval dots_from_zero('longer')
+    set title 'One row of 128, and its backward pass'
+    eval dots_from_zero('trained')
+}
 eval finish
 }

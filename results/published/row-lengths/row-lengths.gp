@@ -1,6 +1,6 @@
 # `gnuplot row-lengths.gp` redraws this figure from data.csv.
 FIGURE = 'row-lengths'
-TITLE = '' . 'On rows of 3,000 to 256,000 logits, deville takes 1.1 to 5.5 times the floor, and' . "\n" . 'is 3.0 to 6.1 times as fast as PyTorch'."'".'s faster way. At worst, over all lengths, it' . "\n" . 'is 1.5 times as fast'
+TITLE = '' . 'On rows of 3,000 to 256,000 logits, deville takes 1.5 to 6.4 times the floor, and' . "\n" . 'is 3.5 to 8.5 times as fast as PyTorch'."'".'s faster way. At worst, over all lengths, it' . "\n" . 'is 2.0 times as fast'
 TITLE_LINES = 3
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

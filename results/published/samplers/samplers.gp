@@ -1,6 +1,6 @@
 # `gnuplot samplers.gp` redraws this figure from data.csv.
 FIGURE = 'samplers'
-TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s probabilities takes deville 110 µs (100 to 110). heap' . "\n" . 'takes 1.0 times as long, and systematic 4.3 times'
+TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s probabilities takes deville 67 µs (64 to 68). heap takes' . "\n" . '1.2 times as long, and systematic 4.8 times'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -22,9 +22,9 @@ t = 12; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1;
 t = 13; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'; ROW[t] = 8
 t = 14; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; IN_KEY[t] = 0; NAME[t] = 'heap'; ROW[t] = 2
 t = 15; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 3; IN_KEY[t] = 0; NAME[t] = 'flexle'; ROW[t] = 5
-t = 16; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'; ROW[t] = 4
+t = 16; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; IN_KEY[t] = 0; NAME[t] = 'multinomial'; ROW[t] = 3
 t = 17; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 5; IN_KEY[t] = 0; NAME[t] = 'uniform'; ROW[t] = 0
-t = 18; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 0; NAME[t] = 'topk'; ROW[t] = 3
+t = 18; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 6; IN_KEY[t] = 0; NAME[t] = 'topk'; ROW[t] = 4
 t = 19; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 7; IN_KEY[t] = 0; NAME[t] = 'systematic-fixed'; ROW[t] = 7
 t = 20; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 8; IN_KEY[t] = 0; NAME[t] = 'systematic-shuffle'; ROW[t] = 11
 t = 21; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 9; IN_KEY[t] = 0; NAME[t] = 'systematic-mix'; ROW[t] = 9

@@ -1,6 +1,6 @@
 # `gnuplot scaling.gp` redraws this figure from data.csv.
 FIGURE = 'scaling'
-TITLE = '' . 'deville'."'".'s lookup takes 1.8 to 2.9 times the floor as the bank grows, 2.4 to 2.9 as' . "\n" . 'the picks do, 2.4 to 2.6 as the threads do, and 2.4 to 5.4 as the batch does'
+TITLE = '' . 'deville'."'".'s lookup takes 2.1 to 4.2 times the floor as the bank grows, 2.2 to 3.5 as' . "\n" . 'the picks do, 2.3 to 2.7 as the threads do, and 2.1 to 5.1 as the batch does'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

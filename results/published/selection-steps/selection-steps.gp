@@ -1,6 +1,6 @@
 # `gnuplot selection-steps.gp` redraws this figure from data.csv.
 FIGURE = 'selection-steps'
-TITLE = '' . 'The same 16 picks take the reference 1.3 ms (1.2 to 1.3), and the last step 19 µs' . "\n" . '(18 to 20)'
+TITLE = '' . 'The same 16 picks take the reference 1.2 ms (1.1 to 1.3), and the last step 15 µs' . "\n" . '(14 to 16)'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

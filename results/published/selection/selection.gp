@@ -1,29 +1,31 @@
 # `gnuplot selection.gp` redraws this figure from data.csv.
 FIGURE = 'selection'
-TITLE = '' . 'Keeping 16 of distilgpt2'."'".'s 50,257 logits takes deville 19 µs (18 to 19), 1.5 times' . "\n" . 'the floor; torch.topk takes 4.0 times as long. One sample is off by 25%, which' . "\n" . 'averages away. Top-k is off by 3.5%, and always drops 33% of the probability'
-TITLE_LINES = 3
-FOOTNOTE = '' . 'AVX-512: not measured (this processor lacks it).'
-FOOTNOTE_LINES = 1
-TRACES = 17
+TITLE = '' . 'Keeping 16 of distilgpt2'."'".'s 50,257 logits takes deville 15 µs (14 to 16), 1.9 times' . "\n" . 'the floor (1.6 with AVX2 alone); torch.topk takes 6.9 times as long. One sample is' . "\n" . 'off by 25%, which averages away. Top-k is off by 3.5%, and always drops 33% of the' . "\n" . 'probability'
+TITLE_LINES = 4
+FOOTNOTE = ''
+FOOTNOTE_LINES = 0
+TRACES = 19
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]; array ROW[TRACES + 1]
-t = 1; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'floor'; ROW[t] = 0
-t = 2; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 1
-t = 3; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 2
-t = 4; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 4
-t = 5; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 3
-t = 6; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 1
-t = 7; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 1
-t = 8; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 1
-t = 9; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 4
-t = 10; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 4
-t = 11; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 4
-t = 12; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 2
-t = 13; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 2
-t = 14; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 2
-t = 15; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 3
-t = 16; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 3
-t = 17; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 3
+t = 1; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'floor, AVX2'; ROW[t] = 1
+t = 2; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'deville, AVX2'; ROW[t] = 3
+t = 3; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'floor'; ROW[t] = 0
+t = 4; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 2
+t = 5; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 4
+t = 6; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 5
+t = 7; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 6
+t = 8; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 2
+t = 9; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 2
+t = 10; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 2
+t = 11; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 5
+t = 12; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 5
+t = 13; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.multinomial'; ROW[t] = 5
+t = 14; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 4
+t = 15; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 4
+t = 16; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'torch.topk'; ROW[t] = 4
+t = 17; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 6
+t = 18; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 6
+t = 19; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'numpy.argpartition'; ROW[t] = 6
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.

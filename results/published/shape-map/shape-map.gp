@@ -1,6 +1,6 @@
 # `gnuplot shape-map.gp` redraws this figure from data.csv.
 FIGURE = 'shape-map'
-TITLE = '' . 'Over these M and K, deville'."'".'s lookup takes 1.6 to 3.9 times the floor, and is 1.5' . "\n" . 'to 3.2 times as fast as PyTorch'."'".'s faster way'
+TITLE = '' . 'Over these M and K, deville'."'".'s lookup takes 1.8 to 4.5 times the floor, and is 1.4' . "\n" . 'to 4.0 times as fast as PyTorch'."'".'s faster way'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

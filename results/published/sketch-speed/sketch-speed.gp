@@ -1,15 +1,15 @@
 # `gnuplot sketch-speed.gp` redraws this figure from data.csv.
 FIGURE = 'sketch-speed'
-TITLE = '' . 'With its reading and writing, the embed command takes 3.0 µs (2.7 to 4.3) a' . "\n" . 'document. It is 7.1 times as fast as scikit-learn'."'".'s HashingVectorizer, and the' . "\n" . 'library alone 30 times'
+TITLE = '' . 'With its reading and writing, the embed command takes 3.7 µs (2.0 to 6.3) a' . "\n" . 'document. It is 7.2 times as fast as scikit-learn'."'".'s HashingVectorizer, and the' . "\n" . 'library alone 37 times'
 TITLE_LINES = 3
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
 TRACES = 4
 array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]
 array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]; array ROW[TRACES + 1]
-t = 1; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'the embed command'; ROW[t] = 1
+t = 1; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'the embed command'; ROW[t] = 2
 t = 2; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'the library alone'; ROW[t] = 0
-t = 3; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'rotated hash'; ROW[t] = 2
+t = 3; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'rotated hash'; ROW[t] = 1
 t = 4; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; IN_KEY[t] = 0; NAME[t] = 'HashingVectorizer'; ROW[t] = 3
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for

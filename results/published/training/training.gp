@@ -1,6 +1,6 @@
 # `gnuplot training.gp` redraws this figure from data.csv.
 FIGURE = 'training'
-TITLE = '' . 'A classifier is 49.9% accurate with top-k reads of its memory, and 48.5% to 49.3%' . "\n" . 'with sampled ones. It is 48.1% with no memory, and 50.2% reading all of it'
+TITLE = '' . 'A classifier is 50.1% accurate with top-k reads of its memory, and 48.6% to 49.3%' . "\n" . 'with sampled ones. It is 48.1% with no memory, and 50.2% reading all of it'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -35,12 +35,12 @@ t = 25; PANEL[t] = 'accuracy'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 1
 t = 26; PANEL[t] = 'loss'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
 t = 27; PANEL[t] = 'accuracy_by_time'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
 t = 28; PANEL[t] = 'slots'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'
-t = 29; PANEL[t] = 'final'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'; ROW[t] = 4
+t = 29; PANEL[t] = 'final'; KIND[t] = 'measured'; STYLE[t] = 1; IN_KEY[t] = 0; NAME[t] = 'systematic'; ROW[t] = 3
 t = 30; PANEL[t] = 'accuracy'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 1; NAME[t] = 'deville'
 t = 31; PANEL[t] = 'loss'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
 t = 32; PANEL[t] = 'accuracy_by_time'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
 t = 33; PANEL[t] = 'slots'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'
-t = 34; PANEL[t] = 'final'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 3
+t = 34; PANEL[t] = 'final'; KIND[t] = 'measured'; STYLE[t] = 12; IN_KEY[t] = 0; NAME[t] = 'deville'; ROW[t] = 4
 
 # The style that every figure shares. A figure calls page(), then curves(), dots() or cells() for
 # each panel. The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart.
