@@ -11,7 +11,7 @@ const ss_traits ss_variant_flexle = {
                 .summary = "draws with replacement through power-of-two levels",
                 .workspace = ss_flexle_workspace,
                 .sample = ss_flexle_sample},
-    .routes = {SS_TUNED(flexle_route)},
+    .routes = {[SS_BACKEND_REFERENCE] = NULL, SS_TUNED(flexle_route)},
     .on_gpu = true,
     .gpu_kernel = SS_KERNEL_FLEXLE,
 };

@@ -11,7 +11,7 @@ const ss_traits ss_variant_heap = {
                 .summary = "draws without replacement from a sum tree, Des Raj weights",
                 .workspace = ss_heap_workspace,
                 .sample = ss_heap_sample},
-    .routes = {SS_TUNED(heap_route)},
+    .routes = {[SS_BACKEND_REFERENCE] = NULL, SS_TUNED(heap_route)},
     .on_gpu = true,
     .gpu_kernel = SS_KERNEL_HEAP,
 };

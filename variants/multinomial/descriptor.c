@@ -11,7 +11,7 @@ const ss_traits ss_variant_multinomial = {
                 .summary = "plain draws with replacement",
                 .workspace = ss_multinomial_workspace,
                 .sample = ss_multinomial_sample},
-    .routes = {SS_TUNED(multinomial_route)},
+    .routes = {[SS_BACKEND_REFERENCE] = NULL, SS_TUNED(multinomial_route)},
     .on_gpu = true,
     .gpu_kernel = SS_KERNEL_MULTINOMIAL,
 };
