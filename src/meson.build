@@ -56,7 +56,7 @@ library_sources = [
   ),
 ]
 library_options = {
-  'c_args': [cc.get_supported_arguments('-fno-semantic-interposition', '-falign-loops=32'), alignment],
+  'c_args': [cc.get_supported_arguments('-fno-semantic-interposition', '-falign-loops=64'), alignment],
   'include_directories': library_include,
   'gnu_symbol_visibility': 'hidden',
 }
