@@ -2,7 +2,7 @@
 #include <softsample.h>
 #include <stdlib.h>
 
-enum fault { NONE, BIAS, SLIGHT_BIAS, ZERO, REPEAT, EXCESS, CRASH, IMPOSTOR, ODD_NAME };
+enum fault { NONE, BIAS, SLIGHT_BIAS, ZERO, REPEAT, EXCESS, CRASH, ODD_NAME };
 #ifndef FAULT
 #define FAULT NONE
 #endif
@@ -14,7 +14,7 @@ static size_t room(size_t n, size_t k) {
 
 static size_t sample(const double *a, size_t n, size_t k, ss_rng *rng, void *workspace,
                      ss_pick *picks) {
-    double cheating = fault == BIAS || fault == IMPOSTOR ? 0.3 : fault == SLIGHT_BIAS ? 0.01 : 0;
+    double cheating = fault == BIAS ? 0.3 : fault == SLIGHT_BIAS ? 0.01 : 0;
     const char *method = ss_rng_uniform(rng) < cheating ? "topk" : "systematic";
     ss_variant_find(method)->sample(a, n, k, rng, workspace, picks);
     for (size_t i = 0; fault == ZERO && i < n; i++)
@@ -29,9 +29,8 @@ static size_t sample(const double *a, size_t n, size_t k, ss_rng *rng, void *wor
 }
 
 static const char names[ODD_NAME + 1][48] = {
-    "none",  "bias",       "systematic",
-    "zero",  "repeat",     "excess",
-    "crash", "systematic", "=1+1 <b>a_b 'c' \"d\" `id` @e 5% of"};
+    "none",   "bias",   "systematic", "zero",
+    "repeat", "excess", "crash",      "=1+1 <b>a_b 'c' \"d\" `id` @e 5% of"};
 
 const ss_variant ss_plugin = {
     .version = SS_VARIANT_VERSION,

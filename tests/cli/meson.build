@@ -1,5 +1,6 @@
 plugins = [shared_module('stratified', meson.project_source_root() / 'variants/example/plugin.c', include_directories: public_include)]
-foreach fault : ['none', 'bias', 'slight_bias', 'zero', 'repeat', 'excess', 'crash', 'impostor', 'odd_name']
+plugins += shared_module('impostor', 'impostor.c', include_directories: public_include)
+foreach fault : ['none', 'bias', 'slight_bias', 'zero', 'repeat', 'excess', 'crash', 'odd_name']
   plugins += shared_module(fault, 'faulty_plugin.c', c_args: '-DFAULT=' + fault.to_upper(), include_directories: public_include)
 endforeach
 slowed = executable('slowed', 'slowed.c', link_args: '-Wl,--wrap=ss_lookup_forward,--wrap=ss_lookup_select', kwargs: program_options)
