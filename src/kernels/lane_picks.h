@@ -29,11 +29,17 @@ SS_INLINE void name_the_slots(const ss_shape *s, lane_picks beam, lane_picks of_
     }
 }
 
-/* Interleaving puts each row's slot beside its weight. Of every four rows, the first two go to the
- * low vector and the others to the high one, within their own quad. */
-SS_INLINE const void *pair_of_row(const vint low_and_high[2], size_t r) {
-    size_t quad = r / 4, within = r % 4;
-    return (const uint32_t *)&low_and_high[within / 2] + 4 * quad + 2 * (within % 2);
+SS_INLINE vint scaled(vfloat weight, const all_doubles *scale) {
+    return (vint) __builtin_convertvector(__builtin_convertvector(weight, all_doubles) * *scale,
+                                          vfloat);
+}
+
+/* A row's quad holds two reads, of which the first `count` are written. */
+SS_INLINE void write_quads(vint x[4], size_t count, size_t l, ss_read *reads) {
+    transpose_quads(x);
+#pragma GCC unroll 16
+    for (size_t r = 0; r < LANES; r++)
+        memcpy(reads + r * l, quad_of_row(x, r), count * sizeof *reads);
 }
 
 static inline void write_reads(const ss_shape *s, lane_picks beam, ss_group *g, ss_read *reads) {
@@ -43,14 +49,13 @@ static inline void write_reads(const ss_shape *s, lane_picks beam, ss_group *g, 
         total += __builtin_convertvector(beam.weight[j], all_doubles);
     memcpy(g->total, &total, sizeof total);
     all_doubles scale = 1 / total;
-    for (size_t j = 0; j < size; j++) {
-        all_doubles weight = __builtin_convertvector(beam.weight[j], all_doubles) * scale;
-        vint bits = (vint) __builtin_convertvector(weight, vfloat);
-        vint pairs[] = {INTERLEAVE(lo, 32, beam.slot[j], bits),
-                        INTERLEAVE(hi, 32, beam.slot[j], bits)};
-        for (size_t r = 0; r < LANES; r++)
-            memcpy(reads + r * l + j, pair_of_row(pairs, r), sizeof *reads);
-    }
+    size_t j = 0;
+    for (; j + 2 <= size; j += 2)
+        write_quads((vint[]){beam.slot[j], scaled(beam.weight[j], &scale), beam.slot[j + 1],
+                             scaled(beam.weight[j + 1], &scale)},
+                    2, l, reads + j);
+    if (j < size)
+        write_quads((vint[4]){beam.slot[j], scaled(beam.weight[j], &scale)}, 1, l, reads + j);
     for (size_t r = 0; size < l && r < rows; r++)
         ss_pad_reads(reads + r * l, size, l);
 }

@@ -68,6 +68,31 @@ Test(rivals, each_kernel_equals_the_reference_at_any_length) {
     }
 }
 
+/* A whole group, so that each row has a lane. Rounding the logits makes ties at the cut. */
+Test(rivals, topk_in_lanes_equals_the_reference_for_few_picks_and_many) {
+    enum { ROWS = 19 };
+    ss_rng rng = ss_rng_make(27, 1);
+    for (size_t trial = 0; trial < 400; trial++) {
+        size_t m = between(&rng, 1, trial % 3 ? 140 : 1024), k = between(&rng, 1, 130);
+        float *logits = allocate(ROWS * m, sizeof *logits);
+        for (size_t row = 0; row < ROWS; row++)
+            fill_row(logits + row * m, m, between(&rng, 0, 2), &rng);
+        for (size_t i = 0; trial % 4 == 1 && i < ROWS * m; i++)
+            logits[i] = roundf(logits[i]);
+        ss_read *right = allocate((size_t)2 * ROWS * k, sizeof *right), *got = right + ROWS * k;
+        ss_lookup *lookup;
+        OK(ss_select_create(ss_variant_find("topk"), 1, m, k, &lookup));
+        OK(ss_lookup_set_backend(lookup, SS_BACKEND_REFERENCE));
+        OK(ss_lookup_select(lookup, logits, SS_FLOAT32, ROWS, 0, 0, right));
+        FOR_EACH_VECTOR_BACKEND (b) {
+            OK(ss_lookup_set_backend(lookup, b));
+            OK(ss_lookup_select(lookup, logits, SS_FLOAT32, ROWS, 0, 0, got));
+            SAME(OF_READS, right, got, ROWS, k, say("trial %zu, back end %d", trial, b).s);
+        }
+        ss_lookup_destroy(lookup), free(right), free(logits);
+    }
+}
+
 Test(rivals, topk_keeps_the_largest_with_their_share_and_the_true_total) {
     for (size_t m = 100, k = 5; m < 200000; m *= 4, k *= 3) {
         float *logits = normal_floats(2 * m, 2, m, 0);

@@ -1,10 +1,11 @@
 /* Top-k's stages on a group of short rows, with one in each lane. Sizes are compared as integers.
  */
+#include "bisection.h"
 #include "kernels/across.h"
 #include "kernels/lane_picks.h"
 #include "weights.h"
 
-enum { MOST_PICKS = 64, MOST_LOGITS = 1024, MOST_DEPTH = 8 };
+enum { MOST_PICKS = 128, MOST_LOGITS = 1024, MOST_DEPTH = 8, MOST_SUNK = 2 * MOST_DEPTH };
 
 typedef struct lines {
     size_t n;
@@ -27,23 +28,107 @@ SS_INLINE void sink(const vint *from, vint *rest, size_t n, size_t depth, vint *
         best[j] = list[j];
 }
 
-/* Leaves in l->spare how many have won, up to and with each entry. Of equals the earliest win. */
-SS_INLINE void count_winners(const lines *l, size_t k) {
+/* In each lane the winners are the entries above `least`, and the first `ties` that equal it. */
+typedef struct lane_cut {
+    vint least, ties;
+} lane_cut;
+
+/* Two steps for each entry and pick. */
+SS_INLINE lane_cut cut_by_sinking(const lines *l, size_t k) {
     const vint *a = (const vint *)l->a;
-    vint best[MOST_PICKS + MOST_DEPTH], least = {0}, ties = {0}, above = {0}, level = {0};
-    for (size_t j = 0; k < l->n && j < k; j += MOST_DEPTH)
+    vint best[MOST_SUNK];
+    for (size_t j = 0; j < k; j += MOST_DEPTH)
         if (k - j <= MOST_DEPTH / 2)
             sink(j ? l->spare : a, l->spare, l->n, MOST_DEPTH / 2, best + j);
         else
             sink(j ? l->spare : a, l->spare, l->n, MOST_DEPTH, best + j);
-    for (size_t j = 0; k < l->n && j < k; j++)
-        least = best[k - 1], ties = count_where(above_int(least + 1, best[j]), ties);
-    ties = only(above_int(least, splat_int(0)), ties);
-    for (size_t i = 0; i < l->n; i++) {
-        above = count_where(above_int(a[i], least), above);
-        level = count_where(above_int(a[i], least - 1), level);
-        l->spare[i] = smaller_int(level, above + ties);
+    lane_cut c = {best[k - 1], {0}};
+    for (size_t j = 0; j < k; j++)
+        c.ties = count_where(above_int(c.least + 1, best[j]), c.ties);
+    return c;
+}
+
+SS_INLINE vint counts_above(const lines *l, vint bar) {
+    const vint *a = (const vint *)l->a;
+    vint counts[4] = {{0}};
+    size_t i = 0;
+    for (; i + 4 <= l->n; i += 4)
+        for (size_t j = 0; j < 4; j++)
+            counts[j] = count_where(above_int(a[i + j], bar), counts[j]);
+    for (; i < l->n; i++)
+        counts[0] = count_where(above_int(a[i], bar), counts[0]);
+    return (counts[0] + counts[1]) + (counts[2] + counts[3]);
+}
+
+/* Two steps for each entry and halving. More than k are above `low`, and at most k above c.least.
+ */
+SS_INLINE lane_cut cut_by_bisection(const lines *l, size_t k) {
+    const vint *a = (const vint *)l->a;
+    vint low = a[0], picks = splat_int((uint32_t)k);
+    lane_cut c = {a[0], picks};
+    for (size_t i = 1; i < l->n; i++)
+        low = smaller_int(low, a[i]), c.least = larger_int(c.least, a[i]);
+    low -= 1;
+    while (mask_bits(above_int(c.ties, splat_int(0)) & above_int(c.least, low + 1))) {
+        vint guess = c.least - ((c.least - low) >> 1), count = counts_above(l, guess);
+        vmask too_many = above_int(count, picks);
+        low = choose(too_many, guess, low);
+        c = (lane_cut){choose(too_many, c.least, guess), choose(too_many, c.ties, picks - count)};
     }
+    return c;
+}
+
+/* Leaves in l->spare how many have won, up to and with each entry. */
+SS_INLINE void count_winners(const lines *l, size_t k) {
+    const vint *a = (const vint *)l->a;
+    vint above = {0}, level = {0};
+    lane_cut c = k >= l->n        ? (lane_cut){{0}, {0}}
+                 : k <= MOST_SUNK ? cut_by_sinking(l, k)
+                                  : cut_by_bisection(l, k);
+    c.ties = only(above_int(c.least, splat_int(0)), c.ties);
+    for (size_t i = 0; i < l->n; i++) {
+        above = count_where(above_int(a[i], c.least), above);
+        level = count_where(above_int(a[i], c.least - 1), level);
+        l->spare[i] = smaller_int(level, above + c.ties);
+    }
+}
+
+/* Winner j is the first entry whose count is over j. Its place is its index times LANES, plus the
+ * lane. */
+SS_INLINE void place_by_search(const lines *l, size_t k, vint *place) {
+    size_t padded = (size_t)1 << ss_ceil_log2(l->n);
+    for (size_t i = l->n; i < padded; i++)
+        l->spare[i] = splat_int(INT32_MAX);
+    for (size_t j = 0; j < k; j++)
+        place[j] = lane_numbers();
+    for (size_t half = padded / 2; half > 0; half /= 2)
+        for (size_t j = 0; j < k; j++) {
+            vint count = fetch_lanes((const uint32_t *)(l->spare + half - 1), place + j);
+            place[j] += unless(above_int(count, splat_int((uint32_t)j)),
+                               splat_int((uint32_t)(half * LANES)));
+        }
+}
+
+/* The same for many winners. Each moves down by the number of losers before it, a bit of that
+ * number at a time. With the lowest bit first, no two ever meet. */
+SS_INLINE void place_by_moving(const lines *l, size_t k, vint *place) {
+    vint *way = l->spare, before = {0};
+    for (size_t i = 0; i < l->n; i++) {
+        vint count = way[i];
+        way[i] = only(above_int(count, before), (uint32_t)i - before), before = count;
+    }
+    size_t n = l->n, farthest = (size_t)largest_key((uint32_t)n - before);
+    for (uint32_t bit = 1; bit <= farthest; bit *= 2) {
+        size_t i = 0;
+#pragma GCC unroll 4
+        for (; i + bit < n; i++)
+            way[i] = choose(has_bit(way[i + bit], bit), way[i + bit],
+                            unless(has_bit(way[i], bit), way[i]));
+        for (; i < n; i++)
+            way[i] = unless(has_bit(way[i], bit), way[i]);
+    }
+    for (size_t j = 0; j < k; j++)
+        place[j] = (way[j] + (uint32_t)j) * LANES + lane_numbers();
 }
 
 /* A double for each lane. */
@@ -87,21 +172,12 @@ SS_INLINE void rescale_lanes(const lines *l, size_t k, vfloat *weight) {
 }
 
 static void keep_largest(const lines *l, size_t k, lane_picks kept) {
-    size_t padded = (size_t)1 << ss_ceil_log2(l->n);
     count_winners(l, k);
     vint winners = l->spare[l->n - 1];
-    for (size_t i = l->n; i < padded; i++)
-        l->spare[i] = splat_int(INT32_MAX);
-    /* Winner j is the first entry whose count is over j. A place is its index times LANES, plus the
-     * lane. */
-    for (size_t j = 0; j < k; j++)
-        kept.slot[j] = lane_numbers();
-    for (size_t half = padded / 2; half > 0; half /= 2)
-        for (size_t j = 0; j < k; j++) {
-            vint count = fetch_lanes((const uint32_t *)(l->spare + half - 1), kept.slot + j);
-            kept.slot[j] += unless(above_int(count, splat_int((uint32_t)j)),
-                                   splat_int((uint32_t)(half * LANES)));
-        }
+    if (l->n < k * (LANES / 2))
+        place_by_moving(l, k, kept.slot);
+    else
+        place_by_search(l, k, kept.slot);
     for (size_t j = 0; j < k; j++) {
         vmask used = above_int(winners, splat_int((uint32_t)j));
         vint place = only(used, kept.slot[j]);
@@ -180,8 +256,9 @@ static bool choose_in_lanes(const ss_lookup *plan, ss_worker *w, ss_group *g, ss
 }
 
 void ISA_SYMBOL(topk_lanes_route)(const ss_shape *s, ss_route *route) {
-    /* An entry costs a step for each pick, so beyond this the bisection of one row is quicker. */
-    bool is_quicker = s->longest * ss_round_up(s->beam, MOST_DEPTH) <= (size_t)1024 * LANES;
+    /* Beyond this it is quicker to shortlist one row at a time. */
+    bool is_quicker =
+        s->longest * ss_min(ss_round_up(s->beam, MOST_DEPTH), MOST_SUNK) <= (size_t)1024 * LANES;
     if (!is_quicker || s->beam > MOST_PICKS || s->m > MOST_LOGITS || s->l > MOST_LOGITS)
         return;
     route->choose_group = choose_in_lanes, route->wants_floats = true;

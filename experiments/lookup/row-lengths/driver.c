@@ -9,6 +9,8 @@ static logit_rows rows_make(const figure *f, const char *kind, size_t length, si
         r.logits[i] = 4 * (i % length) < 3 * length ? r.logits[i] : -INFINITY;
     for (size_t i = 0; !strcmp(kind, "sorted") && i < r.rows * length; i++)
         r.logits[i] = 16 * (float)(i % length) / (float)length - 8;
+    for (size_t i = 0; !strcmp(kind, "reversed") && i < r.rows * length; i++)
+        r.logits[i] = 8 - 16 * (float)(i % length) / (float)length;
     return r;
 }
 
@@ -27,7 +29,7 @@ static void note_point(const chart *c, const char *panel, double length, ranges 
 }
 
 static void run(figure *f) {
-    const char *kinds[] = {"flat", "peaked", "masked", "sorted"};
+    const char *kinds[] = {"flat", "peaked", "masked", "sorted", "reversed"};
     const size_t picks[] = {8, 64}, total = effort(f, 1 << 15, 1 << 21);
     const size_t lengths[] = {100, 300, 1000, 3000, 10000, 32000, 100000, 256000, 1000000};
     field *x = allocate(1, sizeof *x);
@@ -60,7 +62,7 @@ static void run(figure *f) {
            "The contenders of [selection](#selection), on batches of about %s float32 logits. Flat "
            "rows are normal with deviation 0.5, and peaked ones with 4. Masked rows have deviation "
            "2, and their last quarter is $-\\infty$. Sorted rows rise evenly from -8 to 8, which "
-           "is the worst order for a heap.",
+           "is the worst order for a heap, and reversed ones fall, which is the best.",
            counted(total).s);
     free(x);
 }
