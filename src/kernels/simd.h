@@ -159,10 +159,10 @@ enum { EXP_VECTORS = 4, EXP_FLOATS = EXP_VECTORS * LANES };
 
 /* In place, with the six coefficients times `scale`. */
 SS_INLINE void polynomials(vfloat r[EXP_VECTORS], const float series[6], float scale) {
-    vfloat sum[EXP_VECTORS], first = in_turn(splat(series[0] * scale));
+    vfloat sum[EXP_VECTORS], first = constant(series[0] * scale);
 #pragma GCC unroll 5
     for (int i = 1; i < 6; i++) {
-        vfloat coefficient = in_turn(splat(series[i] * scale)); /* loaded once for all */
+        vfloat coefficient = constant(series[i] * scale);
         for (size_t v = 0; v < EXP_VECTORS; v++)
             sum[v] = in_turn(fused(i == 1 ? first : sum[v], r[v], coefficient));
     }

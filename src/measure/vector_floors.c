@@ -10,7 +10,7 @@ enum { RUN = 64 * EXP_FLOATS };
 SS_INLINE vfloat sum_of_step(const float *logits, float offset, vint *top) {
     const float series[] = SS_EXP_SERIES;
     vfloat x[EXP_VECTORS], rounded[EXP_VECTORS];
-    vfloat log2_e = in_turn(splat(SS_LOG2_E)), rounder = in_turn(splat(SS_ROUNDER));
+    vfloat log2_e = constant(SS_LOG2_E), rounder = constant(SS_ROUNDER);
     for (size_t v = 0; v < EXP_VECTORS; v++) {
         x[v] =
             (vfloat)smaller_unsigned((vint)(load(logits + v * LANES) - offset), (vint)splat(-80));

@@ -22,7 +22,7 @@ SS_INLINE void significands(vfloat r[EXP_VECTORS], float scale) {
 /* ss_framed_exp, of logits from which the frame's offset has been taken. */
 SS_INLINE void framed_exps(const vfloat x[EXP_VECTORS], vfloat floor, vfloat rounder,
                            vfloat a[EXP_VECTORS]) {
-    vfloat rounded[EXP_VECTORS], r[EXP_VECTORS], log2_e = in_turn(splat(SS_LOG2_E));
+    vfloat rounded[EXP_VECTORS], r[EXP_VECTORS], log2_e = constant(SS_LOG2_E);
     for (size_t v = 0; v < EXP_VECTORS; v++)
         rounded[v] = in_turn(fused(x[v], log2_e, rounder));
     for (size_t v = 0; v < EXP_VECTORS; v++)

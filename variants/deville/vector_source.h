@@ -123,6 +123,11 @@ static inline size_t count_up_to(const word *running, word most) {
     return SS_BLOCK_ENTRIES - beyond;
 }
 
+SS_INLINE float size_of_logit(const source *from, size_t index) {
+    float x = ss_bank_value(from->entries, from->type, index);
+    return from->logits ? ss_framed_exp(from->frame, x / from->temperature) : x;
+}
+
 static inline void keep(source *from, size_t index, bool heavy, real tau) {
     float weight = heavy ? from->opened[index % SS_BLOCK_ENTRIES] : tau;
     from->kept[from->count++] = (ss_read){(uint32_t)index, weight};
