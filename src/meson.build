@@ -50,8 +50,8 @@ subdir('cuda')
 library_sources = [
   tangled, book_headers, variant_sources, cuda_sources,
   files(
-    'core/comparison.c', 'core/gemm.c', 'core/rows.c', 'core/support.c', 'core/system.c', 'core/threads.c',
-    'core/variants.c', 'kernels/dispatch.c', 'lookup/bank_calls.c', 'lookup/calls.c', 'select/batch.c',
+    'core/closure.c', 'core/comparison.c', 'core/gemm.c', 'core/promises.c', 'core/rows.c', 'core/support.c',
+    'core/system.c', 'core/threads.c', 'core/variants.c', 'kernels/dispatch.c', 'lookup/bank_calls.c', 'lookup/calls.c', 'select/batch.c',
     'select/forward.c', 'select/gradients.c', 'select/logits.c', 'select/plan.c', 'select/walk.c',
   ),
 ]

@@ -45,7 +45,7 @@ int option_choice(const invocation *in, const char *name);
 /* Options that several commands share. */
 /* clang-format off */
 #define SEED_OPTION {"seed", 0, "S", "the random seed (0)"}
-#define PLUGIN_OPTION {"plugin", 0, "X.so", "add a sampler of your own; may be repeated"}
+#define PLUGIN_OPTION {"plugin", 0, "FILE", "add a sampler of your own: X.so, X.py or X.py:FUNCTION; may be repeated"}
 #define THREADS_OPTION {"threads", 0, "T", "threads (all cores); the result does not depend on it"}
 #define FIRST_ROW_OPTION {"first-row", 0, "R", "number the rows from R, to continue a split batch"}
 #define ENCODING_OPTION {"encoding", 0, "NAME", "the text's encoding, as iconv names it (detected)"}

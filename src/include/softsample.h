@@ -109,6 +109,39 @@ extern const ss_variant ss_plugin;
 const ss_variant *ss_variant_at(size_t index);       /* NULL past the last */
 const ss_variant *ss_variant_find(const char *name); /* NULL if there is none */
 
+/* One call of a variant that has data of its own and may fail, as a function of another language
+ * does. It gets the arguments of an ss_sample_fn, and sets `count` or else says why in `error`. */
+typedef struct ss_call {
+    void *context;
+    const double *magnitudes;
+    size_t n, k;
+    ss_rng *rng;
+    ss_pick *picks;
+    size_t count; /* begins as SIZE_MAX, which means failure */
+    char error[200];
+} ss_call;
+
+/* The name is copied. Use the result only through this library, and destroy it after its handles.
+ */
+ss_status ss_variant_create(const char *name, uint32_t properties, void (*sample)(ss_call *),
+                            void *context, ss_variant **out);
+void ss_variant_destroy(ss_variant *variant);
+
+/* The promises that a variant can be held to, numbered from 0. NULL past the last. */
+const char *ss_promise_text(size_t promise);
+
+typedef struct ss_breach {
+    const double *input; /* the one in hand, and so in the end the one at fault */
+    size_t n, k;
+    char cause[256];
+} ss_breach;
+
+/* Tries a promise on small inputs. Gives SS_BROKEN_VARIANT if it is broken, and SS_UNSUPPORTED if
+ * it is not claimed. `draws` is for the statistical ones; 0 means 100,000. A sound variant breaks
+ * any with a chance under 1%, and the seed fixes the outcome. */
+ss_status ss_variant_check(const ss_variant *variant, size_t promise, size_t draws, uint64_t seed,
+                           ss_breach *breach);
+
 /* ---- Sampling one vector ---- */
 
 typedef enum ss_input {

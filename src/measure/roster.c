@@ -1,6 +1,7 @@
 #include "roster.h"
 
 #include "formats/output.h"
+#include "python_plugin.h"
 
 #include <dlfcn.h>
 
@@ -24,19 +25,28 @@ static void enrol(roster *r, const ss_variant *variant) {
     r->count += place == r->count;
 }
 
+static const ss_variant *open_library(const char *path, problem *p) {
+    /* Without a slash, dlopen would search the system's folders instead of this one. */
+    void *library = dlopen(say("%s%s", strchr(path, '/') ? "" : "./", path).s, RTLD_NOW);
+    const ss_variant *v = library ? dlsym(library, "ss_plugin") : NULL;
+    if (!library)
+        describe(p, "cannot load the plug-in %s", dlerror());
+    else if (!v)
+        describe(p, "%s does not define `const ss_variant ss_plugin`", path);
+    return v;
+}
+
 bool roster_add_plugin(roster *r, const char *path, problem *p) {
     if (r->plugins == MOST_PLUGINS)
         return FAIL(p, "%s is over the limit of %d plug-ins", path, MOST_PLUGINS);
-    /* Without a slash, dlopen would search the system's folders instead of this one. */
-    void *library = dlopen(say("%s%s", strchr(path, '/') ? "" : "./", path).s, RTLD_NOW);
-    if (!library)
-        return FAIL(p, "cannot load the plug-in %s", dlerror());
-    struct stat status;
-    if (stat(path, &status) == 0)
-        protect_input(&status);
-    const ss_variant *v = dlsym(library, "ss_plugin");
+    text file;
+    bool in_python = names_python_file(path, &file);
+    const ss_variant *v = in_python ? python_plugin_open(path, p) : open_library(path, p);
     if (!v)
-        return FAIL(p, "%s does not define `const ss_variant ss_plugin`", path);
+        return false;
+    struct stat status;
+    if (stat(file.s, &status) == 0)
+        protect_input(&status);
     if (v->version < 1 || v->version > SS_VARIANT_VERSION)
         return FAIL(p, "%s has descriptor version %u; this program knows up to version %d", path,
                     v->version, SS_VARIANT_VERSION);

@@ -2,7 +2,6 @@
 
 import difflib
 import functools
-import itertools
 import math
 import numbers
 import operator
@@ -12,25 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ._library import MAX_THREADS, UNBIASED, Variant, library
+from ._library import MAX_THREADS, library
 
 MAX_SEED = (1 << 64) - 1
 MAX_FIRST_ROW = (1 << 63) - 1
 
 # For fewer elements, waking a second thread costs more than it saves.
 _LEAST_SHARED_WORK = 1 << 15
-
-_ADDRESSES: dict[str, int] = {
-    Variant.from_address(address).name.decode(): address
-    for address in itertools.takewhile(bool, map(library.ss_variant_at, itertools.count()))
-}
-
-variants: tuple[str, ...] = tuple(_ADDRESSES)
-"""The names of the samplers."""
-
-BIASED = tuple(
-    name for name in variants if not Variant.from_address(_ADDRESSES[name]).properties & UNBIASED
-)
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
@@ -49,23 +36,20 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
 def real(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    if isinstance(value, int) and abs(value) >> 1023:
+        return math.inf if value > 0 else -math.inf
     return float(value)
 
 
 def positive(name: str, value: Any) -> float:
-    if not 0 < real(name, value) < math.inf:
-        raise ValueError(f"{name} must be positive and finite, not {value}")
-    return float(value)
+    number = value if type(value) is float else real(name, value)
+    if not 0 < number < math.inf:
+        raise ValueError(f"{name} must be positive and finite, not {number}")
+    return number
 
 
 def temperature_of(value: Any) -> float:
-    if type(value) is not float:
-        if not isinstance(value, numbers.Real) or isinstance(value, bool):
-            raise TypeError(f"temperature must be a real number, not {type(value).__name__}")
-        value = math.inf if isinstance(value, int) and abs(value) >> 1023 else float(value)
-    if not 0 < value < math.inf:
-        raise ValueError(f"temperature must be positive and finite, not {value}")
-    return float(value)
+    return positive("temperature", value)
 
 
 def flag(name: str, value: Any) -> bool:
@@ -83,12 +67,6 @@ def choice(name: str, value: Any, choices: tuple[str, ...]) -> int:
         hint = f'did you mean "{near[0]}"?' if near else f"choose from {', '.join(choices)}"
         raise ValueError(f'no {name} "{value}"; {hint}')
     return choices.index(value)
-
-
-def variant_address(name: Any) -> int:
-    if not isinstance(name, str) or name not in _ADDRESSES:
-        choice("variant", name, variants)
-    return _ADDRESSES[name]
 
 
 _fresh_seeds = random.Random()

@@ -1,20 +1,23 @@
 """Every sampler, measured on the caller's vectors."""
 
 import ctypes
-import dataclasses
 import timeit
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arguments
-from ._arguments import seed_of, threads_for, variant_address, whole
+from . import _variants
+from ._arguments import seed_of, threads_for, whole
 from ._arrays import Array, Shape, address, fail_in_rows, readable, vector_length, widened
+from ._comparison import Comparison, Finding
+from ._function import Function, addresses_of, name_of
 from ._library import LOGITS, MAX_PICKS, WEIGHTS, Handle, fail, library
 from ._lookup import select
 from ._sample import sample
+from ._variants import Resolved, Variant, free_name, resolve
 
 # The members of ss_quantity, in order.
 _QUANTITIES = (
@@ -29,63 +32,14 @@ _QUANTITIES = (
     "output_margin",
 )
 _TIMED_ENTRIES = 1 << 18
+_MOST_TIMED_IN_PYTHON = 200
 
 
-@dataclasses.dataclass(frozen=True)
-class Finding:
-    """One sampler's means over the vectors. A margin is half of a 95% interval."""
-
-    variant: str
-    verdict: str
-    """"unbiased", "biased", or "inconclusive" where the draws are too few."""
-    variance: float
-    variance_ratio: float
-    """Over the least that any unbiased sampler can have."""
-    ratio_margin: float
-    bias_z: float
-    z_limit: float
-    """The `bias_z` that means bias."""
-    resolution: float
-    """The least misplaced share of the mass that would show."""
-    output_error: float
-    """The mean squared error of the weighted sum of the bank's rows; NaN without a bank."""
-    output_margin: float
-    draws: int
-    ns_per_sample: float
-    """What `sample`, or for logits `select`, takes for one vector on one thread."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Comparison:
-    """The findings, by rising variance, and the sampler to use, if any was shown to be unbiased."""
-
-    findings: list[Finding]
-    recommended: str | None
-
-    def __getitem__(self, variant: str) -> Finding:
-        return {finding.variant: finding for finding in self.findings}[variant]
-
-    def __str__(self) -> str:
-        columns = ["variance", "variance_ratio", "bias_z", "ns_per_sample"]
-        if not np.isnan(self.findings[0].output_error):
-            columns.append("output_error")
-        lines = [f"{'variant':19}{'verdict':12}" + "".join(f"{name:>15}" for name in columns)]
-        for f in self.findings:
-            numbers = "".join(f"{getattr(f, name):15.5g}" for name in columns)
-            lines.append(f"{f.variant:19}{f.verdict:12}{numbers}")
-        if self.recommended is None:
-            return "\n".join(
-                [*lines, "", "None was shown to be unbiased. More draws may settle it."]
-            )
-        noise = "output error" if "output_error" in columns else "variance"
-        why = f"it is unbiased, and no unbiased one has a clearly lower {noise}"
-        return "\n".join([*lines, "", f"Use {self.recommended}: {why}."])
-
-
-def _time(rows: Array, k: int, logits: bool, variant: str) -> float:
-    n = rows.shape[1]
-    timed = rows[np.arange(1 + _TIMED_ENTRIES // (n + k)) % len(rows)]
-    draw = select if logits else sample
+def _time(rows: Array, k: int, logits: bool, variant: Variant) -> float:
+    count = 1 + _TIMED_ENTRIES // (rows.shape[1] + k)
+    if isinstance(resolve(variant), Function):
+        count = min(count, _MOST_TIMED_IN_PYTHON)
+    timed, draw = rows[np.arange(count) % len(rows)], select if logits else sample
     times = timeit.repeat(lambda: draw(timed, k, variant=variant, threads=1), number=1, repeat=3)
     return 1e9 * min(times) / len(timed)
 
@@ -95,6 +49,14 @@ def _bank_for(bank: ArrayLike, n: int) -> Array:
     if rows.ndim not in (1, 2) or len(rows) != n or not rows.size:
         raise ValueError(f"bank has shape {rows.shape}, but the vectors need a bank of ({n}, D)")
     return widened(rows, np.float32)
+
+
+def _set_bank(handle: Handle, bank: Array | None) -> None:
+    if bank is None:
+        return
+    width = bank.size // len(bank)
+    if status := library.ss_comparison_set_bank(handle.address, address(bank), width):
+        fail(status, "bank", library.ss_comparison_error(handle.address))
 
 
 def _measure(handle: Handle, rows: Array, leading: Shape, kind: int, threads: int) -> None:
@@ -115,13 +77,34 @@ def _measure(handle: Handle, rows: Array, leading: Shape, kind: int, threads: in
             raise
 
 
+def _sizes(k: Any) -> list[int]:
+    several = isinstance(k, Iterable) and not isinstance(k, (str, bytes))
+    several = several and getattr(k, "ndim", 1) > 0
+    return sorted({whole("k", each, 1, MAX_PICKS) for each in (k if several else [k])})
+
+
+def _named(given: Iterable[Variant] | Variant | None) -> dict[str, Variant]:
+    """Each once. A function that has another sampler's name gets a number."""
+    listed = [given] if isinstance(given, str) or callable(given) else given
+    once: dict[Resolved, Variant] = {}
+    for variant in _variants.variants if listed is None else listed:
+        once.setdefault(resolve(variant), variant)
+    taken = {*_variants.variants, *(v for v in once.values() if isinstance(v, str))}
+    named = {}
+    for variant in once.values():
+        name = variant if isinstance(variant, str) else free_name(name_of(variant), taken)
+        named[name] = variant
+        taken.add(name)
+    return named
+
+
 def compare(
     values: ArrayLike,
-    k: int,
+    k: int | Iterable[int],
     *,
     logits: bool = False,
     bank: ArrayLike | None = None,
-    variants: Iterable[str] | str | None = None,
+    variants: Iterable[Variant] | Variant | None = None,
     draws: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -130,37 +113,38 @@ def compare(
 
     Args:
         values: Of shape (..., n).
-        k: How many entries to keep of each vector.
+        k: How many entries to keep of each vector, or several such numbers.
         logits: Whether the vectors are the softmaxes of the values.
         bank: Of shape (n, D). With it, the choice goes by the error of the weighted sum of its rows.
-        variants: The samplers to compare; all by default.
-        draws: Of each vector; by default, as many as take a few seconds.
+        variants: The samplers to compare, as names or functions; all the built-in ones by default.
+        draws: Of each vector; by default, as many as take a few seconds for each `k`.
         seed: `None` draws a fresh one.
-        threads: `None` uses the process's cores.
+        threads: `None` uses the process's cores. With a function among the samplers, it uses one.
     """
-    v, k = readable("values", values), whole("k", k, 1, MAX_PICKS)
+    v, sizes, named = readable("values", values), _sizes(k), _named(variants)
     n = vector_length("values", v.shape)
-    rows, threads = v.reshape(-1, n), threads_for(threads)
-    given = [variants] if isinstance(variants, str) else variants
-    names = {
-        variant_address(name): name for name in (_arguments.variants if given is None else given)
-    }
-    if not len(rows) or not names:
-        raise ValueError("there is nothing to compare: values or variants is empty")
-    listed = ((ctypes.c_void_p * len(names))(*names), len(names))
-    sizes = (len(rows), n, k, 0 if draws is None else whole("draws", draws, 1, 1 << 40))
-    create, destroy = library.ss_comparison_create, library.ss_comparison_destroy
-    handle = Handle(create, destroy, "values", *listed, *sizes, seed_of(seed))
-    c = handle.address
-    if bank is not None:
-        bank = _bank_for(bank, n)
-        if status := library.ss_comparison_set_bank(c, address(bank), bank.size // n):
-            fail(status, "bank", library.ss_comparison_error(c))
-    _measure(handle, rows, v.shape[:-1], LOGITS if logits else WEIGHTS, threads)
-    findings = []
-    for i, name in enumerate(names.values()):
-        found = {q: library.ss_comparison_value(c, i, at) for at, q in enumerate(_QUANTITIES)}
-        found |= {"draws": int(found["draws"]), "ns_per_sample": _time(rows, k, logits, name)}
-        findings.append(Finding(name, library.ss_comparison_verdict(c, i).decode(), **found))
-    findings.sort(key=lambda finding: finding.variance)
-    return Comparison(findings, names.get(library.ss_comparison_choice(c)))
+    rows, resolved = v.reshape(-1, n), [resolve(variant) for variant in named.values()]
+    if not len(rows) or not named or not sizes:
+        raise ValueError("there is nothing to compare: values, k or variants is empty")
+    in_python = [isinstance(variant, Function) for variant in resolved]
+    threads = min(threads_for(threads), 1 if any(in_python) else len(named))
+    draws = 0 if draws is None else whole("draws", draws, 1, 1 << 40)
+    seed, bank = seed_of(seed), None if bank is None else _bank_for(bank, n)
+    findings, choices = [], []
+    for size in sizes:
+        with addresses_of(*resolved) as addresses:
+            listed = ((ctypes.c_void_p * len(addresses))(*addresses), len(addresses))
+            create, destroy = library.ss_comparison_create, library.ss_comparison_destroy
+            handle = Handle(create, destroy, "values", *listed, len(rows), n, size, draws, seed)
+            c = handle.address
+            _set_bank(handle, bank)
+            _measure(handle, rows, v.shape[:-1], LOGITS if logits else WEIGHTS, threads)
+            names = dict(zip(addresses, named, strict=True))
+            choices.append((size, names.get(library.ss_comparison_choice(c))))
+        for i, (name, variant) in enumerate(named.items()):
+            found = {q: library.ss_comparison_value(c, i, at) for at, q in enumerate(_QUANTITIES)}
+            found |= {"draws": int(found["draws"]), "k": size, "in_python": in_python[i]}
+            found["ns_per_sample"] = _time(rows, size, logits, variant)
+            findings.append(Finding(name, library.ss_comparison_verdict(c, i).decode(), **found))
+    findings.sort(key=lambda finding: (finding.k, finding.variance))
+    return Comparison(findings, choices[-1][1], tuple(choices), len(rows), n)

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import functools
+import re
 from collections.abc import Callable, Iterator
 from ctypes import c_char_p as text
 from ctypes import c_double as double
@@ -13,10 +14,12 @@ from ctypes import c_void_p as ptr
 from importlib import resources
 from typing import Any, NoReturn
 
-BAD_ARGUMENT, BAD_VALUE, TOO_LARGE, NO_MEMORY, EMPTY, UNSUPPORTED = range(1, 7)
+BAD_ARGUMENT, BAD_VALUE, TOO_LARGE, NO_MEMORY, EMPTY, UNSUPPORTED, BROKEN_VARIANT = range(1, 8)
 FLOAT32, FLOAT16, BFLOAT16, FLOAT64 = range(4)
 WEIGHTS, LOGITS = range(2)
+PROPERTIES = ("unbiased", "distinct", "keeps_total", "optimal")  # a bit each
 UNBIASED = 1
+VARIANT_VERSION = 1
 
 MAX_LENGTH = 1 << 31
 MAX_PICKS = 1 << 28
@@ -31,10 +34,17 @@ class Rng(ctypes.Structure):
     _fields_ = (("position", u64 * 3), ("buffer", ctypes.c_uint32 * 66))
 
 
-class Variant(ctypes.Structure):
-    """The first fields of ss_variant."""
+class Descriptor(ctypes.Structure):
+    """An ss_variant."""
 
-    _fields_ = (("version", ctypes.c_uint32), ("properties", ctypes.c_uint32), ("name", text))
+    _fields_ = (
+        ("version", ctypes.c_uint32),
+        ("properties", ctypes.c_uint32),
+        ("name", text),
+        ("summary", text),
+        ("workspace", ptr),
+        ("sample", ptr),
+    )
 
 
 # Each function's result, and then its arguments.
@@ -50,7 +60,12 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_enter_default_float_mode": (None, ptr),
     "ss_restore_float_mode": (None, ptr),
     "ss_rng_make": (Rng, u64, u64),
+    "ss_rng_below": (u64, ptr, u64),
     "ss_variant_at": (ptr, size),
+    "ss_variant_create": (enum, text, ctypes.c_uint32, ptr, ptr, ptr),
+    "ss_variant_destroy": (None, ptr),
+    "ss_promise_text": (text, size),
+    "ss_variant_check": (enum, ptr, size, size, u64, ptr),
     "ss_sampler_create": (enum, ptr, size, size, ptr),
     "ss_sampler_draw_rows": (enum, ptr, ptr, enum, size, u64, u64, size, ptr, ptr),
     "ss_sampler_merge": (enum, ptr, ptr, size, u64, u64, ptr),
@@ -125,9 +140,18 @@ def default_float_mode() -> Iterator[None]:
         library.ss_restore_float_mode(callers)
 
 
+class BrokenVariant(RuntimeError):
+    def __init__(self, message: str, place: str = "") -> None:
+        super().__init__(message)
+        self.place = place
+
+
 def fail(status: int, place: str, cause: bytes | None = None) -> NoReturn:
     """Raises a status as the exception that suits it."""
-    message = f"{place}: {(cause or library.ss_status_text(status)).decode()}"
+    message = f"{place}: {(cause or library.ss_status_text(status)).decode(errors='replace')}"
+    if status == BROKEN_VARIANT:
+        row = re.match(rb"row \d+", cause or b"")
+        raise BrokenVariant(message, f"{place}: {row[0].decode()}" if row else place)
     if status == NO_MEMORY:
         raise MemoryError(message)
     if status == UNSUPPORTED:

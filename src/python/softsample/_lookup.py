@@ -12,13 +12,13 @@ from ._arguments import (
     seed_of,
     temperature_of,
     threads_for,
-    variant_address,
     whole,
 )
 from ._arrays import TYPES, Array, Shape, address, aligned_floats, readable, typed
 from ._library import MAX_AXES, MAX_READS
 from ._plans import SIZE, Call, pack_lookup, pack_selection, plan_for
 from ._rows import check_mask, rows_of
+from ._variants import Resolved, Variant, resolve
 
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float32]
@@ -31,7 +31,7 @@ def _prepare(
     dtype: np.dtype[Any],
     k: int,
     axes: int,
-    variant: int,
+    variant: Resolved,
     threads: int,
     bank: tuple[Shape, np.dtype[Any]] | None,
 ) -> Call | None:
@@ -67,7 +67,7 @@ def select(
     temperature: float = ...,
     where: ArrayLike | None = ...,
     return_logsumexp: Literal[False] = ...,
-    variant: str = ...,
+    variant: Variant = ...,
     seed: int | None = ...,
     first_row: int = ...,
     threads: int | None = ...,
@@ -81,7 +81,7 @@ def select(
     temperature: float = ...,
     where: ArrayLike | None = ...,
     return_logsumexp: Literal[True],
-    variant: str = ...,
+    variant: Variant = ...,
     seed: int | None = ...,
     first_row: int = ...,
     threads: int | None = ...,
@@ -94,7 +94,7 @@ def select(
     temperature: float = 1.0,
     where: ArrayLike | None = None,
     return_logsumexp: bool = False,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
@@ -111,7 +111,8 @@ def select(
             number, and its indices, weights and log-sum-exp are 0.
         return_logsumexp: Also return each row's log-sum-exp, of the logits over the temperature.
             With several axes it is the sum of theirs.
-        variant: One of `softsample.variants`.
+        variant: One of `softsample.variants`, a name from `load_plugin`, or a function
+            `(magnitudes, k, rng)` that returns indices and weights.
         seed: `None` draws a fresh one.
         first_row: The number of the first row. A row's picks depend only on its logits, its
             number and the seed, so a batch can be split in any way.
@@ -123,7 +124,7 @@ def select(
     """
     x = typed("logits", logits)
     k, axes = whole("k", k, 1, MAX_READS), whole("axes", axes, 1, MAX_AXES)
-    x, call = _prepared(x, k, axes, variant_address(variant), threads_for(threads), None)
+    x, call = _prepared(x, k, axes, resolve(variant), threads_for(threads), None)
     mask, shape = None if where is None else _mask(where, call.leading), (*call.leading, k)
     indices, weights = np.empty(shape, np.int64), np.empty(shape, np.float32)
     log_sums = (
@@ -154,7 +155,7 @@ def lookup(
     *,
     temperature: float = 1.0,
     where: ArrayLike | None = None,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
@@ -167,7 +168,7 @@ def lookup(
     """
     x, bank, k = typed("logits", logits), readable("bank", bank), whole("k", k, 1, MAX_READS)
     of_bank = (bank.shape, bank.dtype)
-    x, call = _prepared(x, k, 0, variant_address(variant), threads_for(threads), of_bank)
+    x, call = _prepared(x, k, 0, resolve(variant), threads_for(threads), of_bank)
     mask = None if where is None else _mask(where, call.leading)
     out = aligned_floats((*call.leading, call.plan.d))
     call.run(

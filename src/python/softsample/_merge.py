@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import MAX_FIRST_ROW, seed_of, variant_address, whole
+from ._arguments import MAX_FIRST_ROW, seed_of, whole
 from ._arrays import Array, address, fail_in_rows, readable, vector_length, widened
+from ._function import PICK, addresses_of
 from ._library import MAX_PICKS, TOO_LARGE, Handle, default_float_mode, library
-
-_PICK = np.dtype([("index", np.uintp), ("weight", np.float64)])
+from ._variants import Variant, resolve
 
 
 def _read_part(name: str, part: Any, offset: int, first: list[Array] | None) -> list[Array]:
@@ -45,7 +45,7 @@ def merge(
     k: int,
     *,
     offsets: Iterable[int] | None = None,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
 ) -> tuple[Array, ...]:
@@ -81,20 +81,19 @@ def merge(
             weights = [w * share[..., None] for w, share in zip(weights, shares, strict=True)]
         more = [widened(total, dtype)]
     leading, count = weights[0].shape[:-1], sum(w.shape[-1] for w in weights)
-    given, merged = np.empty((*leading, count), _PICK), np.empty((*leading, k), _PICK)
+    given, merged = np.empty((*leading, count), PICK), np.empty((*leading, k), PICK)
     given["index"] = np.concatenate([part[0] for part in read], -1)
     given["weight"] = np.concatenate(weights, -1)
     stream = (given.size // count, seed_of(seed), whole("first_row", first_row, 0, MAX_FIRST_ROW))
-    sizes = (variant_address(variant), count, k)
-    sampler = Handle(library.ss_sampler_create, library.ss_sampler_destroy, "parts", *sizes)
-    if status := library.ss_sampler_merge(
-        sampler.address, address(given), *stream, address(merged)
-    ):
-        cause = library.ss_sampler_error(sampler.address)
-        hint = b"; if each counts from 0, give offsets" * (
-            offsets is None and b"two parts" in cause
-        )
-        fail_in_rows(status, "parts", leading, cause + hint)
+    with addresses_of(resolve(variant)) as (at,):
+        create, destroy = library.ss_sampler_create, library.ss_sampler_destroy
+        sampler = Handle(create, destroy, "parts", at, count, k)
+        arrays = (address(given), *stream, address(merged))
+        if status := library.ss_sampler_merge(sampler.address, *arrays):
+            cause = library.ss_sampler_error(sampler.address)
+            if offsets is None and b"two parts" in cause:
+                cause += b"; if each counts from 0, give offsets"
+            fail_in_rows(status, "parts", leading, cause)
     kept = widened(merged["weight"].copy(), dtype)
     if np.isinf(kept).any():
         fail_in_rows(TOO_LARGE, "parts", leading, b"a merged weight overflows float32")

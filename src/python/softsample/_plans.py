@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from ._arguments import threads_for
 from ._arrays import Shape, fail_in_rows
+from ._function import Function, addresses_of
 from ._library import Handle, fail, library
 from ._rows import Rows, leading_of_lookup, leading_of_selection
+from ._variants import Resolved
 
 _MOST_KEPT = 16
 _MOST_KEPT_ENTRIES = 1 << 25
@@ -33,7 +35,7 @@ _select, _select_backward = library.ss_select, library.ss_select_backward
 class Plan(NamedTuple):
     """All that a handle is made from."""
 
-    variant: int
+    variant: Resolved
     axes: int
     m: int
     k: int
@@ -43,9 +45,10 @@ class Plan(NamedTuple):
 
 
 def plan_for(
-    shape: Shape, k: int, axes: int, variant: int, threads: int, bank: tuple[Shape, int] | None
+    shape: Shape, k: int, axes: int, variant: Resolved, threads: int, bank: tuple[Shape, int] | None
 ) -> tuple[Plan, Shape]:
     """Also returns the leading shape. A lookup gives its bank's shape and type, and no `axes`."""
+    threads = 1 if isinstance(variant, Function) else threads
     if bank is None:
         leading, work = leading_of_selection(shape, axes), math.prod(shape)
         return Plan(variant, axes, shape[-1], k, threads_for(threads, work)), leading
@@ -98,12 +101,23 @@ class Call:
         return _make(plan), self._idle
 
     def run(self, selection: bytes, stream: int | None = None, backward: bool = False) -> None:
-        """With a CUDA stream, it is queued on a device."""
+        """With a CUDA stream, it is queued on a device. A function's handle serves one call."""
         idle = self._idle
         try:
             handle = idle.pop()
         except IndexError:
+            if isinstance(self.plan.variant, Function):
+                with addresses_of(self.plan.variant) as (address,):
+                    self._run(
+                        _make(self.plan._replace(variant=address)), selection, stream, backward
+                    )
+                return
             handle, idle = self._new_handle()
+        self._run(handle, selection, stream, backward)
+        if not idle:
+            idle.append(handle)
+
+    def _run(self, handle: Handle, selection: bytes, stream: int | None, backward: bool) -> None:
         if stream is None:
             status = (_select_backward if backward else _select)(handle.address, selection)
         else:
@@ -114,5 +128,3 @@ class Call:
             if cause.endswith(b"is -inf"):
                 cause += b"; to leave a row out, make `where` false there"
             fail_in_rows(status, "logits", self.leading, cause)
-        if not idle:
-            idle.append(handle)

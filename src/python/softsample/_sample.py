@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import MAX_FIRST_ROW, seed_of, threads_for, variant_address, whole
+from ._arguments import MAX_FIRST_ROW, seed_of, threads_for, whole
 from ._arrays import TYPES, address, fail_in_rows, readable, vector_length, widened
+from ._function import Function, addresses_of
 from ._library import MAX_PICKS, TOO_LARGE, Handle, library
+from ._variants import Variant, resolve
 
 
 def sample(
     values: ArrayLike,
     k: int,
     *,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
@@ -27,13 +29,15 @@ def sample(
     v, k = readable("values", values), whole("k", k, 1, MAX_PICKS)
     n, leading = vector_length("values", v.shape), v.shape[:-1]
     stream = (seed_of(seed), whole("first_row", first_row, 0, MAX_FIRST_ROW))
-    sizes = (variant_address(variant), n, k)
-    sampler = Handle(library.ss_sampler_create, library.ss_sampler_destroy, "values", *sizes)
-    indices, weights = np.empty((*leading, k), np.int64), np.empty((*leading, k), np.float64)
-    source = (sampler.address, address(v), TYPES[v.dtype], v.size // n)
-    results = (address(indices), address(weights))
-    if status := library.ss_sampler_draw_rows(*source, *stream, threads_for(threads), *results):
-        fail_in_rows(status, "values", leading, library.ss_sampler_error(sampler.address))
+    method, threads = resolve(variant), threads_for(threads)
+    threads = 1 if isinstance(method, Function) else threads
+    with addresses_of(method) as (at,):
+        sampler = Handle(library.ss_sampler_create, library.ss_sampler_destroy, "values", at, n, k)
+        indices, weights = np.empty((*leading, k), np.int64), np.empty((*leading, k), np.float64)
+        source = (sampler.address, address(v), TYPES[v.dtype], v.size // n)
+        results = (address(indices), address(weights))
+        if status := library.ss_sampler_draw_rows(*source, *stream, threads, *results):
+            fail_in_rows(status, "values", leading, library.ss_sampler_error(sampler.address))
     if v.dtype == np.float64:
         return indices, weights
     narrow = widened(weights, np.float32)

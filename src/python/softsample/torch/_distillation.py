@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from .._arguments import positive
+from .._variants import Variant, unbiased_name
 from . import _cuda, _head_sharded, _linear
 from ._dispatch import is_plain
 from ._functions import check_tensor, select
@@ -90,7 +91,7 @@ def targets(
     temperature: float = 1.0,
     *,
     where: Tensor | None = None,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
 ) -> Targets:
@@ -157,7 +158,7 @@ def linear_kl_div(
     k: int = STUDENT_K,
     softcap: float | None = None,
     logit_scale: float = 1.0,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
 ) -> Tensor:
@@ -205,7 +206,7 @@ def reverse_kl_div(
     temperature: float = 1.0,
     where: Tensor | None = None,
     reduction: str = "mean",
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
 ) -> Tensor:
@@ -227,7 +228,7 @@ def reverse_kl_div(
             "for log-probabilities log_p, give lambda indices: log_p.gather(-1, indices)"
         )
     _linear.check_reduction(reduction)
-    _linear.check_unbiased(variant)
+    unbiased_name(variant)
     indices, weights, log_sums = select(
         student_logits,
         k,

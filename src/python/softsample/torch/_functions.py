@@ -7,16 +7,15 @@ import torch
 from torch import Tensor
 
 from .._arguments import (
-    BIASED,
     MAX_FIRST_ROW,
     MAX_SEED,
     flag,
     temperature_of,
-    variant_address,
     whole,
 )
 from .._library import MAX_AXES, MAX_PICKS, MAX_READS, MAX_THREADS
 from .._rows import check_mask, leading_of_lookup, leading_of_selection
+from .._variants import BIASED, Variant, as_name
 from . import _operators, _seeds, _sharded, _shortcut
 from ._dispatch import are_plain, is_plain
 from ._tensors import type_of
@@ -44,7 +43,6 @@ def _check_where(where: Any, logits: Tensor, leading: tuple[int, ...]) -> None:
 def _stream(
     plain: bool, variant: str, seed: int | None, first_row: int, threads: int | None
 ) -> tuple[str, Tensor | int, int, int]:
-    variant_address(variant)
     first_row = whole("first_row", first_row, 0, MAX_FIRST_ROW)
     threads = 0 if threads is None else whole("threads", threads, 1, MAX_THREADS)
     if not plain:
@@ -82,7 +80,7 @@ def select(
     temperature: float = ...,
     where: Tensor | None = ...,
     return_logsumexp: Literal[False] = ...,
-    variant: str = ...,
+    variant: Variant = ...,
     seed: int | None = ...,
     first_row: int = ...,
     threads: int | None = ...,
@@ -96,7 +94,7 @@ def select(
     temperature: float = ...,
     where: Tensor | None = ...,
     return_logsumexp: Literal[True],
-    variant: str = ...,
+    variant: Variant = ...,
     seed: int | None = ...,
     first_row: int = ...,
     threads: int | None = ...,
@@ -109,7 +107,7 @@ def select(
     temperature: float = 1.0,
     where: Tensor | None = None,
     return_logsumexp: bool = False,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
@@ -120,7 +118,7 @@ def select(
     has its exact gradient, and a row that `where` leaves out has none. `seed=None` draws from
     PyTorch's generator, and `threads=None` follows `torch.get_num_threads()`.
     """
-    plain = is_plain(logits)
+    plain, variant = is_plain(logits), as_name(variant)
     simple = plain and where is None and threads is None and return_logsumexp is False
     if picks := simple and _shortcut.select(logits, k, axes, temperature, variant, seed, first_row):
         return picks
@@ -170,18 +168,18 @@ def sample(
     values: Tensor,
     k: int,
     *,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
 ) -> tuple[Tensor, Tensor]:
     """`softsample.sample` on a tensor. The weights carry the gradient to the values picked."""
     check_tensor("values", values)
-    plain, k = is_plain(values), whole("k", k, 1, MAX_PICKS)
+    plain, k, name = is_plain(values), whole("k", k, 1, MAX_PICKS), as_name(variant)
 
     def of_rows(x: Tensor, _mask: Any, seed: int | None, first_row: int, _: Any = None) -> Any:
         run = _operators.sample.direct if plain else _OPS.sample
-        weights, indices = run(x, k, *_stream(plain, variant, seed, first_row, threads))
+        weights, indices = run(x, k, *_stream(plain, name, seed, first_row, threads))
         return indices, weights
 
     if _sharded.is_sharded(values):
@@ -199,7 +197,7 @@ def lookup(
     *,
     temperature: float = 1.0,
     where: Tensor | None = None,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
@@ -219,14 +217,14 @@ def lookup(
     k = whole("k", k, 1, MAX_READS)
     leading = leading_of_lookup(tuple(logits.shape), tuple(bank.shape))
     _check_where(where, logits, leading)
-    plain = are_plain(logits, bank, where)
+    plain, name = are_plain(logits, bank, where), as_name(variant)
 
     def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, rows: Tensor) -> Any:
-        stream = _stream(plain, variant, seed, first_row, threads)
+        stream = _stream(plain, name, seed, first_row, threads)
         options = (_temperature(plain, temperature), mask)
         run = _operators.lookup.direct if plain else uncompiled_if(sparse, _OPS.lookup)
         out = run(x, rows, k, *stream, bool(sparse), *options)[0]
-        if variant in BIASED and x.requires_grad:
+        if name in BIASED and x.requires_grad:
             axes, run = x.shape[-2], _operators.select.direct if plain else _OPS.select
             weights = run(x.squeeze(-2) if axes == 1 else x, k, axes, *stream, *options)[0]
             out = _as_if_divided(out, weights)

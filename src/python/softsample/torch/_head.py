@@ -103,7 +103,8 @@ def select_rows(
         try:
             return on_device(kernel, logits, tokens.numbers, tokens.wanted)
         except ValueError:
-            pass  # the rows at fault are found below, and any other fault comes again
+            if logits.amax(1).isfinite().all():
+                raise
     top = logits.amax(1).float()
     sound = top.isfinite() if tokens.wanted is None else top.isfinite() & tokens.wanted
     weights, indices, log_sums = on_device(kernel, logits, tokens.numbers, sound)

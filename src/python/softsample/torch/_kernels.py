@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from .. import _sample
-from .._arguments import MAX_FIRST_ROW, MAX_SEED, threads_for, variant_address, whole
+from .._arguments import MAX_FIRST_ROW, MAX_SEED, threads_for, whole
 from .._arrays import Shape, aligned_floats, vector_length
 from .._library import FLOAT32, MAX_AXES, MAX_DIMS, MAX_LENGTH, MAX_READS, MAX_THREADS
 from .._plans import (
@@ -28,6 +28,7 @@ from .._plans import (
     plan_for,
 )
 from .._rows import Rows, rows_of
+from .._variants import resolve
 from ._tensors import address, as_array, beside, maker, mask_beside, packed, type_of
 
 # The backward passes are the same for every variant.
@@ -69,7 +70,7 @@ def prepare(
         shape,
         k,
         0 if bank else whole("axes", axes, 1, MAX_AXES),
-        variant_address(variant),
+        resolve(variant),
         1 if gpu else threads,
         bank and (tuple(bank[0]), type_of("bank", bank[1])),
     )
@@ -291,7 +292,7 @@ def sum_bank_gradient(
         torch.from_numpy(aligned_floats(shape, np.zeros)) if on_host else out_grad.new_zeros(shape)
     )
     threads = threads_for(threads_of(threads), k * out_grad.numel() * on_host)
-    plan = Plan(variant_address(_ANY_VARIANT), 1, slots, k, threads, d)
+    plan = Plan(resolve(_ANY_VARIANT), 1, slots, k, threads, d)
     call = Call(plan, tuple(reads.shape[:-1]), Rows(FLOAT32, reads.numel() // k))
     arrays = (reads.data_ptr(), 0, out_grad.data_ptr(), 0, grad.data_ptr())
     call.run(pack_lookup_backward(SIZE, 1.0, 0, call.rows, 0, *arrays), stream, backward=True)

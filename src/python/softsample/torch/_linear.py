@@ -6,15 +6,14 @@ import torch
 from torch import Tensor
 
 from .._arguments import (
-    BIASED,
     MAX_FIRST_ROW,
     MAX_SEED,
     choice,
     positive,
-    variant_address,
     whole,
 )
 from .._library import MAX_LENGTH, MAX_READS
+from .._variants import Variant, unbiased_name
 from . import _head_operators, _head_sharded, _seeds  # noqa: F401, for its operators
 from ._functions import check_tensor
 from ._head_sharded import Share
@@ -24,14 +23,6 @@ DEFAULT_K = 16
 """Chosen from the study `output-layer`."""
 
 INTEGERS = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
-
-
-def check_unbiased(variant: str) -> None:
-    variant_address(variant)
-    if variant in BIASED:
-        raise ValueError(
-            f'the variant "{variant}" is biased, and a model does not learn through it'
-        )
 
 
 def check_reduction(reduction: str) -> None:
@@ -93,7 +84,7 @@ class Options(NamedTuple):
     k: int
     softcap: float | None
     logit_scale: float
-    variant: str
+    variant: Variant
     seed: int | None
     first_row: int
 
@@ -114,7 +105,7 @@ def summarise(
     dtype = _type_of_product(x, weight, bias)
     cap = 0.0 if options.softcap is None else positive("softcap", options.softcap)
     scale, k = positive("logit_scale", options.logit_scale), whole("k", options.k, 1, MAX_READS)
-    check_unbiased(options.variant)
+    variant = unbiased_name(options.variant)
     first_row = whole("first_row", options.first_row, 0, MAX_FIRST_ROW)
     seed = None if options.seed is None else whole("seed", options.seed, 0, MAX_SEED)
     sampling = torch.is_grad_enabled() and any(t is not None and t.requires_grad for t in share[:3])
@@ -126,7 +117,7 @@ def summarise(
         wanted.flatten(),
         share.numbers.flatten(),
         *(scale / temperature, cap / temperature, dtype, share.first_class, with_total),
-        *(k if sampling else 0, options.variant),
+        *(k if sampling else 0, variant),
         *(_seed_for(share, seed) if sampling else None, first_row),
     )
     return log_sums, of_labels, total

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from .._arguments import MAX_FIRST_ROW, real, whole
+from .._variants import Variant
 from . import _head_sharded, _linear
 from ._functions import check_tensor
 from ._linear import DEFAULT_K, INTEGERS
@@ -33,7 +34,7 @@ def linear_cross_entropy(
     k: int = DEFAULT_K,
     softcap: float | None = None,
     logit_scale: float = 1.0,
-    variant: str = "deville",
+    variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
 ) -> Tensor:
@@ -54,7 +55,7 @@ def linear_cross_entropy(
         k: More picks give less noise. As many as there are classes give the dense gradient.
         softcap: The logits become `softcap * tanh(logits / softcap)`.
         logit_scale: Multiplies the logits, before any cap.
-        variant: An unbiased one of `softsample.variants`.
+        variant: An unbiased sampler: a name, or a function.
         seed: `None` draws from PyTorch's generator. A given one should change at each step.
         first_row: The number of the first token. Ignored ones keep their numbers.
 

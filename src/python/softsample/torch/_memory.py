@@ -3,8 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from .._arguments import choice, variant_address, whole
+from .._arguments import choice, whole
+from .._function import name_of
 from .._library import MAX_DIMS, MAX_READS
+from .._variants import Variant, resolve
 from ._dispatch import is_plain
 from ._functions import lookup, select, uncompiled_if
 
@@ -61,13 +63,13 @@ class Memory(nn.Module):
         heads: int = 4,
         k: int = 32,
         *,
-        variant: str = "deville",
+        variant: Variant = "deville",
         key_dim: int | None = None,
         query_norm: str = "layer",
         sparse: bool = False,
     ) -> None:
         super().__init__()
-        variant_address(variant)
+        resolve(variant)
         self.dim = dim = whole("dim", dim, 1, MAX_DIMS)
         self.k, self.variant = whole("k", k, 1, MAX_READS), variant
         num_keys, heads = (
@@ -118,4 +120,5 @@ class Memory(nn.Module):
 
     def extra_repr(self) -> str:
         heads, _, num_keys, _ = self.keys.shape
-        return f"{self.dim}, num_keys={num_keys}, heads={heads}, k={self.k}, variant={self.variant}"
+        name = self.variant if isinstance(self.variant, str) else name_of(self.variant)
+        return f"{self.dim}, num_keys={num_keys}, heads={heads}, k={self.k}, variant={name}"

@@ -9,8 +9,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._arguments import BIASED, MAX_FIRST_ROW, MAX_SEED, variants
+from .._arguments import MAX_FIRST_ROW, MAX_SEED
 from .._plans import SIZE, pack_selection, pack_selection_backward
+from .._variants import BIASED, variants
 from . import _operators
 from ._dispatch import is_plain
 from ._kernels import Prepared, prepare

@@ -2,29 +2,14 @@
 
 import dataclasses
 import json
-import os
-import secrets
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from .._files import write_whole
 
 FORMAT = 1
 NAME = "cache.json"
 MOST_CLASSES = 1 << 23
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """A kill or a full disk leaves the file whole or absent."""
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from .._arguments import whole
 from .._library import MAX_READS
-from ..torch._linear import DEFAULT_K, check_unbiased
+from .._variants import Variant, unbiased_name
+from ..torch._linear import DEFAULT_K
 from ..torch._losses import linear_cross_entropy
 from ._detour import LossInTheLayer, extend, taking
 from ._probe import Bend, check_loss_function, head_of, inner_model, probe, refuse
@@ -22,7 +23,7 @@ Model = TypeVar("Model", bound=torch.nn.Module)
 @dataclasses.dataclass
 class Settings:
     k: int
-    variant: str
+    variant: Variant
     bend: Bend | None = None
     """None until the model has been tried."""
     paused: bool = False
@@ -118,7 +119,7 @@ def _for_a_model(base: Any) -> dict[str, Any]:
     return {"forward": forward, "_sampled_head": None}
 
 
-def sample_head(model: Model, k: int | None = DEFAULT_K, *, variant: str = "deville") -> Model:
+def sample_head(model: Model, k: int | None = DEFAULT_K, *, variant: Variant = "deville") -> Model:
     """Makes a causal language model train through `softsample.torch.linear_cross_entropy`.
 
     In training mode, a call with `labels` then gives the same loss, with a sampled gradient and
@@ -130,14 +131,14 @@ def sample_head(model: Model, k: int | None = DEFAULT_K, *, variant: str = "devi
     Args:
         model: A Transformers model, or a wrapper such as PEFT's around one. It is changed in place.
         k: The picks for each token. Call again to change it, or with `None` to stop sampling.
-        variant: An unbiased one of `softsample.variants`.
+        variant: An unbiased sampler: a name, or a function.
     """
     inner = inner_model("model", model)
     if k is None:
         if hasattr(inner, "_sampled_head"):
             inner._sampled_head = None
         return model
-    check_unbiased(variant)
+    unbiased_name(variant)
     settings = Settings(whole("k", k, 1, MAX_READS), variant)
     check_loss_function(inner)
     head_of(inner)

@@ -10,7 +10,8 @@ import numpy as np
 import safetensors.numpy
 
 from .._arrays import Array
-from ._description import MOST_CLASSES, Settings, write_whole
+from .._files import write_whole
+from ._description import MOST_CLASSES, Settings
 
 PATTERN = "shard-*.safetensors"
 REMAKE = "delete it, and write the cache again with the same settings, which remakes only this file"

@@ -13,8 +13,8 @@ from tqdm.auto import tqdm
 
 from .._arguments import MAX_SEED, flag, positive, whole
 from .._library import MAX_READS
+from .._variants import Variant, unbiased_name
 from ..torch._head import Drawing
-from ..torch._linear import check_unbiased
 from ._cache import Cache
 from ._description import MOST_CLASSES, Settings
 from ._documents import Plan, Planner
@@ -127,7 +127,7 @@ def write_cache(
     *,
     tokenizer: Any = None,
     context: int | None = None,
-    variant: str = "deville",
+    variant: Variant = "deville",
     batch_tokens: int = BATCH_TOKENS,
     shard_tokens: int = SHARD_TOKENS,
     progress: bool = True,
@@ -148,7 +148,7 @@ def write_cache(
         tokenizer: The teacher's, by default the one saved with it. A student's must match it.
         context: A longer document is read in windows of so many tokens, each afresh. By default
             it is the teacher's limit.
-        variant: An unbiased one of `softsample.variants`.
+        variant: An unbiased sampler: a name, or a function.
         batch_tokens: The teacher reads so many at once, or one window if that is longer.
         shard_tokens: A file holds about so many. An interruption loses at most those.
         progress: Shows a bar on the standard error.
@@ -164,7 +164,7 @@ def write_cache(
     temperature, progress = positive("temperature", temperature), flag("progress", progress)
     batch_tokens = whole("batch_tokens", batch_tokens, 1, _MOST_TOKENS)
     shard_tokens = whole("shard_tokens", shard_tokens, 1, _MOST_TOKENS)
-    check_unbiased(variant)
+    variant = unbiased_name(variant)
     tokenizer = tokenizer_of(inner) if tokenizer is None else tokenizer
     of_tokenizer = None if tokenizer is None else describe_tokenizer(tokenizer)
     with evaluating(teacher), _threads_as_for_many_ranks():
