@@ -2,6 +2,9 @@
 # A study also has NAME.py, with underscores.
 studies = ['models/output-speed', 'models/output-layer', 'models/distillation',
   'models/distillation-speed', 'models/attention', 'models/memory']
+# A sentence tells what these find, so the report only links to their pictures.
+brief = ['samplers/rounding', 'lookup/throughput', 'lookup/scaling', 'lookup/gradient-size',
+  'flexle/flexle-tries', 'sketches/invariants', 'sketches/dense-speed']
 topics = [
   ['Real models', studies + ['models/training']],
   ['Noise and bias', [
@@ -35,7 +38,7 @@ foreach topic : topics
   foreach folder : topic[1]
     figure_sources += files(folder / 'driver.c')
     identifier = import('fs').name(folder).underscorify()
-    figure_calls += 'X(@0@, "@1@", "@2@", @3@)'.format(identifier, folder, topic[0], folder in studies)
+    figure_calls += 'X(@0@, "@1@", "@2@", @3@, @4@)'.format(identifier, folder, topic[0], folder in studies, folder in brief)
     install_data(folder / 'plot.gp', install_dir: data_folder / 'experiments' / folder)
   endforeach
 endforeach

@@ -110,7 +110,7 @@ static void comb(void) {
 static void orders(void) {
     enum { M = 16, APART = 4 };
     const char *names[] = {"as given", "times 3, modulo 16", "one of the mixes"};
-    ss_rng rng = ss_rng_make(3, 0);
+    ss_rng rng = ss_rng_make(7, 0);
     const ss_order all[] = {
         {0}, ss_order_make(M, (uint32_t[4]){3}), ss_order_draw(SS_ORDER_MIX, M, &rng, NULL)};
     svg_open("orders", 245);
@@ -130,18 +130,24 @@ static void strata(void) {
     double y[N], tau = (double)ss_threshold(v, N, K), start = (v[0] + v[1] + v[2]) / tau,
                  end = start + v[3] / tau;
     sample_at("deville", v, N, K, points, K, y);
-    svg_open("strata", 225);
+    svg_open("strata", 300);
     label(25, 18, START, FAINT, "each entry's chance, and its number");
     line_of(v, y, 60);
     for (int j = 0; j <= K; j++) {
-        dashes(25 + 170 * j, 96, 25 + 170 * j, 180, INK);
+        dashes(25 + 170 * j, 96, 25 + 170 * j, 160, INK);
         if (j < K)
-            label(110 + 170 * j, 170, MIDDLE, INK, "stratum %d", j);
+            label(110 + 170 * j, 154, MIDDLE, INK, "stratum %d", j);
     }
-    arrow(365, 112, 25 + 170 * start, 112, ACCENT), arrow(365, 112, 25 + 170 * end, 112, ACCENT);
-    label(359, 132, END, ACCENT, "p = %.1f", 2 - start),
-        label(371, 132, START, ACCENT, "q = %.1f", end - 2);
-    legend(25, 205, PICKED, "one sample: a pick from each stratum");
+    double p = 2 - start, q = end - 2;
+    arrow(365, 108, 25 + 170 * start, 108, ACCENT), arrow(365, 108, 25 + 170 * end, 108, ACCENT);
+    label(359, 126, END, ACCENT, "p = %.1f", p), label(371, 126, START, ACCENT, "q = %.1f", q);
+    label(25, 186, START, INK, "Stratum 1 did not pick entry 3, so stratum 2 tosses a coin:");
+    box(25, 202, 510 * q / (1 - p), 34, PLAIN);
+    box(25 + 510 * q / (1 - p), 202, 510 * (1 - q / (1 - p)), 34, PICKED);
+    label(25 + 255 * q / (1 - p), 219, MIDDLE, INK, "entry 3: q / (1 − p) = %.1f", q / (1 - p));
+    label(280 + 255 * q / (1 - p), 219, MIDDLE, INK, "a point in the rest: %.1f", 1 - q / (1 - p));
+    label(25, 252, START, FAINT, "Had it picked entry 3, there would be no toss.");
+    legend(25, 282, PICKED, "one sample: a pick from each stratum");
     svg_close();
 }
 

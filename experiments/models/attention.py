@@ -107,13 +107,14 @@ def check_the_swap(study: Study, model: Any, passage: Tensor) -> None:
 
 
 def measure(study: Study) -> dict[tuple[str, int], list[Scores]]:
+    study.take_plugins(WITH_MEAN, "dense")
     model, context = study.open_model(), study.settings.context
     if getattr(model.config, "max_position_embeddings", context) < context:
         study.not_measured(f"{study.args.model} takes fewer than {context} tokens")
     passages = study.windows("test", len(study.seeds), context + 1)
     check_the_swap(study, model, passages[0])
     torch.save(passages, study.setup.folder / "passages.pt")
-    cases = [(method, k) for method in METHODS for k in study.settings.reads]
+    cases = [(method, k) for method in METHODS + study.setup.own for k in study.settings.reads]
     jobs = [(number, seed, *case) for number, seed in enumerate(study.seeds) for case in cases]
     results = study.run_all("reading", run, jobs)
     return {case: results[at :: len(cases)] for at, case in enumerate(cases)}

@@ -49,9 +49,10 @@ Method = tuple[str, int, int]  # with its entries and its temperature
 Loss = Callable[[Any, Tensor], Tensor]  # of a student, on the training windows with those numbers
 
 
-def sparse_methods(s: Settings) -> list[Method]:
+def sparse_methods(setup: Setup) -> list[Method]:
+    s = setup.settings
     sizes = [*((k, 1) for k in s.entries), *((k, s.hot) for k in s.entries[1:])]
-    return [(method, *size) for size in sizes for method in METHODS]
+    return [(method, *size) for size in sizes for method in METHODS + setup.own]
 
 
 # ---- The teacher ----
@@ -68,8 +69,10 @@ def write_caches(study: Study, model: Any, data: dict[str, Any]) -> None:
     # One real call gives the description, which the others share.
     how = {"tokenizer": study.tokenizer, "progress": False}
     like = ssx.write_cache(model, documents[:1], root / "caches/first", **how).settings
-    tuned = [(*m, study.args.seed % 2**32) for m in sparse_methods(s) if m[1] == s.entries[1]]
-    tested = [(*m, seed) for m in sparse_methods(s) for seed in study.seeds]
+    tuned = [
+        (*m, study.args.seed % 2**32) for m in sparse_methods(study.setup) if m[1] == s.entries[1]
+    ]
+    tested = [(*m, seed) for m in sparse_methods(study.setup) for seed in study.seeds]
     wanted = sorted({Stored.of(*each) for each in tuned + tested})
 
     def softmaxes(hidden: Tensor) -> dict[float, Softmaxes]:
@@ -135,7 +138,8 @@ def hidden_of(student: Any, windows: Tensor) -> Any:
 
 def loss_for(setup: Setup, data: dict[str, Any], method: Method, seed: int, k: int) -> Loss:
     (name, _, heat), tokens = method, data["training"]
-    cache = ssx.Cache(Stored.of(*method, seed).folder(setup.folder)) if name in METHODS else None
+    is_cached = name not in (ALL, NO_TEACHER)
+    cache = ssx.Cache(Stored.of(*method, seed).folder(setup.folder)) if is_cached else None
 
     def loss(student: Any, at: Tensor) -> Tensor:
         hidden, head, labels = hidden_of(student, tokens[at]), student.lm_head, tokens[at, 1:]
@@ -206,7 +210,7 @@ def angles(setup: Setup, data: dict[str, Any], student: Any, heat: int, seed: in
         batches = torch.arange(s.angle_windows).split(s.batch)
         return gradient_of(student, (loss(student, at) for at in batches))
 
-    true, methods = gradient((ALL, 0, heat)), [m for m in sparse_methods(s) if m[2] == heat]
+    true, methods = gradient((ALL, 0, heat)), [m for m in sparse_methods(setup) if m[2] == heat]
     cosines = (torch.cosine_similarity(gradient(m), true, 0).clamp(max=1) for m in methods)
     return {
         f"angle {m[0]} {m[1]}": float(c.acos().rad2deg())
@@ -231,9 +235,10 @@ def errors_of_one_token(
     return errors
 
 
-def reverse_errors(s: Settings, data: dict[str, Any], student: Any) -> Scores:
+def reverse_errors(setup: Setup, data: dict[str, Any], student: Any) -> Scores:
     """Of the reverse KL's whole gradient on held-out text, relative to the true one's size."""
-    ways, sums = [(name, k) for name in rivals.REVERSE for k in s.asked], {}  # type: ignore[var-annotated]
+    s = setup.settings
+    ways, sums = [(name, k) for name in rivals.REVERSE + setup.own for k in s.asked], {}  # type: ignore[var-annotated]
     splits: dict[tuple[str, int], tuple[int, int]] = {}
     for at in torch.arange(s.reverse_windows).split(s.batch):
         logits = student.lm_head(hidden_of(student, data["test"][at])).flatten(0, 1)
@@ -261,25 +266,26 @@ def run(setup: Setup, name: str, k: int, heat: int, rate: float, seed: int, part
     train(s, student, loss_for(setup, data, (name, k, heat), seed, s.student_k), rate)
     scores = score(student, data[part], data[f"{part} logs"], heat)
     scores |= {"classes": len(data["weight"]), "parameters": student.num_parameters()}
-    if name in METHODS and part == "test":
+    if name not in (ALL, NO_TEACHER) and part == "test":
         scores |= storage(setup, (name, k, heat), seed)
     if name == ALL and part == "test":
         scores |= angles(setup, data, student, heat, seed)
         scores |= errors_of_one_token(setup, data, student, heat, seed)
-        scores |= reverse_errors(s, data, student) if heat == 1 else {}
+        scores |= reverse_errors(setup, data, student) if heat == 1 else {}
     return scores
 
 
 def measure(study: Study) -> dict[Method, list[Scores]]:
+    study.take_plugins(*METHODS, *rivals.REVERSE, ALL, NO_TEACHER, unbiased=True, apart=True)
     s, model = study.settings, study.open_model()
 
     def prepare() -> None:
         run_the_teacher(study, model)
 
     tuned = [(ALL, 0, 1), (ALL, 0, s.hot), (NO_TEACHER, 0, 1)]
-    tuned += [method for method in sparse_methods(s) if method[1] == s.entries[1]]
+    tuned += [method for method in sparse_methods(study.setup) if method[1] == s.entries[1]]
     results = study.tune_and_test(run, tuned, "kl", prepare)
-    others = [method for method in sparse_methods(s) if method not in tuned]
+    others = [method for method in sparse_methods(study.setup) if method not in tuned]
     jobs = [
         (name, k, heat, study.rates[name, s.entries[1], heat], seed, "test")
         for name, k, heat in others
@@ -298,7 +304,7 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
     def of(method: Method, name: str) -> Estimate:
         return mean([scores[name] for scores in results[method]])
 
-    for method in sparse_methods(s):
+    for method in sparse_methods(study.setup):
         name, entries, heat = method
         size, of_heat = of(method, "bytes").value, "" if heat == 1 else "_hot"
         study.plot("point", "kl" + of_heat, name, size, of(method, "kl"))
@@ -307,7 +313,7 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
         )
         if heat == 1:
             study.plot("point", "calibration", name, size, of(method, "calibration"))
-    for name in rivals.REVERSE:
+    for name in rivals.REVERSE + study.setup.own:
         for asked in s.asked:
             study.plot("point", "reverse", name, asked, of((ALL, 0, 1), f"reverse {name} {asked}"))
     for entries in s.entries[0], s.entries[-1]:

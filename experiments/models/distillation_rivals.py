@@ -21,6 +21,7 @@ TRUNCATED = "topk, not rescaled"
 CUT = (TOP, BUCKET, LABEL)  # all three read the cache of the top k's true probabilities
 SAMPLED = (TAIL, DRAWN, DEVILLE)
 REVERSE = (TOP, TRUNCATED, *SAMPLED)
+BY_HAND = (*CUT, TRUNCATED, TAIL, DRAWN)  # the others are samplers that the package knows
 
 
 class Softmaxes:
@@ -69,8 +70,8 @@ class Softmaxes:
     def picks(
         self, method: str, split: tuple[int, int], seed: int, first_row: int
     ) -> tuple[Tensor, ...]:
-        if method == DEVILLE:
-            how: dict[str, Any] = {"seed": seed, "first_row": first_row}
+        if method not in BY_HAND:
+            how: dict[str, Any] = {"variant": method, "seed": seed, "first_row": first_row}
             return sst.targets(self.logits, split[0], self.temperature, **how)[:2]
         rng = torch.Generator().manual_seed(hash((seed, first_row)) % 2**32)
         return self.exact_and_drawn(*split, rng)
@@ -166,8 +167,10 @@ def reverse_loss(
     method: str, split: tuple[int, int], logits: Tensor, rows: Softmaxes, teacher: Tensor
 ) -> Tensor:
     """It has the method's gradient. `rows` are the student's, and `teacher` its log-probabilities."""
-    if method == DEVILLE:
-        return sst.reverse_kl_div(logits, lambda indices: teacher.gather(-1, indices), split[0])
+    if method not in BY_HAND:
+        return sst.reverse_kl_div(
+            logits, lambda indices: teacher.gather(-1, indices), split[0], variant=method
+        )
     indices, weights = rows.exact_and_drawn(*split, torch.default_generator)
     asked = teacher.gather(-1, indices)
     if method == TOP:

@@ -214,6 +214,7 @@ def report(study: Study, results: dict[str, Any]) -> None:
         f"layers of width {s.narrow[0]} and a vocabulary of {s.narrow[1]:,}. Last, a corpus of "
         f"{10 * s.corpus:,} documents is set against one of {s.corpus:,}, with a tiny teacher. "
         + growth,
+        on_text=False,
     )
 
 

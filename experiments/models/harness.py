@@ -6,7 +6,7 @@ import functools
 import hashlib
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
@@ -16,6 +16,8 @@ import scipy.stats
 import torch
 
 import corpus
+import softsample
+from softsample._variants import unbiased_name
 from workers import end_with_parent, run_and_store, write_whole
 
 DEFAULT_MODEL = "distilbert/distilgpt2"
@@ -62,6 +64,19 @@ class Setup:
     settings: Any
     model: str
     folder: Path
+    plugins: tuple[str, ...] = ()
+    own: tuple[str, ...] = ()
+    """The names of those of them that the study takes."""
+
+
+load_plugin = functools.cache(softsample.load_plugin)
+
+
+def with_plugins(run: Callable[..., Scores], setup: Setup, *job: Any) -> Scores:
+    """A worker is a fresh process, which must load them itself."""
+    for plugin in setup.plugins:
+        load_plugin(plugin)
+    return run(setup, *job)
 
 
 class Study:
@@ -74,11 +89,13 @@ class Study:
         parser.add_argument("--model", default=DEFAULT_MODEL, help="a name or a folder")
         parser.add_argument("--text", type=Path, help="a file in UTF-8")
         parser.add_argument("--seed", type=int, default=0)
+        parser.add_argument("--plugin", action="append", default=[], help="a sampler of your own")
         parser.add_argument("--quick", action="store_true", help="a tiny size")
         parser.add_argument("--runs", type=Path, default=Path("runs"), help="keeps finished runs")
         parser.add_argument("--json", type=Path, help="writes the result for `reproduce`")
         self.args = parser.parse_args()
-        self.result: dict[str, Any] = {"points": [], "claims": []}
+        self.result: dict[str, Any] = {"points": [], "claims": [], "not_measured_parts": []}
+        self._versions: dict[str, str] = {}
         if self.args.json:
             end_with_parent()
         self.source, text = self._read_text()
@@ -110,6 +127,38 @@ class Study:
         for path in *files, *helpers:
             digest.update(path.read_bytes())
         return digest.hexdigest()[:16]
+
+    def take_plugins(self, *methods: str, unbiased: bool = False, apart: bool = False) -> None:
+        """Sets `setup.own`. `methods` are the study's names that are no sampler's.
+
+        The other methods' stored runs serve again, unless the plug-ins affect them and so need a
+        folder `apart`.
+        """
+        for plugin in self.args.plugin:
+            file = plugin if Path(plugin).exists() else plugin.rpartition(":")[0] or plugin
+            try:
+                name, code = load_plugin(plugin), Path(file).read_bytes()
+            except (OSError, ValueError) as error:
+                self.refuse(f"{plugin}: {error}")
+            if name in methods or name.removesuffix(" 2") in softsample.variants:
+                self.refuse(f"{plugin}: {self.name} has a method of that name; give it another")
+            try:
+                if unbiased:
+                    unbiased_name(name)
+                self._versions[name] = hashlib.sha256(code).hexdigest()[:8]
+            except ValueError as error:
+                self.result["not_measured_parts"].append({"what": name, "why": str(error)})
+        folder = self.setup.folder
+        if apart and self._versions:
+            folder = folder.with_name("-".join([folder.name, self._version_of(self._versions)]))
+            folder.mkdir(exist_ok=True)
+        given = {"plugins": tuple(self.args.plugin), "own": tuple(self._versions)}
+        self.setup = Setup(self.settings, self.args.model, folder, **given)
+
+    def _version_of(self, job: Iterable[Any]) -> str:
+        """Of the plug-ins that it names, so that a changed one runs again."""
+        own = [(part, self._versions[part]) for part in job if part in self._versions]
+        return hashlib.sha256(repr(own).encode()).hexdigest()[:8] if own else ""
 
     def refuse(self, why: str) -> NoReturn:
         print(f"softsample: {why}", file=sys.stderr)
@@ -173,8 +222,9 @@ class Study:
         prepare: Callable[[], None] = lambda: None,
     ) -> list[Scores]:
         """Calls `run(setup, *job)` for each job that has no stored result, each on one core."""
-        paths = [self.setup.folder / f"{'_'.join(map(str, job))}.json" for job in jobs]
-        calls = (functools.partial(run, self.setup, *job) for job in jobs)
+        names = ("_".join(map(str, job)) + self._version_of(job) for job in jobs)
+        paths = [self.setup.folder / f"{name}.json" for name in names]
+        calls = (functools.partial(with_plugins, run, self.setup, *job) for job in jobs)
         missing = {path: call for path, call in zip(paths, calls, strict=True) if not path.exists()}
         if kept := len(jobs) - len(missing):
             print(f"{self.name}: {stage}: {kept} runs found in {self.args.runs}", file=sys.stderr)
@@ -226,9 +276,19 @@ class Study:
             words | {"found": found.record(), "control_found": control_found.record()}
         )
 
-    def finish(self, finding: str, headline: str, method: str, pretrained: bool = True) -> None:
+    def finish(
+        self,
+        finding: str,
+        headline: str,
+        method: str,
+        pretrained: bool = True,
+        on_text: bool = True,
+    ) -> None:
         """The user's names go in a note of plain text, since the method is Markdown."""
-        note = f"Text: {self.source}." + f" Model: {self.args.model}." * pretrained
+        note = (
+            f"Text: {self.source}." * on_text + f" Model: {self.args.model}." * pretrained
+        ).strip()
+        self.result |= {"took_model": pretrained, "took_text": on_text}
         self.result |= {"finding": finding, "headline": headline, "method": method, "note": note}
         if self.args.json:
             write_whole(self.args.json, json.dumps(self.result, allow_nan=False))
@@ -238,3 +298,7 @@ class Study:
                 "{panel:12} {series:36} {x:6g} {value:9.4g} ({low:.4g} to {high:.4g})".format(**p)
             )
         print(f"\n{finding}. {note}")
+        for part in self.result["not_measured_parts"]:
+            print("{what}: not measured ({why}).".format(**part))
+        if self.args.plugin and not self.setup.plugins:
+            print(f"softsample: --plugin has no part in {self.name}", file=sys.stderr)

@@ -112,11 +112,12 @@ def run(setup: Setup, method: str, k: int, norm: str, rates: Rates, seed: int, p
 
 
 def measure(study: Study) -> dict[tuple[str, int, str], list[Scores]]:
-    s = study.settings
+    study.take_plugins(NO_MEMORY[0], SWITCHED)
+    s, variants = study.settings, VARIANTS + study.setup.own
     for part, text in study.texts._asdict().items():
         study.need(part, len(text.encode()), s.scored + s.context, "bytes")
         (study.setup.folder / part).write_bytes(text.encode())
-    methods = [NO_MEMORY, *((variant, k, "batch") for variant in VARIANTS for k in s.reads)]
+    methods = [NO_MEMORY, *((variant, k, "batch") for variant in variants for k in s.reads)]
     methods += [(SWITCHED, s.reads[1], "batch"), ("topk", s.reads[1], "none")]
     methods += [("deville", s.reads[1], "none")]
     return study.tune_and_test(run, methods, "bits")
@@ -129,7 +130,7 @@ def report(study: Study, results: dict[tuple[str, int, str], list[Scores]]) -> N
         for score in runs[0].keys() if k else ():
             found = mean([r[score] for r in runs])
             found = found._replace(low=max(found.low, 0), high=min(found.high, 100))
-            if method in VARIANTS and norm == "batch":
+            if method != SWITCHED and norm == "batch":
                 study.plot("point", score, method, k, found)
             if k == s.reads[1] and method != "multinomial":
                 name = method + ", no batch norm" * (norm == "none")
@@ -149,7 +150,7 @@ def report(study: Study, results: dict[tuple[str, int, str], list[Scores]]) -> N
         f"feed-forward block and a `Memory` of {s.num_keys**2:,} slots with one head, whose queries "
         f"are batch-normalised. It takes {s.steps:,} steps of Adam on batches of {s.batch}, and is "
         f"scored on {s.scored:,} held-out bytes, reading as it did at the end of training. A slot is "
-        "in use if it gets a tenth of an even share of the weight there. The lower panels try two "
+        "in use if it gets a tenth of an even share of the weight there; the data counts those. The lower panel tries two "
         f"ideas, at {k} reads: leaving out the normalisation, and changing from `deville` to top-k "
         "half way. A pair of rates is for the network and for the slots. " + study.tuning_text(),
         pretrained=False,

@@ -57,8 +57,9 @@ SCRATCH, TUNED = "scratch", "tuned"
 GROUPS = ("unseen", "rare", "common")
 
 
-def methods_of(s: Settings, picks: tuple[int, ...]) -> list[Method]:
+def methods_of(s: Settings, picks: tuple[int, ...], own: tuple[str, ...]) -> list[Method]:
     rivals = [(INDEPENDENT, s.k), (CUT, 0), (SAMPLED_SOFTMAX, s.shared_draws)]
+    rivals += [(name, s.k) for name in own]
     return [(DENSE, 0), *(("deville", k) for k in picks), *rivals]
 
 
@@ -126,7 +127,7 @@ def run(setup: Setup, task: str, method: str, k: int, rate: float, seed: int, pa
     return scores | {"loss": float(losses.mean())}
 
 
-def noise(setup: Setup, passages: int, seed: int) -> Scores:
+def noise(setup: Setup, passages: int, seed: int, *own: str) -> Scores:
     """Squared distances from the dense gradient of the pretrained model's every weight: of each
     method on the same batch, and half that of another batch's, which is a batch's variance."""
     keep_freed_memory()
@@ -149,6 +150,7 @@ def noise(setup: Setup, passages: int, seed: int) -> Scores:
     if passages == s.noise_batches[1]:
         methods = [(name, k) for name in ("deville", INDEPENDENT) for k in s.noise_picks]
         methods += [(CUT, 0), (SAMPLED_SOFTMAX, s.shared_draws)]
+    methods += [(name, k) for name in own for k in {k for ours, k in methods if ours == "deville"}]
     scores = {f"{name} {k}": distance(gradient((name, k))) for name, k in methods}
     return scores | {"batch": distance(gradient((DENSE, 0), output_layer(model, other))) / 2}
 
@@ -178,6 +180,7 @@ def check_the_layer(study: Study, model: Any) -> None:
 
 
 def measure(study: Study) -> Results:
+    study.take_plugins(DENSE, INDEPENDENT, CUT, SAMPLED_SOFTMAX, unbiased=True)
     s, model = study.settings, study.open_model()
     check_the_layer(study, model)
     results = Results({}, {}, {}, model.get_output_embeddings().out_features)
@@ -185,10 +188,12 @@ def measure(study: Study) -> Results:
     save_passages(study)
     for task in SCRATCH, TUNED:
         t = getattr(s, task)
-        methods = [(task, *method) for method in methods_of(s, t.picks)]
+        methods = [(task, *method) for method in methods_of(s, t.picks, study.setup.own)]
         results.runs[task] = study.tune_and_test(run, methods, "loss", rates=t.rates)
         results.rates |= study.rates
-    jobs = [(passages, seed) for passages in s.noise_batches for seed in study.seeds]
+    jobs = [
+        (passages, seed, *study.setup.own) for passages in s.noise_batches for seed in study.seeds
+    ]
     found = iter(study.run_all("noise", noise, jobs))
     results.noise = {passages: [next(found) for _ in study.seeds] for passages in s.noise_batches}
     return results
@@ -237,7 +242,7 @@ def report(study: Study, results: Results) -> None:
         f"common if the run's batches held it 0, up to {s.rare} or more times. Noise is the squared "
         "distance from the dense gradient of the whole pretrained model, over the variance of that "
         f"gradient between batches; it includes any bias. On {middle * s.context} tokens, as in the "
-        f"left panel, it is {cut_noise:.1g} for `cut` and {shared_noise:.2g} for sampled softmax. "
+        f"panel of noise, it is {cut_noise:.1g} for `cut` and {shared_noise:.2g} for sampled softmax. "
         f"{rates_text(s, results.rates)} Each "
         f"method's best is run with {len(study.seeds)} fresh seeds and scored on a test split. "
         "Intervals are over those seeds, and differences are paired by seed.",
@@ -275,7 +280,7 @@ def share_of(runs: list[Scores], method: Method) -> Estimate:
 
 def plot_noise(study: Study, noise: dict[int, list[Scores]]) -> None:
     s = study.settings
-    for name in "deville", INDEPENDENT:
+    for name in "deville", INDEPENDENT, *study.setup.own:
         for k in s.noise_picks:
             study.plot("point", "noise_k", name, k, share_of(noise[s.noise_batches[1]], (name, k)))
         for passages in s.noise_batches:

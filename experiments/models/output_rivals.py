@@ -107,5 +107,5 @@ def loss_of(method: str, k: int, counts: Tensor) -> Loss:
         return functools.partial(sampled_softmax, k, proposal / proposal.sum())
     if method == INDEPENDENT:
         return functools.partial(independent, k)
-    ours = functools.partial(sst.linear_cross_entropy, k=k)
+    ours = functools.partial(sst.linear_cross_entropy, k=k, variant=method)
     return {DENSE: dense, CUT: cut}.get(method, ours)

@@ -173,6 +173,7 @@ def report(study: Study, results: dict[str, Any]) -> None:
         f"with `sample_head` against the model's own loss; its gain is {each_step}. Beyond its "
         f"gradients, ours needed at most {memory:.0f} MB at these shapes and at "
         f"{s.large_batch[0]:,} tokens.",
+        on_text=False,
     )
 
 

@@ -69,11 +69,14 @@ static void take_result(figure *f, const json_t *result) {
         take_point(f->chart, item);
     json_array_foreach (json_object_get(result, "claims"), i, item)
         take_claim(f, item);
+    json_array_foreach (json_object_get(result, "not_measured_parts"), i, item)
+        figure_not_measured(f, json_field(item, "what"), json_field(item, "why"));
     FINDING(f, "%s", json_field(result, "finding"));
     HEADLINE(f, "%s", json_field(result, "headline"));
     METHOD(f, "%s", json_field(result, "method"));
-    f->chart->footnote = say("%s%s", f->quick ? "A quick run. " : "", json_field(result, "note"));
-    f->inputs = json_text(json_field(result, "note"));
+    f->inputs = say("%s", json_field(result, "note"));
+    *f->taken |= (taken_options)json_is_true(json_object_get(result, "took_model")) << TOOK_MODEL |
+                 (taken_options)json_is_true(json_object_get(result, "took_text")) << TOOK_TEXT;
 }
 
 void study_run(figure *f, const char *name) {
@@ -94,15 +97,20 @@ void study_run(figure *f, const char *name) {
                     say("--text=%s", how->text ? how->text : ""),
                     say("--quick")};
     const bool given[COUNT(words)] = {true, true, true, how->model, how->text, f->quick};
-    const char *argv[4 + COUNT(words)] = {python, "-B", script.s}, **next = argv + 3;
+    const char *argv[4 + COUNT(words) + MOST_PLUGINS] = {python, "-B", script.s};
+    const char **next = argv + 3;
     for (size_t i = 0; i < COUNT(words); i++)
         if (given[i])
             *next++ = words[i].s;
+    text *plugins = allocate(MOST_PLUGINS, sizeof *plugins);
+    for (size_t i = 0; i < f->variants->plugins; i++)
+        plugins[i] = say("--plugin=%s", f->variants->plugin_path[i]), *next++ = plugins[i].s;
     problem p;
     if (!make_folder(say("%s/runs", how->folder).s, &p))
         FATAL("%s", p.text);
     if (run_program(".", argv) != 0)
         FATAL("%s stopped; the same command goes on from the runs that it finished", name);
+    free(plugins);
     json_t *result = json_read(path.s, &p);
     if (!result)
         FATAL("%s", p.text);

@@ -3,6 +3,7 @@
 #include "bench/interleave.h"
 #include "commands.h"
 #include "measure/machine.h"
+#include "measure/python_plugin.h"
 
 enum { TIMES = 1, STATISTICS = 2, INSTRUCTIONS = 4 };
 
@@ -74,8 +75,17 @@ static bool gather(const invocation *in, const bench_run *run, problem *p) {
     return ok;
 }
 
-static int bench(const invocation *in) {
+static roster compiled_variants(const invocation *in) {
     roster r = roster_of(in);
+    for (size_t i = 0; i < r.plugins; i++)
+        if (is_in_python(r.plugin[i]))
+            FATAL("%s is in Python, whose time says nothing of a sampler; use compare for it",
+                  r.plugin_path[i]);
+    return r;
+}
+
+static int bench(const invocation *in) {
+    roster r = compiled_variants(in);
     regex_t filter;
     bench_run run = run_of(in, &r, &filter, 15);
     problem p;
@@ -120,7 +130,7 @@ const command bench_command = {
 
 static int take_turns(const invocation *in) {
     const char *outputs[] = {option_required(in, "base-json"), option_required(in, "new-json")};
-    roster r = roster_of(in);
+    roster r = compiled_variants(in);
     regex_t filter;
     bench_run run = run_of(in, &r, &filter, 0);
     const char *programs[] = {in->operands[0], in->operands[2]},

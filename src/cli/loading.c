@@ -11,10 +11,9 @@ static bool surely_valid(source *s, size_t row) {
     return open && !bad;
 }
 
-bool source_open(source *s, const invocation *in, const ss_variant *variant, problem *p) {
+bool source_open(source *s, const invocation *in, const ss_variant *variant, size_t k, problem *p) {
     table_options options = table_options_of(in);
-    *s = (source){.input = options.logits ? SS_LOGITS : SS_WEIGHTS,
-                  .k = option_number(in, "k", 0, 1, SS_MAX_PICKS)};
+    *s = (source){.input = options.logits ? SS_LOGITS : SS_WEIGHTS, .k = k};
     vectors *v = &s->vectors;
     if (!vectors_open(v, in->operands[0], &options, bfloat16_of(in), p))
         return false;

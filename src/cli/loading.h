@@ -13,7 +13,7 @@ typedef struct source {
 } source;
 
 /* Every row has been checked when this succeeds. Close it even after a failure. */
-bool source_open(source *s, const invocation *in, const ss_variant *variant, problem *p);
+bool source_open(source *s, const invocation *in, const ss_variant *variant, size_t k, problem *p);
 bool source_load(source *s, size_t row, problem *p);
 void source_close(source *s);
 

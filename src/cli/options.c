@@ -100,17 +100,41 @@ const char *option_required(const invocation *in, const char *name) {
     return value;
 }
 
-uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least,
-                       uint64_t most) {
-    const char *value = absent < least ? option_required(in, name) : option_text(in, name);
-    if (!value)
-        return absent;
+static uint64_t number_in(const invocation *in, const char *name, const char *value, uint64_t least,
+                          uint64_t most) {
     errno = 0;
     uint64_t number = strtoull(value, NULL, 10);
     if (value[strspn(value, "0123456789")] || errno || number < least || number > most)
         FATAL("%s must be a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"",
               spelling(declared(in, name)).s, least, most, value);
     return number;
+}
+
+uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least,
+                       uint64_t most) {
+    const char *value = absent < least ? option_required(in, name) : option_text(in, name);
+    return value ? number_in(in, name, value, least, most) : absent;
+}
+
+size_t option_numbers(const invocation *in, const char *name, uint64_t most, size_t *numbers) {
+    text list = say("%s", option_required(in, name));
+    size_t count = 0;
+    for (char *rest = list.s; rest;) {
+        const char *word = strsep(&rest, ",");
+        if (word[0] == '0' && word > list.s)
+            FATAL("%s has \"%s\" in its list; write a number without commas",
+                  spelling(declared(in, name)).s, word);
+        size_t number = number_in(in, name, word + strspn(word, " "), 1, most), at = 0;
+        while (at < count && numbers[at] < number)
+            at++;
+        if (at < count && numbers[at] == number)
+            continue;
+        if (count == MOST_NUMBERS)
+            FATAL("%s takes at most %d numbers", spelling(declared(in, name)).s, MOST_NUMBERS);
+        memmove(numbers + at + 1, numbers + at, (count++ - at) * sizeof *numbers);
+        numbers[at] = number;
+    }
+    return count;
 }
 
 int option_choice(const invocation *in, const char *name) {

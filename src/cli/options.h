@@ -12,7 +12,7 @@ typedef struct option {
     const char *help;  /* NULL hides an option that only the program itself uses */
 } option;
 
-enum { MOST_ARGUMENTS = 64 };
+enum { MOST_ARGUMENTS = 64, MOST_NUMBERS = 32 };
 
 typedef struct invocation {
     const struct command *command;
@@ -39,6 +39,8 @@ const char *option_text(const invocation *in, const char *name);
 const char *option_required(const invocation *in, const char *name);
 uint64_t option_number(const invocation *in, const char *name, uint64_t absent, uint64_t least,
                        uint64_t most);
+/* A list such as 4,16,64, which is required. They come back ascending, each once. */
+size_t option_numbers(const invocation *in, const char *name, uint64_t most, size_t *numbers);
 /* The place of the value among the option's choices; 0 if absent. */
 int option_choice(const invocation *in, const char *name);
 
@@ -50,8 +52,10 @@ int option_choice(const invocation *in, const char *name);
 #define FIRST_ROW_OPTION {"first-row", 0, "R", "number the rows from R, to continue a split batch"}
 #define ENCODING_OPTION {"encoding", 0, "NAME", "the text's encoding, as iconv names it (detected)"}
 #define BFLOAT16_OPTION {"bfloat16", 0, NULL, "NumPy's two-byte voids and integers hold bfloat16"}
+#define PAPER_OPTIONS \
+    {"paper", 0, NULL, "draw at a column's width with no title, and write LaTeX beside the figure"}, \
+    {"highlight", 0, "NAME", "the sampler that stands out (your plug-ins)"}
 #define VECTOR_OPTIONS \
-    {"k", 'k', "K", "the most entries to keep of each vector"}, \
     {"logits", 0, NULL, "the numbers are logits; sample their softmax"}, \
     {"column", 0, "C", "the column of a table to read, by its name or its number from 0"}, \
     {"delimiter", 0, DELIMITER_NAMES, "what separates a table's columns"}, \

@@ -29,10 +29,11 @@ static bool write_draws(source *s, uint64_t seed, size_t repeats, FILE *out, pro
 
 static int run(const invocation *in) {
     uint64_t seed = seed_of(in), repeats = option_number(in, "repeat", 1, 1, (uint64_t)1 << 40);
+    size_t k = option_number(in, "k", 0, 1, SS_MAX_PICKS);
     source s;
     output out = {0};
     problem p;
-    bool ok = source_open(&s, in, variant_of(in, "systematic"), &p) &&
+    bool ok = source_open(&s, in, variant_of(in, "systematic"), k, &p) &&
               output_open(&out, option_text(in, "output"), &p) &&
               write_draws(&s, seed, repeats, out.file, &p);
     ok = output_close(&out, ok, &p);
@@ -41,6 +42,7 @@ static int run(const invocation *in) {
 }
 
 static const option options[] = {
+    {"k", 'k', "K", "the most entries to keep of each vector"},
     VECTOR_OPTIONS,
     {"variant", 0, "NAME", "the sampler (systematic, or the plug-in)"},
     {"repeat", 0, "R", "independent samples of each vector (1)"},

@@ -1,2 +1,1 @@
-KEY_COLUMNS = 0
-eval page(1, 1, 10)
+eval page(0, 1, '')

@@ -1,8 +1,27 @@
 #include "chart.h"
 
+#include "measure/python_plugin.h"
+
 /* As data.csv will hold it, so that a title and a label round alike. */
 static double as_stored(double x) {
     return strtod(say("%.6g", x).s, NULL);
+}
+
+static bool same_trace(const trace *a, const trace *b) {
+    return a->kind == b->kind && !strcmp(a->panel, b->panel) && !strcmp(a->series, b->series) &&
+           !strcmp(a->sorted_by, b->sorted_by);
+}
+
+void chart_add(chart *c, trace t, datum d) {
+    if (!reserve(&c->traces, &c->trace_room, c->trace_count + 1, sizeof t) ||
+        !reserve(&c->data, &c->room, c->count + 1, sizeof d))
+        FATAL("out of memory");
+    for (d.trace = 0; d.trace < c->trace_count && !same_trace(&c->traces[d.trace], &t);)
+        d.trace++;
+    if (d.trace == c->trace_count)
+        c->traces[c->trace_count++] = t;
+    d.value.value = as_stored(d.value.value);
+    c->data[c->count++] = d;
 }
 
 static void add(chart *c, const char *panel, const char *leader, const char *series,
@@ -11,15 +30,7 @@ static void add(chart *c, const char *panel, const char *leader, const char *ser
     snprintf(t.panel, sizeof t.panel, "%s", panel);
     snprintf(t.series, sizeof t.series, "%s", series);
     snprintf(t.sorted_by, sizeof t.sorted_by, "%s", leader);
-    if (!reserve(&c->traces, &c->trace_room, c->trace_count + 1, sizeof t) ||
-        !reserve(&c->data, &c->room, c->count + 1, sizeof d))
-        FATAL("out of memory");
-    while (d.trace < c->trace_count && memcmp(&c->traces[d.trace], &t, sizeof t) != 0)
-        d.trace++;
-    if (d.trace == c->trace_count)
-        c->traces[c->trace_count++] = t;
-    d.value.value = as_stored(d.value.value);
-    c->data[c->count++] = d;
+    chart_add(c, t, d);
 }
 
 void chart_point(chart *c, const char *panel, const char *series, double x, estimate value) {
@@ -83,8 +94,40 @@ extremes chart_range(const chart *c, const char *panel, const char *series, cons
     return range;
 }
 
+const char *real_panel(const chart *c) {
+    return *c->subject.s ? "given" : "gpt";
+}
+
+const char *real_name(const chart *c) {
+    return *c->subject.s ? c->subject.s : "distilgpt2";
+}
+
+bool is_series_of(const char *series, const char *sampler) {
+    size_t length = strlen(sampler);
+    return !strncmp(series, sampler, length) &&
+           (!series[length] || !strncmp(series + length, ", k = ", 6));
+}
+
+bool chart_shows(const chart *c, const char *sampler) {
+    for (const trace *t = c->traces; t < c->traces + c->trace_count; t++)
+        if (is_series_of(t->series, sampler))
+            return true;
+    return false;
+}
+
+look look_of(const roster *r, bool paper, const char *highlight) {
+    look l = {.paper = paper, .highlight = highlight, .own_count = r->plugins};
+    for (size_t i = 0; i < r->plugins; i++) {
+        snprintf(l.own[i].name, sizeof l.own[i].name, "%s", r->plugin[i]->name);
+        l.own[i].in_python = is_in_python(r->plugin[i]);
+    }
+    return l;
+}
+
 /* Equal values keep the order in which they came, and NaN goes last. */
 size_t chart_row(const chart *c, const trace *dot) {
+    if (dot->stored_row)
+        return dot->stored_row - 1;
     double own = fmin(chart_at(c, dot->sorted_by, dot->series, 0).value, INFINITY);
     size_t row = 0;
     bool earlier = true;

@@ -4,12 +4,16 @@
 
 #include "measure/estimate.h"
 #include "measure/fatal.h"
+#include "measure/roster.h"
+
+#define CHART_COLUMNS "trace,x,y,value,low,high,panel,series"
 
 typedef enum trace_kind { MEASURED, THEORY, CELLS } trace_kind;
 
 typedef struct trace {
     char panel[32], series[160];
     char sorted_by[32]; /* of a dot: the panel whose values order the rows */
+    size_t stored_row;  /* of a dot that was read from a file, from 1 */
     trace_kind kind;
 } trace;
 
@@ -19,11 +23,29 @@ typedef struct datum {
     estimate value;
 } datum;
 
+/* How a chart is drawn, whatever its numbers. */
+typedef struct look {
+    bool paper;            /* at a column's width, with no title */
+    const char *highlight; /* the series that stands out; NULL for the user's own */
+    size_t own_count;
+    struct {
+        char name[64];
+        bool in_python;
+    } own[MOST_PLUGINS];
+} look;
+
+/* With the roster's plug-ins as the user's own. */
+look look_of(const roster *r, bool paper, const char *highlight);
+
 typedef struct chart {
     trace *traces;
     datum *data;
     size_t trace_count, trace_room, count, room;
-    text title, footnote;
+    text title; /* as many of its sentences are drawn as fit in two lines */
+    text spare_title, footnote;
+    text subject;  /* the name of the user's logits, if they stand in for distilgpt2's */
+    text preamble; /* gnuplot's commands, with none of the user's text */
+    look look;
 } chart;
 
 /* A panel is named by one word, which the script passes to curves(), dots() or cells(). */
@@ -38,6 +60,7 @@ void chart_dot(chart *c, const char *panel, const char *series, estimate value);
 void chart_dot_beside(chart *c, const char *panel, const char *leader, const char *series,
                       estimate value);
 void chart_cell(chart *c, const char *panel, double x, double y, estimate value);
+void chart_add(chart *c, trace t, datum d);
 void chart_free(chart *c);
 
 /* A finding is made from these, so that it follows from the figure's own data. What is missing is
@@ -49,12 +72,20 @@ double chart_ratio(const chart *c, const char *panel, const char *over, const ch
 void chart_widen(const chart *c, const char *panel, const char *series, const char *under,
                  extremes *range);
 extremes chart_range(const chart *c, const char *panel, const char *series, const char *under);
+/* The panel and the name of the real logits: distilgpt2's, or the user's. */
+const char *real_panel(const chart *c);
+const char *real_name(const chart *c);
+/* Whether the series is that sampler's: "deville" or "deville, k = 4". */
+bool is_series_of(const char *series, const char *sampler);
+bool chart_shows(const chart *c, const char *sampler);
 /* Counts from the top. */
 size_t chart_row(const chart *c, const trace *dot);
 
 /* Writes data.csv and NAME.gp into `folder`. The script is the shared style around the shipped file
  * `body`. Then gnuplot draws NAME.svg and NAME.pdf; returns its exit status. */
 int chart_render(const chart *c, const char *folder, const char *name, const char *body);
+/* Reads back the numbers that chart_render of any release wrote. */
+bool chart_load(chart *c, const char *folder, const char *name, problem *p);
 /* Draws it to one .svg or .pdf file. */
 bool chart_save(const chart *c, const char *body, const char *path, problem *p);
 

@@ -7,9 +7,11 @@
 #include "measure/resource.h"
 #include "measure/scratch.h"
 
+enum { TITLE_WIDTH = 80, FOOTNOTE_WIDTH = 112 };
+
 /* The script selects rows by the number in the first column, so it never parses a name. */
 static void write_data(const chart *c, FILE *out) {
-    fputs("trace,x,y,value,low,high,panel,series\n", out);
+    fputs(CHART_COLUMNS "\n", out);
     for (size_t t = 0; t < c->trace_count; t++)
         for (const datum *d = c->data; d < c->data + c->count; d++) {
             if (d->trace != t)
@@ -25,6 +27,12 @@ static void write_data(const chart *c, FILE *out) {
         }
 }
 
+/* A series keeps its sampler's style, whatever its k. */
+static text stem_of(const trace *t) {
+    const char *k = strstr(t->series, ", k = ");
+    return say("%.*s", (int)(k ? (size_t)(k - t->series) : strlen(t->series)), t->series);
+}
+
 static size_t first_with_series(const chart *c, size_t t) {
     size_t first = 0;
     while (strcmp(c->traces[first].series, c->traces[t].series) != 0 ||
@@ -33,60 +41,108 @@ static size_t first_with_series(const chart *c, size_t t) {
     return first;
 }
 
-static bool is_in_key(const chart *c, size_t t) {
-    return first_with_series(c, t) == t && c->traces[t].kind != CELLS && !*c->traces[t].sorted_by;
+/* Its place among the user's samplers, or their number. */
+static size_t owner_of(const chart *c, size_t t) {
+    size_t i = 0;
+    while (i < c->look.own_count && !is_series_of(c->traces[t].series, c->look.own[i].name))
+        i++;
+    return i;
+}
+
+static size_t first_with_stem(const chart *c, size_t t) {
+    size_t first = 0;
+    while (strcmp(stem_of(&c->traces[first]).s, stem_of(&c->traces[t]).s) != 0)
+        first++;
+    return first;
+}
+
+static bool needs_a_style(const chart *c, size_t t) {
+    const trace *own = &c->traces[t];
+    return first_with_stem(c, t) == t && own->kind == MEASURED && !*own->sorted_by &&
+           !ss_variant_find(stem_of(own).s) && owner_of(c, t) == c->look.own_count;
 }
 
 /* A built-in variant has the same style in every figure. Other curves take the next free one, and
  * what only has a row, with its name beside it, is plain. */
 static size_t style_of(const chart *c, size_t t) {
-    enum { PLAIN = 100 };
-    size_t first = first_with_series(c, t), others = 0;
+    enum { PLAIN = 100, OWN = 200 };
+    size_t first = first_with_stem(c, t), others = 0;
+    if (owner_of(c, t) < c->look.own_count)
+        return OWN + 1 + owner_of(c, t);
     for (size_t i = 0; ss_variant_at(i); i++)
-        if (!strcmp(ss_variant_at(i)->name, c->traces[t].series))
+        if (!strcmp(ss_variant_at(i)->name, stem_of(&c->traces[t]).s))
             return i + 1;
     for (size_t i = 0; i < first; i++)
-        others += is_in_key(c, i) && c->traces[i].kind == c->traces[t].kind &&
-                  !ss_variant_find(c->traces[i].series);
-    return is_in_key(c, first) ? PLAIN + 1 + others : PLAIN;
+        others += needs_a_style(c, i);
+    return needs_a_style(c, first) ? PLAIN + 1 + others : PLAIN;
+}
+
+static size_t first_line(const char *words, size_t width) {
+    size_t length = ss_min(strlen(words), width);
+    const char *space = words[length] ? memrchr(words, ' ', length + 1) : NULL;
+    length = space && space > words ? (size_t)(space - words) : length;
+    while ((words[length] & 0xC0) == 0x80)
+        length++;
+    return length;
+}
+
+/* Where the words go on after so many lines. */
+static const char *after_lines(const char *words, size_t width, size_t lines) {
+    for (; lines > 0; lines--) {
+        words += first_line(words, width);
+        words += *words == ' ';
+    }
+    return words;
 }
 
 /* Defines NAME as the text in lines that fit the page, and NAME_LINES as their number. */
 static void write_wrapped(FILE *out, const char *name, const char *words, size_t width) {
     size_t lines = 0;
     fprintf(out, "%s = ''", name);
-    while (*words) {
-        size_t length = ss_min(strlen(words), width);
-        const char *space = words[length] ? memrchr(words, ' ', length) : NULL;
-        length = space && space > words ? (size_t)(space - words) : length;
-        while ((words[length] & 0xC0) == 0x80)
-            length++;
+    for (; *words; words = after_lines(words, width, 1)) {
         fputs(lines++ ? " . \"\\n\" . " : " . ", out);
-        write_gnuplot_text(out, say("%.*s", (int)length, words).s);
-        words += length + (words[length] == ' ');
+        write_gnuplot_text(out, say("%.*s", (int)first_line(words, width), words).s);
     }
     fprintf(out, "\n%s_LINES = %zu\n", name, lines);
 }
 
+static text two_line_title(const chart *c) {
+    text title = c->title;
+    size_t room = (size_t)(after_lines(title.s, TITLE_WIDTH, 2) - title.s), end = room;
+    while (title.s[room] && end > 0 && strncmp(title.s + end - 1, ". ", 2) != 0 &&
+           strncmp(title.s + end, ". ", 2) != 0)
+        end--;
+    if (!end && *c->spare_title.s)
+        return c->spare_title;
+    title.s[end ? end - (title.s[room] && title.s[end] == ' ') : room] = 0;
+    return title;
+}
+
+static void write_trace(const chart *c, size_t t, FILE *out) {
+    static const char *const kinds[] = {"measured", "theory", "cells"};
+    const trace *own = &c->traces[t];
+    size_t owner = owner_of(c, t);
+    bool is_own = owner < c->look.own_count;
+    bool bold = c->look.highlight ? is_series_of(own->series, c->look.highlight) : is_own;
+    fprintf(out, "t = %zu; PANEL[t] = '%s'; KIND[t] = '%s'; STYLE[t] = %zu; BOLD[t] = %d; ", t + 1,
+            own->panel, kinds[own->kind], style_of(c, t), bold);
+    fprintf(out, "FIRST[t] = %zu; REMARK[t] = '%s'; NAME[t] = ", first_with_series(c, t) + 1,
+            is_own && c->look.own[owner].in_python ? " (Python)" : "");
+    write_gnuplot_text(out, own->series);
+    fprintf(out, "; ROW[t] = %d\n", *own->sorted_by ? (int)chart_row(c, own) : -1);
+}
+
 static void write_traces(const chart *c, FILE *out) {
-    size_t n = c->trace_count;
-    write_wrapped(out, "TITLE", c->title.s, 84);
-    write_wrapped(out, "FOOTNOTE", c->footnote.s, 125);
-    fprintf(out, "TRACES = %zu\n", n);
-    fputs("array PANEL[TRACES + 1]; array NAME[TRACES + 1]; array KIND[TRACES + 1]\n"
-          "array STYLE[TRACES + 1]; array IN_KEY[TRACES + 1]; array ROW[TRACES + 1]\n",
+    write_wrapped(out, "TITLE", two_line_title(c).s, TITLE_WIDTH);
+    write_wrapped(out, "FOOTNOTE", c->footnote.s, FOOTNOTE_WIDTH);
+    fprintf(out, "PAPER = %d\nREAL = '%s'; SUBJECT = ", c->look.paper, real_panel(c));
+    write_gnuplot_text(out, real_name(c));
+    fprintf(out, "\n%s\nTRACES = %zu\n", c->preamble.s, c->trace_count);
+    fputs("do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] "
+          "{ eval 'array ' . A . '[TRACES + 1]' }\n",
           out);
-    for (size_t t = 0; t < n; t++) {
-        static const char *const kinds[] = {"measured", "theory", "cells"};
-        fprintf(
-            out,
-            "t = %zu; PANEL[t] = '%s'; KIND[t] = '%s'; STYLE[t] = %zu; IN_KEY[t] = %d; NAME[t] = ",
-            t + 1, c->traces[t].panel, kinds[c->traces[t].kind], style_of(c, t), is_in_key(c, t));
-        write_gnuplot_text(out, c->traces[t].series);
-        if (*c->traces[t].sorted_by)
-            fprintf(out, "; ROW[t] = %zu", chart_row(c, &c->traces[t]));
-        fputc('\n', out);
-    }
+    for (size_t t = 0; t < c->trace_count; t++)
+        write_trace(c, t, out);
 }
 
 bool copy_file(const char *path, FILE *out) {
@@ -109,6 +165,7 @@ int chart_render(const chart *c, const char *folder, const char *name, const cha
     write_data(c, data.file);
     fprintf(script.file, "# `gnuplot %s.gp` redraws this figure from data.csv.\nFIGURE = '%s'\n",
             name, name);
+    fputs("set encoding utf8\n", script.file);
     write_traces(c, script.file);
     bool whole = copy_file(resource("src/report/style.gp").s, script.file);
     fputs("\ndo for [FORMAT in 'svg pdf'] {\n", script.file);

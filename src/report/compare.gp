@@ -1,6 +1,23 @@
-KEY_COLUMNS = 0; LEFT = 270; GAP = 40
-eval page(1, 2, 24 * words(listed('variance', 'measured', 1)) + 20)
-set title 'Noise'; set xlabel 'variance / lower bound'; set format x '%g'
-eval log_dots('variance')
-set title 'Speed'; set xlabel 'microseconds a sample'; NAMED = 0
-eval dots_from_zero('time')
+if (ROW[1] >= 0) {
+    TITLED = 0
+    eval page_of_rows(1, 3, 'noise|bias|time')
+    set format x '%g'; set xlabel 'noise / bound'
+    eval log_dots('noise')
+    set xlabel 'bias, z'; set arrow from first LIMIT, graph 0 to first LIMIT, graph 1 nohead lw LINE lc rgb '#777777'
+    eval extent('bias') . 'HIGH = larger(HIGH, LIMIT) * spare(0); set xrange [-0.05 * HIGH:HIGH]; \
+        set xtics round_step(HIGH / (most_tics(0) + 0.5)); ' . dots('bias')
+    unset arrow; set xlabel 'time, µs'
+    eval log_dots('time')
+} else {
+    TITLED = 0; INSET = 4.8; TALL = PAPER ? 0.85 : 0.8
+    eval page(1, 3, 'noise|bias|time')
+    eval 'unset logscale; ' . survey('time', 2)
+    sizes = sprintf("set logscale x; set xrange [%g:%g]; set xtics (%s); ", STATS_min / 1.25, STATS_max * 1.25, SIZES)
+    set xlabel 'picks, k'; YLABEL = 'noise / bound'
+    eval log_heights('noise') . sizes . curves('noise') . level('1')
+    YLABEL = 'bias, z'
+    eval extent('bias') . 'HIGH = 1.1 * larger(HIGH, LIMIT); set yrange [-0.07 * HIGH:HIGH]; set ytics round_step(HIGH / 4.5); ' . \
+        sizes . curves('bias') . level('LIMIT')
+    YLABEL = 'time, µs'
+    eval log_heights('time') . sizes . curves('time')
+}

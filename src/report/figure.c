@@ -1,23 +1,23 @@
 #include "figure.h"
 
-#include "formats/output.h"
+#include "figure_files.h"
+#include "formats/json.h"
 #include "measure/machine.h"
-#include "measure/scratch.h"
-
-#include <errno.h>
-#include <signal.h>
-#include <unistd.h>
+#include "measure/python_plugin.h"
 
 void figure_claim(figure *f, claim c) {
     json_array_append_new(f->claims, claim_record(&c));
 }
 
 void figure_not_measured(figure *f, const char *what, const char *why) {
-    text note = say("%s: not measured (%s).", what, why), *footnote = &f->chart->footnote;
-    if (strstr(footnote->s, note.s))
-        return;
-    json_array_append_new(f->not_measured, json_text(note.s));
-    append(footnote->s, sizeof footnote->s, "%s%s", footnote->s[0] ? " " : "", note.s);
+    json_t *note = json_text(say("%s: not measured (%s).", what, why).s), *known;
+    size_t i;
+    bool is_new = true;
+    json_array_foreach (f->not_measured, i, known)
+        is_new &= !json_equal(known, note);
+    if (is_new)
+        json_array_append(f->not_measured, note);
+    json_decref(note);
 }
 
 const ss_variant *figure_variant(const figure *f, const char *name) {
@@ -25,6 +25,8 @@ const ss_variant *figure_variant(const figure *f, const char *name) {
     const ss_variant *variant = roster_find(f->variants, name, &p);
     if (!variant)
         FATAL("%s", p.text);
+    for (size_t i = 0; i < f->variants->plugins; i++)
+        *f->taken |= (taken_options)(f->variants->plugin[i] == variant) << (TOOK_PLUGIN + i);
     return variant;
 }
 
@@ -50,46 +52,41 @@ bool figure_glosses(figure *f, glosses *g) {
     return false;
 }
 
-static void write_record(const experiment *e, const figure *f, const char *folder) {
-    text method = f->method;
-    if (f->rounds && *method.s)
-        GO_ON(method, " Times are medians of %zu rounds.", f->rounds);
-    json_t *record =
-        json_pack("{si ss ss so so* so sb so so so so*}", "format", FIGURE_FORMAT, "figure",
-                  e->name, "question", e->question, "finding", json_text(f->chart->title.s),
-                  "headline", *f->headline.s ? json_text(f->headline.s) : NULL, "method",
-                  json_text(method.s), "quick", f->quick, "claims", f->claims, "not_measured",
-                  f->not_measured, "machine", machine_record(f->seed), "inputs", f->inputs);
-    output out;
-    problem p = {"out of memory"};
-    text path = say("%s/record.json", folder);
-    if (!record || !output_open(&out, path.s, &p))
-        FATAL("%s", p.text);
-    json_dumpf(record, out.file, JSON_INDENT(1) | JSON_REAL_PRECISION(6));
-    fputc('\n', out.file);
-    if (!output_close(&out, true, &p))
-        FATAL("%s", p.text);
-    json_decref(record);
+/* Those of the user's samplers that are in the figure; NULL if none is. */
+static json_t *own_samplers(figure *f) {
+    json_t *own = NULL;
+    for (size_t i = 0; i < f->variants->plugins; i++) {
+        const ss_variant *v = f->variants->plugin[i];
+        if (!chart_shows(f->chart, v->name))
+            continue;
+        *f->taken |= (taken_options)1 << (TOOK_PLUGIN + i);
+        own = own ? own : json_array();
+        json_array_append_new(
+            own, json_pack("{so sb}", "name", json_text(v->name), "in_python", is_in_python(v)));
+        if (is_in_python(v))
+            GO_ON(f->inputs, "%s%s is a function in Python, so any time of its is Python's.",
+                  *f->inputs.s ? " " : "", v->name);
+    }
+    return own;
 }
 
-/* Signals wait meanwhile, so a figure is never half old and half new. */
-static void move_into_place(const char *draft, const char *folder, const char *name, bool drawn) {
-    problem p;
-    if (!make_folder(folder, &p))
-        FATAL("%s", p.text);
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
-    text files[] = {say("data.csv"), say("record.json"), say("%s.gp", name), say("%s.svg", name),
-                    say("%s.pdf", name)};
-    for (size_t i = 0; i < COUNT(files); i++) {
-        text target = say("%s/%s", folder, files[i].s);
-        if (i >= 3 && !drawn)
-            unlink(target.s); /* It would show the old data. */
-        else if (rename(say("%s/%s", draft, files[i].s).s, target.s) != 0)
-            FATAL("cannot write %s: %s", target.s, strerror(errno));
-    }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+static json_t *text_if_any(const text *words) {
+    return *words->s ? json_text(words->s) : NULL;
+}
+
+static json_t *record_of(const experiment *e, figure *f) {
+    if (f->rounds && *f->method.s)
+        GO_ON(f->method, " Times are medians of %zu rounds.", f->rounds);
+    json_t *own = own_samplers(f);
+    json_t *record = json_pack(
+        "{si ss ss so so* so sb so so so so* so* so*}", "format", FIGURE_FORMAT, "figure", e->name,
+        "question", e->question, "finding", json_text(f->chart->title.s), "headline",
+        text_if_any(&f->headline), "method", json_text(f->method.s), "quick", f->quick, "claims",
+        f->claims, "not_measured", f->not_measured, "machine", machine_record(f->seed), "inputs",
+        text_if_any(&f->inputs), "logits", text_if_any(&f->chart->subject), "own", own);
+    if (!record)
+        FATAL("out of memory");
+    return record;
 }
 
 static bool was_measured(const char *folder, const char *name) {
@@ -99,27 +96,24 @@ static bool was_measured(const char *folder, const char *name) {
     return measured;
 }
 
-int figure_make(const listed_figure *listed, const figure_options *options) {
+int figure_make(const listed_figure *listed, const figure_options *options, taken_options *taken) {
     const experiment *e = listed->experiment;
-    const char *folder = options->folder;
     chart c = {0};
-    figure f = {options->quick, options->seed, options->variants, &c,
-                json_array(),   json_array(),  .options = options};
-    if (f.quick)
-        c.footnote = say("A quick run, with few draws and small sizes.");
+    figure f = {options->quick, options->seed, options->variants,  &c,
+                json_array(),   json_array(),  .options = options, .taken = taken};
+    *taken = 0;
     e->run(&f);
     if (listed->study && !c.count && options->models)
         notice("%s: %s", e->name, c.title.s);
-    if (listed->study && !c.count && was_measured(folder, e->name)) {
-        notice("%s keeps its earlier result", e->name);
-        json_decref(f.claims), json_decref(f.not_measured);
-        return 0;
-    }
-    const char *draft = scratch_open(folder);
-    write_record(e, &f, draft);
-    int status = chart_render(&c, draft, e->name, c.count ? listed->script : "src/report/blank.gp");
-    move_into_place(draft, say("%s/%s", folder, e->name).s, e->name, status == 0);
-    scratch_close();
-    chart_free(&c);
+    *taken |= (taken_options)(options->highlight && chart_shows(&c, options->highlight))
+              << TOOK_HIGHLIGHT;
+    json_t *record = record_of(e, &f);
+    int status = 0;
+    if (listed->study && !c.count && was_measured(options->folder, e->name))
+        notice("%s keeps its earlier result%s", e->name,
+               options->paper ? "; --redraw draws that for a paper" : "");
+    else
+        status = figure_store(listed, options, record, true, &c);
+    chart_free(&c), json_decref(record);
     return status;
 }

@@ -5,6 +5,7 @@
 #include "chart.h"
 #include "claim.h"
 #include "measure/contenders.h"
+#include "measure/given_logits.h"
 #include "measure/roster.h"
 #include "measure/workload.h"
 #include "phrase.h"
@@ -18,8 +19,16 @@ typedef struct figure_options {
     bool quick, models;
     uint64_t seed;
     const roster *variants;
-    const char *model, *text; /* for the studies; NULL for their own choice */
+    const char *model, *text;   /* for the studies; NULL for their own choice */
+    const given_logits *logits; /* in place of distilgpt2's; may be NULL */
+    bool paper;
+    const char *highlight;
 } figure_options;
+
+/* The options that a figure can fail to honour, a bit each. Plug-ins have those from the last on.
+ */
+enum { TOOK_LOGITS, TOOK_MODEL, TOOK_TEXT, TOOK_HIGHLIGHT, TOOK_PLUGIN };
+typedef uint32_t taken_options;
 
 typedef struct figure {
     bool quick;
@@ -29,8 +38,9 @@ typedef struct figure {
     json_t *claims, *not_measured;
     const figure_options *options;
     text method, headline;
-    json_t *inputs; /* what it ran on, in plain text */
-    size_t rounds;  /* of its last race */
+    text inputs;   /* what it ran on, in plain text */
+    size_t rounds; /* of its last race */
+    taken_options *taken;
 } figure;
 
 typedef struct experiment {
@@ -43,12 +53,13 @@ typedef struct listed_figure {
     const char *script; /* the path of its plot.gp */
     const char *topic;
     bool study; /* it needs --models */
+    bool brief; /* the report gives its finding, and only links to the picture */
 } listed_figure;
 
 /* In the report's order, and then a zeroed one. The build hands this list to the program. */
 extern const listed_figure figures[];
 
-/* States what was found, as the figure's title. */
+/* States what was found. The first sentence must fit two lines, as the figure's title. */
 #define FINDING(f, ...) ((f)->chart->title = say(__VA_ARGS__))
 
 /* States how, in Markdown, from the sizes that ran. */
@@ -72,6 +83,6 @@ bool figure_glosses(figure *f, glosses *g);
 
 /* Runs it, and puts its files into folder/NAME together. A study that cannot run leaves an earlier
  * measurement there. Returns gnuplot's exit status. */
-int figure_make(const listed_figure *listed, const figure_options *options);
+int figure_make(const listed_figure *listed, const figure_options *options, taken_options *taken);
 
 #endif

@@ -1,6 +1,6 @@
 #include "report.h"
 
-#include "figure.h"
+#include "figure_files.h"
 #include "formats/escape.h"
 #include "formats/output.h"
 #include "ledger.h"
@@ -18,16 +18,12 @@ static bool load_records(const char *folder, json_t *records, problem *p) {
         text path = say("%s/%s/record.json", folder, f->experiment->name);
         if (access(path.s, F_OK) != 0)
             continue;
-        json_t *record = json_read(path.s, p);
+        json_t *record = figure_record(f, folder, p);
         if (!record)
             return false;
         json_array_append_new(records, record);
         json_object_set_new(record, "topic", json_string(f->topic));
-        json_int_t format = json_integer_value(json_object_get(record, "format"));
-        if (format < 1 || format > FIGURE_FORMAT ||
-            strcmp(json_field(record, "figure"), f->experiment->name) != 0)
-            return FAIL(p, "%s is not this figure's record in a format up to %d", path.s,
-                        FIGURE_FORMAT);
+        json_object_set_new(record, "brief", json_boolean(f->brief));
     }
     return true;
 }
@@ -41,9 +37,10 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
     fputs("**\n", out);
     /* What was not measured has no method, and nothing to show. */
     if (*json_field(record, "method")) {
+        bool brief = json_is_true(json_object_get(record, "brief"));
         if (access(say("%s/%s/%s.svg", folder, name, name).s, F_OK) == 0)
-            fprintf(out, "\n![The figure %s](%s/%s.svg)\n\n[PDF](%s/%s.pdf) ·", name, name, name,
-                    name, name);
+            fprintf(out, "\n%s[The figure %s](%s/%s.svg)%s[PDF](%s/%s.pdf) ·", brief ? "" : "!",
+                    name, name, name, brief ? " · " : "\n\n", name, name);
         fprintf(
             out,
             "\n[data](%s/data.csv) · [gnuplot script](%s/%s.gp) · [record](%s/record.json)\n\n%s\n",
@@ -92,7 +89,8 @@ static void write_contents(FILE *out, const json_t *records) {
     }
     fputs("\n- [The ledger](#the-ledger) of what the sources claim, and [the "
           "machine](#the-machine)\n\n"
-          "`softsample reproduce NAME` remakes one figure. Bars and brackets are 95% intervals. "
+          "`softsample reproduce NAME` remakes one figure. It draws the main series, and its data "
+          "has them all. Bars and brackets are 95% intervals. "
           "Times are one core's, and medians over rounds in which the contenders take turns. They "
           "move by more than their intervals from one run to the next, so compare them only within "
           "a figure. A *floor* does only what no method can avoid, such as reading the input.\n",

@@ -97,7 +97,7 @@ static void run(figure *f) {
     size_t most = effort(f, 100000, 10000000);
     against_size(f, x, most), against_range(f, x);
     FINDING(f,
-            "Setting a weight takes Flexle %s among %d weights and %s among %s, where removing one "
+            "Setting a weight takes Flexle %s among %d weights and %s among %s. Removing one there "
             "takes %s",
             duration(chart_at(f->chart, "size", "set", FEWEST)).s, FEWEST,
             duration(chart_at(f->chart, "size", "set", (double)most)).s, counted(most).s,

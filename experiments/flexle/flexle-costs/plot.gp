@@ -1,11 +1,10 @@
-KEY_COLUMNS = 4
-eval page(2, 2, 200)
-set logscale xy; set format y '%g'; set title 'Set, push, draw and create'; set xlabel 'weights'; set ylabel 'ns'; set xtics @POWERS; set xrange [50:*]
+eval page(2, 2, 'size|removal|range|memory')
+set logscale xy; set format y '%g'; set title 'Set, push, draw and create'; set xlabel 'weights'; YLABEL = 'ns'; set xtics @POWERS; set xrange [50:*]
 set ytics (3, 10, 30, 100, 300); set yrange [3:*]
 eval curves('size')
-set title 'Remove'; set ylabel 'microseconds'; set ytics 100; set yrange [*:*]
+set title 'Remove'; YLABEL = 'µs'; set ytics 100; set yrange [*:*]
 eval curves('removal')
-set ytics 10; set title 'Dynamic range'; set xlabel 'log2(largest / smallest)'; set ylabel 'ns'; set format x '%g'; set xtics 1, 4; set xrange [0.7:1400]
+set ytics 10; set title 'Dynamic range'; set xlabel 'log2(largest / smallest)'; YLABEL = 'ns'; set format x '%g'; set xtics 1, 4; set xrange [0.7:1400]
 eval curves('range')
-unset logscale y; set ytics 10; set title 'Memory'; set xlabel 'weights'; set ylabel 'bytes a weight'; set xtics @POWERS; set xrange [7000:*]; set yrange [0:40]
+unset logscale y; set ytics 10; set title 'Memory'; set xlabel 'weights'; YLABEL = 'bytes a weight'; set xtics @POWERS; set xrange [7000:*]; set yrange [0:40]
 eval curves('memory')

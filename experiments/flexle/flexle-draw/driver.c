@@ -94,7 +94,7 @@ static void run(figure *f) {
             span_of(chart_range(f->chart, "source", "linear scan", "Flexle draw")).s,
             span_of(table).s, span_of(tree).s);
     METHOD(f,
-           "The left panel is figure 1 of " BENCHMARKS
+           "The first panel is figure 1 of " BENCHMARKS
            ": one draw from 10 to %s uniform weights, against the "
            "linear scan that is StatsBase's default. The source finds no substantial difference at "
            "10 weights, "

@@ -70,7 +70,7 @@ static void run(figure *f) {
             two_digits(worst[1]).s);
     METHOD(f,
            "The relative error of the total of %s weights under random updates, against a 128-bit "
-           "integer sum; the median and range of %d runs. On the right, one update in a thousand "
+           "integer sum; the median and range of %d runs. With spikes, one update in a thousand "
            "passes through a weight $2^{40}$ times larger.",
            counted(N).s, RUNS);
     figure_claim(f, (claim){.id = "9c",

@@ -1,7 +1,6 @@
-KEY_COLUMNS = 3
-eval page(2, 2, 190)
-set logscale xy; set xtics @POWERS; set format y '%h'; set xrange [5:*]
-set xlabel 'weights'; set ylabel 'microseconds in all'
+eval page(2, 2, 'rounds_10|rounds_100|rounds_1000|rounds_10000')
+set logscale xy; set xtics @POWERS; set format y '%.0s%c'; set ytics 10; set xrange [5:*]
+set xlabel 'weights'; YLABEL = 'µs in all'
 do for [i = 1:4] {
     set title word('10 100 1,000 10,000', i) . ' rounds'
     eval curves('rounds_' . word('10 100 1000 10000', i))

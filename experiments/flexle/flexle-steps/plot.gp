@@ -1,6 +1,5 @@
-KEY_COLUMNS = 3
-eval page(1, 1, 240)
+TITLED = 0
+eval page(1, 1, 'steps')
 set logscale x; set xtics @POWERS; set xrange [10:*]; set autoscale xfixmax; set offsets 0, graph 0.03, 0, 0; set yrange [0:*]
-set xlabel 'weights'; set ylabel 'instructions for one'
+set xlabel 'weights'; YLABEL = 'instructions for one'
 eval curves('steps')
-unset offsets

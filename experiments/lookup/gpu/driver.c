@@ -74,7 +74,7 @@ static void run(figure *f) {
         gpu_data_free(g);
     }
     free(x);
-    f->inputs = json_string(batches.s);
+    f->inputs = batches;
     if (gpu_failure())
         f->chart->count = f->chart->trace_count = 0,
         figure_not_measured(f, "The GPU", gpu_failure());

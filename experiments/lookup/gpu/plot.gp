@@ -1,13 +1,10 @@
-# A shape that did not fit the device has no panels.
-SHAPES = ''
+# A shape that did not fit the device has no panel. The rates in bytes are in data.csv.
+SHAPES = ''; ALL = ''
 do for [p in 'teacher vocabulary attention standard icefall XLM memory-layers'] {
-    SHAPES = SHAPES . (listed(p, 'measured', 1) eq '' ? '' : ' ' . p)
+    if (has(p)) { SHAPES = SHAPES . ' ' . p; ALL = ALL . '|' . p }
 }
-KEY_COLUMNS = 0; LEFT = 150; GAP = 150
-eval page(words(SHAPES), 2, 170)
+eval page_of_rows(words(SHAPES), 1, ALL)
 do for [p in SHAPES] {
     set title p; set format x '%g'; set xlabel 'ns a row'
     eval log_dots(p)
-    set format x '%g'; set xlabel 'GB a second'
-    eval dots_from_zero(p . '_bytes')
 }

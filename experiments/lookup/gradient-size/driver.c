@@ -34,20 +34,22 @@ static judgement tally_sizes(figure *f, matrix m, bool logs, size_t draws) {
 }
 
 static void run(figure *f) {
-    matrix m = distilgpt2_softmax();
+    if (!figure_has_logits(f, K))
+        return;
+    matrix m = real_softmax(f);
     size_t draws = effort(f, 15, 200);
     judgement plain = tally_sizes(f, m, false, draws), logs = tally_sizes(f, m, true, draws);
     for (int end = 0; end < 2; end++)
         chart_line(f->chart, "size", "largest float16", LARGEST_HALF, end);
     FINDING(f,
-            "On distilgpt2, gradients of probabilities reach %s, and those of log-probabilities "
+            "On %s, gradients of probabilities reach %s, and those of log-probabilities "
             "%s. A float16 holds up to %s",
-            two_digits(plain.measured.value).s, two_digits(logs.measured.value).s,
-            counted(LARGEST_HALF).s);
+            real_name(f->chart), two_digits(plain.measured.value).s,
+            two_digits(logs.measured.value).s, counted(LARGEST_HALF).s);
     METHOD(f,
-           "`systematic` keeps %d entries of each of distilgpt2's %zu rows, %zu times. The "
+           "`systematic` keeps %d entries of each of %s's %zu rows, %zu times. The "
            "incoming gradient is 1 for each pick.",
-           K, m.rows, draws);
+           K, real_markdown(f).s, m.rows, draws);
     figure_claim(
         f,
         (claim){.id = "6",

@@ -43,8 +43,8 @@ static void run(figure *f) {
            "The distance from the mean gradient of the logits to the dense gradient, over the "
            "dense gradient's length, in %d runs. The lookup has $M = %d$, $N = 2$, $K = L = %d$ "
            "and $D = %d$. Both samplers use the straight-through rule. The literal derivative is "
-           "that of `systematic`'s weights as they are computed. The title is of the left panel, "
-           "where one slot holds 36%% of the mass. On the right no slot is heavy, so every weight "
+           "that of `systematic`'s weights as they are computed. The title is of the first panel, "
+           "where one slot holds 36%% of the mass. In the second no slot is heavy, so every weight "
            "is $1/L$ and the literal derivative is zero.",
            RUNS, M, K, D);
     figure_claim(

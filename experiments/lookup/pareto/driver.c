@@ -40,7 +40,7 @@ static void run(figure *f) {
     METHOD(f,
            "The root mean square distance from the dense output, over that output's size, against "
            "time, for %s lookups with $M = %zu$ and $D = %zu$ on a bank of independent rows. Each "
-           "curve runs through the same $K = L$, which are printed along `deville`'s and `topk`'s. "
+           "curve runs through the same $K = L$, which are printed along `deville`'s. "
            "`topk`'s error is bias, which no averaging removes.",
            counted(s.batch).s, s.m, s.d);
     free(x);

@@ -9,7 +9,7 @@ static void run(figure *f) {
     size_t count = (size_t)ROWS * 2 * s.m;
     float *logits = normal_floats(count, 2, f->seed, 1);
     field *x = allocate(1, sizeof *x);
-    extremes usual = {NAN, NAN}, all = {NAN, NAN};
+    extremes usual = {NAN, NAN}, lows = {NAN, NAN};
     for (size_t kind = 0; kind < COUNT(gradients); kind++) {
         for (size_t batch = 16; batch <= effort(f, USUAL_BATCH, 4096); batch *= effort(f, 8, 4)) {
             for (size_t i = 0; i < COUNT(ways) && x->count == i; i++)
@@ -18,22 +18,22 @@ static void run(figure *f) {
                     say("step/%s %zu %zu %zu %zu %zu", ways[i][0], batch, s.m, s.k, s.d, kind).s,
                     logits, count * sizeof *logits);
             if (x->count == COUNT(ways)) {
-                field_race(f, x, 9, 2e-2);
-                chart_point(f->chart, "step", gradients[kind], (double)batch,
-                            time_ratio(&x->all[1], &x->all[0]));
+                field_race(f, x, 41, 2e-2);
+                estimate gain = time_ratio(&x->all[1], &x->all[0]);
+                chart_point(f->chart, "step", gradients[kind], (double)batch, gain);
+                extremes_add(&lows, gain.low);
             }
             field_clear(x);
         }
-        chart_widen(f->chart, "step", gradients[kind], NULL, &all);
         extremes_add(&usual, chart_at(f->chart, "step", gradients[kind], USUAL_BATCH).value);
     }
     FINDING(f, "Not measured: it needs PyTorch and the Python package");
-    if (!isnan(all.least)) {
+    if (!isnan(lows.least)) {
         FINDING(f,
                 "A training step of %s sampled lookups is %s times as fast as with PyTorch's top-k "
                 "product "
-                "keys; over all batches, %s times",
-                counted(USUAL_BATCH).s, span_of(usual).s, span_of(all).s);
+                "keys. At no batch does the interval go under %s",
+                counted(USUAL_BATCH).s, span_of(usual).s, two_digits(lows.least).s);
         METHOD(f,
                "The forward and backward pass of `sst.lookup` with `deville`, at $M = %zu$, $K = "
                "%zu$ and $D = %zu$, against unsorted `torch.topk` and `embedding_bag`. The logits "

@@ -1,16 +1,10 @@
-KEY_COLUMNS = 0; LEFT = 160; GAP = 175
-WITH_TORCH = listed('PyTorch', 'measured', 1) ne ''
-eval page(WITH_TORCH ? 3 : 1, 2, 120)
-set format x '%g'; set xlabel "% of C's speed"
-do for [name in WITH_TORCH ? 'NumPy PyTorch' : 'NumPy'] {
-    set title 'Batches from ' . name
-    eval dots_from_zero(name)
-}
+WITH_TORCH = has('PyTorch')
+eval page_of_rows(WITH_TORCH ? 3 : 2, 1, WITH_TORCH ? 'PyTorch|call|trained' : 'NumPy|call')
+set format x '%g'; set xlabel "% of C's speed"; set title 'Batches'
+eval dots_from_zero(WITH_TORCH ? 'PyTorch' : 'NumPy')
 set title 'One row of 128'; set xlabel 'microseconds a call'
 eval dots_from_zero('call')
 if (WITH_TORCH) {
-    set title 'One row of 4,096'
-    eval dots_from_zero('longer')
-    set title 'One row of 128, and its backward pass'
+    set title 'With its backward pass'
     eval dots_from_zero('trained')
 }

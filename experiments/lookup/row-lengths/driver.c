@@ -62,7 +62,8 @@ static void run(figure *f) {
            "The contenders of [selection](#selection), on batches of about %s float32 logits. Flat "
            "rows are normal with deviation 0.5, and peaked ones with 4. Masked rows have deviation "
            "2, and their last quarter is $-\\infty$. Sorted rows rise evenly from -8 to 8, which "
-           "is the worst order for a heap, and reversed ones fall, which is the best.",
+           "is the worst order for a heap, and reversed ones fall, which is the best. The "
+           "data has all five kinds, with 8 picks and with 64.",
            counted(total).s);
     free(x);
 }

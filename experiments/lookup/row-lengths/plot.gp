@@ -1,10 +1,8 @@
-KEY_COLUMNS = 4; GAP = 45; LEFT = 80; RIGHT = 20
-eval page(2, 4, 250)
-set logscale xy; set format y '%g'; set xrange [70:1.4e6]; set xtics @POWERS
-set yrange [0.02:100]; set ytics (0.1, 1, 10, 100); set xlabel 'logits in a row'
-do for [k in '8 64'] {
-    do for [kind in 'flat peaked masked sorted'] {
-        set title kind . ', k = ' . k; set ylabel (kind eq 'flat' ? 'ns for a logit' : '')
-        eval curves(kind . '_' . k)
-    }
+LEFT_OUT = 'torch.multinomial|numpy.argpartition|topk with the total'
+eval page(2, 2, 'peaked_8|flat_64|sorted_64|reversed_64')
+set format x '%g'; set xlabel 'logits in a row'; YLABEL = 'ns for a logit'
+do for [i = 1:4] {
+    kind = word('peaked flat sorted reversed', i); k = word('8 64 64 64', i)
+    set title word('Peaked Flat Sorted Reversed', i) . ', k = ' . k
+    eval log_heights(kind . '_' . k) . 'set xrange [70:1.4e6]; set xtics ' . POWERS . '; ' . curves(kind . '_' . k)
 }

@@ -35,12 +35,9 @@ static void run(figure *f) {
                                {"picks", "the picks do"},
                                {"threads", "the threads do"},
                                {"batch", "the batch does"}};
-    FINDING(f, "deville's lookup takes");
+    const char *joints[] = {"deville's lookup takes", " and", ". It takes", " and"};
     for (size_t i = 0; i < COUNT(panels); i++)
-        GO_ON(f->chart->title, "%s %s%s as %s",
-              !i                      ? ""
-              : i + 1 < COUNT(panels) ? ","
-                                      : ", and",
+        GO_ON(f->chart->title, "%s %s%s as %s", joints[i],
               span_of(chart_range(f->chart, panels[i][0], "deville", "floor")).s,
               i ? "" : " times the floor", panels[i][1]);
     METHOD(f,

@@ -4,6 +4,8 @@
 enum { K = 16 };
 
 static void run(figure *f) {
+    if (!figure_has_logits(f, K))
+        return;
     const char *names[SELECTION_STEPS] = {"1. the reference", "2. exponentials in vectors",
                                           "3. block sums in vectors", "4. store nothing",
                                           "5. one pass"};
@@ -12,7 +14,7 @@ static void run(figure *f) {
         FINDING(f, "Not measured: it needs AVX2");
         return;
     }
-    logit_rows gpt = distilgpt2_logits();
+    logit_rows gpt = real_logits(f);
     field *x = allocate(1, sizeof *x);
     const ss_read *expected = NULL;
     for (size_t i = 0; i < SELECTION_STEPS; i++) {
@@ -32,10 +34,10 @@ static void run(figure *f) {
             duration(scaled(chart_at(f->chart, "time", names[0], 0), 1e3)).s,
             duration(scaled(chart_at(f->chart, "time", names[SELECTION_STEPS - 1], 0), 1e3)).s);
     METHOD(f,
-           "The five versions of chapter 22, on distilgpt2's %zu rows of %s logits. Before the "
+           "The five versions of chapter 22, on %s's %zu rows of %s logits. Before the "
            "race, each one's picks and weights are checked against the reference's. The floor is "
            "that of [selection](#selection).",
-           gpt.rows, counted(gpt.length).s);
+           real_markdown(f).s, gpt.rows, counted(gpt.length).s);
     field_clear(x), free(x), free(gpt.logits);
 }
 

@@ -3,13 +3,23 @@
 
 enum { K = 16 };
 
+/* A plug-in is judged by the test of chapter 14, and not by its own word. */
+static bool has_no_bias(const figure *f, matrix m, const char *name, size_t draws) {
+    const ss_variant *variant = figure_variant(f, name);
+    finding found = {.verdict = variant->properties & SS_UNBIASED ? UNBIASED : BIASED};
+    if (variant != ss_variant_find(name))
+        measure_matrix(m, K, draws, f->seed, &variant, 1, &found);
+    return found.verdict != BIASED;
+}
+
 /* Plots the error of one selection and of the mean of `draws`, beside the row `name`. A peer's
  * error is that of our variant with the same picks. Top-k is rescaled, unless it has the total. */
 static void add_errors(figure *f, matrix m, const char *name, const char *variant, size_t draws) {
     if (isnan(chart_at(f->chart, "time", name, 0).value))
         return;
     bool is_true = !strcmp(name, TOPK_WITH_TOTAL);
-    size_t runs = strcmp(variant, "topk") ? draws : 1;
+    size_t runs = figure_variant(f, variant) == ss_variant_find("topk") ? 1 : draws;
+    bool is_unbiased = has_no_bias(f, m, variant, runs);
     double *sum = allocate(m.length, sizeof *sum), norm = 0, one = 0, mean = 0, kept = 0;
     for (size_t row = 0; row < m.rows; row++) {
         const double *v = m.values + row * m.length;
@@ -20,12 +30,13 @@ static void add_errors(figure *f, matrix m, const char *name, const char *varian
             for (const ss_pick *p = d.picks; p < d.picks + d.count; p++) {
                 double weight = is_true ? v[p->index] : p->weight;
                 sum[p->index] += weight / (double)runs;
-                kept += (runs > 1 ? weight : v[p->index]) / (double)runs;
                 one += weight * (weight - 2 * v[p->index]) / (double)runs;
             }
         }
-        for (size_t i = 0; i < m.length; i++)
-            norm += v[i] * v[i], mean += pow(sum[i] - v[i], 2), sum[i] = 0;
+        for (size_t i = 0; i < m.length; i++) {
+            norm += v[i] * v[i], mean += pow(sum[i] - v[i], 2);
+            kept += is_unbiased || sum[i] > 0 ? v[i] : 0, sum[i] = 0;
+        }
         drawer_free(&d);
     }
     chart_dot_beside(f->chart, "one", "time", name, exactly(100 * sqrt(1 + one / norm)));
@@ -41,7 +52,7 @@ static text percent(const figure *f, const char *panel, const char *name) {
 
 static void conclude(figure *f, size_t length, size_t draws) {
     text time = duration(scaled(chart_at(f->chart, "time", "deville", 0), 1e3));
-    text opening = say("Keeping %d of distilgpt2's %s logits", K, counted(length).s);
+    text opening = say("Keeping %d of %s's %s logits", K, real_name(f->chart), counted(length).s);
     text top = two_digits(chart_ratio(f->chart, "time", "topk", "deville", 0)),
          true_top = two_digits(chart_ratio(f->chart, "time", TOPK_WITH_TOTAL, "deville", 0));
     FINDING(f,
@@ -66,8 +77,10 @@ static void conclude(figure *f, size_t length, size_t draws) {
 }
 
 static void run(figure *f) {
+    if (!figure_has_logits(f, K))
+        return;
     field *x = allocate(1, sizeof *x);
-    logit_rows gpt = distilgpt2_logits();
+    logit_rows gpt = real_logits(f);
     if (figure_has_avx512(f)) {
         field_add(x, "floor, AVX2", select_floor_contender(gpt, 1, SS_BACKEND_AVX2));
         field_add(x, "deville, AVX2",
@@ -77,7 +90,7 @@ static void run(figure *f) {
     field_race(f, x, 31, 4e-3);
     field_dots(f, x, "time", 1e-3);
     field_clear(x);
-    matrix m = distilgpt2_softmax();
+    matrix m = real_softmax(f);
     size_t draws = effort(f, 50, 1000);
     const char *twins[][2] = {
         {"deville", "deville"},        {"multinomial", "multinomial"},       {"topk", "topk"},
@@ -85,19 +98,25 @@ static void run(figure *f) {
         {"numpy.argpartition", "topk"}};
     for (size_t i = 0; i < COUNT(twins); i++)
         add_errors(f, m, twins[i][0], twins[i][1], draws);
+    for (size_t i = 0; i < f->variants->plugins; i++) {
+        const char *name = f->variants->plugin[i]->name;
+        if (isnan(chart_at(f->chart, "one", name, 0).value))
+            add_errors(f, m, name, name, draws);
+    }
     conclude(f, m.length, draws);
     METHOD(
         f,
-        "`ss_select` on distilgpt2's %zu rows of float32 logits. The floor is a vectorised "
+        "`ss_select` on %s's %zu rows of float32 logits. The floor is a vectorised "
         "log-sum-exp in one pass, with the best of four settings of prefetching. The peers get the "
         "same logits, on the same core: `torch.topk` unsorted, `torch.multinomial` with "
         "replacement after a softmax into a kept buffer, and `numpy.argpartition`. An error is the "
         "root mean square distance from the softmax, over the softmax's length; the mean is of %s "
         "selections. For the peers it is computed with our samplers of the same distribution. "
         "`topk` and its peers rescale their entries to sum to 1. With the total, they keep their "
-        "true probabilities, which is their least error. [row-lengths](#row-lengths) has other "
+        "true probabilities, which is their least error. What a biased sampler drops is the "
+        "probability that none of its selections held. [row-lengths](#row-lengths) has other "
         "sizes.",
-        m.rows, counted(draws).s);
+        real_markdown(f).s, m.rows, counted(draws).s);
     free(gpt.logits), free(m.values), free(x);
 }
 

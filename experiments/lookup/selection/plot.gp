@@ -1,10 +1,10 @@
-KEY_COLUMNS = 0; LEFT = 170; GAP = 30; RIGHT = 20
-eval page(1, 4, 34 * words(listed('time', 'measured', 1)) + 10)
+LEFT_OUT = 'floor, AVX2|deville, AVX2|torch.multinomial|numpy.argpartition'
+eval page_of_rows(2, 2, 'time|lost|one|mean')
 set format x '%g'; set title 'Time'; set xlabel 'microseconds'
-eval dots_from_zero('time')
-NAMED = 0; set xlabel '%'; set title 'Error of one'
-eval dots_from_zero('one')
-set title 'Error of the mean'
-eval dots('mean')
-set title 'Probability dropped'; set xrange [-4:100]; set xtics 0, 50
-eval dots('lost')
+eval log_dots('time')
+set title 'Probability dropped'; set xlabel '%'
+eval dots_from_zero('lost')
+set title 'Error of one selection'
+eval log_dots('one')
+set title 'Error of the mean of many'
+eval log_dots('mean')

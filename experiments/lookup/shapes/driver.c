@@ -50,7 +50,9 @@ static void conclude(figure *f, standing s, const char *where) {
     if (!isnan(s.leads.least))
         GO_ON(speed, ", and PyTorch's quicker way %s times", span_of(s.leads).s);
     GO_ON(error, ", and top-k's %s times", span_of(s.topk_errors).s);
-    FINDING(f, "At %s, deville's lookup takes %s. Deville's %s", where, speed.s, error.s);
+    FINDING(f, "At %s, deville's lookup takes %s times the floor", where, span_of(s.floors).s);
+    GO_ON(f->chart->title, ". Our top-k takes %s times as long. Deville's %s",
+          span_of(s.own_topk).s, error.s);
     HEADLINE(f,
              "At %s, deville's lookup takes %s. The floor is the time just to move the data; small "
              "banks are further from it. On random logits and rows, though, one lookup is mostly "

@@ -1,10 +1,8 @@
-KEY_COLUMNS = 0; LEFT = 185; GAP = 40
+LEFT_OUT = 'floor, AVX2|deville, AVX2|floor, backward|deville, backward|heap|systematic'
 array SHAPE[3] = ['icefall', 'XLM', 'Memory Layers']
-SHAPES = listed('XLM', 'measured', 1) eq '' ? 1 : 3
-eval page(SHAPES, 2, 22 * words(listed('icefall', 'measured', 1)))
+SHAPES = has('XLM') ? 3 : 1
+eval page_of_rows(SHAPES, 1, 'icefall|XLM|Memory Layers')
 do for [i = 1:SHAPES] {
-    set title SHAPE[i] . ': time'; set xlabel 'microseconds a lookup'; NAMED = 1
+    set title SHAPE[i]; set xlabel 'microseconds a lookup'
     eval dots_from_zero(SHAPE[i])
-    set title SHAPE[i] . ': error of one lookup'; set xlabel 'error / the size of the exact output'; NAMED = 0
-    eval dots_from_zero(SHAPE[i] . '_error')
 }

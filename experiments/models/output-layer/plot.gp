@@ -1,24 +1,12 @@
-KEY_COLUMNS = 3
-eval page(4, 2, 190)
-set format y '%g'; set offsets graph 0.04, graph 0.04, 0, 0
-do for [task in 'scratch tuned'] {
-    set title (task eq 'scratch' ? 'From scratch' : 'Fine-tuning') . ', by steps'
-    set xlabel 'steps'; set ylabel 'held-out loss, nats'; set xrange [0:*]
-    eval curves(task . '_steps')
-    set title (task eq 'scratch' ? 'From scratch' : 'Fine-tuning') . ', by time'
-    set xlabel 'seconds'; unset ylabel
-    eval curves(task . '_seconds')
-}
-unset offsets; set xrange [-0.5:3.5]; set xtics ('all' 0, 'unseen' 1, 'rare' 2, 'common' 3)
-set xlabel 'held-out tokens'; set xzeroaxis lt 1 lc rgb 'black'
-set title 'From scratch, at the end'; set ylabel "nats above the dense model"
-eval scatter('scratch_tokens')
-set title 'Fine-tuning, at the end'; unset ylabel
-eval scatter('tuned_tokens')
-unset xzeroaxis; set logscale xy; set xrange [0.7:90]; set yrange [*<0.001:1<*]; set xtics (1, 4, 16, 64)
-set title 'Added noise, by picks'; set xlabel 'k'; set ylabel "over a batch's own"
-eval curves('noise_k')
-eval "unset logscale; " . survey('noise_batch', 2)
-set logscale xy; set xrange [STATS_min / 1.4:STATS_max * 1.4]; set xtics 1, 4
-set title 'Added noise, by batch'; set xlabel 'tokens'; unset ylabel
-eval curves('noise_batch')
+LEFT_OUT = 'deville, k = 4|deville, k = 64'
+eval page(2, 2, 'scratch_seconds|tuned_seconds|noise_k|scratch_tokens')
+set format y '%g'; set offsets 0, graph 0.04, 0, 0; set xrange [0:*] noextend
+set xlabel 'seconds'; YLABEL = 'held-out loss'; set title 'From scratch'; set ytics 0.5
+eval survey('scratch_seconds', 2) . 'set xtics round_step(STATS_max / 5); ' . curves('scratch_seconds')
+set title 'Fine-tuning'; eval extent('tuned_seconds') . 'set ytics round_step((HIGH - LOW) / 4 + 1e-6)'
+eval survey('tuned_seconds', 2) . 'set xtics round_step(STATS_max / 5); ' . curves('tuned_seconds')
+unset offsets; set title 'Added noise'; set xlabel 'picks k'; YLABEL = "over a batch's own"
+eval log_heights('noise_k') . 'set xrange [0.7:90]; set xtics (1, 4, 16, 64); ' . curves('noise_k')
+unset logscale; set xrange [-0.5:3.5]; set xtics ('all' 0, 'unseen' 1, 'rare' 2, 'common' 3); set yrange [*:*]; set ytics 0.5
+set title 'From scratch, at the end'; set xlabel 'held-out tokens'; YLABEL = 'nats over dense'
+eval scatter('scratch_tokens') . level('0')

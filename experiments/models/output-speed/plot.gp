@@ -1,12 +1,7 @@
-KEY_COLUMNS = 0; LEFT = 200; GAP = 50; DIGITS = 3
-eval page(2, 2, 170)
-set format x '%g'
-do for [t in '1 2'] {
-    THREADS = t eq '1' ? 'one thread' : 'two threads'
-    NAMED = 1; set title 'Cost, on ' . THREADS; set xlabel 'times one matrix product'
-    set ylabel 'tokens × width × vocabulary'
-    eval extent('cost_' . t) . 'set xrange [0:1.3 * HIGH]; set xtics 0.5; ' . dots('cost_' . t)
-    NAMED = 0; set title 'Gain, on ' . THREADS; set xlabel "times as fast as PyTorch's quickest"
-    unset ylabel
-    eval dots_from_zero('gain_' . t)
-}
+DIGITS = 3
+eval page_of_rows(1, 2, 'cost_1|gain_1')
+set format x '%g'; set title 'Cost, on one thread'; set xlabel 'times one product'
+set label 'tokens × width × classes' at screen 0.01, graph 1 offset 0, PAPER ? -99 : 1
+eval dots_from_zero('cost_1')
+unset label; set title 'Gain over PyTorch'; set xlabel 'times as fast'
+eval dots_from_zero('gain_1')

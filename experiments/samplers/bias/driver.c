@@ -47,33 +47,37 @@ static judgement judge(figure *f, const ss_variant *variant, matrix m, size_t dr
 }
 
 static void run(figure *f) {
+    if (!figure_has_logits(f, K))
+        return;
     roster r = figure_variants(f, "systematic,topk,heap,flexle,multinomial,uniform,deville");
-    matrix gpt = distilgpt2_softmax(), normal = synthetic_softmax(1, ENTRIES, 2, f->seed);
-    matrix row = {1, gpt.length, gpt.values + gpt.rows / 2 * gpt.length};
+    matrix gpt = real_softmax(f), normal = synthetic_softmax(1, ENTRIES, 2, f->seed);
+    matrix row = {1, gpt.length, typical_row(f, gpt)};
     size_t real_draws = effort(f, 64, 1024), real_runs = effort(f, 3, 6);
     size_t draws = effort(f, 4096, 262144), test_draws = effort(f, 100000, 2000000);
     judgement corrected = judge(f, r.at[0], normal, draws, test_draws);
     judgement published = judge(f, &published_variant, normal, draws, test_draws);
     for (size_t i = 0; i < r.count; i++) {
         if (strcmp(r.at[i]->name, "uniform") != 0)
-            converge(f, "gpt", r.at[i], row, real_draws, real_runs);
+            converge(f, real_panel(f->chart), r.at[i], row, real_draws, real_runs);
         if (i)
             converge(f, "normal", r.at[i], normal, draws, RUNS);
     }
-    FINDING(f,
-            "Averaging removes a sampler's error, but not top-k's. On distilgpt2, %s draws take "
-            "deville's from %s to %s, while top-k's stays at %s",
-            counted(real_draws).s, two_digits(chart_at(f->chart, "gpt", "deville", 1).value).s,
-            two_digits(chart_at(f->chart, "gpt", "deville", (double)real_draws).value).s,
-            two_digits(chart_at(f->chart, "gpt", "topk", (double)real_draws).value).s);
+    FINDING(
+        f,
+        "Averaging removes a sampler's error, but not top-k's. On %s, %s draws take "
+        "deville's from %s to %s, while top-k's stays at %s",
+        real_name(f->chart), counted(real_draws).s,
+        two_digits(chart_at(f->chart, real_panel(f->chart), "deville", 1).value).s,
+        two_digits(chart_at(f->chart, real_panel(f->chart), "deville", (double)real_draws).value).s,
+        two_digits(chart_at(f->chart, real_panel(f->chart), "topk", (double)real_draws).value).s);
     METHOD(f,
            "The distance from the running mean of the samples to the vector, with $k = %d$, as a "
-           "root mean square over independent runs: %zu on one row of distilgpt2, and %d on a "
+           "root mean square over independent runs: %zu on one row of %s, and %d on a "
            "softmax of %d normal logits. `topk` rescales its picks to the total. `uniform` is left "
            "out on the vocabulary, where so few draws would never meet the large entries. *As "
            "published* is the notes' procedure in integers, with the odd multiplier that they "
            "state under \"Function Reorder\". The ledger's bias test takes %s draws.",
-           K, real_runs, RUNS, ENTRIES, counted(test_draws).s);
+           K, real_runs, real_markdown(f).s, RUNS, ENTRIES, counted(test_draws).s);
     const char *slope = "Slope of log error on log draws",
                *rule = "Holds if the slope is within 0.1 of -0.5, and the bias test (false alarms "
                        "under 0.1%) says unbiased";

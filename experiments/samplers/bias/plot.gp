@@ -1,7 +1,7 @@
-KEY_COLUMNS = 3
-eval page(1, 2, 300)
-set logscale xy; set xlabel 'draws'; set ylabel 'error of the mean'; set format xy '%g'; set xrange [0.7:*]; set xtics @POWERS
-set title 'distilgpt2, 50,257 entries'
-eval curves('gpt')
-set title 'Normal logits, 64 entries'
-eval curves('normal')
+LEFT_OUT = 'flexle|uniform|heap|systematic'
+eval page(1, 2, REAL . '|normal')
+set xlabel 'draws'; YLABEL = 'error of the mean'; set format x '%g'
+do for [p in REAL . ' normal'] {
+    set title (p eq REAL ? SUBJECT : 'Normal logits, 64 entries')
+    eval log_heights(p) . 'set xrange [0.7:*]; set xtics ' . POWERS . '; ' . curves(p)
+}

@@ -1,7 +1,6 @@
-KEY_COLUMNS = 5
-eval page(1, 2, 300)
+eval page(1, 2, 'rates|gaps')
 set xlabel 'entry / threshold'; set xrange [0:*]
-set title 'Rate of inclusion'; set ylabel 'share of draws'; set yrange [0:1.05]
+set title 'Rate of inclusion'; YLABEL = 'share of draws'; set yrange [0:1.05]; set ytics 0.25
 eval scatter('rates')
-set title 'Gap from the optimal rate'; set ylabel 'measured - optimal'; set yrange [*:*]
+set title 'Gap from the optimal rate'; YLABEL = 'measured - optimal'; set yrange [*:*]; set ytics 0.1
 eval scatter('gaps')

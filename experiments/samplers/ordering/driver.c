@@ -48,9 +48,9 @@ static void run(figure *f) {
         free(m.values);
     }
     FINDING(f,
-            "On a bank with no pattern, deville's output error is %s times that after a full "
-            "shuffle. With a pattern it is %s times, where systematic's reaches %s",
-            span_of(patternless).s, span_of(own).s, two_digits(reordered.most).s);
+            "On a bank with a pattern, deville's output error is %s times that after a full "
+            "shuffle, where systematic's reaches %s. With no pattern it is %s times",
+            span_of(own).s, two_digits(reordered.most).s, span_of(patternless).s);
     METHOD(f,
            "The output error $E\\,|\\sum_i (y_i - v_i)\\,\\text{bank}_i|^2$, over that of "
            "systematic sampling after a full shuffle, for %s draws of each of %zu softmaxes of %s "

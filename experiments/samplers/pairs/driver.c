@@ -33,7 +33,7 @@ static void run(figure *f) {
             M * (M - 1) / 2, reached[1], reached[4], reached[2]);
     METHOD(f,
            "The chance that two of %d equal entries are kept together, over what a full shuffle "
-           "gives in theory. $k = %d$, and %s draws. White is never.",
+           "gives in theory. $k = %d$, and %s draws. White is never, and the darkest is 11.",
            M, K, counted(draws).s);
 }
 

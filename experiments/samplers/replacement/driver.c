@@ -66,11 +66,13 @@ static judgement on_a_product(figure *f, const roster *r, size_t draws) {
 }
 
 static void run(figure *f) {
+    if (!figure_has_logits(f, REAL_K))
+        return;
     roster r = figure_variants(f, "uniform,multinomial,heap,systematic,deville");
-    matrix gpt = distilgpt2_softmax(), small = {1, 8, (double[8]){0.99, 0.005, 0.005}},
+    matrix gpt = real_softmax(f), small = {1, 8, (double[8]){0.99, 0.005, 0.005}},
            flat = {1, 8, (double[]){1, 1, 1, 1, 1, 1, 1, 1}};
     size_t draws[] = {effort(f, 100000, 1000000), effort(f, 20, 200), effort(f, 200, 3000)};
-    judgement real = on_vectors(f, &r, "gpt", gpt, REAL_K, draws[1]);
+    judgement real = on_vectors(f, &r, real_panel(f->chart), gpt, REAL_K, draws[1]);
     judgement example = on_vectors(f, &r, "small", small, SMALL_K, draws[0]);
     judgement product = on_a_product(f, &r, draws[2]);
     control even = {"a flat vector, where the first two are one sampler",
@@ -91,15 +93,17 @@ static void run(figure *f) {
                .rule = rule,
                .found = example,
                .control = even});
-    figure_claim(f, (claim){.id = "8b",
-                            .source = SMOLA,
-                            .origin = OUR_OWN,
-                            .statement = "That order holds on distilgpt2's probabilities",
-                            .place = "Chapter 6",
-                            .quantity = ratio,
-                            .rule = rule,
-                            .found = real,
-                            .control = even});
+    figure_claim(
+        f,
+        (claim){.id = "8b",
+                .source = SMOLA,
+                .origin = OUR_OWN,
+                .statement = say("That order holds on %s's probabilities", real_name(f->chart)).s,
+                .place = "Chapter 6",
+                .quantity = ratio,
+                .rule = rule,
+                .found = real,
+                .control = even});
     figure_claim(
         f, (claim){.id = "8c",
                    .source = SMOLA,
@@ -111,17 +115,19 @@ static void run(figure *f) {
                    .found = product,
                    .control = even});
     FINDING(f,
-            "On distilgpt2, drawing with replacement (multinomial) has %s times the variance of "
-            "drawing without (heap); on the other inputs, %s and %s times",
-            two_digits(real.measured.value).s, two_digits(example.measured.value).s,
-            two_digits(product.measured.value).s);
+            "On %s, drawing with replacement (multinomial) has %s times the variance of "
+            "drawing without (heap). On the other inputs it has %s and %s times",
+            real_name(f->chart), two_digits(real.measured.value).s,
+            two_digits(example.measured.value).s, two_digits(product.measured.value).s);
     METHOD(
         f,
-        "The variance on distilgpt2 with $k = %d$ and %zu draws a row, and on $(0.99, 0.005, "
+        "The variance on %s with $k = %d$ and %zu draws a row, and on $(0.99, 0.005, "
         "0.005)$ and five zeros with $k = %d$ and %s draws. `uniform` gets more draws, so that it "
-        "meets every entry. Then the relative squared error of $Ax$, in %s draws, when each of "
+        "meets every entry; it is far off the scale, and only in the data. Then the relative "
+        "squared error of $Ax$, in %s draws, when each of "
         "$A$'s %d rows keeps %d of its %d entries; $A$ has log-normal sizes and random signs.",
-        REAL_K, draws[1], SMALL_K, counted(draws[0]).s, counted(draws[2]).s, ROWS, KEPT, COLUMNS);
+        real_markdown(f).s, REAL_K, draws[1], SMALL_K, counted(draws[0]).s, counted(draws[2]).s,
+        ROWS, KEPT, COLUMNS);
     free(gpt.values);
 }
 

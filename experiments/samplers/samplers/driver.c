@@ -10,6 +10,8 @@ static void race_on(figure *f, field *x, matrix m) {
 }
 
 static void run(figure *f) {
+    if (!figure_has_logits(f, K))
+        return;
     field *x = allocate(1, sizeof *x);
     for (size_t n = 16; n <= effort(f, 4096, 1 << 20); n *= effort(f, 16, 4)) {
         matrix m = synthetic_softmax(1 + effort(f, 4096, 65536) / n, n, 2, f->seed);
@@ -17,20 +19,22 @@ static void run(figure *f) {
         field_points(f, x, "length", (double)n, 1 / (double)n);
         field_clear(x), free(m.values);
     }
-    matrix m = distilgpt2_softmax();
+    matrix m = real_softmax(f);
     race_on(f, x, m);
-    field_dots(f, x, "gpt", 1e-3);
+    field_dots(f, x, real_panel(f->chart), 1e-3);
     FINDING(f,
-            "Keeping %d of distilgpt2's probabilities takes deville %s. heap takes %s times as "
+            "Keeping %d of %s's probabilities takes deville %s. heap takes %s times as "
             "long, and systematic %s times",
-            K, duration(scaled(chart_at(f->chart, "gpt", "deville", 0), 1e3)).s,
-            two_digits(chart_ratio(f->chart, "gpt", "heap", "deville", 0)).s,
-            two_digits(chart_ratio(f->chart, "gpt", "systematic", "deville", 0)).s);
+            K, real_name(f->chart),
+            duration(scaled(chart_at(f->chart, real_panel(f->chart), "deville", 0), 1e3)).s,
+            two_digits(chart_ratio(f->chart, real_panel(f->chart), "heap", "deville", 0)).s,
+            two_digits(chart_ratio(f->chart, real_panel(f->chart), "systematic", "deville", 0)).s);
     METHOD(f,
            "One `ss_sampler_load` and one `ss_sampler_draw` with $k = %d$, in double precision. "
            "Loading checks and copies the vector, which is nearly all of `uniform`'s time. Only "
            "`deville` has vector code here; the others run the book's, so this ranks our code, not "
-           "the methods. [selection](#selection) times the quicker call for float32 logits.",
+           "the methods. [selection](#selection) times the quicker call for float32 logits. The "
+           "data has other lengths too.",
            K);
     field_clear(x), free(x), free(m.values);
 }

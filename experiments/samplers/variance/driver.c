@@ -41,8 +41,8 @@ static judgement judge(standing s) {
 static void conclude(figure *f) {
     extremes own = {NAN, NAN}, real = {NAN, NAN}, made_up = {NAN, NAN};
     for (int i = 0; i < 2; i++) {
-        chart_widen(f->chart, i ? "gpt" : "words", "deville", NULL, &own);
-        chart_widen(f->chart, i ? "gpt" : "words", "multinomial", NULL, &real);
+        chart_widen(f->chart, i ? real_panel(f->chart) : "words", "deville", NULL, &own);
+        chart_widen(f->chart, i ? real_panel(f->chart) : "words", "multinomial", NULL, &real);
         chart_widen(f->chart, i ? "normal" : "peaked", "multinomial", NULL, &made_up);
     }
     double gap = ceil(1000 * fmax(own.most - 1, 1 - own.least)) / 10;
@@ -54,20 +54,23 @@ static void conclude(figure *f) {
     HEADLINE(
         f,
         "For a given number of picks, an unbiased sampler's total variance has a proven minimum, "
-        "and deville is built to meet it. On a language model's probabilities and on word counts, "
+        "and deville is built to meet it. On %s's probabilities and on word counts, "
         "it measures within %.1f%% of that. Independent draws, as torch.multinomial makes, have %s "
         "times the minimum there, and up to %s times on made-up, peaked data",
-        gap, span_of(real).s, two_digits(made_up.most).s);
+        f->options->logits ? real_name(f->chart) : "a language model", gap, span_of(real).s,
+        two_digits(made_up.most).s);
 }
 
 static void run(figure *f) {
+    if (!figure_has_logits(f, 4))
+        return;
     standing s[JUDGED] = {{.farthest = exactly(1)}, {.farthest = exactly(1)}};
-    matrix inputs[] = {distilgpt2_softmax(), wordnet_counts(),
+    matrix inputs[] = {real_softmax(f), wordnet_counts(),
                        synthetic_softmax(ROWS, LENGTH, 3, f->seed)};
-    const char *panels[] = {"gpt", "words", "normal"};
+    const char *panels[] = {real_panel(f->chart), "words", "normal"};
     size_t draws[] = {effort(f, 12, 80), effort(f, 60, 500), effort(f, 100, 4000)};
     for (size_t i = 0; i < COUNT(inputs); i++) {
-        for (size_t k = 4; k <= 64; k *= effort(f, 4, 2))
+        for (size_t k = 4; k <= 64 && (i || logits_exceed(f, k)); k *= effort(f, 4, 2))
             measure_point(f, s, panels[i], inputs[i], k, (double)k, draws[i]);
         free(inputs[i].values);
     }
@@ -78,13 +81,14 @@ static void run(figure *f) {
     }
     conclude(f);
     METHOD(f,
-           "The mean of $|y - v|^2$ over its lower bound, for distilgpt2's %zu softmaxes of %s "
+           "The mean of $|y - v|^2$ over its lower bound, for %s's %zu softmaxes of %s "
            "logits (%zu draws each), WordNet's %s word counts (%zu draws), and %d softmaxes of %d "
-           "normal logits (%s draws each). `flexle` and `multinomial` draw from the same "
-           "distribution. `topk` can go under the bound because it is biased. `uniform` is far off "
+           "normal logits (%s draws each). The data also has `flexle`, which draws as "
+           "`multinomial` does, and `systematic`, `pivotal` and `varopt`, which lie on `deville`. "
+           "`topk` can go under the bound because it is biased. `uniform` is far off "
            "the scale; see [replacement](#replacement).",
-           inputs[0].rows, counted(inputs[0].length).s, draws[0], counted(inputs[1].length).s,
-           draws[1], ROWS, LENGTH, counted(draws[2]).s);
+           real_markdown(f).s, inputs[0].rows, counted(inputs[0].length).s, draws[0],
+           counted(inputs[1].length).s, draws[1], ROWS, LENGTH, counted(draws[2]).s);
     figure_claim(
         f, (claim){.id = "2",
                    .source = POVEY,

@@ -58,8 +58,10 @@ static estimate alarm_rate(const figure *f, const subject *s, double misplaced, 
 }
 
 static void run(figure *f) {
-    matrix m = distilgpt2_softmax();
-    double *v = m.values + m.rows / 2 * m.length, total = 0, smallest = INFINITY;
+    if (!figure_has_logits(f, K))
+        return;
+    matrix m = real_softmax(f);
+    double *v = typical_row(f, m), total = 0, smallest = INFINITY;
     for (size_t i = 1; i < m.length; i++)
         if (v[i] > v[0]) {
             double larger = v[i];
@@ -96,11 +98,12 @@ static void run(figure *f) {
         GO_ON(f->chart->title, ". With %s draws, our test catches a bias of %.1f%%",
               counted(most).s, 100 * smallest);
     METHOD(f,
-           "Multinomial draws with $k = %d$ from one row of distilgpt2, of which a given share is "
-           "moved to the likeliest token. Each point on the left is %zu runs; a bias is caught if "
-           "95%% of them see it. On the right nothing is moved, in %s runs of %d draws. Both tests "
+           "Multinomial draws with $k = %d$ from one row of %s, of which a given share is "
+           "moved to the likeliest token. Each point is %zu runs; a bias is caught if "
+           "95%% of them see it. For false alarms nothing is moved, in %s runs of %d draws. Both "
+           "tests "
            "aim at 0.1%% false alarms, the z-scores by Bonferroni's correction.",
-           K, runs, counted(trials).s, FEWEST_DRAWS);
+           K, real_markdown(f).s, runs, counted(trials).s, FEWEST_DRAWS);
     free(m.values), free(rigged.ends), free(rigged.hits);
 }
 

@@ -1,4 +1,4 @@
-KEY_COLUMNS = 0; LEFT = 180
-eval page(1, 1, 120)
+TITLED = 0
+eval page_of_rows(1, 1, 'sketch')
 set xlabel 'microseconds a row'
 eval dots_from_zero('sketch')

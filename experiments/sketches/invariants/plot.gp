@@ -1,4 +1,4 @@
-KEY_COLUMNS = 0; LEFT = 230
-eval page(1, 1, 170)
-set xrange [-0.05:1.8]; set xlabel 'relative difference from the one-step sketch'
-eval dots('gap')
+TITLED = 0
+eval page_of_rows(1, 1, 'gap')
+set xlabel 'relative difference'
+eval dots_from_zero('gap')

@@ -1,4 +1,4 @@
-KEY_COLUMNS = 0; LEFT = 190
-eval page(1, 1, 120)
+TITLED = 0
+eval page_of_rows(1, 1, 'embed')
 set xlabel 'microseconds a document'
 eval dots_from_zero('embed')
