@@ -67,17 +67,19 @@ static text three_digits(double x) {
 static void write_table(FILE *out, const comparison *c) {
     const char *marks[] = {[UNBIASED] = "", [BIASED] = "$^*$", [INCONCLUSIVE] = "$^?$"};
     bool seen[COUNT(marks)] = {false};
+    size_t longest = 0;
     FOR_EACH_STANDING (of_k, s, c)
-        seen[s->found.verdict] = true;
+        seen[s->found.verdict] = true, longest = ss_max(longest, strlen(s->variant->name));
     fputs("\\begin{table}\n\\centering\\small\n", out);
     open_caption(out, c);
     fprintf(out, "Bias is the score $z$ of a test of the mean.%s%s%s}\n",
             seen[BIASED] ? " $^*$Biased, with under 0.1\\% false alarms." : "",
             seen[INCONCLUSIVE] ? " $^?$Too few draws to tell." : "",
             c->has_python ? " $^\\dagger$A function in Python." : "");
-    fputs("\\begin{tabular}{@{}lrrrr@{}}\n\\hline\n"
-          "Sampler & $k$ & Noise & Bias & Time, $\\mu$s \\\\\n",
-          out);
+    fprintf(out,
+            "\\smallskip\n\\begin{tabular}{@{}%srrrr@{}}\n\\hline\n"
+            "Sampler & $k$ & Noise & Bias & Time, $\\mu$s \\\\\n",
+            longest > 20 ? "p{0.35\\linewidth}" : "l");
     FOR_EACH_STANDING (of_k, s, c) {
         fputs(s == of_k->all ? "\\hline\n" : "", out);
         write_latex_text(out, s->variant->name);

@@ -64,7 +64,7 @@ static json_t *own_samplers(figure *f) {
         json_array_append_new(
             own, json_pack("{so sb}", "name", json_text(v->name), "in_python", is_in_python(v)));
         if (is_in_python(v))
-            GO_ON(f->inputs, "%s%s is a function in Python, so any time of its is Python's.",
+            GO_ON(f->inputs, "%s%s is a function in Python; its times are the interpreter's.",
                   *f->inputs.s ? " " : "", v->name);
     }
     return own;

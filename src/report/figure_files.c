@@ -55,7 +55,7 @@ static void write_caption(FILE *out, const json_t *record, const chart *c) {
     fputs("\\caption{", out);
     write_latex_text(out, c->title.s), fputs(".\n", out);
     write_markdown_as_latex(out, json_field(record, "method"));
-    fputs("\nBars are 95\\% intervals. ", out);
+    fputs("\nBars are 95\\% intervals, unless said otherwise. ", out);
     write_latex_text(out, c->footnote.s), fputs("}\n", out);
 }
 

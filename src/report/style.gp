@@ -18,7 +18,9 @@ cycle(list, i) = word(list, (i - 1) % words(list) + 1)
 styled(t, variants, plain, others, own) = STYLE[t] > 200 ? cycle(own, STYLE[t] - 200) : \
     STYLE[t] > 100 ? cycle(others, STYLE[t] - 100) : STYLE[t] == 100 ? plain : cycle(variants, STYLE[t])
 is_theory(t) = KIND[t] eq 'theory'
-colour(t) = is_theory(t) ? '#777777' : styled(t, VARIANT_COLOURS, '#555555', OTHER_COLOURS, OWN_COLOURS)
+# On paper they are darker, since the light ones would fade in grey.
+inked(c, i) = i > 6 ? '' : sprintf('%02X', int((PAPER ? 0.75 : 1) * real('0x' . c[i:i + 1]))) . inked(c, i + 2)
+colour(t) = is_theory(t) ? '#777777' : '#' . inked(styled(t, VARIANT_COLOURS, '#555555', OTHER_COLOURS, OWN_COLOURS), 2)
 marker(t) = int(styled(t, VARIANT_MARKERS, '7', OTHER_MARKERS, OWN_MARKERS))
 bulk(t) = MARK * (marker(t) > 4 && marker(t) % 2 ? 0.9 : 1.4) * (BOLD[t] ? 1.3 : 1)
 weight(t) = LINE * (BOLD[t] ? 2.4 : is_theory(t) ? 1.3 : 1)
@@ -72,7 +74,7 @@ TOP = PAPER ? 0 : 10 + 15 * TITLE_LINES; FOOT = PAPER ? 0 : 12 * FOOTNOTE_LINES 
 HEIGHT = TOP + ROWS * CELL_HEIGHT + 1.4 * EM * KEY_ROWS + FOOT + 3; \
 eval FORMAT eq 'svg' ? as_svg : as_pdf; \
 set output FIGURE . '.' . FORMAT; reset; set encoding utf8; \
-set dashtype 11 solid; set dashtype 12 (6, 3); set dashtype 13 (1, 3); set dashtype 14 (7, 3, 1, 3); \
+set dashtype 11 solid; set dashtype 12 (6, 3); set dashtype 13 (2, 2); set dashtype 14 (7, 3, 1, 3); \
 set dashtype 15 (3, 4); set dashtype 16 (12, 3); set dashtype 17 (6, 3, 1, 3, 1, 3); \
 set datafile separator comma; set datafile missing NaN; unset key; set errorbars small; set pointintervalbox 0.01; \
 set title offset 0, -0.8; set xlabel offset 0, 0.85; set mxtics 1; set mytics 1; \

@@ -21,6 +21,7 @@ static void add_errors(figure *f, matrix m, const char *name, const char *varian
     size_t runs = figure_variant(f, variant) == ss_variant_find("topk") ? 1 : draws;
     bool is_unbiased = has_no_bias(f, m, variant, runs);
     double *sum = allocate(m.length, sizeof *sum), norm = 0, one = 0, mean = 0, kept = 0;
+    size_t *hits = allocate(m.length, sizeof *hits);
     for (size_t row = 0; row < m.rows; row++) {
         const double *v = m.values + row * m.length;
         drawer d =
@@ -30,20 +31,21 @@ static void add_errors(figure *f, matrix m, const char *name, const char *varian
             for (const ss_pick *p = d.picks; p < d.picks + d.count; p++) {
                 double weight = is_true ? v[p->index] : p->weight;
                 sum[p->index] += weight / (double)runs;
-                one += weight * (weight - 2 * v[p->index]) / (double)runs;
+                one += pow(weight - v[p->index], 2) / (double)runs, hits[p->index]++;
             }
         }
         for (size_t i = 0; i < m.length; i++) {
             norm += v[i] * v[i], mean += pow(sum[i] - v[i], 2);
-            kept += is_unbiased || sum[i] > 0 ? v[i] : 0, sum[i] = 0;
+            one += v[i] * v[i] * (double)(runs - hits[i]) / (double)runs;
+            kept += is_unbiased || hits[i] ? v[i] : 0, sum[i] = 0, hits[i] = 0;
         }
         drawer_free(&d);
     }
-    chart_dot_beside(f->chart, "one", "time", name, exactly(100 * sqrt(1 + one / norm)));
+    chart_dot_beside(f->chart, "one", "time", name, exactly(100 * sqrt(one / norm)));
     chart_dot_beside(f->chart, "mean", "time", name, exactly(100 * sqrt(mean / norm)));
     chart_dot_beside(f->chart, "lost", "time", name,
                      exactly(fabs(round(1e4 * (1 - kept / (double)m.rows))) / 100));
-    free(sum);
+    free(sum), free(hits);
 }
 
 static text percent(const figure *f, const char *panel, const char *name) {

@@ -52,7 +52,7 @@ static void run(figure *f) {
             "shuffle, where systematic's reaches %s. With no pattern it is %s times",
             span_of(own).s, two_digits(reordered.most).s, span_of(patternless).s);
     METHOD(f,
-           "The output error $E\\,|\\sum_i (y_i - v_i)\\,\\text{bank}_i|^2$, over that of "
+           "The output error $E\\,|\\sum_i (y_i - v_i)\\,\\mathrm{bank}_i|^2$, over that of "
            "systematic sampling after a full shuffle, for %s draws of each of %zu softmaxes of %s "
            "normal logits. The smooth bank's %d columns are waves of 0.7 to 3.7 cycles in all, the "
            "periodic one repeats every %d rows, and the shuffled one has the smooth one's rows in "

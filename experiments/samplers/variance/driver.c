@@ -69,6 +69,7 @@ static void run(figure *f) {
                        synthetic_softmax(ROWS, LENGTH, 3, f->seed)};
     const char *panels[] = {real_panel(f->chart), "words", "normal"};
     size_t draws[] = {effort(f, 12, 80), effort(f, 60, 500), effort(f, 100, 4000)};
+    draws[0] *= ss_min(20, 1 + 500000 / (inputs[0].rows * inputs[0].length));
     for (size_t i = 0; i < COUNT(inputs); i++) {
         for (size_t k = 4; k <= 64 && (i || logits_exceed(f, k)); k *= effort(f, 4, 2))
             measure_point(f, s, panels[i], inputs[i], k, (double)k, draws[i]);

@@ -48,7 +48,8 @@ _NOISE = "Noise is the variance over the least that an unbiased sampler can have
 
 
 def caption(c: "Comparison", name: str, left_out: list[str]) -> str:
-    words = [_subject(c, name), _NOISE, "Bars are 95\\% intervals."]
+    words, sizes = [_subject(c, name), _NOISE], {f.k for f in c.findings}
+    words += [f"Here $k = {max(sizes)}$."] * (len(sizes) == 1) + ["Bars are 95\\% intervals."]
     words.append(
         "Bias is the score $z$ of a test of the mean; beyond the grey line it is real, "
         "with under 0.1\\% false alarms. Time is for one sample on one core."
@@ -70,7 +71,8 @@ def table(c: "Comparison", name: str) -> str:
     words += ["$^?$Too few draws to tell."] * ("inconclusive" in verdicts)
     words += [r"$^\dagger$A function in Python."] * any(f.in_python for f in c.findings)
     lines = [r"\begin{table}", r"\centering\small", f"\\caption{{{' '.join(words)}}}"]
-    lines += [r"\begin{tabular}{@{}lrrrr@{}}", r"\hline"]
+    first = r"p{0.35\linewidth}" if any(len(f.variant) > 20 for f in c.findings) else "l"
+    lines += [r"\smallskip", r"\begin{tabular}{@{}" + first + "rrrr@{}}", r"\hline"]
     lines.append(r"Sampler & $k$ & Noise & Bias & Time, $\mu$s \\")
     for i, f in enumerate(c.findings):
         lines += [r"\hline"] * (not i or f.k != c.findings[i - 1].k)

@@ -15,7 +15,7 @@ from ._variants import variants
 
 try:
     import matplotlib
-    from matplotlib import figure, ticker
+    from matplotlib import colors, figure, ticker
     from matplotlib.axes import Axes
 except ImportError as error:
     raise ImportError('plotting needs matplotlib: pip install "softsample[plot]"') from error
@@ -67,6 +67,8 @@ def _styles(names: list[str], bold: list[str], paper: bool) -> dict[str, dict[st
         built_in = name in variants
         colour = _COLOURS[variants.index(name) % len(_COLOURS)] if built_in else next(colours)
         style: dict[str, Any] = {"color": colour, "marker": marker}
+        if paper:  # the light colours would fade in grey
+            style["color"] = tuple(0.75 * part for part in colors.to_rgb(colour))
         if name in bold:
             style |= {"linewidth": 2.2, "markersize": 4.5, "zorder": 3}
         else:
