@@ -19,7 +19,7 @@ foreach name : [
   'book/random_numbers', 'book/contract', 'book/known_values', 'book/systematic', 'book/flexle',
   'book/deville', 'book/rivals', 'book/selection', 'book/allocation', 'book/lookup',
   'book/kernels', 'book/backward', 'book/measuring', 'library/threads', 'library/arrays',
-  'library/options', 'library/float_modes',
+  'library/options', 'library/closures', 'library/float_modes',
   'book/dense_sketches', 'book/hashed_ngrams', 'formats/tables', 'formats/random_tables', 'formats/arrays',
   'formats/tangler', 'formats/gate',
 ]

@@ -82,7 +82,9 @@ static bool make_all(const invocation *in, const figure_options *how, const list
         undrawn |= status == NOT_INSTALLED;
         if (status && status != NOT_INSTALLED)
             notice("gnuplot could not draw %s; %s", name,
-                   redraws ? "its files are as they were" : "its data and script are written"),
+                   redraws ? "its files are as they were. An earlier release may have measured "
+                             "other panels; if so, remake it"
+                           : "its data and script are written"),
                 failed = true;
     }
     if (undrawn)

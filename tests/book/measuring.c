@@ -12,7 +12,7 @@ static finding found(const ss_variant *v, matrix m, size_t k, size_t draws, uint
 }
 
 Test(measuring, a_real_vocabulary_raises_no_false_alarm) {
-    matrix m = distilgpt2_softmax();
+    matrix m = real_softmax(&(figure){.options = &(figure_options){0}});
     m.rows = 6;
     const char *sound[] = {"systematic", "heap", "flexle", "multinomial"};
     for (size_t i = 0; i < COUNT(sound); i++)

@@ -1,5 +1,7 @@
 """What c4666ee's package stored and drew."""
 
+import pickle
+
 import pytest
 import torch
 
@@ -29,3 +31,11 @@ def test_a_seeded_generator_gives_the_same_picks(released):
     torch.manual_seed(2)
     got = [str(sst.select(logits, 4)[0].flatten().tolist()) for _ in range(6)]
     assert got == (released / "generator-picks.txt").read_text().splitlines()
+
+
+def test_a_pickled_comparison_prints_as_it_did_and_can_be_drawn(released, tmp_path):
+    result = pickle.loads((released / "comparison.pickle").read_bytes())
+    assert f"{result}\n" == (released / "comparison.txt").read_text()
+    assert result["topk"].verdict == "biased" and result.recommended == "deville"
+    result.plot(tmp_path / "old.svg", paper=True)
+    assert "deville" in (tmp_path / "old-table.tex").read_text()

@@ -52,6 +52,7 @@ def record(name):
 
 
 def test_each_study_makes_its_figure_and_resumes_after_an_interruption(command, program, tiny):
+    tiny += ["--plugin", Path(program).parent / "tests/cli/libstratified.so"]
     interrupted = subprocess.Popen([program, "reproduce", *tiny], stderr=subprocess.DEVNULL)
     while len(list(Path().glob("r/runs/*/*.json"))) < 2:
         assert interrupted.poll() is None
@@ -66,7 +67,8 @@ def test_each_study_makes_its_figure_and_resumes_after_an_interruption(command, 
     for name in STUDIES:
         assert record(name)["not_measured"] == [] and Path("r", name, f"{name}.svg").exists()
         rows = list(csv.DictReader(Path("r", name, "data.csv").read_text().splitlines()))
-        assert RIVALS[name] <= {row["series"] for row in rows}
+        series = {row["series"] for row in rows}
+        assert RIVALS[name] <= series and ("stratified" in series) != name.endswith("-speed")
         assert all(float(r["low"]) <= float(r["value"]) <= float(r["high"]) for r in rows)
     assert "| 10d |" in Path("r/ledger.md").read_text()
     assert "*book* &lt;b&gt;.txt" in " ".join(Path("r/index.html").read_text().split())

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _variants
 from ._arguments import seed_of, threads_for, whole
 from ._arrays import Array, Shape, address, fail_in_rows, readable, vector_length, widened
-from ._comparison import Comparison, Finding
+from ._comparison import Comparison, Finding  # released pickles look for them here
 from ._function import Function, addresses_of, name_of
 from ._library import LOGITS, MAX_PICKS, WEIGHTS, Handle, fail, library
 from ._lookup import select

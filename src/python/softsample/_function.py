@@ -1,10 +1,9 @@
 """A Python function as a sampler: calling it, and holding it to the contract."""
 
-import contextlib
 import ctypes
 import functools
 import types
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -175,19 +174,20 @@ def _answer_calls(function: Function, errors: list[BaseException]) -> Generator[
         yield
 
 
-@contextlib.contextmanager
-def addresses_of(*variants: int | Function) -> Iterator[list[int]]:
+class addresses_of:
     """For one call of the library. If that fails in a function, the function's error is raised."""
-    held = [Closure(v) if isinstance(v, Function) else v for v in variants]
-    try:
-        yield [v.address if isinstance(v, Closure) else v for v in held]
-        return
-    except BrokenVariant as failure:
-        errors = [error for v in held if isinstance(v, Closure) for error in v.errors]
-        if not errors:
-            raise
-        place = failure.place
-    if isinstance(errors[0], Breach):
-        raise type(errors[0])(f"{place}: {errors[0]}") from None
-    add_note(errors[0], f"at {place}")
-    raise errors[0] from errors[0].__cause__
+
+    def __init__(self, *variants: int | Function) -> None:
+        self._held = [Closure(v) if isinstance(v, Function) else v for v in variants]
+
+    def __enter__(self) -> list[int]:
+        return [v.address if isinstance(v, Closure) else v for v in self._held]
+
+    def __exit__(self, _kind: object, failure: object, _trace: object) -> None:
+        errors = [error for v in self._held if isinstance(v, Closure) for error in v.errors]
+        if not errors or not isinstance(failure, BrokenVariant):
+            return
+        if isinstance(errors[0], Breach):
+            raise type(errors[0])(f"{failure.place}: {errors[0]}") from None
+        add_note(errors[0], f"at {failure.place}")
+        raise errors[0] from errors[0].__cause__
