@@ -25,6 +25,7 @@ bool figure_has_logits(figure *f, size_t k) {
     const given_logits *g = f->options->logits;
     if (!g)
         return true;
+    *f->taken |= 1 << TOOK_LOGITS;
     if (!logits_exceed(f, k)) {
         text why =
             say("it keeps %zu entries, and no row of %s has more than %zu that have a chance", k,
@@ -33,7 +34,6 @@ bool figure_has_logits(figure *f, size_t k) {
         FINDING(f, "Not measured: %s", why.s);
         return false;
     }
-    *f->taken |= 1 << TOOK_LOGITS;
     f->chart->subject = g->name;
     f->inputs = g->used.rows < g->file_rows
                     ? say("Logits: %s evenly spaced rows of the %s in %s.", counted(g->used.rows).s,

@@ -112,6 +112,8 @@ static look look_for(const invocation *in, const roster *r) {
         FATAL("--%s is for a figure, which needs --plot", how.paper ? "paper" : "highlight");
     if (how.paper && !strcmp(path, "-"))
         FATAL("--paper writes files beside the figure, so --plot must name a file");
+    if (path && !chart_can_save(path, &p))
+        FATAL("%s", p.text);
     if (how.highlight && !roster_find(r, how.highlight, &p))
         FATAL("--highlight: %s", p.text);
     return how;

@@ -22,7 +22,8 @@ static void plot(chart *figure, const comparison *c, size_t k, const standing *s
     ratio.low = fmin(fmax(ratio.low, ratio.value / 10), ratio.value);
     ratio.high = fmin(fmax(ratio.high, ratio.value), 1e30);
     const char *panels[] = {"noise", "bias", "time"};
-    estimate values[] = {ratio, exactly(fmin(s->found.bias_z, 99999)), scaled(s->ns, 1e-3)};
+    estimate values[] = {ratio, exactly(fmin(fmax(s->found.bias_z, 1), 99999)),
+                         scaled(s->ns, 1e-3)};
     for (size_t i = 0; i < COUNT(panels); i++)
         if (c->sizes > 1)
             chart_point(figure, panels[i], s->variant->name, (double)k, values[i]);
@@ -48,7 +49,8 @@ static void write_caption(FILE *out, const comparison *c, const char *left_out) 
     open_caption(out, c);
     if (c->sizes == 1)
         fprintf(out, "Here $k = %zu$. ", c->at->k);
-    fputs("Bars are 95\\% intervals. Bias is the score $z$ of a test of the mean; beyond the grey "
+    fputs("Bars are 95\\% intervals. Bias is the score $z$ of a test of the mean, or 1 if that is "
+          "less; beyond the grey "
           "line it is real, with under 0.1\\% false alarms. Time is for one sample on one core.",
           out);
     if (c->has_python)
@@ -70,7 +72,8 @@ static void write_table(FILE *out, const comparison *c) {
     size_t longest = 0;
     FOR_EACH_STANDING (of_k, s, c)
         seen[s->found.verdict] = true, longest = ss_max(longest, strlen(s->variant->name));
-    fputs("\\begin{table}\n\\centering\\small\n", out);
+    fprintf(out, "\\begin{table}\n\\centering\\%s\n",
+            c->sizes * c->at->count > 30 ? "footnotesize" : "small");
     open_caption(out, c);
     fprintf(out, "Bias is the score $z$ of a test of the mean.%s%s%s}\n",
             seen[BIASED] ? " $^*$Biased, with under 0.1\\% false alarms." : "",

@@ -58,8 +58,11 @@ bool roster_add_plugin(roster *r, const char *path, problem *p) {
     if (place_of(r, v->name) < r->count)
         notice("%s takes the place of the variant \"%s\"", path, v->name);
     enrol(r, v);
-    r->plugin_path[r->plugins] = path;
-    r->plugin[r->plugins++] = v;
+    size_t at = 0;
+    while (at < r->plugins && strcmp(r->plugin[at]->name, v->name) != 0)
+        at++;
+    r->plugin_path[at] = path, r->plugin[at] = v;
+    r->plugins += at == r->plugins;
     return true;
 }
 

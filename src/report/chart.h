@@ -86,6 +86,8 @@ size_t chart_row(const chart *c, const trace *dot);
 int chart_render(const chart *c, const char *folder, const char *name, const char *body);
 /* Reads back the numbers that chart_render of any release wrote. */
 bool chart_load(chart *c, const char *folder, const char *name, problem *p);
+/* False for a name that promises some other kind of picture. */
+bool chart_can_save(const char *path, problem *p);
 /* Draws it to one .svg or .pdf file. */
 bool chart_save(const chart *c, const char *body, const char *path, problem *p);
 

@@ -178,7 +178,18 @@ int chart_render(const chart *c, const char *folder, const char *name, const cha
                                                 "--default-settings", say("%s.gp", name).s, NULL});
 }
 
+bool chart_can_save(const char *path, problem *p) {
+    const char *others[] = {".png", ".jpg", ".jpeg", ".gif", ".eps", ".ps", ".tex", ".pgf"};
+    const char *dot = strrchr(path, '.');
+    for (size_t i = 0; dot && i < COUNT(others); i++)
+        if (!strcasecmp(dot, others[i]))
+            return FAIL(p, "%s: a figure can be .svg or .pdf, but not %s", path, dot);
+    return true;
+}
+
 bool chart_save(const chart *c, const char *body, const char *path, problem *p) {
+    if (!chart_can_save(path, p))
+        return false;
     const char *folder = scratch_open(NULL), *dot = strrchr(path, '.');
     int status = chart_render(c, folder, "chart", body);
     text drawn = say("%s/chart.%s", folder, dot && !strcasecmp(dot, ".pdf") ? "pdf" : "svg");

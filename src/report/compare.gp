@@ -4,8 +4,7 @@ if (ROW[1] >= 0) {
     set format x '%g'; set xlabel 'noise / bound'
     eval log_dots('noise')
     set xlabel 'bias, z'; set arrow from first LIMIT, graph 0 to first LIMIT, graph 1 nohead lw LINE lc rgb '#777777'
-    eval extent('bias') . 'HIGH = larger(HIGH, LIMIT) * spare(0); set xrange [-0.05 * HIGH:HIGH]; \
-        set xtics round_step(HIGH / (most_tics(0) + 0.5)); ' . dots('bias')
+    eval extent('bias') . 'HIGH = larger(HIGH, LIMIT); ' . log_axis . dots('bias')
     unset arrow; set xlabel 'time, µs'
     eval log_dots('time')
 } else {
@@ -16,8 +15,7 @@ if (ROW[1] >= 0) {
     set xlabel 'picks, k'; YLABEL = 'noise / bound'
     eval log_heights('noise') . sizes . curves('noise') . level('1')
     YLABEL = 'bias, z'
-    eval extent('bias') . 'HIGH = 1.1 * larger(HIGH, LIMIT); set yrange [-0.07 * HIGH:HIGH]; set ytics round_step(HIGH / 4.5); ' . \
-        sizes . curves('bias') . level('LIMIT')
+    eval extent('bias') . 'HIGH = larger(HIGH, LIMIT); ' . log_y_axis . sizes . curves('bias') . level('LIMIT')
     YLABEL = 'time, µs'
     eval log_heights('time') . sizes . curves('time')
 }

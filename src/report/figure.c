@@ -103,7 +103,7 @@ int figure_make(const listed_figure *listed, const figure_options *options, take
                 json_array(),   json_array(),  .options = options, .taken = taken};
     *taken = 0;
     e->run(&f);
-    if (listed->study && !c.count && options->models)
+    if (!c.count && (listed->study ? options->models : *taken >> TOOK_LOGITS & 1))
         notice("%s: %s", e->name, c.title.s);
     *taken |= (taken_options)(options->highlight && chart_shows(&c, options->highlight))
               << TOOK_HIGHLIGHT;

@@ -3,6 +3,7 @@
 #include "formats/json.h"
 #include "formats/latex.h"
 #include "formats/output.h"
+#include "measure/resource.h"
 #include "measure/scratch.h"
 
 #include <errno.h>
@@ -51,28 +52,45 @@ static void take_words(chart *c, const json_t *record, const figure_options *opt
     }
 }
 
-static void write_caption(FILE *out, const json_t *record, const chart *c) {
+/* A script's lines that begin with "#:" say what it draws, in Markdown. */
+static void write_description(FILE *out, const char *script, const chart *c) {
+    FILE *in = fopen(resource(script).s, "r");
+    text line;
+    while (in && fgets(line.s, sizeof line.s, in) && !strncmp(line.s, "#: ", 3)) {
+        char *name = strstr(line.s, "SUBJECT");
+        if (name)
+            *name = 0;
+        write_markdown_as_latex(out, line.s + 3);
+        if (name)
+            write_latex_text(out, real_name(c)),
+                write_markdown_as_latex(out, name + strlen("SUBJECT"));
+    }
+    if (in)
+        fclose(in);
+}
+
+/* The finding and the method would overflow a column, so they follow as comments. */
+static void write_caption(FILE *out, const char *script, const json_t *record, const chart *c) {
     fputs("\\caption{", out);
-    write_latex_text(out, c->title.s), fputs(".\n", out);
-    write_markdown_as_latex(out, json_field(record, "method"));
-    fputs("\nBars are 95\\% intervals, unless said otherwise. ", out);
-    write_latex_text(out, c->footnote.s), fputs("}\n", out);
+    write_description(out, script, c);
+    if (json_is_true(json_object_get(record, "quick")))
+        fputs("This was a quick run. ", out);
+    write_latex_text(out, json_field(record, "inputs"));
+    fputs("}\n% Found: ", out), write_latex_text(out, c->title.s);
+    fputs(".\n% Method: ", out), write_markdown_as_latex(out, json_field(record, "method"));
+    fputs("\n% Bars are 95\\% intervals, unless said otherwise. ", out);
+    write_latex_text(out, c->footnote.s), fputc('\n', out);
 }
 
-static void write_record(FILE *out, const json_t *record, const chart *c) {
-    (void)c;
-    json_dumpf(record, out, JSON_INDENT(1) | JSON_REAL_PRECISION(6));
-    fputc('\n', out);
-}
-
-static void write_file(text path, void (*write)(FILE *, const json_t *, const chart *),
-                       const json_t *record, const chart *c) {
-    output out;
+static void open_draft(output *out, const text *path) {
     problem p;
-    if (!output_open(&out, path.s, &p))
+    if (!output_open(out, path->s, &p))
         FATAL("%s", p.text);
-    write(out.file, record, c);
-    if (!output_close(&out, true, &p))
+}
+
+static void close_draft(output *out) {
+    problem p;
+    if (!output_close(out, true, &p))
         FATAL("%s", p.text);
 }
 
@@ -91,10 +109,17 @@ int figure_store(const listed_figure *listed, const figure_options *options, con
     bool has_caption = options->paper && c->count;
     take_words(c, record, options);
     c->look.paper = has_caption; /* A blank page has only its title to show. */
-    if (is_new)
-        write_file(say("%s/record.json", draft), write_record, record, c);
-    if (has_caption)
-        write_file(say("%s/%s", draft, caption.s), write_caption, record, c);
+    output out;
+    text paths[] = {say("%s/record.json", draft), say("%s/%s", draft, caption.s)};
+    if (is_new) {
+        open_draft(&out, &paths[0]);
+        json_dumpf(record, out.file, JSON_INDENT(1) | JSON_REAL_PRECISION(6));
+        fputc('\n', out.file), close_draft(&out);
+    }
+    if (has_caption) {
+        open_draft(&out, &paths[1]);
+        write_caption(out.file, listed->script, record, c), close_draft(&out);
+    }
     int status = chart_render(c, draft, name, c->count ? listed->script : "src/report/blank.gp");
     problem p;
     if (!make_folder(folder.s, &p))

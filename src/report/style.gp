@@ -4,14 +4,14 @@
 WIDTH = PAPER ? 234.0 : 540.0
 EM = PAPER ? 8.0 : 10.5
 LETTER = 0.56 * EM
-BELOW = (PAPER ? 3.3 : 3.9) * EM
+BELOW = (PAPER ? 3.1 : 3.9) * EM
 
 # The colours are Okabe and Ito's and Paul Tol's, which the colour-blind can tell apart. Black is kept for the user's own.
 VARIANT_COLOURS = '#0072B2 #D55E00 #009E73 #E69F00 #888888 #CC79A7 #56B4E9 #332288 #44AA99 #882255 #999933 #A50026 #AA4499'
 OTHER_COLOURS = '#332288 #117733 #997700 #6699CC #EE3377 #009988 #EE7733 #882255'
 OWN_COLOURS = '#000000 #661100 #004400 #222255'
 # Curves that coincide are told apart by their markers: a small solid one sits inside a large open one.
-VARIANT_MARKERS = '6 8 4 4 3 10 12 10 2 1 8 7 14'
+VARIANT_MARKERS = '6 8 3 4 9 10 12 11 2 1 14 7 15'
 OTHER_MARKERS = '13 14 11 12 6 8 2 1'
 OWN_MARKERS = '5 13 9 11'
 cycle(list, i) = word(list, (i - 1) % words(list) + 1)
@@ -64,12 +64,12 @@ defaults = "OF_ROWS = 0; PAPER_COLUMNS = 1; LEFT_OUT = ''; TALL = 1; TITLED = 1;
 eval defaults
 begin = "\
 if (PAPER) { ROWS = ceil(1.0 * ROWS * COLUMNS / PAPER_COLUMNS); COLUMNS = PAPER_COLUMNS }; \
-AT = -1; KEYS = keyed('measured', 1) . keyed('theory', 1); KEY_WIDTH = widest_key(1) + 4.2 * EM; \
+AT = -1; KEYS = keyed('measured', 1) . keyed('theory', 1); KEY_WIDTH = 0.95 * widest_key(1) + 4.1 * EM; \
 KEY_COLUMNS = larger(1, int((WIDTH - 0.3 * EM) / KEY_WIDTH)); KEY_ROWS = ceil(1.0 * words(KEYS) / KEY_COLUMNS); \
 NAMES_WIDTH = widest_row(1) + 1.2 * EM; GUTTER = OF_ROWS ? NAMES_WIDTH - 0.8 * EM : 0; \
-CURVES_HEIGHT = OF_ROWS ? 0 : TALL * (PAPER ? (ROWS > 2 ? 74 : 100) : (ROWS > 1 ? 150 : 200)); \
+CURVES_HEIGHT = OF_ROWS ? 0 : TALL * (PAPER ? (ROWS > 2 ? 66 : 96) : (ROWS > 1 ? 150 : 200)); \
 PLOT_HEIGHT = OWN_HEIGHT > 0 ? OWN_HEIGHT : larger(CURVES_HEIGHT, (most_rows(1) + 0.2) * EM * (PAPER ? 1.3 : 1.6)); \
-ABOVE = (TITLED ? 1.9 : 0.8) * EM; CELL_HEIGHT = ABOVE + PLOT_HEIGHT + BELOW; CELL_WIDTH = (WIDTH - GUTTER) / COLUMNS; \
+ABOVE = (TITLED ? (PAPER ? 1.6 : 1.9) : 0.8) * EM; CELL_HEIGHT = ABOVE + PLOT_HEIGHT + BELOW; CELL_WIDTH = (WIDTH - GUTTER) / COLUMNS; \
 TOP = PAPER ? 0 : 10 + 15 * TITLE_LINES; FOOT = PAPER ? 0 : 12 * FOOTNOTE_LINES + 4; \
 HEIGHT = TOP + ROWS * CELL_HEIGHT + 1.4 * EM * KEY_ROWS + FOOT + 3; \
 eval FORMAT eq 'svg' ? as_svg : as_pdf; \
@@ -130,12 +130,14 @@ most_tics(none) = larger(2, plot_width(0) / (4.5 * EM))
 round_step(x) = 10.0 ** floor(log10(x)) * (x > 5 * 10.0 ** floor(log10(x)) ? 10 : x > 2 * 10.0 ** floor(log10(x)) ? 5 : 2)
 dots_from_zero(panel) = extent(panel) . "HIGH = (HIGH > 0 ? HIGH : 1) * spare(0); set xrange [-0.03 * HIGH:HIGH]; \
     set xtics round_step(HIGH / (most_tics(0) + 0.5)); " . dots(panel)
-log_dots(panel) = extent(panel) . "LOW = LOW > 0 ? LOW : 1e-3; HIGH = larger(HIGH, 1.5 * LOW); LOW = LOW / (HIGH / LOW) ** 0.1; \
+log_dots(panel) = extent(panel) . log_axis . dots(panel)
+log_axis = "LOW = LOW > 0 ? LOW : 1e-3; HIGH = larger(HIGH, 1.5 * LOW); LOW = LOW / (HIGH / LOW) ** 0.1; \
     HIGH = LOW * (HIGH / LOW) ** spare(0); set xrange [LOW:HIGH]; set logscale x; \
     set xtics 1e-12, 10 ** ceil(log10(HIGH / LOW) / (most_tics(0) + 0.5)); \
-    set for [e = -12:(3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); " . dots(panel)
+    set for [e = -12:(3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); "
 # A logarithmic axis of heights that fits a panel's values, however close they are.
-log_heights(panel) = extent(panel) . "LOW = LOW > 0 ? LOW / 1.15 : 1e-3; HIGH = larger(1.15 * HIGH, 2 * LOW); set logscale xy; \
+log_heights(panel) = extent(panel) . log_y_axis
+log_y_axis = "LOW = LOW > 0 ? LOW / 1.15 : 1e-3; HIGH = larger(1.15 * HIGH, 2 * LOW); set logscale xy; \
     set yrange [LOW:HIGH]; set format y '%g'; set ytics scale 0.4 1e-12, 10 ** ceil(log10(HIGH / LOW) / 5); \
     set for [e = -12:(HIGH < 40 * LOW ? 12 : -13)] ytics add (2 * 10.0 ** e, 5 * 10.0 ** e); \
     set for [e = -12:(HIGH < 7 * LOW ? 12 : -13)] ytics add (3 * 10.0 ** e); "

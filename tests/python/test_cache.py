@@ -432,3 +432,18 @@ def test_a_model_that_cannot_teach_is_refused():
         with pytest.raises(ValueError, match=words):
             write(teacher, [[1, 2], [3, 50]])
     assert not [*Path().glob("c/*.safetensors"), *Path().glob("c/*.json")]
+
+
+def test_a_function_resumes_its_own_cache_and_no_other_of_its_name():
+    def of_the_first(count):
+        def mine(magnitudes, k, rng):
+            return np.arange(count), np.ones(count)
+
+        return mine
+
+    teacher, documents = tiny("gpt2"), some(5)
+    cache = write(teacher, documents, k=3, variant=of_the_first(2))
+    assert (spread(cache[0])[0, :3] - torch.tensor([0.5, 0.5, 0])).abs().max() < 1e-3
+    write(teacher, documents, k=3, variant=of_the_first(2))
+    with pytest.raises(ValueError, match="was written with variant = mine"):
+        write(teacher, documents, k=3, variant=of_the_first(3))

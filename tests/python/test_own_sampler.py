@@ -46,6 +46,11 @@ def test_a_function_gives_its_own_picks_with_the_signs_and_the_softmax_of_the_li
     assert sorted(merged[1]) == [1, 2]
 
 
+def test_the_weight_0_marks_an_unused_place_whatever_its_index():
+    indices, weights = ss.sample([1, 2, 3.0], 2, variant=lambda *_: ([2, -1], [6, 0]))
+    assert (indices.tolist(), weights.tolist()) == ([2, 2], [6, 0])
+
+
 def test_it_is_not_called_on_a_vector_that_fits():
     indices, weights = ss.sample([0, 4.0, 0, 1], 3, variant=lambda *_: 1 / 0)
     assert (indices.tolist(), weights.tolist()) == ([1, 3, 1], [4, 1, 0])

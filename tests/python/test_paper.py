@@ -50,9 +50,10 @@ def letters(text):
 def typeset(body):
     """The text of a page in two columns, on which nothing may stick out."""
     head = r"\documentclass[twocolumn]{article}\usepackage{graphicx}\textwidth=6.75in"
+    head += r"\textheight=8.5in"
     Path("page.tex").write_text(head + r"\begin{document}" + body + r"\end{document}")
     log = output_of("pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex")
-    assert not re.search(r"Overfull \\hbox \(\d\d", log)
+    assert not re.search(r"Overfull \\hbox \(\d\d", log) and "Float too large" not in log
     return output_of("pdftotext", "-raw", "page.pdf", "-")
 
 

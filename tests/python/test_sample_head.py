@@ -146,3 +146,19 @@ def test_a_model_whose_loss_would_change_is_refused(words, make):
     with pytest.raises(ValueError, match=f"would change the loss of .*{words}"):
         ssx.sample_head(model)
     assert not getattr(model, "_sampled_head", None)
+
+
+def test_a_function_makes_the_picks():
+    lengths = []
+
+    def mine(magnitudes, k, rng):
+        lengths.append(len(magnitudes))
+        return [0], [magnitudes.sum()]
+
+    model, tokens = (
+        ssx.sample_head(tiny("gpt2"), 2, variant=mine).train(),
+        torch.tensor([[1, 2, 3]]),
+    )
+    lengths.clear()
+    model(tokens, labels=tokens).loss.backward()
+    assert lengths == [V, V]

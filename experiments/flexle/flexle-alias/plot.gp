@@ -1,3 +1,4 @@
+#: The time to build Flexle or an alias table and then draw from it, against the number of weights.
 eval page(2, 2, 'draws_100|draws_1000|draws_10000|draws_100000')
 set logscale xy; set xtics @POWERS; set format y '%.0s%c'; set ytics 10; set xrange [5:*]
 set xlabel 'weights'; YLABEL = 'µs in all'

@@ -1,3 +1,4 @@
+#: The time of each of Flexle's operations, and its memory.
 eval page(2, 2, 'size|removal|range|memory')
 set logscale xy; set format y '%g'; set title 'Set, push, draw and create'; set xlabel 'weights'; YLABEL = 'ns'; set xtics @POWERS; set xrange [50:*]
 set ytics (3, 10, 30, 100, 300); set yrange [3:*]

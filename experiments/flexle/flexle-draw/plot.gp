@@ -1,3 +1,4 @@
+#: The time of one draw from changeable weights, against their number.
 eval page(1, 3, 'source|uniform|lognormal')
 set logscale xy; set format y '%g'; set xtics @POWERS; set xrange [5:*]; set xlabel 'weights'; YLABEL = 'ns for one'
 set title 'As in the source'; set yrange [1:1e6]; set ytics @POWERS

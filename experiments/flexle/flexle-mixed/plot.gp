@@ -1,3 +1,4 @@
+#: The time to build each structure and then run rounds of drawing and changing, against the number of weights.
 eval page(2, 2, 'rounds_10|rounds_100|rounds_1000|rounds_10000')
 set logscale xy; set xtics @POWERS; set format y '%.0s%c'; set ytics 10; set xrange [5:*]
 set xlabel 'weights'; YLABEL = 'µs in all'

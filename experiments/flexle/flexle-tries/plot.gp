@@ -1,3 +1,4 @@
+#: The tries that a draw from Flexle takes, by how high the weights stand in their level.
 TITLED = 0
 eval page(1, 1, 'tries')
 set xlabel 'height: weight / the top of its level'; YLABEL = 'tries a draw'; set xtics 0.1; set xrange [0.48:1.01]; set yrange [0.9:2.1]; set ytics 0.25

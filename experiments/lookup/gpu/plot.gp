@@ -1,3 +1,4 @@
+#: The time of a row on the GPU, at each shape. The floor only moves the data.
 # A shape that did not fit the device has no panel. The rates in bytes are in data.csv.
 SHAPES = ''; ALL = ''
 do for [p in 'teacher vocabulary attention standard icefall XLM memory-layers'] {

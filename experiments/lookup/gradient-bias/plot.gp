@@ -1,3 +1,4 @@
+#: The bias of a sampled lookup's gradient under a squared loss, against the rows read.
 TITLED = 0
 eval page(1, 1, 'squared')
 set format x '%g'; YLABEL = 'bias, % of the truth'; set xlabel 'picks K, and reads L'

@@ -1,3 +1,4 @@
+#: The share of picks whose gradient is above a given size, for the probabilities of SUBJECT and for their logarithms.
 TITLED = 0
 eval page(1, 1, 'size')
 set xlabel 'size of one pick''s gradient'; YLABEL = 'share above it'; set ytics 0.25

@@ -1,3 +1,4 @@
+#: The relative error of the mean gradient of many sampled lookups, under a linear loss.
 eval page(1, 2, 'heavy|light')
 set logscale xy; set format y '%g'; YLABEL = 'error of the mean'; set xlabel 'lookups averaged'; set xtics @POWERS
 set title 'With a heavy slot'

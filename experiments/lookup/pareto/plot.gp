@@ -1,3 +1,4 @@
+#: The relative error of one lookup against its time on one core. The numbers along a curve are the rows read.
 eval page(1, 2, 'broad|peaked')
 set format x '%g'; set xlabel 'microseconds a lookup'; YLABEL = 'relative error'
 picks(name, where) = "for [w in SERIES] 'data.csv' skip 1 using (of(int(w), 2)):4:(NAME[int(w)] eq '" . name . \

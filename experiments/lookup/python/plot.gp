@@ -1,3 +1,4 @@
+#: The cost of calling the sampler from Python, for large batches and for one short row.
 WITH_TORCH = has('PyTorch')
 eval page_of_rows(WITH_TORCH ? 3 : 2, 1, WITH_TORCH ? 'PyTorch|call|trained' : 'NumPy|call')
 set format x '%g'; set xlabel "% of C's speed"; set title 'Batches'

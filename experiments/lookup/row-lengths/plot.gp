@@ -1,3 +1,4 @@
+#: The time of keeping $k$ of a row of logits on one core, for four kinds of row. The floor is a log-sum-exp.
 LEFT_OUT = 'torch.multinomial|numpy.argpartition|topk with the total'
 eval page(2, 2, 'peaked_8|flat_64|sorted_64|reversed_64')
 set format x '%g'; set xlabel 'logits in a row'; YLABEL = 'ns for a logit'

@@ -1,3 +1,4 @@
+#: The time of a lookup as the batch, the bank, the picks and the threads grow. The floor only moves the data.
 eval page(2, 2, 'batch|bank|picks|threads')
 set logscale xy; YLABEL = 'µs a lookup'; set format xy '%g'; set xrange [0.7:*]; set autoscale xfixmax; set autoscale yfix; set offsets 0, graph 0.04, graph 0.06, graph 0.06
 set ytics (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)

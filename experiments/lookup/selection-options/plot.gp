@@ -1,3 +1,4 @@
+#: The time of a selection with a temperature, a mask and a sliced view together, over that with none.
 TITLED = 0
 eval page(1, 1, 'cost')
 set xlabel 'logits in a row'; YLABEL = 'times the plain call'; set format y '%g'; set ytics 0.1

@@ -1,3 +1,5 @@
+#: The time of a lookup on two axes of $M$ logits with $K$ reads, against the floor, which only moves the data, and against PyTorch.
+#: Darker is worse.
 INSET = 4; OUTSET = 0.5; TALL = PAPER ? 1.25 : 1; BOTH = listed('torch', 'cells') ne ''
 eval page(1, 1 + BOTH, 'floor|torch')
 MS = '32 64 100 128 200 256 384 512 700 1024'; KS = '2 4 6 8 12 16 24 32 48 64'

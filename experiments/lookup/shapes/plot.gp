@@ -1,3 +1,4 @@
+#: The time of a lookup on one core, at the sizes of published memory layers. The floor only moves the data.
 LEFT_OUT = 'floor, AVX2|deville, AVX2|floor, backward|deville, backward|heap|systematic'
 array SHAPE[3] = ['icefall', 'XLM', 'Memory Layers']
 SHAPES = has('XLM') ? 3 : 1

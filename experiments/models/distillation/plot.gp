@@ -1,3 +1,5 @@
+#: A small student taught from a cache of each kind: its KL from the teacher, at two temperatures; the angle of its gradient from the
+#: true one; and the error of the reverse KL's gradient.
 eval page(2, 2, 'kl|kl_hot|angle|reverse')
 set logscale x; set xrange [19:260]; set xtics (25, 50, 100, 200); set xlabel 'bytes a token, on disk'
 set title 'KL from the teacher'; YLABEL = 'nats'; set ytics 0.5

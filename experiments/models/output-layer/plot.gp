@@ -1,3 +1,5 @@
+#: Small language models trained with each backward pass: held-out loss against time; the noise added to the gradient, over its
+#: variance between batches; and the final loss less the dense model's, by how often a token was seen.
 LEFT_OUT = 'deville, k = 4|deville, k = 64'
 eval page(2, 2, 'scratch_seconds|tuned_seconds|noise_k|scratch_tokens')
 set format y '%g'; set offsets 0, graph 0.04, 0, 0; set xrange [0:*] noextend

@@ -1,3 +1,4 @@
+#: Held-out accuracy of a text classifier that reads its memory in each way.
 DIGITS = 3
 eval page(1, 2, 'accuracy|final')
 set xrange [0:*] noextend; set offsets 0, graph 0.05, 0, 0; set xlabel 'steps'; YLABEL = 'accuracy, %'; set title 'While it learns'

@@ -1,3 +1,5 @@
+#: The squared error of a lookup on two banks with a pattern, and the variance in the worst direction, each over that after a full
+#: shuffle.
 eval page(2, 2, 'periodic|smooth|eigenvalue_4|eigenvalue_32')
 set xlabel 'error / a shuffle''s'
 do for [p in 'periodic smooth'] {

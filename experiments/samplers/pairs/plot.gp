@@ -1,3 +1,4 @@
+#: How often two of 32 equal entries are kept together. White is never, and the darkest is 11 times as often as after a full shuffle.
 PAPER_COLUMNS = 2; INSET = PAPER ? 2.2 : 5; OUTSET = PAPER ? 1.5 : 5; OWN_HEIGHT = WIDTH / 2 - (INSET + OUTSET) * EM
 eval page(2, 2, '')
 set xrange [-0.5:31.5]; set yrange [31.5:-0.5]; set xtics 8; set ytics 8; set xlabel 'entry'

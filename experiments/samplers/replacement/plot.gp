@@ -1,3 +1,5 @@
+#: The error of drawing with replacement (multinomial) and without, on real softmaxes, on a peaked vector, and for a sparsified
+#: matrix times a vector.
 LEFT_OUT = 'uniform'
 eval page_of_rows(3, 1, REAL . '|small|product')
 set format x '%g'; set xlabel 'variance'; set title SUBJECT . ', k = 8'

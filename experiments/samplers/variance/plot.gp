@@ -1,3 +1,4 @@
+#: Each sampler's variance, over the least that an unbiased sampler with $k$ picks can have. Only a biased one can be under 1.
 LEFT_OUT = 'flexle|pivotal|systematic|varopt'
 eval page(2, 2, REAL . '|words|normal|peaked')
 set xlabel 'picks k'; YLABEL = 'variance / bound'; set format x '%g'

@@ -1,3 +1,4 @@
+#: How often the test for bias catches a sampler that misplaces a given share of the mass, on one row of SUBJECT.
 TITLED = 0
 eval page(1, 1, 'power')
 set xlabel 'mass moved, %'; YLABEL = 'share of runs that see it'; set ytics 0.25

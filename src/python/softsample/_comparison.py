@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from ._variants import Variant
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -111,7 +113,7 @@ class Comparison:
         path: str | os.PathLike[str] | None = None,
         *,
         paper: bool = False,
-        highlight: Iterable[str] | str | None = None,
+        highlight: Iterable[Variant] | Variant | None = None,
         name: str = "",
     ) -> "Figure":
         """Draws noise, bias and time against `k`, and returns the figure. It needs matplotlib.

@@ -75,7 +75,7 @@ def _vector(what: str, given: Any, kinds: str, wanted: str) -> Array:
 
 
 def _picks_of(result: Any, magnitudes: Array, k: int) -> Array:
-    """The weight 0 marks an unused place."""
+    """The weight 0 marks an unused place, whatever its index."""
     if not isinstance(result, (tuple, list)) or len(result) != 2:
         length = f" of {len(result)}" if isinstance(result, (tuple, list)) else ""
         raise BadType(f"returned {type(result).__name__}{length}, not (indices, weights)")
@@ -87,14 +87,15 @@ def _picks_of(result: Any, magnitudes: Array, k: int) -> Array:
         raise BadValue(f"returned {len(indices)} picks, which is too many,")
     kept = []
     for index, weight in zip(indices.tolist(), weights.astype(np.float64).tolist(), strict=True):
+        if weight == 0:
+            continue
         if not 0 <= index < len(magnitudes):
             raise BadValue(f"returned the index {index}, which is out of range,")
         if not 0 <= weight < np.inf:
             raise BadValue(f"gave entry {index} the weight {weight}".replace("nan", "NaN"))
-        if weight and not magnitudes[index]:
+        if not magnitudes[index]:
             raise BadValue(f"picked entry {index}, which is zero,")
-        if weight:
-            kept.append((index, weight))
+        kept.append((index, weight))
     return np.array(kept, PICK)
 
 

@@ -51,7 +51,8 @@ def caption(c: "Comparison", name: str, left_out: list[str]) -> str:
     words, sizes = [_subject(c, name), _NOISE], {f.k for f in c.findings}
     words += [f"Here $k = {max(sizes)}$."] * (len(sizes) == 1) + ["Bars are 95\\% intervals."]
     words.append(
-        "Bias is the score $z$ of a test of the mean; beyond the grey line it is real, "
+        "Bias is the score $z$ of a test of the mean, or 1 if that is less; beyond the grey line "
+        "it is real, "
         "with under 0.1\\% false alarms. Time is for one sample on one core."
     )
     if any(f.in_python for f in c.findings):
@@ -70,7 +71,8 @@ def table(c: "Comparison", name: str) -> str:
     words += ["$^*$Biased, with under 0.1\\% false alarms."] * ("biased" in verdicts)
     words += ["$^?$Too few draws to tell."] * ("inconclusive" in verdicts)
     words += [r"$^\dagger$A function in Python."] * any(f.in_python for f in c.findings)
-    lines = [r"\begin{table}", r"\centering\small", f"\\caption{{{' '.join(words)}}}"]
+    size = r"\footnotesize" if len(c.findings) > 30 else r"\small"
+    lines = [r"\begin{table}", r"\centering" + size, f"\\caption{{{' '.join(words)}}}"]
     first = r"p{0.35\linewidth}" if any(len(f.variant) > 20 for f in c.findings) else "l"
     lines += [r"\smallskip", r"\begin{tabular}{@{}" + first + "rrrr@{}}", r"\hline"]
     lines.append(r"Sampler & $k$ & Noise & Bias & Time, $\mu$s \\")

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 from . import _latex
 from ._arguments import choice, flag
 from ._files import write_whole
-from ._variants import variants
+from ._function import name_of
+from ._variants import Variant, variants
 
 try:
     import matplotlib
@@ -40,7 +41,8 @@ _COLOURS = [
     "#AA4499",
 ]
 _OWN_COLOURS = ("#000000", "#117733", "#661100", "#997700")
-_MARKERS = "os^Dv<>pP"
+_MARKERS = "o^*s8vD<x+pdh"
+_OWN_MARKERS = "oXP>"
 _DASHES = ((5, 2), (1, 1.5), (6, 1.5, 1.5, 1.5), (3, 3), (9, 2))
 _MAIN = ("deville", "multinomial", "heap", "topk")
 _COLUMN_INCHES = 3.25
@@ -62,10 +64,14 @@ def _drawn(page: figure.Figure, kind: str, dpi: int) -> bytes:
 
 def _styles(names: list[str], bold: list[str], paper: bool) -> dict[str, dict[str, Any]]:
     """Each differs from the others in its marker and, on paper, its dashes."""
-    colours, dashes, styles = itertools.cycle(_OWN_COLOURS), itertools.cycle(_DASHES), {}
-    for name, marker in zip(names, itertools.cycle(_MARKERS)):
-        built_in = name in variants
-        colour = _COLOURS[variants.index(name) % len(_COLOURS)] if built_in else next(colours)
+    own = itertools.cycle(zip(_OWN_COLOURS, _OWN_MARKERS, strict=True))
+    dashes, styles = itertools.cycle(_DASHES), {}
+    for name in names:
+        if name in variants:
+            at = variants.index(name) % len(_COLOURS)
+            colour, marker = _COLOURS[at], _MARKERS[at]
+        else:
+            colour, marker = next(own)
         style: dict[str, Any] = {"color": colour, "marker": marker}
         if paper:  # the light colours would fade in grey
             style["color"] = tuple(0.75 * part for part in colors.to_rgb(colour))
@@ -81,7 +87,11 @@ def _styles(names: list[str], bold: list[str], paper: bool) -> dict[str, dict[st
 def _values(f: "Finding") -> tuple[tuple[float, float], ...]:
     """Each panel's value and margin. A logarithmic axis has no room for zero or infinity."""
     ratio = f.variance_ratio if 0 < f.variance_ratio < math.inf else math.nan
-    return (ratio, min(f.ratio_margin, 0.9 * ratio)), (f.bias_z, 0), (f.ns_per_sample / 1e3, 0)
+    return (
+        (ratio, min(f.ratio_margin, 0.9 * ratio)),
+        (max(f.bias_z, 1), 0),
+        (f.ns_per_sample / 1e3, 0),
+    )
 
 
 def _label(f: "Finding") -> str:
@@ -89,16 +99,11 @@ def _label(f: "Finding") -> str:
 
 
 def _set_scale(axes: Axes, which: str, panel: int, limit: float) -> None:
-    """Bias starts from 0, with a line at its limit. Noise has one at the bound."""
+    """Noise has a line at the bound, and bias one at its limit."""
     axis = getattr(axes, f"{which}axis")
     if panel < 2:
         rule = axes.axhline if which == "y" else axes.axvline
         rule(limit if panel else 1, color="#888888", linewidth=0.8, zorder=1)
-    if panel == 1:
-        most = max(axis.get_data_interval()[1], limit)
-        axes.set(**{f"{which}lim": (-0.08 * most, 1.1 * most)})
-        axis.set_major_locator(ticker.MaxNLocator(4))
-        return
     axes.set(**{f"{which}scale": "log"})
     getattr(axes, f"set_{which}margin")(0.1)
     low, high = getattr(axes, f"get_{which}lim")()
@@ -173,13 +178,14 @@ def plot(
     c: "Comparison",
     path: str | os.PathLike[str] | None,
     paper: bool,
-    highlight: Iterable[str] | str | None,
+    highlight: Iterable[Variant] | Variant | None,
     name: str,
 ) -> Figure:
     names, paper = tuple(dict.fromkeys(f.variant for f in c.findings)), flag("paper", paper)
     own = [each for each in names if each not in variants]
-    wanted = own if highlight is None else [highlight] if isinstance(highlight, str) else highlight
-    bold = [names[choice("highlight", each, names)] for each in wanted]
+    one = isinstance(highlight, str) or callable(highlight)
+    wanted: Any = own if highlight is None else [highlight] if one else highlight
+    bold = [names[choice("highlight", name_of(x) if callable(x) else x, names)] for x in wanted]
     # All twelve would hide each other. Those that the caller chose are all drawn.
     kept = {*_MAIN, *own, *bold} if set(variants) <= set(names) else set(names)
     shown = [f for f in c.findings if f.variant in kept]

@@ -1,6 +1,7 @@
 """Loading a sampler from a file."""
 
 import ctypes
+import functools
 import importlib.util
 import inspect
 import os
@@ -40,6 +41,12 @@ def _open_library(path: Path) -> int:
     return ctypes.addressof(descriptor)
 
 
+def _is_own(name: str, value: object, module: str) -> bool:
+    """Whether it is a public function that the module made, and did not import."""
+    made_here = inspect.isfunction(value) and value.__module__ == module
+    return name[0] != "_" and (made_here or isinstance(value, functools.partial))
+
+
 def function_in(plugin: str) -> Sampler | None:
     """Of FILE.py or FILE.py:FUNCTION. None for any other kind of file."""
     parts = re.fullmatch(r"(.*\.py)(?::([^:/]*))?", plugin, re.DOTALL)
@@ -55,15 +62,11 @@ def function_in(plugin: str) -> Sampler | None:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))  # noqa: S102
     finally:
         sys.path.remove(folder)
-    own = {
-        name: value
-        for name, value in vars(module).items()
-        if inspect.isfunction(value) and value.__module__ == spec.name and name[0] != "_"
-    }
-    wanted = wanted or (next(iter(own)) if len(own) == 1 else path.stem)
+    own = [name for name, value in vars(module).items() if _is_own(name, value, spec.name)]
+    wanted = wanted or (own[0] if len(own) == 1 else path.stem)
     function: Sampler | None = getattr(module, wanted, None)
     if function is None or not callable(function):
-        hint = f"; write {path}:FUNCTION, with one of {', '.join(own)}" * bool(own)
+        hint = f"; write {path}:FUNCTION" + f", with one of {', '.join(own)}" * bool(own)
         raise ValueError(f'{path} has no function "{wanted}"{hint}')
     return function
 

@@ -78,6 +78,14 @@ def as_name(variant: Any) -> str:
     return variant
 
 
+def own_name(name: str) -> str:
+    """Without the number that `enrol` may have added."""
+    variant = _NAMED[name]
+    if isinstance(variant, Function):
+        return variant.name
+    return str(Descriptor.from_address(variant).name.decode(errors="replace"))
+
+
 def unbiased_name(variant: Any) -> str:
     """A function is taken at its word."""
     name = as_name(variant)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from tqdm.auto import tqdm
 
 from .._arguments import MAX_SEED, flag, positive, whole
 from .._library import MAX_READS
-from .._variants import Variant, unbiased_name
+from .._sample import sample
+from .._variants import Variant, own_name, unbiased_name, variants
 from ..torch._head import Drawing
 from ._cache import Cache
 from ._description import MOST_CLASSES, Settings
@@ -49,11 +51,16 @@ def _batches(plan: Plan, batch_tokens: int) -> Iterator[list[range]]:
 
 
 def _teach(
-    teacher: Teacher, s: Settings, plan: Plan, batch_tokens: int, advance: Callable[[int], object]
+    teacher: Teacher,
+    s: Settings,
+    variant: str,
+    plan: Plan,
+    batch_tokens: int,
+    advance: Callable[[int], object],
 ) -> Contents:
     row_of, count = np.cumsum(plan.taught) - 1, np.count_nonzero(plan.taught)
     picks, entropy = np.zeros((count, s.k), np.uint32), np.zeros(count, np.float32)
-    drawing = Drawing(s.k, s.variant, s.seed, 0)
+    drawing = Drawing(s.k, variant, s.seed, 0)
     for batch in _batches(plan, batch_tokens):
         starts, stops = np.array([(w.start, w.stop) for w in batch]).T[..., None]
         places = starts + np.arange(len(batch[0]))
@@ -104,7 +111,12 @@ def _progress_bar(wanted: bool) -> Any:
 
 
 def _write(
-    teacher: Teacher, documents: Iterable[Any], folder: Folder, batch_tokens: int, bar: Any
+    teacher: Teacher,
+    documents: Iterable[Any],
+    folder: Folder,
+    variant: str,
+    batch_tokens: int,
+    bar: Any,
 ) -> None:
     planner = Planner(folder.settings, teacher.vocabulary)
     for plan in planner.plans(documents):
@@ -112,9 +124,21 @@ def _write(
             bar.total = planner.tokens_read * len(documents) // planner.documents_read
         with folder.claim(plan) as is_ours:
             if is_ours:
-                folder.store(plan, _teach(teacher, folder.settings, plan, batch_tokens, bar.update))
+                taught = _teach(teacher, folder.settings, variant, plan, batch_tokens, bar.update)
+                folder.store(plan, taught)
         bar.update(plan.first_token + len(plan.tokens) - bar.n)
     folder.finish()
+
+
+def _stored_name(name: str, k: int) -> str:
+    """A user's sampler is known by some picks too, since its code may change under one name."""
+    if name in variants:
+        return name
+    length = 4 * k + 60
+    rows = (np.arange(1, 8 * length + 1) * 7919 % 1013 + 1.0).reshape(8, length) ** 3
+    indices, weights = sample(rows, k, variant=name, seed=0)
+    mark = zlib.crc32(indices.tobytes() + weights.astype(np.float32).tobytes())
+    return f"{own_name(name)} {mark:08x}"
 
 
 def write_cache(
@@ -164,7 +188,7 @@ def write_cache(
     temperature, progress = positive("temperature", temperature), flag("progress", progress)
     batch_tokens = whole("batch_tokens", batch_tokens, 1, _MOST_TOKENS)
     shard_tokens = whole("shard_tokens", shard_tokens, 1, _MOST_TOKENS)
-    variant = unbiased_name(variant)
+    name = unbiased_name(variant)
     tokenizer = tokenizer_of(inner) if tokenizer is None else tokenizer
     of_tokenizer = None if tokenizer is None else describe_tokenizer(tokenizer)
     with evaluating(teacher), _threads_as_for_many_ranks():
@@ -173,8 +197,15 @@ def write_cache(
         limit = min(model.context or _MOST_TOKENS, _MOST_TOKENS)
         if context is None:
             context = limit if model.context else _CONTEXT_IF_UNLIMITED
-        choices = (k, temperature, seed, variant, whole("context", context, 1, limit), shard_tokens)
+        choices = (
+            k,
+            temperature,
+            seed,
+            _stored_name(name, k),
+            whole("context", context, 1, limit),
+            shard_tokens,
+        )
         settings = Settings(model.describe(), of_tokenizer, model.classes, *choices)
         with contextlib.closing(Folder(path, settings)) as target, _progress_bar(progress) as bar:
-            _write(model, documents, target, batch_tokens, bar)
+            _write(model, documents, target, name, batch_tokens, bar)
     return Cache(path)
