@@ -26,8 +26,8 @@ typedef struct comparison {
 } comparison;
 
 #define FOR_EACH_STANDING(of_k, s, c)                                                              \
-    for (const standings *of_k = (c)->at; (of_k) < (c)->at + (c)->sizes; (of_k)++)                 \
-        for (const standing *s = (of_k)->all; (s) < (of_k)->all + (of_k)->count; (s)++)
+    for (const standings *(of_k) = (c)->at; (of_k) < (c)->at + (c)->sizes; (of_k)++)               \
+        for (const standing *(s) = (of_k)->all; (s) < (of_k)->all + (of_k)->count; (s)++)
 
 void print_table(const comparison *c);
 void print_records(const comparison *c, bool as_json);
