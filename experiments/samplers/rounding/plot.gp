@@ -1,4 +1,5 @@
 #: How often systematic sampling in integers loses a pick, by the way that its step is rounded.
+INSET = 6.2
 eval page(1, 2, 'draws|vectors')
 set xtics 7, 4; set xrange [5:33]; set xlabel 'scale of the integers, bits'
 set title 'Draws that lose a pick'; YLABEL = 'share of draws'; set logscale y; set format y '%g'; set ytics 1000
