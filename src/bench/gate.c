@@ -15,7 +15,7 @@ typedef struct judge {
     const json_t *base, *fresh;
     gate_settings settings;
     FILE *out;
-    size_t regressions, judged, untested;
+    size_t regressions, judged, untested, in_real_time_alone, vanished;
     bool paired;
     text notes;
     text gap; /* the first reason why evidence that should be there cannot be judged */
@@ -95,6 +95,13 @@ static void judge_time(judge *j, const char *name, const json_t *base, const jso
                    : regressed ? say("slower, p = %.1g", test.p)
                                : say("slower, but not significantly: p = %.1g", test.p);
     j->untested += !testable;
+    double by_cpu = json_number_at(fresh, "cpu_time") / json_number_at(base, "cpu_time");
+    bool has_two_clocks =
+        by_cpu > 0 && by_cpu < after / before * (1 - 1e-6) && !strstr(name, "/manual_time");
+    if (regressed && has_two_clocks && by_cpu <= 1 + j->settings.time_threshold) {
+        append(outcome.s, sizeof outcome.s, ", but not in CPU time");
+        j->in_real_time_alone++;
+    }
     report(j, "time, ns", name, before, after, ratio, outcome.s, regressed);
 }
 
@@ -109,17 +116,22 @@ static void judge_list(judge *j, const char *kind, const json_t *base, const jso
         const char *name = json_field(entry, "name");
         const json_t *other = find_named(fresh, name);
         const json_t *excuse = find_named(results_part(j->fresh, "not_measured"), name);
+        bool has_vanished = !other && !excuse, allowed = j->settings.allow_vanished;
+        text outcome = excuse    ? say("not measured: %s", json_field(excuse, "reason"))
+                       : allowed ? say("vanished, which is allowed")
+                                 : say("REGRESSION: vanished");
         if (other && each)
             each(j, name, entry, other);
         else if (!other)
-            print_row(
-                j, (const char *[]){kind, name, "", "", "",
-                                    excuse ? say("not measured: %s", json_field(excuse, "reason")).s
-                                           : "REGRESSION: vanished"});
-        j->regressions += !other && !excuse;
+            print_row(j, (const char *[]){kind, name, "", "", "", outcome.s});
+        j->regressions += has_vanished && !allowed, j->vanished += has_vanished && !allowed;
         if (!other && excuse && each == judge_instructions)
             GAP(j, "%s is no longer counted: %s", name, json_field(excuse, "reason"));
     }
+    json_array_foreach (json_array_size(base) ? fresh : NULL, i, entry)
+        if (!find_named(base, json_field(entry, "name")))
+            print_row(j, (const char *[]){kind, json_field(entry, "name"), "", "", "",
+                                          "new, so not compared"});
 }
 
 static bool same(const judge *j, const char *key) {
@@ -215,6 +227,11 @@ judgement gate(const json_t *base, const json_t *fresh, gate_settings settings, 
                results_part(fresh, "statistics"), judge_statistics);
     judge_all_counts(&j);
     judge_all_times(&j);
+    if (j.in_real_time_alone)
+        NOTE(&j, "A slowdown in real time alone may be a busy machine's. --time cpu judges by CPU "
+                 "time.\n");
+    if (j.vanished)
+        NOTE(&j, "If a benchmark was renamed or removed on purpose, --allow-vanished passes it.\n");
     fprintf(out, "\n%s%zu regression%s in %zu comparisons.\n", j.notes.s, j.regressions,
             j.regressions == 1 ? "" : "s", j.judged);
     if (!j.judged)

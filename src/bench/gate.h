@@ -9,7 +9,7 @@
 
 typedef struct gate_settings {
     double time_threshold; /* such as 0.1; NaN for the usual one */
-    bool markdown, any_machine;
+    bool markdown, any_machine, allow_vanished;
 } gate_settings;
 
 /* These are the exit statuses. */

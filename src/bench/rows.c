@@ -89,6 +89,33 @@ static size_t times_in_rows(const json_t *rows, double ns[MOST_REPETITIONS]) {
     return count;
 }
 
+/* NaN if some row lacks it. Aggregates count only where there is nothing else. */
+static double median_cpu_time(const json_t *rows) {
+    double ns[MOST_REPETITIONS];
+    const json_t *row;
+    size_t i, count = 0;
+    json_array_foreach (rows, i, row) {
+        if (!is_time(json_object_get(row, "cpu_time")))
+            return NAN;
+        if (!is_aggregate(row) || is_aggregate(json_array_get(rows, 0)))
+            ns[count++] =
+                json_number_at(row, "cpu_time") * nanoseconds_in(json_field(row, "time_unit"));
+    }
+    return median_of(ns, count).value;
+}
+
+bool take_cpu_times(json_t *rows, const char *file, problem *p) {
+    size_t i;
+    json_t *row;
+    json_array_foreach (rows, i, row) {
+        json_t *time = json_object_get(row, "cpu_time");
+        if (json_object_get(row, "real_time") && !time)
+            return FAIL(p, "%s: benchmarks[%zu] has no \"cpu_time\"", file, i);
+        json_object_set(row, "real_time", time);
+    }
+    return true;
+}
+
 static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t *not_measured) {
     json_t *row, *skipped = NULL;
     size_t i;
@@ -110,7 +137,8 @@ static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t
     json_t *times = json_array(), *entry = json_copy(json_array_get(rows, 0));
     for (i = 0; i < count; i++)
         json_array_append_new(times, json_real(ns[i]));
-    json_object_del(entry, "error_message");
+    json_object_del(entry, "error_message"), json_object_del(entry, "cpu_time");
+    json_object_set_new(entry, "cpu_time", json_real(median_cpu_time(rows)));
     json_object_update_new(entry, json_pack("{so sf ss so}", "name", name, "real_time",
                                             median_of(ns, count).value, "time_unit", "ns",
                                             "repetition_times", times));

@@ -1,6 +1,6 @@
 /* Google Benchmark's list has a row for each repetition and aggregate. In memory there is one entry
- * for each benchmark, with its median `real_time` and its `repetition_times` in nanoseconds, or
- * else its `error_message`. */
+ * for each benchmark, with its median `real_time`, any median `cpu_time`, and its
+ * `repetition_times` in nanoseconds, or else its `error_message`. */
 #ifndef ROWS_H
 #define ROWS_H
 
@@ -10,6 +10,8 @@ enum { MOST_REPETITIONS = 4096 };
 
 /* Returns the entries, or NULL. Benchmarks that skipped themselves are added to `not_measured`. */
 json_t *fold_rows(const json_t *rows, json_t *not_measured, const char *file, problem *p);
+/* Before folding: puts each row's CPU time in the place of its real time. */
+bool take_cpu_times(json_t *rows, const char *file, problem *p);
 json_t *spread_entries(const json_t *entries);
 
 /* Copies an entry's times, and returns their number. */

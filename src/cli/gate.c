@@ -1,15 +1,26 @@
 /* The commands that read result files: gate and plot. */
 #include "bench/gate.h"
+#include "bench/rows.h"
 #include "commands.h"
 #include "measure/machine.h"
 #include "report/chart.h"
 
+static json_t *read_by_clock(const char *path, bool by_cpu, problem *p) {
+    json_t *results = json_read(path, p);
+    if (results && (!by_cpu || take_cpu_times(json_object_get(results, "benchmarks"), path, p)) &&
+        results_check(results, path, p))
+        return results;
+    json_decref(results);
+    return NULL;
+}
+
 static int judge(const invocation *in) {
     gate_settings settings = {threshold_of(in, NAN), option_choice(in, "format") == 1,
-                              option_text(in, "any-machine")};
+                              option_text(in, "any-machine"), option_text(in, "allow-vanished")};
+    bool by_cpu = option_choice(in, "time") == 1;
     problem p;
-    json_t *base = results_read(in->operands[0], &p),
-           *fresh = base ? results_read(in->operands[1], &p) : NULL;
+    json_t *base = read_by_clock(in->operands[0], by_cpu, &p),
+           *fresh = base ? read_by_clock(in->operands[1], by_cpu, &p) : NULL;
     judgement found = fresh ? gate(base, fresh, settings, stdout, &p) : GATE_COULD_NOT_JUDGE;
     json_decref(base), json_decref(fresh);
     fflush(stdout);
@@ -21,6 +32,8 @@ static int judge(const invocation *in) {
 static const option gate_options[] = {
     {"threshold", 0, "PERCENT", "the least slowdown that counts (5 if interleaved, else 10)"},
     {"any-machine", 0, NULL, "compare times even if the files come from different machines"},
+    {"time", 0, "real|cpu", "which of Google Benchmark's two times to judge"},
+    {"allow-vanished", 0, NULL, "pass a benchmark that the new file lacks, as after a renaming"},
     {"format", 0, "table|markdown", "how to print the result"},
     {0},
 };

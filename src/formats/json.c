@@ -24,10 +24,39 @@ static void blank_non_numbers(char *at) {
     }
 }
 
+/* Google Benchmark writes a row's counters after its own fields, even one that has a field's name.
+ * That one's first letter becomes '#'. A row is an object in a list in the file's object. */
+static void rename_repeated_counters(char *at) {
+    json_t *seen = json_object();
+    for (int depth = 0; *(at += strcspn(at, "\"{}[]")); at += *at != 0) {
+        if (*at != '"') {
+            depth += *at == '{' || *at == '[' ? 1 : -1;
+            if (depth == 2)
+                json_object_clear(seen);
+            continue;
+        }
+        char *key = at + 1;
+        while (*++at && *at != '"')
+            at += *at == '\\' && at[1];
+        if (depth != 3 || !*at || at == key || at[1 + strspn(at + 1, " \t\r\n")] != ':')
+            continue;
+        text name = say("%.*s", (int)(at - key), key);
+        if (json_object_get(seen, name.s) && *key != '\\' && !(*key & 0x80))
+            *key = '#';
+        json_object_set_new(seen, name.s, json_true());
+    }
+    json_decref(seen);
+}
+
 json_t *json_parse(char *source, size_t length, const char *name, problem *p) {
     json_error_t error;
     blank_non_numbers(source);
     json_t *json = json_loadb(source, length, JSON_REJECT_DUPLICATES, &error);
+    if (!json && json_error_code(&error) == json_error_duplicate_key &&
+        strstr(source, "\"benchmarks\"") && !strstr(source, "\"softsample\":")) {
+        rename_repeated_counters(source);
+        json = json_loadb(source, length, JSON_REJECT_DUPLICATES, &error);
+    }
     if (!json)
         describe(p, "%s:%d:%d: %s", name, error.line, error.column, error.text);
     return json;

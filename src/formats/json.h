@@ -6,7 +6,8 @@
 
 #include <jansson.h>
 
-/* `source` ends with a NUL, and may be changed. NaN and Infinity pass, but not as numbers. */
+/* `source` ends with a NUL, and may be changed. NaN and Infinity pass, but not as numbers.
+ * So do Google Benchmark's repeated keys, but no others. */
 json_t *json_parse(char *source, size_t length, const char *name, problem *p);
 json_t *json_read(const char *path, problem *p);
 bool json_write(const json_t *json, const char *path, problem *p);

@@ -1,4 +1,5 @@
-/* Benchmarks for Google's library that report set times. FACTOR slows one, and FAULT fails it. */
+/* Benchmarks for Google's library that report set times. FACTOR slows one, FAULT fails it, and
+ * COUNTER gives it a counter of that name. */
 #include <benchmark/benchmark.h>
 #include <cmath>
 #include <cstdlib>
@@ -16,6 +17,8 @@ static void slowed(benchmark::State &state) {
         state.SkipWithError(fault);
     report(state, factor != nullptr ? 100 * std::strtod(factor, nullptr) : 100);
     state.counters["undefined"] = NAN, state.counters["endless"] = -INFINITY;
+    if (const char *name = std::getenv("COUNTER"))
+        state.counters[name] = 7;
 }
 
 static void sized(benchmark::State &state) {

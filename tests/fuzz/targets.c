@@ -75,7 +75,7 @@ static void fuzz_results(char *data, size_t size, FILE *file) {
     problem p;
     json_t *results = json_parse(source, size, "f", &p);
     if (results && results_check(results, "f", &p)) {
-        gate(results, results, (gate_settings){NAN, size % 2, size % 3}, nowhere(), &p);
+        gate(results, results, (gate_settings){NAN, size % 2, size % 3, size % 5}, nowhere(), &p);
         json_decref(spread_entries(json_object_get(results, "benchmarks")));
     }
     free(source);
