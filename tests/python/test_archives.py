@@ -6,10 +6,12 @@ import resource
 import struct
 import subprocess
 import zipfile
+from pathlib import Path
 
 import ml_dtypes
 import numpy as np
 import pytest
+from safetensors.numpy import save_file
 
 X = np.random.default_rng(0).standard_normal((3, 4, 2, 8)).astype(np.float32)
 BANK = np.random.default_rng(1).standard_normal((64, 5)).astype(np.float32)
@@ -146,3 +148,26 @@ def test_a_bank_at_an_odd_offset_is_not_copied(program, tmp_path):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**28, 2**28)),
     )
     assert np.load(tmp_path / "y.npy").shape == (16, 256)
+
+
+def test_an_index_leads_to_the_tensors_shard(command, program):
+    Path("model").mkdir()
+    save_file({"a": np.float32([0, 5, 0]), "b": np.float32([7, 0])}, "model/1.safetensors")
+    save_file({"c.d": np.float32([0, 0, 0, 2])}, "model/2.safetensors")
+    shards = {"a": "1.safetensors", "c.d": "2.safetensors", "lost": "3.safetensors"}
+    index = Path("model/model.safetensors.index.json")
+    index.write_text(json.dumps({"metadata": {}, "weight_map": shards}))
+    assert command("sample", f"{index}:a", "-k1").endswith(",1,5\n")
+    assert command("sample", f"{index}:c.d", "-k1").endswith(",3,2\n")
+    for name, words in (":lost", "model/3.safetensors: No such"), (":x", "c.d"), ("", "c.d"):
+        line = [program, "sample", f"{index}{name}", "-k1"]
+        done = subprocess.run(line, capture_output=True, text=True, check=False)
+        assert done.returncode == 2 and words in done.stderr
+
+
+def test_a_header_of_a_hundred_thousand_tensors_is_read(command):
+    tensors = {f"model.layers.{i}.self_attn.q_proj.weight": np.float32([i]) for i in range(100_000)}
+    save_file(tensors, "many.safetensors")
+    assert struct.unpack("<Q", Path("many.safetensors").read_bytes()[:8])[0] > 8 << 20
+    wanted = "many.safetensors:model.layers.77.self_attn.q_proj.weight"
+    assert command("sample", wanted, "-k1").endswith(",0,77\n")

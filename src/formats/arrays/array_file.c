@@ -55,7 +55,33 @@ bool array_is_in(const array *a, const input *in) {
            is_safetensors(a);
 }
 
+static bool is_index_of_shards(const input *in) {
+    const char *suffix = ".index.json", *at = strstr(in->path, suffix);
+    return at && !at[strlen(suffix)];
+}
+
+/* The shard lies beside the index, and takes its place in `a`. */
+static bool parse_shard(array *a, const input *index, problem *p) {
+    const char *tensor = index->tensor, *slash = strrchr(index->path, '/');
+    text only_name, file;
+    if (!safetensors_find_shard(a, &tensor, &only_name, &file, p))
+        return false;
+    text path = slash ? say("%.*s/%s", (int)(slash - index->path), index->path, file.s)
+                      : say("./%s", file.s);
+    bool bfloat16 = a->bfloat16;
+    array_close(a);
+    *a = (array){.bfloat16 = bfloat16};
+    input shard;
+    bool ok = input_open(&shard, path.s, p) && array_load(a, &shard, p) &&
+              safetensors_parse(a, tensor, p);
+    input_close(&shard);
+    a->name = index->name;
+    return ok;
+}
+
 bool array_parse(array *a, const input *in, problem *p) {
+    if (is_index_of_shards(in))
+        return parse_shard(a, in, p);
     const char *foreign = foreign_format(a->file, a->file_bytes);
     if (is_npy(a))
         return in->tensor ? FAIL(p, "%s is a .npy file, which has no named tensors", in->path)

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_HEADER_BYTES = 1 << 23 };
+enum { MAX_HEADER_BYTES = 100000000 }; /* the format's own limit */
 
 static json_t *find_tensor(const array *a, json_t *index, const char *wanted, problem *p) {
     json_object_del(index, "__metadata__");
@@ -86,7 +86,7 @@ bool safetensors_parse(array *a, const char *tensor, problem *p) {
         return FAIL(p, "%s is not a .safetensors file", a->name);
     memcpy(&length, a->file, sizeof length);
     if (length > MAX_HEADER_BYTES)
-        return FAIL(p, "%s: its header of %zu bytes is over the limit of 8 MiB", a->name,
+        return FAIL(p, "%s: its header of %zu bytes is over the format's limit of 100 MB", a->name,
                     (size_t)length);
     if (length > a->file_bytes - sizeof length)
         return FAIL(p, "%s is truncated inside its header", a->name);
@@ -99,6 +99,26 @@ bool safetensors_parse(array *a, const char *tensor, problem *p) {
     bool ok = entry && read_entry(a, entry, sizeof length + length, p);
     json_decref(index);
     return ok;
+}
+
+bool safetensors_find_shard(const array *a, const char **tensor, text *name, text *shard,
+                            problem *p) {
+    json_error_t error;
+    json_t *index = load_header(a->file, a->file_bytes, &error);
+    json_t *map = json_object_get(index, "weight_map");
+    if (json_is_object(map) && !*tensor && json_object_size(map) == 1)
+        *name = say("%s", json_object_iter_key(json_object_iter(map))), *tensor = name->s;
+    json_t *entry = json_is_object(map) ? find_tensor(a, map, *tensor, p) : NULL;
+    if (!index)
+        describe(p, "%s:%d:%d: %s", a->name, error.line, error.column, error.text);
+    else if (!json_is_object(map))
+        describe(p, "%s has no \"weight_map\", so it is no index of shards", a->name);
+    else if (entry && !json_is_string(entry))
+        describe(p, "%s: the tensor's shard is not a file's name", a->name);
+    bool found = json_is_string(entry);
+    *shard = say("%s", found ? json_string_value(entry) : "");
+    json_decref(index);
+    return found;
 }
 
 bool safetensors_write_header(FILE *out, json_t *metadata, const tensor_entry *tensors,
@@ -116,14 +136,14 @@ bool safetensors_write_header(FILE *out, json_t *metadata, const tensor_entry *t
                                       json_pack("{ss sO s[II]}", "dtype", t->type, "shape", sizes,
                                                 "data_offsets", (json_int_t)begin, (json_int_t)at));
     }
-    char *text = failed ? NULL : json_dumps(index, JSON_COMPACT);
+    char *header = failed ? NULL : json_dumps(index, JSON_COMPACT);
     json_decref(index), json_decref(sizes);
-    if (!text)
+    if (!header)
         return false;
     /* Spaces align the tensors, so that a reader can map them. */
-    uint64_t length = (strlen(text) + 7) / 8 * 8;
+    uint64_t length = (strlen(header) + 7) / 8 * 8;
     fwrite(&length, sizeof length, 1, out);
-    fprintf(out, "%-*s", (int)length, text);
-    free(text);
+    fprintf(out, "%-*s", (int)length, header);
+    free(header);
     return true;
 }

@@ -3,6 +3,7 @@
 #define SAFETENSORS_H
 
 #include "array.h"
+#include "formats/say.h"
 
 #include <jansson.h>
 #include <stdio.h>
@@ -11,6 +12,11 @@
 bool could_be_safetensors(const array *a);
 /* Fills in the shape, the type and a->data from a->file. */
 bool safetensors_parse(array *a, const char *tensor, problem *p);
+
+/* Where a->file is the index of a model in shards: the file that holds the tensor. If none is
+ * named and there is only one, `*tensor` points to its name in `name`. */
+bool safetensors_find_shard(const array *a, const char **tensor, text *name, text *shard,
+                            problem *p);
 
 typedef struct tensor_entry {
     const char *name, *type;
