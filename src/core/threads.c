@@ -136,6 +136,8 @@ static void start_helpers(size_t wanted) {
         return;
     sigset_t all, before;
     sigfillset(&all);
+    sigdelset(&all,
+              SIGBUS); /* Blocked, a fault in a mapped file would skip the caller's handler. */
     pthread_sigmask(SIG_SETMASK, &all, &before);
     for (pthread_t t; pool.helpers < wanted && !pthread_create(&t, NULL, help, NULL);) {
         pthread_detach(t);

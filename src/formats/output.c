@@ -1,10 +1,13 @@
 #include "output.h"
 
+#include "mapped.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -49,12 +52,32 @@ static void on_fatal_signal(int signal_number) {
     raise(signal_number);
 }
 
+/* Several threads may fault at once. The first speaks, and ends them all. */
+static void on_bus_error(int signal_number, siginfo_t *about, void *context) {
+    (void)context;
+    static atomic_flag is_told = ATOMIC_FLAG_INIT;
+    const char *fault = mapped_fault_at(about->si_addr);
+    if (!fault) {
+        on_fatal_signal(signal_number);
+        return;
+    }
+    while (atomic_flag_test_and_set(&is_told))
+        pause();
+    remove_drafts();
+    const char *words[] = {"softsample: ", fault, "\n"};
+    for (size_t i = 0; i < 3 && write(STDERR_FILENO, words[i], strlen(words[i])) > 0;)
+        i++;
+    _exit(2);
+}
+
 void output_handle_signals(void) {
     struct sigaction action = {.sa_handler = on_fatal_signal}, old;
-    const int fatal[] = {SIGINT, SIGTERM, SIGHUP, SIGBUS};
+    const int fatal[] = {SIGINT, SIGTERM, SIGHUP};
     for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++)
         if (!sigaction(fatal[i], NULL, &old) && old.sa_handler != SIG_IGN)
             sigaction(fatal[i], &action, NULL);
+    sigaction(SIGBUS, &(struct sigaction){.sa_sigaction = on_bus_error, .sa_flags = SA_SIGINFO},
+              NULL);
     atexit(remove_drafts);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
@@ -139,7 +162,7 @@ bool output_flush(output *o, problem *p) {
 bool output_close(output *o, bool keep, problem *p) {
     if (!o->file)
         return keep;
-    keep = keep && output_flush(o, p);
+    keep = keep && output_flush(o, p) && mapped_files_are_whole(p);
     if (o->file != stdout && fclose(o->file) != 0 && keep)
         keep = FAIL(p, "cannot write %s: %s", o->name, strerror(errno));
     o->file = NULL;

@@ -1,4 +1,5 @@
 plugins = [shared_module('stratified', meson.project_source_root() / 'variants/example/plugin.c', include_directories: public_include)]
+plugins += shared_module('cutting', 'cutting_plugin.c', include_directories: public_include)
 plugins += shared_module('impostor', 'impostor.c', include_directories: public_include)
 foreach fault : ['none', 'bias', 'slight_bias', 'zero', 'repeat', 'excess', 'crash', 'odd_name']
   plugins += shared_module(fault, 'faulty_plugin.c', c_args: '-DFAULT=' + fault.to_upper(), include_directories: public_include)

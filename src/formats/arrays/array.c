@@ -1,4 +1,5 @@
 #include "array.h"
+#include "formats/mapped.h"
 
 #include "select/logits.h"
 
@@ -8,7 +9,7 @@
 
 void array_close(array *a) {
     if (a->mapped)
-        munmap(a->file, a->file_bytes);
+        unmap_file(a->file, a->file_bytes);
     else
         free(a->file);
     free(a->unpacked), free(a->converted);

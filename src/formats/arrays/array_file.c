@@ -1,5 +1,6 @@
 #include "array_file.h"
 
+#include "formats/mapped.h"
 #include "formats/text.h"
 #include "npy.h"
 #include "npz.h"
@@ -8,7 +9,6 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 
 bool array_load(array *a, const input *in, problem *p) {
@@ -16,8 +16,8 @@ bool array_load(array *a, const input *in, problem *p) {
     struct stat status;
     int descriptor = fileno(in->file);
     if (!fstat(descriptor, &status) && S_ISREG(status.st_mode) && status.st_size > 0) {
-        void *map = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_PRIVATE, descriptor, 0);
-        if (map == MAP_FAILED)
+        void *map = map_file(descriptor, (size_t)status.st_size, in->name);
+        if (!map)
             return FAIL(p, "%s: cannot map it: %s", in->name, strerror(errno));
         free(a->file);
         a->file = map, a->file_bytes = (size_t)status.st_size, a->mapped = true;
