@@ -4,6 +4,7 @@
 #include "measure/process.h"
 #include "measure/progress.h"
 #include "report/figure_files.h"
+#include "report/figure_run.h"
 #include "report/report.h"
 
 #include <unistd.h>

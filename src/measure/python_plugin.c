@@ -3,7 +3,6 @@
 
 #include "core/closure.h"
 #include "process.h"
-#include "roster.h"
 
 #include <pthread.h>
 #include <unistd.h>
@@ -16,7 +15,9 @@ typedef struct served {
     pthread_mutex_t turn;
 } served;
 
-static served all[MOST_PLUGINS];
+enum { MOST_SERVED = 16 };
+
+static served all[MOST_SERVED];
 static size_t count;
 
 bool names_python_file(const char *plugin, text *file) {
@@ -77,7 +78,7 @@ const ss_variant *python_plugin_open(const char *plugin, problem *p) {
         if (all[i].plugin == plugin)
             return all[i].variant;
     if (count == COUNT(all))
-        return describe(p, "%s is over the limit of %d plug-ins", plugin, MOST_PLUGINS), NULL;
+        return describe(p, "%s is over the limit of %d plug-ins", plugin, MOST_SERVED), NULL;
     served *s = &all[count];
     text name;
     *s = (served){.plugin = plugin, .turn = PTHREAD_MUTEX_INITIALIZER};

@@ -81,8 +81,4 @@ size_t effort(const figure *f, size_t quick, size_t full);
 /* False, with a note that nothing was measured, if WordNet is not installed. */
 bool figure_glosses(figure *f, glosses *g);
 
-/* Runs it, and puts its files into folder/NAME together. A study that cannot run leaves an earlier
- * measurement there. Returns gnuplot's exit status. */
-int figure_make(const listed_figure *listed, const figure_options *options, taken_options *taken);
-
 #endif

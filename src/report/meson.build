@@ -1,7 +1,7 @@
 report = static_library(
   'report',
-  'chart.c', 'chart_load.c', 'chart_script.c', 'claim.c', 'field.c', 'figure.c', 'figure_files.c', 'ledger.c',
-  'phrase.c', 'report.c',
+  'chart.c', 'chart_load.c', 'chart_script.c', 'claim.c', 'field.c', 'figure.c', 'figure_files.c', 'figure_run.c',
+  'ledger.c', 'phrase.c', 'report.c',
   dependencies: measure_dep,
 )
 report_dep = declare_dependency(link_with: report, dependencies: measure_dep)

@@ -46,7 +46,7 @@ def check(step, loss, gradient):
 
     torch.testing.assert_close(step(V, "deville"), (loss, gradient), rtol=1e-4, atol=1e-5)
     assert is_right_on_average("deville", DRAWS)
-    with mock.patch("softsample.torch._linear.BIASED", ()):
+    with mock.patch("softsample._variants._unclaimed", set()):
         assert not is_right_on_average("topk", 2)
 
 

@@ -106,7 +106,7 @@ def mean_gradient_is_dense(loss_of, how):
 @pytest.mark.parametrize("variant", ["deville", "multinomial", "topk"])
 def test_the_mean_gradient_is_the_dense_one_unless_it_is_topks(variant, how, longest, monkeypatch):
     monkeypatch.setattr(_head, "_LONGEST_SPAN", longest)
-    monkeypatch.setattr("softsample.torch._linear.BIASED", ())
+    monkeypatch.setattr("softsample._variants._unclaimed", set())
 
     def sampled(*given, **how):
         return sst.linear_cross_entropy(*given, k=2, variant=variant, **how)
