@@ -168,12 +168,14 @@ def test_the_declarations_agree_with_the_header(root):
     header = re.sub(
         r"/\*.*?\*/", "", (root / "src/include/softsample.h").read_text(), flags=re.DOTALL
     )
+    header = re.sub(r"\(\*(\w+)\)\([^)]*\)", r"*\1", header)  # a function's address is a pointer
     plain = {"size_t": ctypes.c_size_t, "uint64_t": ctypes.c_uint64, "double": ctypes.c_double}
-    plain |= {"void": None, "ss_rng": _library.Rng}
+    plain |= {"void": None, "ss_rng": _library.Rng, "uint32_t": ctypes.c_uint32}
 
     def kind(declaration):
         if "*" in declaration:
-            return ctypes.c_char_p if declaration.strip() == "const char *" else ctypes.c_void_p
+            is_text = declaration.strip() in ("const char *", "const char *name")
+            return ctypes.c_char_p if is_text else ctypes.c_void_p
         return plain.get(declaration.split()[0], ctypes.c_int)
 
     for name, declared in _library.FUNCTIONS.items():

@@ -148,7 +148,8 @@ def test_its_exception_reaches_the_caller_at_once(use, kind):
 
 def test_ctrl_c_is_heard_while_the_library_has_the_turn():
     script = """
-import numpy as np, softsample as ss
+import signal, numpy as np, softsample as ss
+signal.signal(signal.SIGINT, signal.default_int_handler)
 x = np.broadcast_to(np.zeros(2_000_000, np.float32), (100_000, 2_000_000))
 def mine(magnitudes, k, rng):
     print(flush=True)
