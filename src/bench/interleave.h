@@ -4,9 +4,17 @@
 
 #include "evidence.h"
 
+typedef struct interleaving {
+    const char *programs[2]; /* both softsample, or both built on Google Benchmark */
+    const bench_run *run;
+    double threshold;
+    /* For Google Benchmark alone: the least length of a turn, and the clock that settles it. */
+    double seconds_a_turn;
+    bool by_cpu;
+} interleaving;
+
 /* Replaces the times of the benchmarks that both results have. If run->repetitions is 0, each is
- * timed until it is clear on which side of `threshold` its slowdown lies. */
-bool interleave(const char *const programs[2], json_t *results[2], const bench_run *run,
-                double threshold, problem *p);
+ * timed until it is clear on which side of the threshold its slowdown lies. */
+bool interleave(const interleaving *how, json_t *results[2], problem *p);
 
 #endif

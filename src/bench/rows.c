@@ -3,14 +3,18 @@
 #include "measure/estimate.h"
 #include "measure/fatal.h"
 
-/* Less is a loop that the compiler removed, and its time is noise. */
-#define LEAST_NS 0.01
-
 size_t times_of(const json_t *entry, double ns[MOST_REPETITIONS]) {
     const json_t *times = json_object_get(entry, "repetition_times");
     for (size_t i = 0; i < json_array_size(times); i++)
         ns[i] = json_number_value(json_array_get(times, i));
     return json_array_size(times);
+}
+
+static json_t *list_of(const double *ns, size_t count) {
+    json_t *list = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(list, json_real(ns[i]));
+    return list;
 }
 
 static bool is_time(const json_t *number) {
@@ -122,8 +126,9 @@ static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t
     json_array_foreach (rows, i, row) {
         skipped = is_set(row, "skipped") ? row : skipped;
         if (is_set(row, "error_occurred")) {
-            json_array_append_new(entries, json_pack("{so ss}", "name", name, "error_message",
-                                                     json_field(row, "error_message")));
+            json_array_append_new(entries,
+                                  json_pack("{so sb ss}", "name", name, "error_occurred", true,
+                                            "error_message", json_field(row, "error_message")));
             return;
         }
     }
@@ -134,9 +139,7 @@ static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t
     }
     double ns[MOST_REPETITIONS];
     size_t count = times_in_rows(rows, ns);
-    json_t *times = json_array(), *entry = json_copy(json_array_get(rows, 0));
-    for (i = 0; i < count; i++)
-        json_array_append_new(times, json_real(ns[i]));
+    json_t *times = list_of(ns, count), *entry = json_copy(json_array_get(rows, 0));
     json_object_del(entry, "error_message"), json_object_del(entry, "cpu_time");
     json_object_set_new(entry, "cpu_time", json_real(median_cpu_time(rows)));
     json_object_update_new(entry, json_pack("{so sf ss so}", "name", name, "real_time",
@@ -190,6 +193,22 @@ json_t *fold_rows(const json_t *rows, json_t *not_measured, const char *file, pr
     return entries;
 }
 
+void replace_times(json_t *entry, const double *real_ns, const double *cpu_ns, size_t count) {
+    static const char kept[] = " name run_name family_index per_family_instance_index threads "
+                               "iterations time_unit ";
+    const char *key;
+    json_t *value;
+    void *next;
+    json_object_foreach_safe (entry, next, key, value) {
+        if (strchr(key, ' ') || !strstr(kept, say(" %s ", key).s))
+            json_object_del(entry, key);
+    }
+    json_object_update_new(
+        entry, json_pack("{ss si sf so so}", "run_type", "iteration", "repetitions", (int)count,
+                         "real_time", median_of(real_ns, count).value, "repetition_times",
+                         list_of(real_ns, count), "cpu_times", list_of(cpu_ns, count)));
+}
+
 static size_t nearest(const double *ns, size_t count, double to, size_t but) {
     size_t best = !but && count > 1;
     for (size_t i = 0; i < count; i++)
@@ -199,9 +218,13 @@ static size_t nearest(const double *ns, size_t count, double to, size_t but) {
 
 static void add_row(json_t *rows, json_t *entry, const double *ns, size_t at, bool with_list) {
     json_t *row = json_copy(entry);
+    const json_t *cpu = json_array_get(json_object_get(entry, "cpu_times"), at);
     json_object_update_new(row,
-                           json_pack("{si sf sf sf}", "repetition_index", (int)at, "real_time",
-                                     ns[at], "cpu_time", ns[at], "items_per_second", 1e9 / ns[at]));
+                           json_pack("{si sf sf}", "repetition_index", (int)at, "real_time", ns[at],
+                                     "cpu_time", cpu ? json_number_value(cpu) : ns[at]));
+    if (json_object_get(row, "items_per_second"))
+        json_object_set_new(row, "items_per_second", json_real(1e9 / ns[at]));
+    json_object_del(row, "cpu_times");
     if (!with_list)
         json_object_del(row, "repetition_times");
     json_array_append_new(rows, row);

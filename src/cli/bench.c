@@ -1,5 +1,6 @@
 /* The commands that make result files: bench and interleave. */
 #include "bench/gate.h"
+#include "bench/google.h"
 #include "bench/interleave.h"
 #include "commands.h"
 #include "measure/machine.h"
@@ -7,17 +8,20 @@
 
 enum { TIMES = 1, STATISTICS = 2, INSTRUCTIONS = 4 };
 
-static bench_run run_of(const invocation *in, const roster *r, regex_t *filter,
-                        size_t repetitions) {
+static bench_run run_of(const invocation *in, const roster *r, size_t repetitions) {
+    if (option_text(in, "repetitions"))
+        repetitions = option_number(in, "repetitions", 1, 1, MOST_ROUNDS);
+    return (bench_run){r, NULL, option_number(in, "threads", 1, 1, SS_MAX_THREADS), repetitions,
+                       seed_of(in)};
+}
+
+static const regex_t *compile_filter(const invocation *in, regex_t *filter) {
     const char *pattern = option_text(in, "filter");
     int error = regcomp(filter, pattern ? pattern : ".", REG_EXTENDED | REG_NOSUB);
     text why;
-    if (option_text(in, "repetitions"))
-        repetitions = option_number(in, "repetitions", 1, 1, MOST_ROUNDS);
     if (error)
         regerror(error, filter, why.s, sizeof why.s), FATAL("--filter \"%s\": %s", pattern, why.s);
-    return (bench_run){r, filter, option_number(in, "threads", 1, 1, SS_MAX_THREADS), repetitions,
-                       seed_of(in)};
+    return filter;
 }
 
 static void print_results(const json_t *results) {
@@ -87,7 +91,8 @@ static roster compiled_variants(const invocation *in) {
 static int bench(const invocation *in) {
     roster r = compiled_variants(in);
     regex_t filter;
-    bench_run run = run_of(in, &r, &filter, 15);
+    bench_run run = run_of(in, &r, 15);
+    run.filter = compile_filter(in, &filter);
     problem p;
     bool ok = true;
     prepare_blas(run.threads);
@@ -128,22 +133,47 @@ const command bench_command = {
     bench,
 };
 
+/* Each program's first results: its own file, or a run of Google Benchmark's. */
+static bool first_results(const invocation *in, const interleaving *how, json_t *results[2],
+                          problem *p) {
+    const char *filter = option_text(in, "filter");
+    bool has_files = in->operand_count == 4;
+    if (has_files && filter)
+        return FAIL(p, "the result files choose the benchmarks; for --filter, leave them out");
+    for (size_t side = 0; side < 2; side++) {
+        results[side] = has_files ? results_read(in->operands[2 * side + 1], p)
+                                  : google_run(how->programs[side], filter ? filter : ".",
+                                               how->seconds_a_turn, p);
+        if (!results[side])
+            return false;
+    }
+    bool googles = is_googles(results[0]);
+    if (googles != is_googles(results[1]))
+        return FAIL(p, "one of %s and %s is Google Benchmark's, and the other is not",
+                    in->operands[has_files], in->operands[1 + 2 * has_files]);
+    if (!googles && (how->by_cpu || option_text(in, "turn")))
+        return FAIL(p, "--time cpu and --turn are for Google Benchmark's programs");
+    return !googles || !how->run->variants->plugins ||
+           FAIL(p, "--plugin is for softsample's own benchmarks");
+}
+
 static int take_turns(const invocation *in) {
     const char *outputs[] = {option_required(in, "base-json"), option_required(in, "new-json")};
+    if (in->operand_count == 3)
+        FATAL("a file is missing; usage: softsample interleave %s", in->command->usage);
     roster r = compiled_variants(in);
-    regex_t filter;
-    bench_run run = run_of(in, &r, &filter, 0);
-    const char *programs[] = {in->operands[0], in->operands[2]},
-               *paths[] = {in->operands[1], in->operands[3]};
+    bench_run run = run_of(in, &r, 0);
+    interleaving how = {{in->operands[0], in->operands[in->operand_count / 2]},
+                        &run,
+                        threshold_of(in, INTERLEAVED_THRESHOLD),
+                        1e-3 * (double)option_number(in, "turn", 10, 1, 60000),
+                        option_choice(in, "time") == 1};
     problem p;
-    json_t *results[2] = {results_read(paths[0], &p), NULL};
-    results[1] = results[0] ? results_read(paths[1], &p) : NULL;
-    bool ok = results[1] &&
-              interleave(programs, results, &run, threshold_of(in, INTERLEAVED_THRESHOLD), &p);
-    ok = ok && results_write(results[0], outputs[0], &p) &&
-         results_write(results[1], outputs[1], &p);
+    json_t *results[2] = {0};
+    bool ok = first_results(in, &how, results, &p) && interleave(&how, results, &p) &&
+              results_write(results[0], outputs[0], &p) &&
+              results_write(results[1], outputs[1], &p);
     json_decref(results[0]), json_decref(results[1]);
-    regfree(&filter);
     return conclude_with(ok, &p);
 }
 
@@ -152,7 +182,11 @@ static const option interleave_options[] = {
     {"new-json", 0, "OUT.json", "where to write the new results"},
     {"repetitions", 0, "R", "pairs of turns for each benchmark (16 to 160, as doubt demands)"},
     {"threshold", 0, "PERCENT", "the slowdown that the gate will look for (5)"},
-    {"threads", 0, "T", "threads for the lookups and OpenBLAS (1)"},
+    {"filter", 0, "REGEX", "Google Benchmark: only the benchmarks whose names match"},
+    {"time", 0, "real|cpu", "Google Benchmark: the time that the gate will judge"},
+    {"turn", 0, "MS", "Google Benchmark: the least milliseconds that a turn measures (10)"},
+    {"threads", 0, "T",
+     "threads for the lookups and OpenBLAS (1); over 1, no program is held to a core"},
     SEED_OPTION,
     PLUGIN_OPTION,
     {0},
@@ -160,13 +194,13 @@ static const option interleave_options[] = {
 
 const command interleave_command = {
     "interleave",
-    "BASE BASE.json NEW NEW.json",
+    "BASE [BASE.json] NEW [NEW.json]",
     "Time two builds in turns, for the gate",
-    "BASE and NEW are softsample programs, each with results that it made. The benchmarks in both "
-    "are timed "
-    "again in pairs, so that the machine's noise falls on both alike.",
-    "old/softsample a.json build/softsample b.json --base-json base.json --new-json new.json",
-    4,
+    "BASE and NEW are any two programs built on Google Benchmark, or two softsample programs, each "
+    "with results that it made. The benchmarks in both are timed in pairs, so that the machine's "
+    "noise falls on both alike.",
+    "old/benchmarks new/benchmarks --base-json base.json --new-json new.json",
+    2,
     4,
     interleave_options,
     take_turns,

@@ -32,6 +32,15 @@ int run_program(const char *folder, const char *const *argv) {
     return wait_for(spawn(argv, &actions));
 }
 
+int run_program_logged(const char *const *argv, const char *log) {
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+    posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, "/dev/null", O_WRONLY, 0);
+    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, log, O_WRONLY | O_CREAT, 0600);
+    return wait_for(spawn(argv, &actions));
+}
+
 const char *python_program(void) {
     const char *name = getenv("PYTHON");
     return name && *name ? name : "python3";

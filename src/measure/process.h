@@ -10,6 +10,8 @@ enum { NOT_INSTALLED = 127 };
 
 /* Runs it in `folder`, and returns its exit status. */
 int run_program(const char *folder, const char *const *argv);
+/* Runs it here. Its standard output is dropped, and its errors go to the new file `log`. */
+int run_program_logged(const char *const *argv, const char *log);
 
 /* $PYTHON, or python3. */
 const char *python_program(void);
