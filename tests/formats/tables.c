@@ -96,6 +96,13 @@ Test(tables, no_row_vanishes_unseen) {
     WITH("a,1\n# b,2\nc,3", "a=1 # b=2 c=3", .comments = NO);
     TELLS("# 1 \"quote\n\n# 2\n1\n2\n# ends\" here\n", "1 2", 1, "--comments", .comments = YES);
     READS("     12 New York\n      7 Paris\n      3 Rome", "New York=12 Paris=7 Rome=3");
+    READS("     12 10.200.100.101\n      7 10.200.100.102", "10.200.100.101=12 10.200.100.102=7");
+    READS("     12 10.2.1.1\n      7 10.200.100.102\n", "10.2.1.1=12 10.200.100.102=7");
+    READS("ip,hits\n10.200.100.101,12\n10.200.100.102,7\n", "10.200.100.101=12 10.200.100.102=7");
+    READS("10.200.100.101\t12\n", "10.200.100.101=12");
+    READS("a;1.200.100.101\nb;2.100.100.100\n", "a=1200100101 b=2100100100");
+    READS("1;1.200.100.101;5\n7;1.300.100.101;4\n", "1 1200100101 5 / 7 1300100101 4");
+    WITH("5;1.200.100.101;3\n", "5 1200100101 3", .decimal = ',');
     READS("     12 a,1\n      7 200 \"b\"\n      3 \n", "a,1=12 200 \"b\"=7 =3");
     READS("12 New York\n7 Los Angeles\n", "New York=12 Los Angeles=7");
     TELLS("New York 12\nParis 7\nRome 3", "New York=12 Paris=7 Rome=3", 1, "--delimiter last-space",

@@ -2,6 +2,7 @@
 
 #include "number.h"
 
+#include <arpa/inet.h>
 #include <ctype.h>
 #include <stdint.h>
 #include <string.h>
@@ -186,6 +187,13 @@ long whole_value(cell c) {
     for (size_t i = 0; value >= 0 && i < c.length; i++)
         value = isdigit((unsigned char)c.text[i]) ? 10 * value + (c.text[i] - '0') : -1;
     return value;
+}
+
+bool is_address(cell c) {
+    char plain[INET_ADDRSTRLEN] = "";
+    struct in_addr unused;
+    return c.length < sizeof plain &&
+           inet_pton(AF_INET, memcpy(plain, c.text, c.length), &unused) == 1;
 }
 
 bool is_year(cell c) {

@@ -42,4 +42,7 @@ bool is_year(cell c);
 /* Its value if it is nothing but a few digits, or else -1. */
 long whole_value(cell c);
 
+/* Of IPv4. */
+bool is_address(cell c);
+
 #endif

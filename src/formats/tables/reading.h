@@ -42,6 +42,7 @@ typedef struct column {
     uint32_t numbers, dressed, words, missing;
     uint32_t numerals;  /* words that hold one */
     uint32_t fractions; /* numbers with a decimal mark */
+    uint32_t addresses; /* numbers such as 10.200.100.101 */
     uint32_t steps;     /* whole numbers that are one more than the one above */
     int32_t last;
 } column;

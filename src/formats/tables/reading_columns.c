@@ -12,6 +12,7 @@ static void count_cell(column *c, cell x) {
     c->numbers += number, c->dressed += kind == DRESSED, c->missing += kind == MISSING;
     c->words += word, c->numerals += word && holds_a_numeral(x);
     c->fractions += number && cell_has(x, ".,");
+    c->addresses += number && is_address(x);
 }
 
 /* A column is what most of its cells are. A list of words may be half numerals. */
@@ -23,6 +24,15 @@ static column_kind kind_of_column(const reading *r, size_t at) {
         return c->words || c->missing ? TEXT : EMPTY;
     bool word_list = !at && r->width > 1 && c->words > 1 && c->words == c->numbers;
     return c->words > c->numbers || word_list ? TEXT : NUMBERS;
+}
+
+/* Some IPv4 addresses are also billions with points between the thousands. Hardly one such number
+ * in a thousand is an address, so a column of them is labels, unless no other has numbers. */
+static void set_addresses_aside(reading *r) {
+    for (size_t i = 0; i < r->width && i < MOST_COUNTED && r->numeric_columns > 1; i++)
+        if (r->kinds[i] == NUMBERS && r->counts[i].addresses == r->counts[i].numbers &&
+            r->options->decimal != ',' && !splits_once(r->body.delimiter))
+            r->kinds[i] = TEXT, r->numeric_columns--;
 }
 
 /* From the first row with a number on. */
@@ -48,6 +58,7 @@ bool survey_columns(reading *r) {
         r->kinds[i] = i < MOST_COUNTED ? (unsigned char)kind_of_column(r, i) : r->kinds[i];
         r->numeric_columns += r->kinds[i] == NUMBERS;
     }
+    set_addresses_aside(r);
     return !row->exhausted || FAIL(r->p, "%s: out of memory", r->name);
 }
 
