@@ -24,7 +24,7 @@ need_packages() {
     done
     ((${#missing[@]})) || return 0
     echo "Installing the missing packages: ${missing[*]}" >&2
-    if ((EUID != 0)); then
+    if (($(id -u) != 0)); then
         command -v sudo >/dev/null || {
             echo "As root, run: apt-get install ${missing[*]}" >&2
             exit 2

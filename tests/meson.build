@@ -6,6 +6,7 @@ support = static_library(
 )
 suite = {'dependencies': test_needs, 'link_with': support, 'include_directories': test_include}
 as_tap = {'args': ['--tap=-', '--jobs=1'], 'protocol': 'tap', 'timeout': 1200}
+add_test_setup('fixed', exe_wrapper: find_program('support/fixed-addresses'), is_default: true)
 
 cc.has_header('Random123/philox.h', required: true)
 gmp = dependency('gmp')
@@ -17,7 +18,7 @@ extras = {
 }
 foreach name : [
   'book/random_numbers', 'book/contract', 'book/known_values', 'book/systematic', 'book/flexle',
-  'book/deville', 'book/rivals', 'book/selection', 'book/allocation', 'book/lookup',
+  'book/deville', 'book/resolution', 'book/rivals', 'book/selection', 'book/allocation', 'book/lookup',
   'book/kernels', 'book/backward', 'book/measuring', 'library/threads', 'library/arrays',
   'library/options', 'library/closures', 'library/float_modes',
   'book/dense_sketches', 'book/hashed_ngrams', 'formats/tables', 'formats/random_tables', 'formats/arrays',

@@ -3,8 +3,10 @@
 #include "config.h"
 #include "portable.h"
 
+#include <dlfcn.h>
 #include <fenv.h>
 #include <limits.h>
+#include <link.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -96,6 +98,70 @@ bool ss_leave_core(int core) {
            !sched_setaffinity(0, sizeof allowed, &allowed);
 }
 
+/* Under OMP_PROC_BIND an OpenMP runtime binds the main thread to one of its places, and new threads
+ * inherit that. The places together are what the process had before. Any library may have brought
+ * its own runtime, so we ask each one that is loaded. A program need not link with libdl for this.
+ */
+#pragma weak dlopen
+#pragma weak dlsym
+#pragma weak dlclose
+
+typedef struct runtimes {
+    size_t count;
+    char paths[8][PATH_MAX / 8];
+} runtimes;
+
+static int note_runtime(struct dl_phdr_info *library, size_t size, void *found) {
+    (void)size;
+    runtimes *r = found;
+    const char *path = library->dlpi_name;
+    if (strstr(path, "libgomp") || strstr(path, "libomp") || strstr(path, "libiomp"))
+        snprintf(r->paths[r->count++], sizeof *r->paths, "%s", path);
+    return r->count == sizeof r->paths / sizeof *r->paths;
+}
+
+/* Only if `own` is one of them, since a thread that its program bound should stay so. */
+static void add_places(void *runtime, const cpu_set_t *own, cpu_set_t *cores) {
+    int (*count)(void), (*size_of)(int), ids[CPU_SETSIZE];
+    void (*list)(int, int *);
+    *(void **)&count = dlsym(runtime, "omp_get_num_places");
+    *(void **)&size_of = dlsym(runtime, "omp_get_place_num_procs");
+    *(void **)&list = dlsym(runtime, "omp_get_place_proc_ids");
+    cpu_set_t all = *cores, place;
+    bool is_bound = false;
+    for (int i = 0; count && size_of && list && i < count() && size_of(i) <= CPU_SETSIZE; i++) {
+        CPU_ZERO(&place);
+        list(i, ids);
+        for (int j = 0; j < size_of(i); j++)
+            CPU_SET(ids[j], &place);
+        CPU_OR(&all, &all, &place);
+        is_bound |= CPU_EQUAL(&place, own);
+    }
+    *cores = is_bound ? all : *cores;
+}
+
+static bool cores_of_the_process(cpu_set_t *cores) {
+    if (sched_getaffinity(0, sizeof *cores, cores))
+        return false;
+    const cpu_set_t own = *cores;
+    runtimes loaded = {0};
+    if (dlopen && (getenv("OMP_PROC_BIND") || getenv("OMP_PLACES") || getenv("GOMP_CPU_AFFINITY") ||
+                   getenv("KMP_AFFINITY")))
+        dl_iterate_phdr(note_runtime, &loaded);
+    for (size_t i = 0; i < loaded.count; i++) {
+        void *runtime = dlopen(loaded.paths[i], RTLD_LAZY | RTLD_NOLOAD);
+        if (runtime)
+            add_places(runtime, &own, cores), dlclose(runtime);
+    }
+    return true;
+}
+
+void ss_give_all_cores(pthread_t thread) {
+    cpu_set_t cores;
+    if (cores_of_the_process(&cores))
+        pthread_setaffinity_np(thread, sizeof cores, &cores);
+}
+
 /* Reads up to two numbers. One that is missing, or is a word such as "max", gives 0. */
 static void read_numbers(const char *folder, const char *name, long long numbers[2]) {
     char path[PATH_MAX + 32], line[64] = "", *rest;
@@ -154,7 +220,6 @@ size_t ss_default_threads(void) {
     if (threads > 0)
         return ss_min((size_t)threads, SS_MAX_THREADS);
     cpu_set_t cores;
-    threads = sched_getaffinity(0, sizeof cores, &cores) ? sysconf(_SC_NPROCESSORS_ONLN)
-                                                         : CPU_COUNT(&cores);
+    threads = cores_of_the_process(&cores) ? CPU_COUNT(&cores) : sysconf(_SC_NPROCESSORS_ONLN);
     return ss_min(ss_min(threads > 0 ? (size_t)threads : 1, ss_cpu_quota("")), SS_MAX_THREADS);
 }

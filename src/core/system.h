@@ -2,6 +2,7 @@
 #ifndef SS_SYSTEM_H
 #define SS_SYSTEM_H
 
+#include <pthread.h>
 #include <softsample.h>
 #include <stdbool.h>
 
@@ -22,6 +23,8 @@ void ss_release_addresses(void *start, size_t bytes);
 int ss_this_core(void);
 /* Moves this thread to any other core that it may use. */
 bool ss_leave_core(int core);
+/* Lets a new thread use every core of the process, even if OpenMP has bound this one. */
+void ss_give_all_cores(pthread_t thread);
 /* The cores' worth of time that this process's control groups allow, rounded up, or SIZE_MAX.
  * `root` stands before /proc and /sys. */
 size_t ss_cpu_quota(const char *root);

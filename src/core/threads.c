@@ -136,10 +136,11 @@ static void start_helpers(size_t wanted) {
         return;
     sigset_t all, before;
     sigfillset(&all);
-    sigdelset(&all,
-              SIGBUS); /* Blocked, a fault in a mapped file would skip the caller's handler. */
+    /* Blocked, a fault in a mapped file would skip the caller's handler. */
+    sigdelset(&all, SIGBUS);
     pthread_sigmask(SIG_SETMASK, &all, &before);
     for (pthread_t t; pool.helpers < wanted && !pthread_create(&t, NULL, help, NULL);) {
+        ss_give_all_cores(t);
         pthread_detach(t);
         pool.helpers++;
     }
