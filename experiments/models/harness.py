@@ -157,7 +157,8 @@ class Study:
 
     def _version_of(self, job: Iterable[Any]) -> str:
         """Of the plug-ins that it names, so that a changed one runs again."""
-        own = [(part, self._versions[part]) for part in job if part in self._versions]
+        parts = [x for part in job for x in (part if isinstance(part, tuple) else [part])]
+        own = [(part, self._versions[part]) for part in parts if part in self._versions]
         return hashlib.sha256(repr(own).encode()).hexdigest()[:8] if own else ""
 
     def refuse(self, why: str) -> NoReturn:

@@ -1,16 +1,21 @@
 """A small language model with a memory layer. Does it learn better by sampling, or by top-k?"""
 
 import dataclasses
-import math
+import functools
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
+import memory_model
 import softsample.torch as sst
-from harness import Scores, Setup, Study, mean
+from harness import Estimate, Scores, Setup, Study, mean
+from workers import keep_freed_memory
 
-Rates = tuple[float, float]
+Pair = tuple[float, float]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,143 +25,217 @@ class Settings:
     num_keys: int = 128
     reads: tuple[int, ...] = (2, 8, 32)
     steps: int = 1500
+    longer: tuple[int, ...] = (2, 4)  # times the steps, for a model with no memory
     batch: int = 512
     scored: int = 1 << 16  # held-out bytes
-    # Each is for the network, and for the slots, which are seldom read.
-    rates: tuple[Rates, ...] = ((0.004, 0.05), (0.006, 0.15), (0.012, 0.04), (0.018, 0.12))
+    # For the network, and for the slots, which are seldom read. Tuning starts at the first.
+    rates: tuple[Pair, ...] = ((0.018, 0.12), (0.006, 0.15), (0.012, 0.12), (0.03, 0.12))
+    # The auxiliary loss's weights, for balance and for sharpness.
+    weights: tuple[Pair, ...] = (
+        (0.2, 0.002),
+        (0.2, 0.004),
+        (0.2, 0.007),
+        (0.2, 0.013),
+        (0.07, 0.007),
+        (0.07, 0.015),
+    )
     seeds: int = 3
 
 
 QUICK = Settings(
-    num_keys=16, reads=(2, 8), steps=20, batch=64, scored=512, rates=Settings.rates[:2]
+    num_keys=16,
+    reads=(2, 8),
+    steps=8,
+    longer=(2,),
+    batch=64,
+    scored=512,
+    rates=Settings.rates[:2],
+    weights=Settings.weights[1::2][:2],
+    seeds=2,
 )
-NO_MEMORY = ("no memory", 0, "batch")
-SWITCHED = "deville, then topk"  # for the first and the second half of training
+
+
+class Method(NamedTuple):
+    name: str
+    k: int
+    norm: str = "causal"
+    length: int = 1  # times the steps
+
+
 VARIANTS = ("topk", "deville", "multinomial")
+NO_MEMORY, DENSE = "no memory", "dense"
+# Three tries at making sampling win.
+SWITCHED = "deville, then topk"  # for the first and the second half of training
+SHARPENED = "deville, sharpened"  # by a weight that rises from a half to one and a half
+PRICED = "deville, noise priced"
+IDEAS = (SWITCHED, SHARPENED, PRICED)
+NO_WEIGHTS = (0.0, 0.0)
 
 
-class Model(nn.Module):
-    """A feed-forward block and then the memory, on the embeddings of the last few bytes."""
-
-    def __init__(self, s: Settings, k: int, norm: str) -> None:
-        super().__init__()
-        w = s.width
-        self.embed = nn.Sequential(
-            nn.Embedding(256, 16), nn.Flatten(), nn.Linear(16 * s.context, w)
-        )
-        self.block = nn.Sequential(
-            nn.LayerNorm(w), nn.Linear(w, 4 * w), nn.GELU(), nn.Linear(4 * w, w)
-        )
-        self.norm, self.head = nn.LayerNorm(w), nn.Sequential(nn.LayerNorm(w), nn.Linear(w, 256))
-        self.memory = sst.Memory(w, s.num_keys, 1, k, query_norm=norm) if k else None
-
-    def features(self, context: Tensor) -> Tensor:
-        x: Tensor = self.embed(context)
-        return torch.add(x, self.block(x))
-
-    def loss(self, examples: Tensor) -> Tensor:
-        """In bits a byte. An example is its context, and then the byte to predict."""
-        x = self.features(examples[:, :-1])
-        if self.memory:
-            x = x + self.memory(self.norm(x))
-        return nn.functional.cross_entropy(self.head(x), examples[:, -1]) / math.log(2)
-
-
-def train(s: Settings, model: Model, text: Tensor, method: str, rates: Rates) -> None:
+def train(s: Settings, model: memory_model.Model, text: Tensor, m: Method, rates: Pair) -> None:
     slots = [p for name, p in model.named_parameters() if "values" in name]
     others = [p for name, p in model.named_parameters() if "values" not in name]
     groups = [{"params": others, "lr": rates[0]}, {"params": slots, "lr": rates[1]}]
-    optimiser = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True)
+    optimiser, steps = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True), m.length * s.steps
     schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / (0.05 * s.steps), 1 - step / s.steps)
+        optimiser, lambda step: min((step + 1) / (0.05 * steps), 1 - step / steps)
     )
     # Its own generator gives every method the same batches.
     order = torch.Generator().manual_seed(torch.initial_seed())
-    for step in range(s.steps):
-        if model.memory:
-            switched = "deville" if 2 * step < s.steps else "topk"
-            model.memory.variant = switched if method == SWITCHED else method
+    loss_of = functools.partial(memory_model.loss_with_priced_noise, model)
+    memory, sharpness = model.memory, model.memory.sharpness if model.memory else 0
+    for step in range(steps):
+        if memory and m.name == SWITCHED and 2 * step >= steps:
+            memory.variant = "topk"
+        if memory and m.name == SHARPENED:
+            memory.sharpness = sharpness * (0.5 + step / steps)
         optimiser.zero_grad()
         batch = text[torch.randint(len(text), [s.batch], generator=order)].long()
-        torch.autograd.backward(model.loss(batch))
+        loss = loss_of(batch) if m.name == PRICED else model(batch)
+        (loss + sst.auxiliary_loss(model)).backward()
         optimiser.step()
         schedule.step()
 
 
-def slots_in_use(model: Model, examples: Tensor) -> float:
-    """The percentage that get at least a tenth of an even share of the weight."""
-    assert model.memory
-    memory, use = model.memory, torch.zeros(model.memory.values.num_embeddings)
-    for part in examples.split(4096):
-        logits = memory.logits(model.norm(model.features(part[:, :-1])))
-        slots, weights = sst.select(logits, memory.k, axes=2, variant=memory.variant)
-        use.index_add_(0, slots.flatten(), weights.flatten())
-    return 100 * float((use >= use.mean() / 10).float().mean())
+def make_memory(s: Settings, m: Method, weights: Pair) -> sst.Memory | None:
+    if m.name == NO_MEMORY:
+        return None
+    kind = memory_model.DenseMemory if m.name == DENSE else sst.Memory
+    variant = "deville" if m.name in (DENSE, *IDEAS) else m.name
+    how: dict[str, Any] = {"query_norm": m.norm, "balance": weights[0], "sharpness": weights[1]}
+    return kind(s.width, s.num_keys, 1, m.k, variant=variant, **how)
 
 
-def run(setup: Setup, method: str, k: int, norm: str, rates: Rates, seed: int, part: str) -> Scores:
+def run(setup: Setup, m: Method, weights: Pair, rates: Pair, seed: int, part: str) -> Scores:
     s = setup.settings
     text, held = (
         torch.from_numpy(np.fromfile(setup.folder / name, np.uint8)).unfold(0, s.context + 1, 1)
         for name in ("training", part)
     )
+    keep_freed_memory()
+    torch.set_flush_denormal(True)  # or a sharp softmax would slow the dense layer's products
     torch.manual_seed(seed)
-    model = Model(s, k, norm)
-    train(s, model, text, method, rates)
+    model = memory_model.Model(s.context, s.width, make_memory(s, m, weights))
+    start = time.process_time()
+    train(s, model, text, m, rates)
+    scores = {"seconds": time.process_time() - start}
     examples = held[:: len(held) // s.scored][: s.scored].long()
-    model.eval().requires_grad_(False)
-    scores = {"bits": float(np.mean([model.loss(part) for part in examples.chunk(16)]))}
+    scores["bits"] = model.eval().requires_grad_(False).bits(examples)
     if model.memory and part == "test":
-        scores["slots"] = slots_in_use(model, examples)
+        scores["span"] = model.span(examples[::8])
+        for model.memory.eval_variant in (
+            ("topk", "deville") if m.name in (DENSE, "deville") else ()
+        ):
+            scores[f"by {model.memory.eval_variant}"] = model.bits(examples)
     return scores
 
 
-def measure(study: Study) -> dict[tuple[str, int, str], list[Scores]]:
-    study.take_plugins(NO_MEMORY[0], SWITCHED)
-    s, variants = study.settings, VARIANTS + study.setup.own
+class Result(NamedTuple):
+    weights: Pair
+    rates: Pair
+    runs: list[Scores]
+
+    def of(self, score: str = "bits") -> Estimate:
+        return mean([run[score] for run in self.runs])
+
+
+def tune_and_test(study: Study, fixed: dict[Any, tuple[Method, Pair | None]]) -> dict[Any, Result]:
+    """Weights that are None are tuned at the first rates, and then every method's rates are."""
+    s, seed = study.settings, study.args.seed % 2**32
+
+    def best(stage: str, tries: dict[Any, list[tuple[Any, ...]]]) -> dict[Any, tuple[Any, ...]]:
+        jobs = [(*job, seed, "validation") for own in tries.values() for job in own]
+        losses = (np.nan_to_num(r["bits"], nan=np.inf) for r in study.run_all(stage, run, jobs))
+        return {key: own[np.argmin([next(losses) for _ in own])] for key, own in tries.items()}
+
+    weighed = best(
+        "tuning the auxiliary loss",
+        {
+            key: [(m, w, s.rates[0]) for w in ([weights] if weights else s.weights)]
+            for key, (m, weights) in fixed.items()
+        },
+    )
+    tuned = best(
+        "tuning the rates", {key: [(*job[:2], r) for r in s.rates] for key, job in weighed.items()}
+    )
+    tests = [(*job, seed, "test") for job in tuned.values() for seed in study.seeds]
+    runs = iter(study.run_all("testing", run, tests))
+    return {
+        key: Result(w, r, [next(runs) for _ in study.seeds]) for key, (_, w, r) in tuned.items()
+    }
+
+
+def measure(study: Study) -> dict[Any, Result]:
+    """A result's key is its method, or else the name of a trial with given weights."""
+    study.take_plugins(NO_MEMORY, DENSE, *IDEAS)
+    s, k = study.settings, study.settings.reads[1]
     for part, text in study.texts._asdict().items():
         study.need(part, len(text.encode()), s.scored + s.context, "bytes")
         (study.setup.folder / part).write_bytes(text.encode())
-    methods = [NO_MEMORY, *((variant, k, "batch") for variant in variants for k in s.reads)]
-    methods += [(SWITCHED, s.reads[1], "batch"), ("topk", s.reads[1], "none")]
-    methods += [("deville", s.reads[1], "none")]
-    return study.tune_and_test(run, methods, "bits")
+    tuned = [Method(DENSE, k), *(Method(idea, k) for idea in IDEAS)]
+    tuned += [Method(name, reads) for name in VARIANTS + study.setup.own for reads in s.reads]
+    trials: dict[Any, tuple[Method, Pair | None]] = {method: (method, None) for method in tuned}
+    for length in 1, *s.longer:
+        trials[NO_MEMORY, length] = Method(NO_MEMORY, 0, length=length), NO_WEIGHTS
+    for name in "topk", "deville":
+        layer = sst.Memory.tuned(1, 1, variant=name)
+        trials[f"{name}, tuned()"] = Method(name, k), (layer.balance, layer.sharpness)
+    trials["topk, batch norm"] = Method("topk", k, "batch"), trials["topk, tuned()"][1]
+    trials["topk, no added loss"] = Method("topk", k), NO_WEIGHTS
+    trials["the defaults"] = Method("deville", k, "layer"), NO_WEIGHTS
+    return tune_and_test(study, trials)
 
 
-def report(study: Study, results: dict[tuple[str, int, str], list[Scores]]) -> None:
-    s, bits = study.settings, {}
-    for (method, k, norm), runs in results.items():
-        bits[method, k, norm] = mean([r["bits"] for r in runs])
-        for score in runs[0].keys() if k else ():
-            found = mean([r[score] for r in runs])
-            found = found._replace(low=max(found.low, 0), high=min(found.high, 100))
-            if method != SWITCHED and norm == "batch":
-                study.plot("point", score, method, k, found)
-            if k == s.reads[1] and method != "multinomial":
-                name = method + ", no batch norm" * (norm == "none")
-                study.plot("dot", f"{score}_ideas", name, 0, found, leader="bits_ideas")
-    for k in s.reads[0], s.reads[-1]:
-        study.plot("line", "bits", "no memory", k, bits[NO_MEMORY])
-    k = s.reads[1]
-    top, own = (bits[method, k, "batch"].value for method in ("topk", "deville"))
-    none = bits[NO_MEMORY].value
+def report(study: Study, results: dict[Any, Result]) -> None:
+    s, k = study.settings, study.settings.reads[1]
+    none, dense, sampled = (
+        results[key] for key in ((NO_MEMORY, 1), Method(DENSE, k), Method("deville", k))
+    )
+    for key, result in results.items():
+        if isinstance(key, str) or key[0] in IDEAS:
+            study.plot("dot", "trials", key if isinstance(key, str) else key[0], 0, result.of())
+            continue
+        study.plot("point", "seconds", key[0], result.of("seconds").value, result.of())
+        if key[0] not in (NO_MEMORY, DENSE):
+            span = mean([np.log(run["span"]) for run in result.runs])
+            study.plot("point", "bits", key[0], key[1], result.of())
+            study.plot("point", "span", key[0], key[1], Estimate(*np.exp(span).tolist()))
+    for reads in s.reads[0], s.reads[-1]:
+        study.plot("line", "bits", NO_MEMORY, reads, none.of())
+        study.plot("line", "bits", DENSE, reads, dense.of())
+        study.plot("line", "span", DENSE, reads, dense.of("span"))
+    study.plot("dot", "trials", "deville, read by topk", 0, sampled.of("by topk"))
+    for name in "topk", "deville":
+        study.plot("dot", "trials", f"dense, read by {name}", 0, dense.of(f"by {name}"))
+
+    top, own = (results[f"{name}, tuned()"].of().value for name in ("topk", "deville"))
+    bare, full = none.of().value, dense.of().value
+    chosen = "; ".join(
+        f"{name} chose {r.weights} and {r.rates}"
+        for name in ("topk", "deville", DENSE)
+        for r in [results[Method(name, k)]]
+    )
     study.finish(
         f"With {k} reads of {s.num_keys**2:,} slots, top-k reaches {top:.2f} bits a byte and deville "
-        f"{own:.2f}; no memory gives {none:.2f}",
+        f"{own:.2f}; all the slots give {full:.2f}, and no memory {bare:.2f}",
         f"Sampling {'loses to' if top < own else 'beats'} top-k for training a memory layer. Reading {k} of "
         f"{s.num_keys**2:,} slots, a small language model needs {top:.2f} bits for a byte of text with "
-        f"top-k, {own:.2f} with deville, and {none:.2f} with no memory at all",
+        f"top-k, and {own:.2f} with deville. Reading them all gives {full:.2f}, and no memory {bare:.2f}",
         f"A model of width {s.width} predicts a byte from the {s.context} before it, through a "
-        f"feed-forward block and a `Memory` of {s.num_keys**2:,} slots with one head, whose queries "
-        f"are batch-normalised. It takes {s.steps:,} steps of Adam on batches of {s.batch}, and is "
-        f"scored on {s.scored:,} held-out bytes, reading as it did at the end of training. A slot is "
-        "in use if it gets a tenth of an even share of the weight there; the data counts those. The lower panel tries two "
-        f"ideas, at {k} reads: leaving out the normalisation, and changing from `deville` to top-k "
-        "half way. A pair of rates is for the network and for the slots. " + study.tuning_text(),
+        f"feed-forward block and a `Memory` of {s.num_keys**2:,} slots with one head and the causal "
+        f"normalisation. It takes {s.steps:,} steps of Adam on batches of {s.batch}, and is scored on "
+        f"{s.scored:,} held-out bytes. With no memory it also trains up to {s.longer[-1]} times as long. "
+        "Seconds are one core's, for the training. The span is the exponential of the mean entropy of "
+        f"a token's joint softmax. The last panel is at {k} reads; the finding quotes its rows for "
+        "`Memory.tuned`. On a validation split, each method tries the same "
+        f"{len(s.weights)} pairs of weights for balance and sharpness, unless its name fixes them, and then "
+        f"the same {len(s.rates)} pairs of rates for the network and the slots. At {k} reads, {chosen}. "
+        f"Each method's best is run with {len(study.seeds)} fresh seeds and scored on a test split; "
+        "intervals are over those seeds.",
         pretrained=False,
     )
 
 
 if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK)
+    study = Study(__file__, __doc__, Settings(), QUICK, Path(memory_model.__file__))
     report(study, measure(study))

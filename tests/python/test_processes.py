@@ -1,5 +1,6 @@
 """Forks, ranks, and the examples in the documents."""
 
+import os
 import re
 import shutil
 
@@ -67,6 +68,28 @@ def test_forked_workers_use_threads_after_their_parent(python):
     assert python("-c", FORKED_WORKERS + "print('agreed')") == "agreed\n"
 
 
+BOUND_BY_OPENMP = """
+import os
+cores = os.sched_getaffinity(0)
+import {first}, torch, numpy as np, softsample
+assert len(os.sched_getaffinity(0)) < len(cores)
+before = set(os.listdir("/proc/self/task"))
+softsample.select(np.ones((4096, 999)), 4)
+helpers = set(os.listdir("/proc/self/task")) - before
+print(len(helpers) > 0, all(os.sched_getaffinity(int(helper)) == cores for helper in helpers))
+"""
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="there is one core")
+@pytest.mark.parametrize("first", ["softsample", "sklearn"])
+def test_helpers_use_the_processs_cores_when_openmp_has_bound_the_caller(
+    python, monkeypatch, first
+):
+    monkeypatch.setenv("OMP_PROC_BIND", "close")
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    assert python("-c", BOUND_BY_OPENMP.format(first=first)) == "True True\n"
+
+
 def test_memory_averages_its_gradients_over_ranks(torchrun, tmp_path):
     (tmp_path / "train.py").write_text(DATA_PARALLEL)
     assert torchrun(2, "train.py").count("agreed") == 2
@@ -112,6 +135,13 @@ def test_the_manual_goes_from_a_teachers_name_to_a_trained_student(
     trained = transformers.AutoModelForCausalLM.from_pretrained(tmp_path / "student")
     biases = trained.transformer.ln_f.bias  # which begin at 0
     assert trained.config.n_layer == 1 and biases.all() and biases.isfinite().all()
+
+
+def test_the_manual_trains_saves_and_loads_a_model_with_a_memory(
+    python, root, tiny_model, tmp_path
+):
+    shutil.copytree(tiny_model, tmp_path / "distilbert/distilgpt2")
+    run_the_examples(python, root / "doc/manual/memory.md")
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,14 @@
-#: Held-out loss of a byte-level language model with a memory layer, by the slots that it reads, and with two changes to its
-#: training.
-DIGITS = 3; TALL = PAPER ? 1 : 0.9
-eval page(2, 1, 'bits|bits_ideas')
-set logscale x; set xrange [1.6:40]; set xtics (2, 8, 32); set xlabel 'slots read'; set ytics 0.1
+#: A byte-level language model with a memory layer: held-out loss by the slots that it reads and by its training time, the
+#: slots that a softmax spans, and other ways to train or to read it.
+DIGITS = 3
+eval page(2, 2, 'bits|seconds|span|trials')
+set logscale x; set xrange [1.6:40]; set xtics (2, 8, 32); set xlabel 'slots read'; set ytics 0.1; set format y '%g'
 set title 'Held-out loss'; YLABEL = 'bits a byte'
 eval curves('bits')
-YLABEL = ''; set title 'Two ideas'; set xlabel 'bits a byte'
-eval extent('bits_ideas') . 'set xrange [LOW - 0.1:HIGH + 0.2]; set xtics 0.2; ' . dots('bits_ideas')
+eval survey('seconds', 2) . 'set xrange [STATS_min / 1.3:STATS_max * 1.3]; set logscale x'
+set xtics (0.01, 0.1, 1, 3, 10, 30, 100, 300); set xlabel 'seconds of training'; set title 'The same, by time'
+eval curves('seconds')
+set xlabel 'slots read'; set title 'Span of a softmax'; YLABEL = 'slots'
+eval log_heights('span') . 'set xrange [1.6:40]; set xtics (2, 8, 32); ' . curves('span')
+YLABEL = ''; set title 'Other ways'; set xlabel 'bits a byte'
+eval extent('trials') . 'set xrange [LOW - 0.1:HIGH + 0.5 * (HIGH - LOW) + 0.1]; set xtics round_step((HIGH - LOW + 0.2) / 2); ' . dots('trials')

@@ -48,6 +48,13 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+def not_negative(name: str, value: Any) -> float:
+    number = value if type(value) is float else real(name, value)
+    if not 0 <= number < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {number}")
+    return number
+
+
 def temperature_of(value: Any) -> float:
     return positive("temperature", value)
 

@@ -8,11 +8,12 @@ if importlib.util.find_spec("torch") is None:
 from ._distillation import Targets, kl_div, linear_kl_div, reverse_kl_div, targets
 from ._functions import lookup, sample, select
 from ._losses import linear_cross_entropy
-from ._memory import Memory
+from ._memory import Memory, auxiliary_loss
 
 __all__ = [
     "Memory",
     "Targets",
+    "auxiliary_loss",
     "kl_div",
     "linear_cross_entropy",
     "linear_kl_div",

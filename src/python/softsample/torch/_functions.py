@@ -32,12 +32,12 @@ def check_tensor(name: str, tensor: Any, of_floats: bool = True) -> None:
         type_of(name, tensor.dtype)
 
 
-def _check_where(where: Any, logits: Tensor, leading: tuple[int, ...]) -> None:
+def check_where(where: Any, rows: Tensor, leading: tuple[int, ...], name: str = "logits") -> None:
     if where is not None:
         check_tensor("where", where, of_floats=False)
         check_mask(tuple(where.shape), where.dtype, where.dtype == torch.bool, leading)
-        if where.device != logits.device:
-            raise ValueError(f"logits is on {logits.device}, but where is on {where.device}")
+        if where.device != rows.device:
+            raise ValueError(f"{name} is on {rows.device}, but where is on {where.device}")
 
 
 def _stream(
@@ -142,7 +142,7 @@ def _select(
     check_tensor("logits", logits)
     k, axes = whole("k", k, 1, MAX_READS), whole("axes", axes, 1, MAX_AXES)
     if where is not None:
-        _check_where(where, logits, leading_of_selection(tuple(logits.shape), axes))
+        check_where(where, logits, leading_of_selection(tuple(logits.shape), axes))
         plain = plain and is_plain(where)
 
     def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, _: Any = None) -> Any:
@@ -216,7 +216,7 @@ def lookup(
         raise TypeError("logits and bank must both be DTensors, or neither")
     k = whole("k", k, 1, MAX_READS)
     leading = leading_of_lookup(tuple(logits.shape), tuple(bank.shape))
-    _check_where(where, logits, leading)
+    check_where(where, logits, leading)
     plain, name = are_plain(logits, bank, where), as_name(variant)
 
     def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, rows: Tensor) -> Any:

@@ -1,37 +1,29 @@
 """A product-key memory layer."""
 
+import os
+from pathlib import Path
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
-from .._arguments import choice, whole
+from .._arguments import choice, not_negative, whole
 from .._function import name_of
 from .._library import MAX_DIMS, MAX_READS
-from .._variants import Variant, resolve
-from ._dispatch import is_plain
-from ._functions import lookup, select, uncompiled_if
+from .._variants import Variant, as_name, resolve
+from . import _memory_file
+from ._functions import check_where
+from ._memory_slots import Slots, read
+from ._memory_statistics import CausalNorm, normalise, regulariser
+from ._tensors import type_of
 
 _MOST_KEYS = 46340  # whose square is within the limit of 2^31 slots
-_MOST_LIBRARY_K = 8192  # whose square is within that of a stage's candidates
+_DONE = "_is_hf_initialized"
+_NORMS = {"layer": nn.LayerNorm, "causal": CausalNorm, "batch": nn.BatchNorm1d, "none": nn.Identity}
 
-
-def _top_k(logits: Tensor, k: int) -> tuple[Tensor, Tensor]:
-    """The best sums of two logits, and their slots. PyTorch's own operators run on every device."""
-    m = logits.shape[-1]
-    scores, keys = logits.topk(min(k, m), sorted=False)
-    sums = (scores[..., 0, :, None] + scores[..., 1, None, :]).flatten(-2)
-    slots = (keys[..., 0, :, None] * m + keys[..., 1, None, :]).flatten(-2)
-    best, kept = sums.topk(min(k, m * m), sorted=False)
-    return best, slots.gather(-1, kept)
-
-
-def _top_k_on_the_host(logits: Tensor, k: int) -> tuple[Tensor, Tensor]:
-    """The library finds the slots, and their sums are made again, for the gradient. Logits that are
-    not finite must reach the output, where a gradient scaler looks for them, and raise no error."""
-    m = logits.shape[-1]
-    tame = logits.detach().nan_to_num(torch.finfo(logits.dtype).max)
-    slots, weights = select(tame, min(k, m * m), axes=2, variant="topk", seed=0)
-    best = logits.gather(-1, torch.stack([slots // m, slots % m], -2)).sum(-2)
-    return best.masked_fill(weights == 0, -torch.inf), slots
+# Chosen from the study `memory`. Top-k wants a broad softmax, and a sampler a sharp one.
+_TUNED_FOR_TOP_K = {"balance": 0.2, "sharpness": 0.004}
+_TUNED_FOR_A_SAMPLER = {"balance": 0.2, "sharpness": 0.013}
 
 
 class Memory(nn.Module):
@@ -40,21 +32,33 @@ class Memory(nn.Module):
     Each head makes two softmaxes over `num_keys` keys. Their product weighs `num_keys**2` slots,
     each a learned vector. A head reads `k` slots, and the heads' sums are added.
 
-    **In our trials, `variant="topk"` trained best.** A learned softmax adapts to being cut short,
-    but pays for a sampler's noise. A sampler is unbiased, so try both.
+    **Start from `Memory.tuned`.** With the defaults below, the softmaxes collapse onto a few slots
+    and the layer learns little.
 
     Args:
         dim: The width of the input, the slots and the output.
         num_keys: The keys in each of a head's two softmaxes.
         heads: They share the slots.
         k: The slots that each head reads.
-        variant: A sampler from `softsample.variants`, which samples in evaluation too, or "topk"
-            for exact top-k product keys. This and `k` are attributes that may change at any time.
+        variant: A sampler from `softsample.variants`, or "topk" for exact top-k product keys.
+        eval_variant: What reads in evaluation, such as "topk". By default it is `variant`.
         key_dim: The width of a head's query, half for each softmax. By default, `dim`.
-        query_norm: "layer", "batch" or "none". "batch" trained far better in our trials, but in
-            training it lets a position see its batch's statistics, later tokens included.
+        query_norm: "causal" normalises each feature by its moments in earlier batches. "batch"
+            uses the present one, and so lets a position see later tokens in training. "layer" and
+            "none" train far worse.
+        balance: The weight, in the auxiliary loss, of how unevenly a batch uses the keys.
+        sharpness: The weight there of the entropy of each token's softmaxes.
         sparse: Gives the slots a sparse gradient, for an optimiser such as `SparseAdam`.
+
+    `k`, `variant`, `eval_variant`, `balance` and `sharpness` are attributes that may change at any
+    time. A state dict does not hold them, but `save` does.
     """
+
+    # Also what a layer has that was pickled without them.
+    eval_variant: Variant | None = None
+    balance = sharpness = 0.0
+    auxiliary_loss: Tensor | None = None
+    """Of the last call, if that was in training and either weight is positive."""
 
     def __init__(
         self,
@@ -64,61 +68,176 @@ class Memory(nn.Module):
         k: int = 32,
         *,
         variant: Variant = "deville",
+        eval_variant: Variant | None = None,
         key_dim: int | None = None,
         query_norm: str = "layer",
+        balance: float = 0.0,
+        sharpness: float = 0.0,
         sparse: bool = False,
+        device: torch.device | str | int | None = None,
+        dtype: torch.dtype | None = None,
     ) -> None:
         super().__init__()
-        resolve(variant)
+        resolve(variant), resolve(variant if eval_variant is None else eval_variant)
         self.dim = dim = whole("dim", dim, 1, MAX_DIMS)
         self.k, self.variant = whole("k", k, 1, MAX_READS), variant
-        num_keys, heads = (
-            whole("num_keys", num_keys, 1, _MOST_KEYS),
-            whole("heads", heads, 1, 1 << 16),
-        )
+        self.eval_variant = eval_variant
+        self.balance = not_negative("balance", balance)
+        self.sharpness = not_negative("sharpness", sharpness)
+        num_keys = whole("num_keys", num_keys, 1, _MOST_KEYS)
+        heads = whole("heads", heads, 1, 1 << 16)
         half = (whole("key_dim", dim if key_dim is None else key_dim, 1, MAX_DIMS) + 1) // 2
-        width = heads * 2 * half
-        self.query = nn.Linear(dim, width)
-        norms = (nn.LayerNorm, nn.BatchNorm1d, nn.Identity)
-        self.norm = norms[choice("query_norm", query_norm, ("layer", "batch", "none"))](width)
-        self.keys = nn.Parameter(torch.empty(heads, 2, num_keys, half))
-        # DistributedDataParallel expects a sparse gradient only from this kind of module.
-        slots = torch.empty(num_keys**2, dim)
-        self.values = nn.EmbeddingBag(len(slots), dim, mode="sum", sparse=sparse, _weight=slots)
+        choice("query_norm", query_norm, tuple(_NORMS))
+        if dtype is not None:
+            type_of("dtype", dtype)
+        place: dict[str, Any] = {"device": device, "dtype": dtype}
+        self.query = nn.Linear(dim, heads * 2 * half, **place)
+        self.norm = _NORMS[query_norm](heads * 2 * half, **place)
+        self.keys = nn.Parameter(torch.empty(heads, 2, num_keys, half, **place))
+        slots = torch.empty(num_keys**2, dim, **place)
+        self.values: nn.EmbeddingBag = Slots(
+            len(slots), dim, mode="sum", sparse=sparse, _weight=slots
+        )
         self.reset_parameters()
+
+    @classmethod
+    def tuned(cls, dim: int, *sizes: int, variant: Variant = "topk", **settings: Any) -> "Memory":
+        """The layer with the settings that trained best: top-k, a causal normalisation, and an
+        auxiliary loss that suits the variant. Add `auxiliary_loss(model)` to your loss.
+
+        It takes the arguments of `Memory`, and any that you give prevail.
+        """
+        weights = _TUNED_FOR_TOP_K if variant == "topk" else _TUNED_FOR_A_SAMPLER
+        chosen: dict[str, Any] = {"query_norm": "causal"} | weights
+        return cls(dim, *sizes, variant=variant, **chosen | settings)
 
     def reset_parameters(self) -> None:
         """Logits start with a deviation of about 1, and slots with a length of about 1."""
-        nn.init.normal_(self.keys, std=self.keys.shape[-1] ** -0.5)
-        nn.init.normal_(self.values.weight, std=self.dim**-0.5)
+        self._reset_keys()
+        Slots.reset_parameters(self.values)  # type: ignore[arg-type]
 
-    def logits(self, x: Tensor) -> Tensor:
+    def _reset_keys(self) -> None:
+        nn.init.normal_(self.keys, std=self.keys.shape[-1] ** -0.5)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Transformers initialises only the kinds of module that it knows, and then marks every
+        module as done. What it has not loaded of this one would still be unset memory."""
+        super().__setattr__(name, value)
+        if name == _DONE and value:
+            if not hasattr(self.keys, _DONE):
+                self._reset_keys()
+            for part in self.children():
+                unset = any(not hasattr(p, _DONE) for p in part.parameters())
+                if unset and hasattr(part, "reset_parameters"):
+                    part.reset_parameters()  # type: ignore[operator]
+
+    def logits(self, x: Tensor, where: Tensor | None = None) -> Tensor:
         """The logits of each head's two softmaxes, as (..., heads, 2, num_keys)."""
         if x.ndim == 0 or x.shape[-1] != self.dim:
             raise ValueError(f"the input has shape {tuple(x.shape)}, but must be (..., {self.dim})")
+        check_where(where, x, tuple(x.shape[:-1]), "the input")
         heads, _, _, half = self.keys.shape
-        queries = self.norm(self.query(x.reshape(-1, self.dim)))
-        queries = queries.view(*x.shape[:-1], heads, 2, half)
+        rows, kept = x.reshape(-1, self.dim), None if where is None else where.reshape(-1)
+        if kept is not None:
+            rows = torch.where(kept[:, None], rows, 0)
+        queries = normalise(self.norm, self.query(rows), kept).view(*x.shape[:-1], heads, 2, half)
         return torch.einsum("...haq,hamq->...ham", queries, self.keys)
 
-    def forward(self, x: Tensor) -> Tensor:
-        logits, bank = self.logits(x), self.values
-        out: Tensor
-        if self.variant == "topk":
-            out = uncompiled_if(bank.sparse, self._read_top_k)(logits)
-        else:
-            out = lookup(logits, bank.weight, self.k, variant=self.variant, sparse=bank.sparse)
-        return out.sum(-2).to(x.dtype)
+    def forward(self, x: Tensor, where: Tensor | None = None) -> Tensor:
+        """`where` is a boolean mask of the leading shape. A position that it leaves out, such as
+        padding, gives zeros, and has no part in the normalisation or the auxiliary loss."""
+        logits = self.logits(x) if where is None else self.logits(x, where)
+        if self.training and (self.balance or self.sharpness):
+            rows = logits.reshape(-1, *logits.shape[-3:])
+            kept = None if where is None else where.reshape(-1)
+            self.auxiliary_loss = regulariser(rows, kept, self.balance, self.sharpness)
+        elif self.auxiliary_loss is not None:
+            self.auxiliary_loss = None
+        variant = self.variant if self.training or self.eval_variant is None else self.eval_variant
+        of_heads = None if where is None else where[..., None].expand(logits.shape[:-2])
+        return read(self.values, logits, self.k, variant, of_heads).sum(-2).to(x.dtype)
 
-    def _read_top_k(self, logits: Tensor) -> Tensor:
-        """Exporters and torch.func still see PyTorch's own operators alone."""
-        by_library = logits.is_cpu and is_plain(logits) and self.k <= _MOST_LIBRARY_K
-        best, slots = (_top_k_on_the_host if by_library else _top_k)(logits, self.k)
-        weights = best.softmax(-1).to(self.values.weight.dtype).flatten(0, -2)
-        out: Tensor = self.values(slots.flatten(0, -2), per_sample_weights=weights)
-        return out.view(*logits.shape[:-2], self.dim)
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make a layer like this one, as it is now. They suit JSON."""
+        heads, _, num_keys, half = self.keys.shape
+        norms = (name for name, kind in _NORMS.items() if isinstance(self.norm, kind))
+        query_norm = "batch" if isinstance(self.norm, nn.SyncBatchNorm) else next(norms, None)
+        if query_norm is None:
+            raise ValueError(f"no query_norm stands for a {type(self.norm).__name__}")
+        return {
+            "dim": self.dim,
+            "num_keys": num_keys,
+            "heads": heads,
+            "k": whole("k", self.k, 1, MAX_READS),
+            "variant": as_name(self.variant),
+            "eval_variant": None if self.eval_variant is None else as_name(self.eval_variant),
+            "key_dim": 2 * half,
+            "query_norm": query_norm,
+            "balance": not_negative("balance", self.balance),
+            "sharpness": not_negative("sharpness", self.sharpness),
+            "sparse": bool(self.values.sparse),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the settings and the weights to one file, which appears whole or not at all."""
+        _memory_file.write(Path(path), self.settings(), self.state_dict())
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        device: torch.device | str | int = "cpu",
+        dtype: torch.dtype | None = None,
+        **changes: Any,
+    ) -> "Memory":
+        """The layer that `save` wrote. No code in the file is run.
+
+        `changes` replace settings. A sampler that is a function must be given again, as `variant`.
+        """
+        settings, state = _memory_file.read(Path(path))
+        try:
+            layer = cls(**settings | changes, device="meta")
+            layer.load_state_dict(state, assign=True)
+        except (RuntimeError, TypeError, ValueError) as error:
+            raise ValueError(f"{path}: {' '.join(str(error).split())}") from None
+        return layer.to(device, dtype)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A loss that is part of a graph cannot be copied."""
+        state: dict[str, Any] = super().__getstate__()  # type: ignore[no-untyped-call]
+        return {name: value for name, value in state.items() if name != "auxiliary_loss"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)  # type: ignore[no-untyped-call]
+        if type(self.values) is nn.EmbeddingBag:  # as the first release with this layer pickled it
+            self.values.__class__ = Slots
 
     def extra_repr(self) -> str:
         heads, _, num_keys, _ = self.keys.shape
-        name = self.variant if isinstance(self.variant, str) else name_of(self.variant)
-        return f"{self.dim}, num_keys={num_keys}, heads={heads}, k={self.k}, variant={name}"
+        shown = {"num_keys": num_keys, "heads": heads, "k": self.k, "variant": self.variant}
+        more = ("eval_variant", "balance", "sharpness")
+        shown |= {name: getattr(self, name) for name in more if getattr(self, name)}
+        words = (f"{name}={name_of(x) if callable(x) else x}" for name, x in shown.items())
+        return ", ".join([str(self.dim), *words])
+
+
+def auxiliary_loss(model: nn.Module) -> Tensor:
+    """The sum of the auxiliary losses of every `Memory` in a model, each from its last call.
+
+    Add it to your loss. It is 0 after a call in evaluation mode.
+    """
+    if not isinstance(model, nn.Module):
+        raise TypeError(f"model must be a torch.nn.Module, not {type(model).__name__}")
+    layers = [m for m in model.modules() if isinstance(m, Memory) and m.auxiliary_loss is not None]
+    total = None
+    for layer in layers:
+        loss = layer.auxiliary_loss
+        assert loss is not None
+        if torch.is_grad_enabled() and layer.keys.requires_grad and not loss.requires_grad:
+            raise RuntimeError(
+                "a Memory's last call was made without gradients, so its auxiliary loss would "
+                "teach nothing; if it is checkpointed, use use_reentrant=False"
+            )
+        total = loss if total is None else total + loss.to(total.device)
+    return torch.zeros(()) if total is None else total

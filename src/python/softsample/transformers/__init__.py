@@ -1,4 +1,4 @@
-"""softsample's losses inside Hugging Face's Transformers models, and distillation from a cache."""
+"""softsample's losses and memory inside Hugging Face's Transformers models, and distillation from a cache."""
 
 import importlib.util
 from typing import TYPE_CHECKING, Any
@@ -7,6 +7,7 @@ for _name in "torch", "transformers":
     if importlib.util.find_spec(_name) is None:
         raise ModuleNotFoundError(f"softsample.transformers needs: pip install {_name}", name=_name)
 
+from ._add_memory import add_memory, from_pretrained
 from ._batches import collate
 from ._cache import Cache
 from ._sample_head import sample_head
@@ -15,7 +16,15 @@ from ._write_cache import write_cache
 if TYPE_CHECKING:
     from ._trainer import DistillationTrainer
 
-__all__ = ["Cache", "DistillationTrainer", "collate", "sample_head", "write_cache"]
+__all__ = [
+    "Cache",
+    "DistillationTrainer",
+    "add_memory",
+    "collate",
+    "from_pretrained",
+    "sample_head",
+    "write_cache",
+]
 
 
 def __getattr__(name: str) -> Any:

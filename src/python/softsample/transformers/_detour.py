@@ -13,18 +13,20 @@ import torch
 from torch import Tensor, nn
 
 
-def _rebuild(base: type, additions: Callable[[Any], dict[str, Any]]) -> Any:
-    return object.__new__(_subclass(base, additions))
+def _rebuild(base: type, *additions: Callable[[Any], dict[str, Any]]) -> Any:
+    return object.__new__(functools.reduce(_subclass, additions, base))
 
 
 @functools.cache
 def _subclass(base: type, additions: Callable[[Any], dict[str, Any]]) -> type:
     """It has the base's name, by which Transformers saves a model and looks up its settings."""
 
-    def reduce(self: Any, _protocol: int) -> tuple[Any, ...]:
-        return _rebuild, (base, additions), self.__getstate__()
+    recipe = (*vars(base).get("_recipe", [base]), additions)
 
-    names = {"__module__": base.__module__, "__qualname__": base.__qualname__}
+    def reduce(self: Any, _protocol: int) -> tuple[Any, ...]:
+        return _rebuild, recipe, self.__getstate__()
+
+    names = {"__module__": base.__module__, "__qualname__": base.__qualname__, "_recipe": recipe}
     return type(base.__name__, (base,), additions(base) | names | {"__reduce_ex__": reduce})
 
 
