@@ -8,6 +8,7 @@ project(
 )
 
 cc = meson.get_compiler('c')
+is_macos = host_machine.system() == 'darwin'
 # Every back end must give the same bits, so only the source may fuse a multiply with an add.
 numeric_flags = ['-ffp-contract=off', '-fno-math-errno']
 add_project_arguments(numeric_flags, '-D_GNU_SOURCE', '-Wshadow', language: 'c')
@@ -28,7 +29,7 @@ if get_option('python')
   subdir_done()
 endif
 
-want_program = get_option('program').disable_auto_if(meson.is_subproject())
+want_program = get_option('program').disable_auto_if(meson.is_subproject()).require(not is_macos, error_message: 'the program needs Linux')
 jansson = dependency('jansson', required: want_program)
 zlib = dependency('zlib', required: want_program)
 gsl = dependency('gsl', required: want_program)

@@ -10,22 +10,26 @@ config.set10('SS_EMULATE_AVX512', get_option('emulate_avx512'))
 
 # Only these objects use wider instructions, and only after the processor has been asked. Each
 # name is also that of a back end in the public header.
-instruction_sets = {
+every_set = {
   'avx2': ['-mavx2', '-mfma', '-mf16c', '-mpopcnt', '-mbmi', '-mbmi2'],
   'avx512': ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mfma', '-mf16c', '-mpopcnt',
              '-mbmi', '-mbmi2', '-mprefer-vector-width=512'],
+  'neon': [],
 }
 if get_option('emulate_avx512')
   emulation = ['-Wno-psabi', '-include', meson.project_source_root() / 'tests/emulation/avx512.h']
-  instruction_sets += {'avx512': [instruction_sets['avx2'], emulation]}
+  every_set += {'avx512': [every_set['avx2'], emulation]}
 endif
-config.set('SS_BACKEND_COUNT', 2 + instruction_sets.keys().length())
-instruction_sets = is_x86 ? instruction_sets : {}
+config.set('SS_BACKEND_COUNT', 2 + every_set.keys().length())
+sets_of = {'x86_64': ['avx2', 'avx512'], 'aarch64': ['neon']}
+instruction_sets = {}
 set_calls = []
-foreach name, flags : instruction_sets
+foreach name : sets_of.get(host_machine.cpu_family(), [])
+  instruction_sets += {name: every_set[name]}
   set_calls += 'X(@0@, SS_BACKEND_@1@, a, b)'.format(name, name.to_upper())
 endforeach
 config.set('SS_INSTRUCTION_SETS(X, a, b)', ' '.join(set_calls))
+config.set('SS_X86_SETS(X, a, b)', is_x86 ? ' '.join(set_calls) : '')
 configure_file(output: 'config.h', configuration: config)
 
 # Processors from Skylake to Cascade Lake do not cache a jump that crosses a 32-byte boundary.
@@ -37,8 +41,8 @@ kernel_libraries = []
 foreach name, flags : instruction_sets
   kernel_libraries += static_library(
     'kernels_' + name,
-    kernel_sources, 'kernels/bank_rows.c', 'kernels/block.c', 'kernels/gradients.c',
-    'kernels/table.c', book_headers,
+    kernel_sources, 'kernels/bank_rows.c', 'kernels/gradients.c', 'kernels/table.c', book_headers,
+    is_x86 ? [x86_kernel_sources, 'kernels/block.c'] : [],
     c_args: [flags, alignment],
     include_directories: [library_include, variants_include],
     gnu_symbol_visibility: 'hidden',
@@ -50,7 +54,8 @@ subdir('cuda')
 library_sources = [
   tangled, book_headers, variant_sources, cuda_sources,
   files(
-    'core/closure.c', 'core/comparison.c', 'core/gemm.c', 'core/promises.c', 'core/rows.c', 'core/support.c',
+    'core/closure.c', 'core/comparison.c', is_macos ? 'core/system_macos.c' : 'core/system_linux.c',
+    'core/gemm.c', 'core/promises.c', 'core/rows.c', 'core/support.c',
     'core/system.c', 'core/threads.c', 'core/variants.c', 'kernels/dispatch.c', 'lookup/bank_calls.c', 'lookup/calls.c', 'select/batch.c',
     'select/forward.c', 'select/gradients.c', 'select/logits.c', 'select/plan.c', 'select/walk.c',
   ),
@@ -60,8 +65,10 @@ library_options = {
   'include_directories': library_include,
   'gnu_symbol_visibility': 'hidden',
 }
-# The helper threads outlive a dlclose, so their code must too.
+# The helper threads outlive a dlclose, so their code must too. macOS never unloads a library that has
+# thread-local variables, and links no CUDA runtime whose names would need hiding.
 shared_link_args = ['-Wl,--version-script=' + meson.current_source_dir() / 'exports.map', '-Wl,-z,nodelete']
+shared_link_args = is_macos ? [] : shared_link_args
 if get_option('python')
   subdir_done()
 endif

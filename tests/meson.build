@@ -30,14 +30,14 @@ endforeach
 
 if get_option('b_sanitize') == 'none' and cc.get_id() == 'gcc'
   races = executable(
-    'races', 'library/races.c', '../src/core/threads.c', '../src/core/system.c',
+    'races', 'library/races.c', '../src/core/threads.c', '../src/core/system.c', '../src/core/system_linux.c',
     c_args: ['-fsanitize=thread', '-O1'],
     link_args: '-fsanitize=thread',
     include_directories: library_include,
     dependencies: [threads, libm],
   )
-  test('library/races', races, suite: 'library', protocol: 'tap', timeout: 300)
-  test('library/a-race-is-seen', races, args: 'race', suite: 'library', should_fail: true)
+  test('library/races', races, suite: ['library', 'tsan'], protocol: 'tap', timeout: 300)
+  test('library/a-race-is-seen', races, args: 'race', suite: ['library', 'tsan'], should_fail: true)
 endif
 
 subdir('cuda')

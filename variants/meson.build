@@ -17,6 +17,7 @@ variant_names = [
 
 variant_sources = []
 kernel_sources = []
+x86_kernel_sources = []
 variants_include = include_directories('.')
 variant_calls = []
 foreach name : variant_names

@@ -29,3 +29,38 @@ jobs:
         env:
           BASE: ${{ github.event.pull_request.base.sha }}
           GATE_FORMAT: markdown
+  # Each is built and run on its own kind of machine. None is published.
+  wheel:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { target: linux-x86_64, runner: ubuntu-24.04 }
+          - { target: linux-aarch64, runner: ubuntu-24.04-arm }
+          - { target: macos-aarch64, runner: macos-15 }
+          - { target: macos-x86_64, runner: macos-15-intel }
+    runs-on: ${{ matrix.runner }}
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: |
+            3.10
+            3.13
+      - if: matrix.target == 'linux-x86_64'
+        run: sudo apt-get update -qq && sudo apt-get install -qq --no-install-recommends nvidia-cuda-toolkit g++-12
+      - run: src/python/build-wheels dist ${{ matrix.target }}
+      - name: Check it in the oldest Python and a new one, with PyTorch where that has a build
+        run: |
+          for python in python3.10 python3.13; do
+            $python -m venv "build/$python"
+            "build/$python/bin/pip" install dist/*.whl
+            if [ ${{ matrix.target }} != macos-x86_64 ]; then "build/$python/bin/pip" install torch; fi
+            "build/$python/bin/python" -m softsample --quick --device cpu
+          done
+      - if: matrix.target != 'macos-x86_64'
+        run: build/python3.13/bin/pip install pytest && build/python3.13/bin/pytest -q tests/python/test_portable.py
+      - uses: actions/upload-artifact@v4
+        with:
+          name: ${{ matrix.target }}
+          path: dist/*.whl

@@ -146,7 +146,7 @@ def forward_loss(
     missing = (1 - weights.sum(-1, keepdim=True)).clamp(min=0)
     if method == BUCKET:
         share = _head_sharded.share_of(hidden, head.weight, head.bias)
-        options = _linear.Options(k, None, 1, DEVILLE, None, 0)
+        options = _linear.Options(k, None, 1, DEVILLE, None, 0, "auto")
         everywhere = torch.ones_like(entropy, dtype=torch.bool)
         log_sums, logits, _ = _linear.summarise(share, indices, everywhere, options, temperature)
         logs = (logits - log_sums[:, None]).view(indices.shape)

@@ -51,41 +51,53 @@ const command gate_command = {
     judge,
 };
 
-/* Each benchmark has a row, and each file a series. Every time is over that file's own floor. */
-static bool add_file(chart *c, json_t *rows, const char *path, problem *p) {
-    json_t *results = results_read(path, p), *times = json_object_get(results, "benchmarks"),
-           *entry;
-    double least = json_number_at(find_named(times, "lookup/floor"), "real_time");
-    bool ok = results && (least > 0 || FAIL(p, "%s has no time for lookup/floor", path));
-    text label = say("%s: %s, floor %.0f ns", path,
-                     json_field(results_part(results, "machine"), "cpu"), least);
+static double floor_in(const json_t *results) {
+    return json_number_at(find_named(json_object_get(results, "benchmarks"), "lookup/floor"),
+                          "real_time");
+}
+
+/* Each benchmark has a row, and each file a series. */
+static void add_file(chart *c, json_t *rows, const char *path, const json_t *results,
+                     bool over_floor) {
+    text label = say("%s: %s", path, json_field(results_part(results, "machine"), "cpu"));
+    if (over_floor)
+        append(label.s, sizeof label.s, ", floor %.0f ns", floor_in(results));
     size_t i;
-    json_array_foreach (ok ? times : NULL, i, entry) {
+    const json_t *entry;
+    json_array_foreach (json_object_get(results, "benchmarks"), i, entry) {
         const char *name = json_field(entry, "name");
         if (!json_object_get(rows, name)) {
             json_object_set_new(rows, name, json_integer((json_int_t)json_object_size(rows)));
             chart_dot(c, "names", name, exactly(1));
         }
-        chart_point(c, "times", label.s, json_number_at(rows, name),
-                    exactly(json_number_at(entry, "real_time") / least));
+        chart_point(
+            c, "times", label.s, json_number_at(rows, name),
+            exactly(json_number_at(entry, "real_time") / (over_floor ? floor_in(results) : 1e3)));
     }
-    json_decref(results);
-    return ok;
 }
 
 static int plot(const invocation *in) {
     const char *path = option_required(in, "output");
-    chart c = {.title = {"Each benchmark's time over its own machine's lookup floor"}};
-    json_t *rows = json_object();
+    json_t *rows = json_object(), *files = json_array();
     problem p;
-    bool ok = true;
+    bool ok = true, over_floor = true;
+    for (size_t i = 0; ok && i < in->operand_count; i++) {
+        json_t *results = results_read(in->operands[i], &p);
+        ok = results && (json_array_size(json_object_get(results, "benchmarks")) ||
+                         FAIL(&p, "%s has no times", in->operands[i]));
+        over_floor &= floor_in(results) > 0;
+        json_array_append_new(files, results);
+    }
+    chart c = {.title = say("Each benchmark's time%s",
+                            over_floor ? " over its own machine's lookup floor" : ""),
+               .preamble = say("OVER_FLOOR = %d", over_floor)};
     for (size_t i = 0; ok && i < in->operand_count; i++)
-        ok = add_file(&c, rows, in->operands[i], &p);
+        add_file(&c, rows, in->operands[i], json_array_get(files, i), over_floor);
     ok = ok &&
          (json_object_size(rows) <= 200 ||
           FAIL(&p, "the files hold over the limit of 200 benchmarks")) &&
          chart_save(&c, "src/report/machines.gp", path, &p);
-    json_decref(rows);
+    json_decref(rows), json_decref(files);
     chart_free(&c);
     return conclude_with(ok, &p);
 }
@@ -97,7 +109,8 @@ const command plot_command = {
     "plot",
     "RESULTS.json... -o OUT.svg",
     "Draw the results of several machines in one figure",
-    "Each time is shown over its own machine's lookup/floor.",
+    "The files are from bench, or from python -m softsample. If all of them have lookup/floor, "
+    "each time is shown over its own machine's.",
     "laptop.json server.json -o machines.svg",
     1,
     8,

@@ -25,8 +25,10 @@ int ss_this_core(void);
 bool ss_leave_core(int core);
 /* Lets a new thread use every core of the process, even if OpenMP has bound this one. */
 void ss_give_all_cores(pthread_t thread);
-/* The cores' worth of time that this process's control groups allow, rounded up, or SIZE_MAX.
- * `root` stands before /proc and /sys. */
+/* Within its affinity and its quota. */
+size_t ss_usable_cores(void);
+/* On Linux, the cores' worth of time that this process's control groups allow, rounded up, or
+ * SIZE_MAX. `root` stands before /proc and /sys. */
 size_t ss_cpu_quota(const char *root);
 
 #endif

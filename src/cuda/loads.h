@@ -46,12 +46,21 @@ DEVICE void load_typed_logits(ss_bank_type type, axis a, uint32_t first, uint32_
         x[u] = first + u * stride < a.m ? widen(type, bits[u]) : -INFINITY;
 }
 
-/* Over the temperature. Those past the end are -inf. */
-DEVICE void load_logits(axis a, uint32_t first, uint32_t stride, float x[IN_FLIGHT]) {
-    BY_TYPE(a.type, load_typed_logits, a, first, stride, x);
+DEVICE void divide_logits(axis a, float x[IN_FLIGHT]) {
     if (a.temperature != 1)
         FOR_UNROLLED (u, IN_FLIGHT)
             x[u] /= a.temperature;
+}
+
+/* Written so, it is one instruction. */
+DEVICE bool either_is_nan(float a, float b) {
+    return !(a < b) && !(a >= b);
+}
+
+/* Over the temperature. Those past the end are -inf. */
+DEVICE void load_logits(axis a, uint32_t first, uint32_t stride, float x[IN_FLIGHT]) {
+    BY_TYPE(a.type, load_typed_logits, a, first, stride, x);
+    divide_logits(a, x);
 }
 
 /* A NaN counts as +inf, so a largest logit that is not finite means invalid logits. */

@@ -237,7 +237,8 @@ typedef enum ss_backend {
     SS_BACKEND_AUTO,
     SS_BACKEND_REFERENCE,
     SS_BACKEND_AVX2,
-    SS_BACKEND_AVX512
+    SS_BACKEND_AVX512,
+    SS_BACKEND_NEON
 } ss_backend;
 
 /* One pick, and so one bank row that a lookup reads. A row's L reads ascend by slot; unused ones

@@ -5,9 +5,16 @@
 #include "exponential.h"
 #include "kernels.h"
 
+/* For each 4-bit mask, the numbers of its set bits, a byte each. */
+static const uint32_t places_of_set_bits[16] = {
+    0,    0,      0x01,   0x0100,   0x02,   0x0200,   0x0201,   0x020100,
+    0x03, 0x0300, 0x0301, 0x030100, 0x0302, 0x030200, 0x030201, 0x03020100};
+
 /* Only these use intrinsics. */
 #if defined(__AVX512F__) || defined(SS_EMULATED)
 #include "simd_avx512.h"
+#elif defined(__aarch64__)
+#include "simd_neon.h"
 #else
 #include "simd_avx2.h"
 #endif
@@ -20,6 +27,12 @@ typedef double all_doubles __attribute__((vector_size(2 * sizeof(vfloat))));
 
 SS_INLINE vint splat_int(uint32_t x) {
     return (vint){0} + x;
+}
+
+/* Keeps the compiler from making a loop into gathers, which are slower than single loads. */
+SS_INLINE size_t scalar(size_t x) {
+    __asm__("" : "+r"(x));
+    return x;
 }
 
 /* 1 << place, or 0 where the place is outside the word. */

@@ -178,13 +178,9 @@ SS_INLINE vint running_sum(vint x) {
 }
 
 SS_INLINE vint compress(vmask m, vint x) {
-    /* For each 4-bit mask, the numbers of its set bits, a byte each. */
-    static const uint32_t places[16] = {0,      0,        0x01,     0x0100,    0x02,   0x0200,
-                                        0x0201, 0x020100, 0x03,     0x0300,    0x0301, 0x030100,
-                                        0x0302, 0x030200, 0x030201, 0x03020100};
     unsigned bits = mask_bits(m);
-    uint64_t upper = places[bits >> 4] + 0x04040404u;
-    uint64_t lanes = places[bits & 15] | upper << 8 * __builtin_popcount(bits & 15);
+    uint64_t upper = places_of_set_bits[bits >> 4] + 0x04040404u;
+    uint64_t lanes = places_of_set_bits[bits & 15] | upper << 8 * __builtin_popcount(bits & 15);
     return permute(x, load_uint8(&lanes));
 }
 

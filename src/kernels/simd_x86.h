@@ -8,12 +8,6 @@ SS_INLINE vfloat in_turn(vfloat x) {
     return x;
 }
 
-/* Keeps the compiler from making a loop into gathers, which are slower than single loads. */
-SS_INLINE size_t scalar(size_t x) {
-    __asm__("" : "+r"(x));
-    return x;
-}
-
 /* With 16 registers a constant is loaded once for all the chains that use it. With 32 it stays. */
 SS_INLINE vfloat constant(float x) {
     return LANES == 16 ? splat(x) : in_turn(splat(x));

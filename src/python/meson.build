@@ -2,7 +2,7 @@
 python = import('python').find_installation(pure: false)
 package = python.get_install_dir() / 'softsample'
 install_subdir('softsample', install_dir: python.get_install_dir(), install_tag: 'python-runtime',
-  exclude_directories: ['__pycache__', 'torch/__pycache__', 'transformers/__pycache__'])
+  exclude_directories: ['__pycache__', '_survey/__pycache__', 'torch/__pycache__', 'torch/portable/__pycache__', 'transformers/__pycache__'])
 
 plain = static_library(
   'plain', library_sources,
@@ -10,7 +10,7 @@ plain = static_library(
   link_whole: kernel_libraries,
   dependencies: [libm, threads, openblas],
 )
-module = library_options + {'link_args': shared_link_args, 'install': true, 'install_dir': package}
+module = library_options + {'link_args': shared_link_args, 'install': true, 'install_dir': package, 'name_suffix': 'so'}
 shared_library('softsample', kwargs: module, link_whole: plain, dependencies: [libm, threads, cuda_runtime])
 
 # The embedder again, apart, so that the rest loads on a machine that lacks utf8proc.

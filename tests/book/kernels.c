@@ -27,8 +27,10 @@ Test(kernels, this_processor_runs_every_back_end) {
     size_t running = 0;
     FOR_EACH_BACKEND (b)
         running++;
+#define ONE_MORE(set, backend, a, b) , backend
+    const ss_backend built[] = {SS_BACKEND_REFERENCE SS_INSTRUCTION_SETS(ONE_MORE, , )};
     CHECK(running > 0);
-    if (running + 1 < SS_BACKEND_COUNT)
+    if (running < COUNT(built))
         cr_skip_test("it runs only %zu, so the others are not checked here", running);
 }
 

@@ -113,6 +113,10 @@ UNWATCHED float widen_half(uint16_t bits) {
     return ss_from_float16(bits);
 }
 
+static uint32_t shift_right(uint32_t x, uint32_t count) {
+    return count < 32 ? x >> count : 0;
+}
+
 #define DEVICE static __attribute__((unused))
 #define UNROLL
 #ifndef KERNELS

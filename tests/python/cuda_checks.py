@@ -149,6 +149,20 @@ def check_a_bad_row():
     assert weights.isnan().tolist() == [[True, True], [False, False]] and not indices[0].any()
 
 
+def check_what_the_kernel_does_not_take():
+    """A row that is too long for it, float64 and top-k go by the operators, and not through the host."""
+    cases = [(torch.randn(1, 600_000), "deville"), (torch.randn(3, 50).double(), "deville")]
+    for logits, variant in [*cases, (torch.randn(3, 50), "topk")]:
+        with on_device() as device:
+            given = logits.to(device)
+            with without_waiting():
+                got = sst.select(given, 4, seed=1, variant=variant)
+            expected = sst.select(given, 4, seed=1, variant=variant, backend="operators")
+        torch.testing.assert_close(got, expected, rtol=0, atol=0)
+    with on_device() as device:
+        assert 400_000 < _cuda.longest_row(torch.device(device), 64, 1, 1) < 500_000
+
+
 def check_the_way_through_the_host():
     logits = torch.randn(3, 50)
     with warnings.catch_warnings(record=True) as caught, on_device() as device:
@@ -168,5 +182,6 @@ check_the_kls()
 check_the_log_sum_exp()
 check_determinism()
 check_a_bad_row()
+check_what_the_kernel_does_not_take()
 check_the_way_through_the_host()
 print("The operators on the device agree with those on the CPU.")

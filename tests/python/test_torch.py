@@ -124,7 +124,7 @@ for threads in 1, 1, 5:
 @pytest.mark.skipif(
     torch.__version__ < "2.5", reason="its lazy device crashes on any custom operator"
 )
-def test_another_device_goes_through_the_host_with_one_warning():
+def test_another_device_goes_through_the_host_only_if_asked_and_with_one_warning():
     import torch._lazy.ts_backend
 
     torch._lazy.ts_backend.init()
@@ -132,7 +132,9 @@ def test_another_device_goes_through_the_host_with_one_warning():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         moved = [x.detach().to("lazy").requires_grad_() for x in given]
-        got = step(lambda x, bank: sst.lookup(x, bank, 3), *moved)
+        sst.select(moved[0], 3)
+        assert not any("through the host" in str(w.message) for w in caught)
+        got = step(lambda x, bank: sst.lookup(x, bank, 3, backend="library"), *moved)
     assert sum("through the host" in str(w.message) for w in caught) == 1
     assert all(x.device.type == "lazy" for x in got)
     expected = step(lambda x, bank: sst.lookup(x, bank, 3), *given)

@@ -104,7 +104,7 @@ SS_INLINE void settle(lines *l) {
 
 /* A search first compares a point with every stride-th end, and then halves that stride. */
 SS_INLINE int stride_bits(size_t n) {
-    int bits = ss_ceil_log2(n) - ss_ceil_log2((size_t)2 * LANES);
+    int bits = ss_ceil_log2(n) - ss_ceil_log2(ss_max(16, (size_t)2 * LANES));
     return bits > 0 ? bits : 0;
 }
 

@@ -4,7 +4,7 @@
 ss_workspace_fn ss_systematic_workspace;
 ss_sample_fn ss_systematic_mix_sample;
 ss_route_fn ss_systematic_route;
-SS_DECLARE_TUNED(ss_route_fn, systematic_route)
+SS_DECLARE_X86(ss_route_fn, systematic_route)
 
 const ss_traits ss_variant_systematic_mix = {
     .variant = {.version = SS_VARIANT_VERSION,
@@ -13,7 +13,7 @@ const ss_traits ss_variant_systematic_mix = {
                 .summary = "systematic, in a cheap order that is nearly as good as a shuffle",
                 .workspace = ss_systematic_workspace,
                 .sample = ss_systematic_mix_sample},
-    .routes = {[SS_BACKEND_REFERENCE] = ss_systematic_route, SS_TUNED(systematic_route)},
+    .routes = {[SS_BACKEND_REFERENCE] = ss_systematic_route, SS_X86(systematic_route)},
     .setting = SS_ORDER_MIX,
     .on_gpu = true,
     .gpu_kernel = SS_KERNEL_MIX,

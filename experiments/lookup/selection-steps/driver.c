@@ -9,9 +9,9 @@ static void run(figure *f) {
     const char *names[SELECTION_STEPS] = {"1. the reference", "2. exponentials in vectors",
                                           "3. block sums in vectors", "4. store nothing",
                                           "5. one pass"};
-    if (!backend_runs(SS_BACKEND_AVX2)) {
+    if (!backend_runs(SS_BACKEND_AVX2) && !backend_runs(SS_BACKEND_NEON)) {
         figure_not_measured(f, "This figure", "this processor has no vector kernels");
-        FINDING(f, "Not measured: it needs AVX2");
+        FINDING(f, "Not measured: it needs AVX2 or NEON");
         return;
     }
     logit_rows gpt = real_logits(f);

@@ -1,12 +1,19 @@
 """Which tensors the CUDA kernels serve, and the stream that they are queued on."""
 
+import bisect
 import contextlib
+import functools
 from collections.abc import Iterator
 
 import torch
 from torch import Tensor
 
-from .._library import library
+from .._library import FLOAT32, MAX_LENGTH, library
+from .._plans import SIZE, Call, Plan, pack_selection
+from .._rows import Rows
+from .._variants import resolve
+
+_BEYOND_ANY_ROW = 1 << 19  # whose block sums would not fit a thread block's shared memory
 
 
 def is_on_gpu(tensor: Tensor) -> bool:
@@ -21,3 +28,32 @@ def stream_of(device: torch.device) -> Iterator[int]:
         if why := library.ss_cuda_use_device(device.index or 0):
             raise NotImplementedError((library.ss_cuda_unavailable() or why).decode())
         yield torch.cuda.current_stream(device).cuda_stream
+
+
+def _fits(k: int, axes: int, width: int, m: int) -> bool:
+    """A batch of no rows launches nothing, but is refused if its rows would be."""
+    call = Call(Plan(resolve("deville"), axes, m, k, 1, width), (0,), Rows(FLOAT32, 0))
+    try:
+        call.run(pack_selection(SIZE, 1.0, 0, call.rows, 0, 0, 0, 0, 0, 0, 0), stream=0)
+    except (NotImplementedError, ValueError):
+        return False
+    return True
+
+
+@functools.lru_cache(maxsize=256)
+def _longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
+    try:
+        with stream_of(device):
+            rows = range(1, 1 + min(_BEYOND_ANY_ROW, int(MAX_LENGTH ** (1 / axes))))
+            return bisect.bisect(rows, False, key=lambda m: not _fits(k, axes, width, m))
+    except NotImplementedError:
+        return 0
+
+
+def longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
+    """That deville's kernel takes, or 0 if this build has none that runs on the device."""
+    return _longest_row(device, k, axes, width)
+
+
+# What torch.compiler.assume_constant_result does, without importing the compiler.
+longest_row._dynamo_marked_constant = True  # type: ignore[attr-defined]

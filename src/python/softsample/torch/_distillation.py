@@ -11,7 +11,8 @@ from torch import Tensor
 
 from .._arguments import positive
 from .._variants import Variant, unbiased_name
-from . import _cuda, _head_sharded, _linear
+from . import _head_sharded, _linear
+from ._backends import must_not_wait
 from ._dispatch import is_plain
 from ._functions import check_tensor, select
 from ._head import wide_type
@@ -94,6 +95,7 @@ def targets(
     variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
+    backend: str = "auto",
 ) -> Targets:
     """`k` picks of each row of `softmax(teacher_logits / temperature)`, with no gradient.
 
@@ -109,6 +111,7 @@ def targets(
         variant=variant,
         seed=seed,
         first_row=first_row,
+        backend=backend,
     )
     logs = _log_probabilities(teacher_logits, indices, log_sums, temperature)
     return Targets(indices, weights, weighted_sum(weights, -logs))
@@ -161,6 +164,7 @@ def linear_kl_div(
     variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
+    backend: str = "auto",
 ) -> Tensor:
     """`kl_div(linear(input, linear_weight, linear_bias), targets)`, without holding the logits.
 
@@ -173,7 +177,7 @@ def linear_kl_div(
     share = _head_sharded.share_of(input, linear_weight, linear_bias, *given)
     indices, weights, entropy = (_head_sharded.of_own_tokens(share, t) for t in given)
     taught = torch.ops.softsample.taught_rows(indices, weights, linear_weight.shape[0])
-    options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row)
+    options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row, backend)
     heat = positive("temperature", temperature)
     log_sums, logits, _ = _linear.summarise(share, indices, taught, options, heat)
     weights = weights.reshape(logits.shape).to(logits.dtype)
@@ -192,7 +196,7 @@ def _ask(teacher: Callable[[Tensor], Tensor], indices: Tensor, used: Tensor) -> 
             f"{tuple(indices.shape)}"
         )
     _linear.check_beside("student_logits", indices, {name: logs})
-    if is_plain(logs) and not _cuda.is_on_gpu(logs):
+    if is_plain(logs) and not must_not_wait(logs):
         rule = "must be a log-probability, not a logit or a probability"
         refuse_any(used & (logs > _ROUNDING), name, logs, rule, ValueError)
     return logs
@@ -209,6 +213,7 @@ def reverse_kl_div(
     variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
+    backend: str = "auto",
 ) -> Tensor:
     """KL(student ‖ teacher), from `k` picks of the student. Value and gradient are right on average.
 
@@ -238,6 +243,7 @@ def reverse_kl_div(
         variant=variant,
         seed=seed,
         first_row=first_row,
+        backend=backend,
     )
     # The gradient goes through the weights alone. That through the student's logarithm is 0 on
     # average, so it would add only noise.

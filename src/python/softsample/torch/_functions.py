@@ -16,7 +16,8 @@ from .._arguments import (
 from .._library import MAX_AXES, MAX_PICKS, MAX_READS, MAX_THREADS
 from .._rows import check_mask, leading_of_lookup, leading_of_selection
 from .._variants import BIASED, Variant, as_name
-from . import _operators, _seeds, _sharded, _shortcut
+from . import _operators, _seeds, _sharded, _shortcut, portable
+from ._backends import takes_operators
 from ._dispatch import are_plain, is_plain
 from ._tensors import type_of
 
@@ -84,6 +85,7 @@ def select(
     seed: int | None = ...,
     first_row: int = ...,
     threads: int | None = ...,
+    backend: str = ...,
 ) -> tuple[Tensor, Tensor]: ...
 @overload
 def select(
@@ -98,6 +100,7 @@ def select(
     seed: int | None = ...,
     first_row: int = ...,
     threads: int | None = ...,
+    backend: str = ...,
 ) -> tuple[Tensor, Tensor, Tensor]: ...
 def select(
     logits: Tensor,
@@ -111,18 +114,23 @@ def select(
     seed: int | None = None,
     first_row: int = 0,
     threads: int | None = None,
+    backend: str = "auto",
 ) -> tuple[Tensor, ...]:
     """`softsample.select` on a tensor. The weights are float32, and carry the gradient to `logits`.
 
     Under a linear loss, the gradient's expectation is that of the dense softmax. The log-sum-exp
     has its exact gradient, and a row that `where` leaves out has none. `seed=None` draws from
     PyTorch's generator, and `threads=None` follows `torch.get_num_threads()`.
+
+    `backend` is "library" for the library's kernels, or "operators" for the same sampler in
+    PyTorch's own operators, whose picks differ. "auto" takes those where there is no kernel.
     """
     plain, variant = is_plain(logits), as_name(variant)
     simple = plain and where is None and threads is None and return_logsumexp is False
+    simple = simple and backend == "auto"
     if picks := simple and _shortcut.select(logits, k, axes, temperature, variant, seed, first_row):
         return picks
-    options = (temperature, where, return_logsumexp, variant, seed, first_row, threads)
+    options = (temperature, where, return_logsumexp, variant, seed, first_row, threads, backend)
     return _select(plain, logits, k, axes, *options)
 
 
@@ -138,6 +146,7 @@ def _select(
     seed: int | None,
     first_row: int,
     threads: int | None,
+    backend: str,
 ) -> tuple[Tensor, ...]:
     check_tensor("logits", logits)
     k, axes = whole("k", k, 1, MAX_READS), whole("axes", axes, 1, MAX_AXES)
@@ -147,12 +156,21 @@ def _select(
 
     def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, _: Any = None) -> Any:
         stream = _stream(plain, variant, seed, first_row, threads)
-        arguments = (x, k, axes, *stream, _temperature(plain, temperature), mask)
-        if flag("return_logsumexp", return_logsumexp):
-            run = _operators.select_with_logsumexp.direct if plain else _OPS.select_with_logsumexp
+        with_sum = flag("return_logsumexp", return_logsumexp)
+        if takes_operators(backend, variant, x, k, axes):
+            heat = temperature_of(temperature)
+            found = portable.select(x, k, axes, heat, mask, portable.Stream(*stream[:3]))
+            weights, indices, *rest = found if with_sum else found[:2]
         else:
-            run = _operators.select.direct if plain else _OPS.select
-        weights, indices, *rest = run(*arguments)
+            if with_sum:
+                run = (
+                    _operators.select_with_logsumexp.direct if plain else _OPS.select_with_logsumexp
+                )
+            else:
+                run = _operators.select.direct if plain else _OPS.select
+            weights, indices, *rest = run(
+                x, k, axes, *stream, _temperature(plain, temperature), mask
+            )
         if variant in BIASED and weights.requires_grad:
             # An unused place must not count, even if the loss's slope is infinite there.
             weights = torch.where(weights == 0, 0, _as_if_divided(weights, weights))
@@ -202,6 +220,7 @@ def lookup(
     first_row: int = 0,
     threads: int | None = None,
     sparse: bool = False,
+    backend: str = "auto",
 ) -> Tensor:
     """`softsample.lookup` on tensors. The result is float32, with gradients for both.
 
@@ -220,12 +239,17 @@ def lookup(
     plain, name = are_plain(logits, bank, where), as_name(variant)
 
     def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, rows: Tensor) -> Any:
+        axes = x.shape[-2]
+        if takes_operators(backend, name, x, k, axes, rows):
+            how = (temperature, mask, False, name, seed, first_row, threads, "operators")
+            picks = _select(plain, x.squeeze(-2) if axes == 1 else x, k, axes, *how)
+            return (uncompiled_if(sparse, portable.lookup)(*picks, rows, bool(sparse)),)
         stream = _stream(plain, name, seed, first_row, threads)
         options = (_temperature(plain, temperature), mask)
         run = _operators.lookup.direct if plain else uncompiled_if(sparse, _OPS.lookup)
         out = run(x, rows, k, *stream, bool(sparse), *options)[0]
         if name in BIASED and x.requires_grad:
-            axes, run = x.shape[-2], _operators.select.direct if plain else _OPS.select
+            run = _operators.select.direct if plain else _OPS.select
             weights = run(x.squeeze(-2) if axes == 1 else x, k, axes, *stream, *options)[0]
             out = _as_if_divided(out, weights)
         return (out,)

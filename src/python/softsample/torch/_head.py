@@ -11,7 +11,8 @@ import torch
 from torch import Tensor
 
 from .._arguments import MAX_SEED
-from . import _cuda, _kernels
+from . import _kernels, portable
+from ._backends import must_not_wait, takes_operators
 from ._tensors import maker, on_device
 
 _LONGEST_SPAN = 1 << 16
@@ -45,6 +46,7 @@ class Drawing(NamedTuple):
     variant: str
     seed: int
     first_row: int
+    backend: str = "auto"
 
 
 class Summary(NamedTuple):
@@ -99,15 +101,21 @@ def select_rows(
         settings = (k, 1, drawing.variant, seed, drawing.first_row, 0, temperature)
         return _kernels.select(x, *settings, where, stream, True, numbers)
 
-    if not _cuda.is_on_gpu(logits):
+    def draw(where: Tensor | None) -> tuple[Tensor, ...]:
+        if not takes_operators(drawing.backend, drawing.variant, logits, k):
+            return on_device(kernel, logits, tokens.numbers, where)
+        stream = portable.Stream(drawing.variant, seed, drawing.first_row, tokens.numbers)
+        return portable.select(logits, k, 1, temperature, where, stream)
+
+    if not must_not_wait(logits) and drawing.backend != "operators":
         try:
-            return on_device(kernel, logits, tokens.numbers, tokens.wanted)
+            return draw(tokens.wanted)
         except ValueError:
             if logits.amax(1).isfinite().all():
                 raise
     top = logits.amax(1).float()
     sound = top.isfinite() if tokens.wanted is None else top.isfinite() & tokens.wanted
-    weights, indices, log_sums = on_device(kernel, logits, tokens.numbers, sound)
+    weights, indices, log_sums = draw(sound)
     # A span that is all masked has no weight. One that overflowed spoils the token's loss.
     spoilt = torch.where(top == -math.inf, top, math.nan)
     return weights, indices, torch.where(sound, log_sums, spoilt)
@@ -260,7 +268,7 @@ def summarise(
         x.new_zeros(shape, dtype=wide),
     )
     # To count the wanted tokens would be to wait for a GPU, so there the others are only masked.
-    compact = not _cuda.is_on_gpu(x)
+    compact = not must_not_wait(x)
     rows = wanted.nonzero()[:, 0] if compact else torch.arange(len(x), device=x.device)
     if not classes:
         summary.logsumexp.masked_fill_(wanted, -math.inf)

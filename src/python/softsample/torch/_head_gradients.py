@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from .._arrays import aligned_floats
-from . import _cuda
+from ._backends import must_not_wait
 
 # Rows are gathered a few at a time, so that on a CPU they stay in the cache.
 _PIECE_ON_HOST, _PIECE_ON_GPU = 1 << 19, 1 << 23
@@ -102,7 +102,7 @@ def of_input(slopes: Slopes, weight: Tensor, dtype: torch.dtype) -> Tensor:
 def _add_tokens(sums: Tensor, first: int, slopes: Slopes, x: Tensor) -> None:
     """Adds each token's `x` to the rows of its classes. `sums` begins with the class `first`."""
     (count, columns), width = slopes.values.shape, x.shape[1]
-    if _cuda.is_on_gpu(x):
+    if must_not_wait(x):
         for at in _pieces(count, columns * width, x):
             values = slopes.values[at, :, None]
             rows = torch.where(values == 0, 0, values * x[at, None])
@@ -126,7 +126,7 @@ def of_weight(slopes: Slopes, x: Tensor, classes: int, dtype: torch.dtype) -> Te
         shared += torch.where(even == 0, 0, even * x[at]).sum(0)
     # A narrow gradient is summed wide, a part at a time. A GPU could not sort the picks into parts
     # without waiting.
-    whole = dtype == wide or _cuda.is_on_gpu(x)
+    whole = dtype == wide or must_not_wait(x)
     step = max(1, classes if whole else _MOST_SUMS // max(1, width))
     for first in range(0, classes, step):
         part = grad[first : first + step]

@@ -6,13 +6,14 @@ import torch
 from torch import Tensor
 
 from .._arguments import MAX_SEED
-from . import _cuda, _head, _head_gradients
+from . import _head, _head_gradients
+from ._backends import must_not_wait
 from ._dispatch import Operator
 
 
 def refuse_any(bad: Tensor, name: str, values: Tensor, rule: str, error: type[Exception]) -> None:
     """A GPU asserts by itself, so that the host need not wait."""
-    if _cuda.is_on_gpu(bad):
+    if must_not_wait(bad):
         torch._assert_async(~bad.any(), f"every entry of {name} {rule}")
     elif bad.any():
         place = bad.nonzero()[0].tolist()
@@ -65,9 +66,11 @@ def _summarise(
     variant: str,
     seed: Tensor | None,
     first_row: int,
+    backend: str | None,
 ) -> tuple[Tensor, ...]:
     layer = _head.Layer(weight, bias, scale, softcap, dtype, first_class)
-    drawing = _head.Drawing(k, variant, 0 if seed is None else int(seed) & MAX_SEED, first_row)
+    number = 0 if seed is None else int(seed) & MAX_SEED
+    drawing = _head.Drawing(k, variant, number, first_row, backend or "auto")
     with torch.no_grad(), torch.autocast(x.device.type, enabled=False):
         return tuple(_head.summarise(x, layer, labels, wanted, numbers, drawing, with_total))
 
@@ -153,7 +156,7 @@ def _summary_gradient(ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, .
 Operator(
     "linear_summary(Tensor input, Tensor weight, Tensor? bias, Tensor labels, Tensor wanted, "
     "Tensor numbers, float scale, float softcap, ScalarType dtype, SymInt first_class, "
-    "bool with_total, SymInt k, str variant, Tensor? seed, SymInt first_row) "
+    "bool with_total, SymInt k, str variant, Tensor? seed, SymInt first_row, str? backend=None) "
     "-> (Tensor, Tensor, Tensor, Tensor, Tensor)",
     _summarise,
     _fake_summary,

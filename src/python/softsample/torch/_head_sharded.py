@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from . import _cuda
+from ._backends import must_not_wait
 from ._dispatch import Operator
 from ._sharded import is_sharded, kinds, local_spans
 from ._tensors import strides_of
@@ -87,7 +87,7 @@ def _agreed(labels: Tensor) -> Tensor:
         "ranks that share a vocabulary must have the same tokens, but their targets differ; "
         "under FSDP, compute the loss inside the sharded module's forward"
     )
-    if _cuda.is_on_gpu(labels):
+    if must_not_wait(labels):
         torch._assert_async(~differ, why)
     elif differ:
         raise ValueError(why)

@@ -14,7 +14,7 @@ from .._arguments import (
 )
 from .._library import MAX_LENGTH, MAX_READS
 from .._variants import Variant, unbiased_name
-from . import _head_operators, _head_sharded, _seeds  # noqa: F401, for its operators
+from . import _backends, _head_operators, _head_sharded, _seeds  # noqa: F401, for its operators
 from ._functions import check_tensor
 from ._head_sharded import Share
 from ._sharded import common_seed, is_sharded
@@ -87,6 +87,7 @@ class Options(NamedTuple):
     variant: Variant
     seed: int | None
     first_row: int
+    backend: str
 
 
 def summarise(
@@ -106,6 +107,7 @@ def summarise(
     cap = 0.0 if options.softcap is None else positive("softcap", options.softcap)
     scale, k = positive("logit_scale", options.logit_scale), whole("k", options.k, 1, MAX_READS)
     variant = unbiased_name(options.variant)
+    _backends.check(options.backend, variant)
     first_row = whole("first_row", options.first_row, 0, MAX_FIRST_ROW)
     seed = None if options.seed is None else whole("seed", options.seed, 0, MAX_SEED)
     sampling = torch.is_grad_enabled() and any(t is not None and t.requires_grad for t in share[:3])
@@ -118,7 +120,7 @@ def summarise(
         share.numbers.flatten(),
         *(scale / temperature, cap / temperature, dtype, share.first_class, with_total),
         *(k if sampling else 0, variant),
-        *(_seed_for(share, seed) if sampling else None, first_row),
+        *(_seed_for(share, seed) if sampling else None, first_row, options.backend),
     )
     return log_sums, of_labels, total
 

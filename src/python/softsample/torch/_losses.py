@@ -37,6 +37,7 @@ def linear_cross_entropy(
     variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
+    backend: str = "auto",
 ) -> Tensor:
     """`cross_entropy(linear(input, linear_weight, linear_bias), target)`, with a sampled gradient.
 
@@ -58,6 +59,7 @@ def linear_cross_entropy(
         variant: An unbiased sampler: a name, or a function.
         seed: `None` draws from PyTorch's generator. A given one should change at each step.
         first_row: The number of the first token. Ignored ones keep their numbers.
+        backend: As for `select`.
 
     Returns:
         The loss in float32, or for float64 in that. It is not finite if logits overflow, and
@@ -76,7 +78,7 @@ def linear_cross_entropy(
     share = _head_sharded.share_of(input, linear_weight, linear_bias, target)
     target = _head_sharded.of_own_tokens(share, target.long())
     wanted, labels = torch.ops.softsample.wanted_tokens(target, ignored, classes), target[..., None]
-    options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row)
+    options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row, backend)
     log_sums, of_labels, total = _linear.summarise(share, labels, wanted, options, 1, smoothing > 0)
     of_label = of_labels[:, 0]
     if smoothing:

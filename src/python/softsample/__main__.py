@@ -1,0 +1,53 @@
+"""Says which path each device takes, checks it against the reference, and times it."""
+
+import argparse
+import importlib.util
+import json
+import sys
+from pathlib import Path
+
+from ._files import write_whole
+from ._survey import host, results
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("python -m softsample", description=__doc__)
+    parser.add_argument(
+        "--json", type=Path, metavar="OUT.json", help="also write the times, for `softsample plot`"
+    )
+    parser.add_argument(
+        "--device", action="append", help="only this one, such as cuda:1; may be repeated"
+    )
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, whose times mean little")
+    return parser
+
+
+def _survey(args: argparse.Namespace) -> list[results.Finding]:
+    if importlib.util.find_spec("torch"):
+        from ._survey import devices
+
+        chosen = [devices.named(name) for name in args.device or ()] or devices.present()
+        return [results.shown(devices.survey(device, args.quick)) for device in chosen]
+    if args.device not in (None, ["cpu"]):
+        raise ValueError("other devices need PyTorch: pip install torch")
+    return [results.shown(host.survey_with_numpy(args.quick))]
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Exits with 1 if a check fails, and with 2 if it could not run."""
+    args = _parser().parse_args(arguments)
+    try:
+        findings = _survey(args)
+        if args.json:
+            write_whole(args.json, json.dumps(results.as_json(findings), indent=1).encode() + b"\n")
+    except OSError as error:
+        print(f"softsample: {error.filename}: {error.strerror}", file=sys.stderr)
+        return 2
+    except ValueError as error:
+        print(f"softsample: {error}", file=sys.stderr)
+        return 2
+    return int(any(finding.faults for finding in findings))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
