@@ -2,11 +2,15 @@
 book = meson.current_source_dir()
 book_include = include_directories('.')
 chapter_names = [
-  '01-the-idea', '02-lower-bound', '03-random-numbers', '04-interface', '05-baselines', '06-heap',
-  '07-flexle', '08-changing-weights', '09-systematic', '10-reorders', '11-rivals', '12-lookup',
-  '13-backward', '14-measuring', '15-fast-cpu', '16-gpu', '17-dense-sketches', '18-hashed-ngrams',
-  '19-training', '20-which-sampler', '21-deville', '22-selection', '23-output-layer',
-  '24-distillation', '25-bibliography',
+  '01-the-idea', '02-lower-bound', '03-random-numbers', '04-interface', '05-baselines',
+  '06-heap', '07-systematic', '08-reorders', '09-rivals', '10-measuring',
+  '11-deville', '12-lookup', '13-backward', '14-output-layer', '15-distillation',
+  '16-training', '17-which-sampler', '18-fast-cpu', '19-selection', '20-gpu',
+  '21-flexle', '22-changing-weights', '23-dense-sketches', '24-hashed-ngrams', '25-bibliography',
+]
+manual_pages = [
+  'commands', 'contributing', 'devices', 'distillation', 'formats', 'gate', 'install', 'library', 'memory',
+  'plugins', 'python', 'reference', 'studies',
 ]
 chapters = {
   '02-lower-bound.md': {'sources': ['bound.c']},
@@ -14,20 +18,20 @@ chapters = {
   '04-interface.md': {'sources': ['sampler.c'], 'headers': ['sampler.h']},
   '05-baselines.md': {'headers': ['multinomial.h', 'largest.h']},
   '06-heap.md': {'headers': ['sum_tree.h']},
-  '07-flexle.md': {'headers': ['levels.h']},
-  '08-changing-weights.md': {'sources': ['flexle.c'], 'headers': ['flexle_handle.h']},
-  '09-systematic.md': {'headers': ['systematic.h']},
-  '10-reorders.md': {'headers': ['order.h']},
-  '11-rivals.md': {'sources': ['merge.c']},
+  '07-systematic.md': {'headers': ['systematic.h']},
+  '08-reorders.md': {'headers': ['order.h']},
+  '09-rivals.md': {'sources': ['merge.c']},
+  '10-measuring.md': {'sources': ['measure.c'], 'headers': ['measure.h']},
+  '11-deville.md': {'headers': ['deville.h', 'scale.h', 'strata.h', 'array_source.h']},
   '12-lookup.md': {'sources': ['lookup.c', 'dense.c'], 'headers': ['exponential.h', 'stages.h']},
   '13-backward.md': {'sources': ['backward.c'], 'headers': ['partial_sums.h', 'terms.h']},
-  '14-measuring.md': {'sources': ['measure.c'], 'headers': ['measure.h']},
-  '15-fast-cpu.md': {'headers': ['slices.h']},
-  '16-gpu.md': {'headers': ['lane_sums.h']},
-  '17-dense-sketches.md': {'sources': ['sketch.c'], 'headers': ['entries.h']},
-  '18-hashed-ngrams.md': {'sources': ['embed.c'], 'headers': ['signs.h']},
-  '21-deville.md': {'headers': ['deville.h', 'scale.h', 'strata.h', 'array_source.h']},
-  '22-selection.md': {'sources': ['long_rows.c'], 'headers': ['by_blocks.h', 'frame.h', 'one_row.h']},
+  '18-fast-cpu.md': {'headers': ['slices.h']},
+  '19-selection.md': {'sources': ['long_rows.c'], 'headers': ['by_blocks.h', 'frame.h', 'one_row.h']},
+  '20-gpu.md': {'headers': ['lane_sums.h']},
+  '21-flexle.md': {'headers': ['levels.h']},
+  '22-changing-weights.md': {'sources': ['flexle.c'], 'headers': ['flexle_handle.h']},
+  '23-dense-sketches.md': {'sources': ['sketch.c'], 'headers': ['entries.h']},
+  '24-hashed-ngrams.md': {'sources': ['embed.c'], 'headers': ['signs.h']},
 }
 
 tangled = []

@@ -14,6 +14,7 @@ wrapped = ['malloc', 'calloc', 'realloc', 'posix_memalign']
 extras = {
   'book/flexle': {'dependencies': [test_needs, gmp]},
   'book/allocation': {'link_args': '-Wl,--wrap=' + ',--wrap='.join(wrapped)},
+  'book/deville': {'sources': custom_target(input: book / '11-deville.md', output: 'plain_deville.c', command: tangle)},
   'formats/tangler': {'sources': tangle_sources},
 }
 foreach name : [

@@ -64,3 +64,13 @@ jobs:
         with:
           name: ${{ matrix.target }}
           path: dist/*.whl
+  # The book, the manual and the report, around the published figures.
+  site:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v6
+      - run: mkdir -p results/local && cp -r results/published/. results/local && experiments/reproduce --redraw
+      - uses: actions/upload-artifact@v4
+        with:
+          name: site
+          path: results/local

@@ -1,4 +1,4 @@
-/* Chapters 15, 16 and 22. */
+/* Chapters 18, 19 and 20. */
 #include "diagrams.h"
 
 #include "cuda/job.h"
@@ -119,6 +119,38 @@ static void units(void) {
     svg_close();
 }
 
+enum { LINE_ENTRIES = 6, LINE_PICKS = 3 };
+
+/* One row, in its lane of each of the three tables. */
+static void lane_line(int lane, const double *a) {
+    enum { LEFT = 84, TABLE = 160, PITCH = 46, TOP = 62 };
+    double tau = (double)ss_threshold(a, LINE_ENTRIES, LINE_PICKS), end = 0,
+           x = LEFT + PITCH * lane;
+    for (int table = 0; table < 3; table++)
+        label(x + TABLE * table + PITCH / 2.0, TOP - 14, MIDDLE, FAINT, "row %c", 'a' + lane);
+    for (int i = 0; i < LINE_ENTRIES; i++) {
+        double y = TOP + 32 * i, start = end;
+        end += fmin(1, a[i] / tau);
+        cell(x, y, PITCH, 28, a[i] > tau ? HEAVY : PLAIN, a[i]);
+        cell(x + TABLE, y, PITCH, 28, PLAIN, round(100 * end) / 100);
+        box(x + 2 * TABLE, y, PITCH, 28, end <= 2 ? PLAIN : start <= 2 ? PICKED : EMPTY);
+        label(x + 2 * TABLE + PITCH / 2.0, y + 14, MIDDLE, INK, "%s", end <= 2 ? "yes" : "no");
+    }
+}
+
+static void lane_lines(void) {
+    const double rows[][LINE_ENTRIES] = {
+        {3, 4, 5, 4, 2, 2}, {20, 15, 25, 0, 3, 35}, {1, 30, 2, 9, 3, 2}};
+    const char *titles[] = {"sizes", "ends on the line", "not beyond cut 2?"};
+    svg_open("lane-lines", 300);
+    for (int i = 0; i < 3; i++)
+        label(153 + 160 * i, 20, MIDDLE, INK, "%s", titles[i]), lane_line(i, rows[i]);
+    for (int i = 0; i < LINE_ENTRIES; i++)
+        label(76, 76 + 32 * i, END, FAINT, "vector %d", i);
+    legend(84, 278, HEAVY, "heavy"), legend(244, 278, PICKED, "the last stratum's straddler");
+    svg_close();
+}
+
 void draw_kernels(void) {
-    pipeline(), lanes(), gpu_work(), units();
+    pipeline(), lanes(), lane_lines(), gpu_work(), units();
 }

@@ -1,4 +1,4 @@
-/* Chapters 7 and 8. */
+/* Chapters 21 and 22. */
 #include "diagrams.h"
 
 #include "flexle_handle.h"

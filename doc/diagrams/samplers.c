@@ -1,4 +1,4 @@
-/* Chapters 1, 2, 6, 9, 10 and 21. */
+/* Chapters 1, 2, 6, 7, 8 and 11. */
 #include "diagrams.h"
 
 #include "deville.h"

@@ -1,8 +1,10 @@
--- Turns a chapter, or the report, into a page: links between chunks and pages, and the contents.
--- It runs in the results folder. Metadata gives the book's folder, its chapters' names and the public header.
+-- Turns a chapter, a page of the manual or the report into a web page: links between chunks and pages, and the contents.
+-- It runs in the results folder. Metadata gives the book's folder and the public header.
 
-local in_book = PANDOC_STATE.input_files[1] ~= "report.md"
-local own_name = PANDOC_STATE.input_files[1]:match("([^/]*)%.md$")
+local source = PANDOC_STATE.input_files[1]
+local is_report, in_manual = source == "report.md", source:match("manual/[^/]*$") ~= nil
+local own_name = source:match("([^/]*)%.md$")
+local top = is_report and "" or "../"
 
 local function escaped(text)
   return (text:gsub('[&<>"]', { ["&"] = "&amp;", ["<"] = "&lt;", [">"] = "&gt;", ['"'] = "&quot;" }))
@@ -78,14 +80,23 @@ local function weave_inline_code(code)
   return pandoc.RawInline("html", "<code>" .. with_whole_arrows(code.text) .. "</code>")
 end
 
+-- A link to a file that the site does not have, such as a source file, leaves only its text.
 local function weave_link(link)
-  if not in_book then return nil end
-  if link.target:match("^manual/") then return link.content end
-  link.target = link.target
-    :gsub("^%.%./results/published/%a+%.md", "../index.html")
-    :gsub("^(%d[%w-]*)%.md", "%1.html")
-  local figure = link.target:match("^%.%./index%.html#(.*)")
-  if figure and not exists(figure .. "/record.json") then link.target = "../index.html" end
+  local path, fragment = link.target:match("^([^#]*)(.*)$")
+  if is_report or path == "" or path:match("^https?:") then return nil end
+  local name = path:match("([^/]*)%.md$")
+  if path:match("results/published/%a+%.md$") then
+    local is_drawn = fragment ~= "" and exists(fragment:sub(2) .. "/record.json")
+    link.target = top .. "index.html" .. (name == "ledger" and "#the-ledger" or is_drawn and fragment or "")
+  elseif path:match("softsample%.h$") then
+    link.target = top .. "book/index.html#the-header"
+  elseif name and name:match("^%d%d%-") then
+    link.target = top .. "book/" .. name .. ".html" .. fragment
+  elseif name and exists(book .. "/manual/" .. name .. ".md") then
+    link.target = top .. "manual/" .. name .. ".html" .. fragment
+  else
+    return link.content
+  end
   return link
 end
 
@@ -98,12 +109,12 @@ local function weave_figure(paragraph)
     local drawing = read(book .. "/" .. image.src):gsub("<svg", '<svg role="img" aria-labelledby="about-' .. name .. '"', 1)
     return pandoc.RawBlock("html", ('<figure>%s<figcaption id="about-%s">%s.</figcaption></figure>'):format(drawing, name, caption))
   end
-  local path, up = name .. "/" .. name .. ".svg", in_book and "../" or ""
+  local path = name .. "/" .. name .. ".svg"
   if not exists(path) then
     return pandoc.RawBlock("html", ("<p><i>%s: not drawn yet.</i> Run <code>softsample reproduce %s</code>.</p>"):format(caption, name))
   end
-  local below = in_book and ('<figcaption>%s. <a href="../index.html#%s">Method and data</a></figcaption>'):format(caption, name) or ""
-  return pandoc.RawBlock("html", ('<figure><div class="wide"><img src="%s%s" alt="%s"></div>%s</figure>'):format(up, path, caption, below))
+  local below = not is_report and ('<figcaption>%s. <a href="../index.html#%s">Method and data</a></figcaption>'):format(caption, name) or ""
+  return pandoc.RawBlock("html", ('<figure><div class="wide"><img src="%s%s" alt="%s"></div>%s</figure>'):format(top, path, caption, below))
 end
 
 -- Without a font for mathematics, a browser makes every stretchy bracket twice too tall.
@@ -114,36 +125,50 @@ local function weave_math(math)
   return pandoc.RawInline("html", (html:gsub('stretchy="true"', 'stretchy="false"')))
 end
 
-local function chapters_in(meta)
-  local chapters = {}
-  for name in pandoc.utils.stringify(meta.chapters):gmatch("%S+") do
-    chapters[#chapters + 1] = { name = name, text = read(book .. "/" .. name .. ".md") }
-  end
-  return chapters
-end
-
-local function contents(chapters)
-  local items, names = {}, {}
-  for i, chapter in ipairs(chapters) do
-    names[i] = chapter.name
-    items[i] = ('<a href="%s%s.html">%s</a>'):format(in_book and "" or "book/", chapter.name, escaped(chapter.text:match("^# ([^\n]*)")))
-  end
-  names[#names + 1] = "index"
-  items[#items + 1] = ('<a href="%sindex.html">Index</a>'):format(in_book and "" or "book/")
-  local turns = {}
-  for i, name in ipairs(names) do
-    if name == own_name then
-      turns = { i > 1 and ("← " .. items[i - 1]) or "", items[i + 1] and (items[i + 1] .. " →") or "" }
+-- The parts of the table of contents, and all their pages in order.
+local function read_contents()
+  local parts, pages = {}, {}
+  for line in read(book .. "/README.md"):gmatch("[^\n]+") do
+    parts[#parts + 1] = line:match("^## ") and { title = line:sub(4) } or nil
+    local title, path = line:match("^[%d.-]+ %[(.*)%]%((.*)%.md%)$")
+    if title then
+      local page = { name = path:match("[^/]*$"), number = tonumber(path:match("^%d+")), title = title }
+      page.link = ('<a href="%s%s%s.html">%s</a>'):format(top, page.number and "book/" or "", path, escaped(title))
+      table.insert(parts[#parts], page)
+      table.insert(pages, page)
     end
   end
-  return "<ol><li>" .. table.concat(items, "</li><li>") .. "</li></ol>",
-    "<span>" .. table.concat(turns, "</span><span>") .. "</span>"
+  return parts, pages
+end
+
+local function list_of(parts)
+  local html = {}
+  for _, part in ipairs(parts) do
+    local items, start = {}, part[1].number
+    for i, page in ipairs(part) do items[i] = "<li>" .. page.link .. "</li>" end
+    local list = start and ('<ol start="%d">%%s</ol>'):format(start) or "<ul>%s</ul>"
+    html[#html + 1] = "<div><b>" .. escaped(part.title) .. "</b>" .. list:format(table.concat(items)) .. "</div>"
+  end
+  return table.concat(html)
+end
+
+local function turns_of(pages)
+  for i, page in ipairs(pages) do
+    if page.name == own_name and (page.number == nil) == in_manual then
+      return ("<span>%s</span><span>%s</span>"):format(i > 1 and "← " .. pages[i - 1].link or "", pages[i + 1] and pages[i + 1].link .. " →" or "")
+    end
+  end
+  return ""
 end
 
 function Pandoc(document)
   book = pandoc.utils.stringify(document.meta.book)
-  local chapters = chapters_in(document.meta)
+  local parts, pages = read_contents()
   if own_name == "index" then
+    local chapters = {}
+    for _, page in ipairs(pages) do
+      if page.number then chapters[page.number] = { name = page.name, text = read(book .. "/" .. page.name .. ".md") } end
+    end
     local index = dofile(book .. "/weave/index.lua")
     local header = read(pandoc.utils.stringify(document.meta.header))
     table.insert(document.blocks, pandoc.RawBlock("html", index(chapters, header, slug, escaped)))
@@ -158,10 +183,9 @@ function Pandoc(document)
     Para = weave_figure,
     Table = function(t) return pandoc.Div({ t }, { class = "wide" }) end,
   })
-  local list, turns = contents(chapters)
   document.meta.pagetitle = pandoc.utils.stringify(document.blocks[1])
-  document.meta.contents = pandoc.MetaBlocks({ pandoc.RawBlock("html", list) })
-  document.meta.turns = pandoc.MetaBlocks({ pandoc.RawBlock("html", turns) })
-  document.meta.chapter = in_book
+  document.meta.contents = pandoc.MetaBlocks({ pandoc.RawBlock("html", list_of(parts)) })
+  document.meta.turns = pandoc.MetaBlocks({ pandoc.RawBlock("html", turns_of(pages)) })
+  document.meta.top = top
   return pandoc.Pandoc(body.content, document.meta)
 end

@@ -254,16 +254,6 @@ class Study:
         results = iter(self.run_all("testing", run, tests, prepare))
         return {method: [next(results) for _ in self.seeds] for method in methods}
 
-    def tuning_text(self) -> str:
-        """For the method."""
-        chosen = list(self.rates.values())
-        counts = "; ".join(f"{rate} for {chosen.count(rate)}" for rate in self.settings.rates)
-        return (
-            f"Every method tries the same learning rates on a validation split. The best was {counts} of them. "
-            f"Each method's best is run with {len(self.seeds)} fresh seeds and scored on a test split; "
-            "intervals are over those seeds."
-        )
-
     def plot(
         self, kind: str, panel: str, series: str, x: float, y: Estimate, leader: str = ""
     ) -> None:

@@ -1,4 +1,4 @@
-/* The measurements of doc/14-measuring.md, of several variants on the same vectors. */
+/* The measurements of doc/10-measuring.md, of several variants on the same vectors. */
 #include "comparison.h"
 
 #include "threads.h"

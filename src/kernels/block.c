@@ -1,5 +1,5 @@
 /* The stages of doc/12-lookup.md for a block of rows at a time, around a variant's stage kernel.
- * doc/15-fast-cpu.md explains it. */
+ * doc/18-fast-cpu.md explains it. */
 #include "block.h"
 
 SS_INLINE bool exponentiate_sized(row_block *b, size_t axis, size_t m) {

@@ -1,6 +1,6 @@
 /* Sums the bank rows of finished lookups in small slices, between steps of arithmetic on later
  * ones. Each slice also asks for the lines that the same slice will need in the next bundle.
- * doc/15-fast-cpu.md has the inner step. */
+ * doc/18-fast-cpu.md has the inner step. */
 #ifndef SS_GATHERER_H
 #define SS_GATHERER_H
 

@@ -10,6 +10,7 @@ build.set_quoted('CUDA_LIBRARIES', cuda_folder)
 build.set_quoted('BUILD_COMPILER', cc.get_id() + ' ' + cc.version())
 build.set_quoted('BUILD_FLAGS', ' '.join(['-O' + get_option('optimization')] + numeric_flags + get_option('c_args')))
 build.set_quoted('BOOK_CHAPTERS', ' '.join(chapter_names))
+build.set_quoted('MANUAL_PAGES', ' '.join(manual_pages))
 configure_file(output: 'build.h', configuration: build)
 commit_header = vcs_tag(
   input: 'commit.h.in',
@@ -22,7 +23,7 @@ measure_needs = [
   formats_dep, openmp, gsl.partial_dependency(compile_args: true), cc.find_library('gsl'), cc.find_library('dl', required: false),
 ]
 # The floors, and the steps by which the book arrives at its selection kernel.
-early_steps = custom_target(input: book / '22-selection.md', output: 'early_steps.c', command: tangle)
+early_steps = custom_target(input: book / '19-selection.md', output: 'early_steps.c', command: tangle)
 yardsticks = []
 foreach name, flags : instruction_sets
   yardsticks += static_library(

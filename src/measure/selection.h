@@ -19,7 +19,7 @@ contender with_totals(contender c);
 /* A log-sum-exp of each row, with the fastest of its settings. */
 contender select_floor_contender(logit_rows r, size_t threads, ss_backend backend);
 
-/* The versions of deville's selection in doc/22-selection.md, counted from 1. The last is the
+/* The versions of deville's selection in doc/19-selection.md, counted from 1. The last is the
  * library's. */
 enum { SELECTION_STEPS = 5 };
 /* Makes a handle with a vector back end use one, until its threads or back end are set again. */

@@ -16,7 +16,7 @@ shared_library('softsample', kwargs: module, link_whole: plain, dependencies: [l
 # The embedder again, apart, so that the rest loads on a machine that lacks utf8proc.
 if unicode.found()
   shared_library(
-    'softsample_unicode', sources_of['18-hashed-ngrams.md'], book_headers,
+    'softsample_unicode', sources_of['24-hashed-ngrams.md'], book_headers,
     kwargs: module, link_with: plain, dependencies: [libm, threads, unicode],
   )
 endif

@@ -33,8 +33,10 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
     fprintf(out, "\n### %s\n", name);
     if (*json_field(record, "question"))
         write_markdown_field(out, "\n", record, "question"), fputc('\n', out);
-    write_markdown_field(out, "\n**", record, "finding");
-    fputs("**\n", out);
+    /* The picture's title has the finding, so the text gives the fuller account if there is one. */
+    write_markdown_field(out, "\n", record,
+                         *json_field(record, "headline") ? "headline" : "finding");
+    fputs(".\n", out);
     /* What was not measured has no method, and nothing to show. */
     if (*json_field(record, "method")) {
         bool brief = json_is_true(json_object_get(record, "brief"));
@@ -58,18 +60,6 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
         write_markdown_text(out, json_is_string(note) ? json_string_value(note) : "");
         fputs("\n", out);
     }
-}
-
-static void write_headlines(FILE *out, const json_t *records) {
-    size_t i, written = 0;
-    const json_t *record;
-    json_array_foreach (records, i, record)
-        if (*json_field(record, "headline")) {
-            const char *name = json_field(record, "figure");
-            fprintf(out, "%s- [%s](#%s)", written++ ? "" : "\n## What was found\n\n", name, name);
-            write_markdown_field(out, ": ", record, "headline");
-            fputs(".\n", out);
-        }
 }
 
 static bool opens_a_topic(const json_t *records, size_t i) {
@@ -121,7 +111,6 @@ static void write_report(FILE *out, const char *folder, const json_t *records, j
           "*Top-k* keeps the largest, and is biased. A *sampler* picks at random, and weights its "
           "picks so that they are right on average. `deville` is the sampler that we recommend.\n",
           out);
-    write_headlines(out, records);
     write_contents(out, records);
     size_t i;
     const json_t *record;
@@ -162,31 +151,29 @@ static int weave(const char *folder, const char *source, const char *target, pro
     const char *dialect = "--from=markdown+gfm_auto_identifiers-raw_html-raw_tex-smart-citations-"
                           "implicit_figures-subscript-superscript";
     int status = run_program(
-        folder, (const char *[]){"pandoc",
-                                 dialect,
-                                 "--to=html5",
-                                 "--defaults",
-                                 resource("doc/weave/pandoc.yaml").s,
-                                 "--fail-if-warnings",
-                                 "--lua-filter",
-                                 filter.s,
-                                 "--template",
-                                 template.s,
-                                 "--metadata",
-                                 say("book=%s", resource("doc").s).s,
-                                 "--metadata",
-                                 say("chapters=%s", BOOK_CHAPTERS).s,
-                                 "--metadata",
+        folder, (const char *[]){"pandoc", dialect, "--to=html5", "--defaults",
+                                 resource("doc/weave/pandoc.yaml").s, "--fail-if-warnings",
+                                 "--lua-filter", filter.s, "--template", template.s, "--metadata",
+                                 say("book=%s", resource("doc").s).s, "--metadata",
                                  say("header=%s", resource("src/include/softsample.h").s).s,
-                                 "--output",
-                                 drafted.s,
-                                 source,
-                                 NULL});
+                                 "--output", drafted.s, source, NULL});
     if (!status && rename(say("%s/%s", folder, drafted.s).s, say("%s/%s", folder, target).s) != 0)
         status = 1;
     scratch_close();
     if (status)
         describe(p, "pandoc could not write %s/%s", folder, target);
+    return status;
+}
+
+/* Weaves the pages that are named in the folder `from` of the book, into the folder `to`. */
+static int weave_each(const char *folder, text names, const char *from, const char *to,
+                      problem *p) {
+    int status = !make_folder(say("%s/%s", folder, to).s, p);
+    for (char *rest = names.s; !status && rest;) {
+        const char *name = strsep(&rest, " ");
+        status = weave(folder, say("%s/%s.md", resource(from).s, name).s,
+                       say("%s/%s.html", to, name).s, p);
+    }
     return status;
 }
 
@@ -196,17 +183,13 @@ bool report_write(const char *folder, uint64_t seed, text *page, problem *p) {
     json_decref(records);
     if (!ok)
         return false;
-    text book = resource("doc"), chapters = say(BOOK_CHAPTERS);
     int status = weave(folder, "report.md", "index.html", p);
     *page = say("%s/%s", folder, status ? "report.md" : "index.html");
     if (status == NOT_INSTALLED) {
         notice("pandoc is not installed, so the report is Markdown only and the book is not woven");
         return true;
     }
-    for (char *rest = chapters.s; !status && rest;) {
-        const char *name = strsep(&rest, " ");
-        status = !make_folder(say("%s/book", folder).s, p) ||
-                 weave(folder, say("%s/%s.md", book.s, name).s, say("book/%s.html", name).s, p);
-    }
-    return !status && !weave(folder, resource("doc/weave/index.md").s, "book/index.html", p);
+    return !status && !weave_each(folder, say(BOOK_CHAPTERS), "doc", "book", p) &&
+           !weave_each(folder, say(MANUAL_PAGES), "doc/manual", "manual", p) &&
+           !weave(folder, resource("doc/weave/index.md").s, "book/index.html", p);
 }

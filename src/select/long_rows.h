@@ -1,4 +1,4 @@
-/* The start that deville's rivals share with it on a long row: doc/22-selection.md. */
+/* The start that deville's rivals share with it on a long row: doc/19-selection.md. */
 #ifndef SS_LONG_ROWS_H
 #define SS_LONG_ROWS_H
 

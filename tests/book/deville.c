@@ -5,6 +5,21 @@
 
 enum { MOST_PICKS = 4, DRAWS = 200000 };
 
+size_t plain_deville(const double *a, size_t n, size_t k, ss_rng *rng, ss_pick *picks);
+
+static size_t plain_sample(const double *a, size_t n, size_t k, ss_rng *rng, void *room,
+                           ss_pick *picks) {
+    (void)room;
+    return plain_deville(a, n, k, rng, picks);
+}
+
+/* Or "plain", for the book's first version. */
+static const ss_variant *named(const char *variant) {
+    static const ss_variant plain = {
+        SS_VARIANT_VERSION, SS_UNBIASED | SS_DISTINCT, "plain", "", NULL, plain_sample};
+    return strcmp(variant, "plain") ? ss_variant_find(variant) : &plain;
+}
+
 /* Through ss_sampler, or through selection from the logarithms. */
 static ss_read *many_draws(const char *variant, const double *a, size_t n, size_t k, bool logits) {
     float logs[64];
@@ -13,7 +28,7 @@ static ss_read *many_draws(const char *variant, const double *a, size_t n, size_
     if (logits)
         return draw_reads(ss_variant_find(variant), logs, 1, n, k, k, DRAWS, 7);
     ss_read *reads = allocate(DRAWS * k, sizeof *reads);
-    drawer d = named_drawer(variant, a, n, k);
+    drawer d = drawer_make(named(variant), a, n, k, ss_rng_make(1, 0));
     double total = 0;
     for (size_t i = 0; i < n; i++)
         total += a[i];
@@ -60,6 +75,8 @@ Test(deville, pairs_have_the_chances_of_pivotal_sampling_wherever_a_heavy_entry_
     for (size_t giant = 0; giant <= 7; giant++)
         for (int logits = 0; logits < 2; logits++)
             REQUIRE(worst_pair("deville", giant, logits) < MOST_Z, "giant at %zu", giant);
+    for (size_t giant = 0; giant <= 7; giant++)
+        REQUIRE(worst_pair("plain", giant, false) < MOST_Z, "plain, with a giant at %zu", giant);
     CHECK(worst_pair("pivotal", 7, false) < MOST_Z);
     CHECK(worst_pair("systematic-fixed", 7, false) > MOST_Z);
     CHECK(worst_pair("systematic-shuffle", 7, true) > MOST_Z);
@@ -85,6 +102,7 @@ static bool has_error_on_a_ramp(const char *variant, bool logits, double expecte
 Test(deville, output_errors_on_a_ramp) {
     CHECK(has_error_on_a_ramp("deville", false, 21760));
     CHECK(has_error_on_a_ramp("deville", true, 21760));
+    CHECK(has_error_on_a_ramp("plain", false, 21760));
     CHECK(has_error_on_a_ramp("systematic-fixed", false, 87040));
     CHECK(has_error_on_a_ramp("multinomial", false, 349440));
     CHECK(!has_error_on_a_ramp("systematic-fixed", false, 21760));

@@ -124,7 +124,7 @@ Test(kernels, the_floor_of_selection_is_the_log_sum_exp) {
         fill_axis(logits, m, ALL_KINDS, &rng);
         double top = -INFINITY, sum = 0;
         for (size_t i = 0; i < m; i++)
-            top = fmax(top, logits[i]);
+            top = logits[i] > top ? logits[i] : top;
         for (size_t i = 0; i < m; i++)
             sum += exp(logits[i] - top);
         FOR_EACH_BACKEND (b)

@@ -164,7 +164,7 @@ static void check_selection(gpu_shape s, const char *variant, ss_rng *rng) {
     trial_finish(&t), gpu_free(on_device), free(weight_grad);
 }
 
-/* The bound of doc/16-gpu.md, for an entry in which `meetings` terms of that total size meet. */
+/* The bound of doc/20-gpu.md, for an entry in which `meetings` terms of that total size meet. */
 static double bank_grad_bound(size_t meetings, double size) {
     return (double)(2 * meetings + 1) * (0x1p-24 * size + FLT_MIN);
 }

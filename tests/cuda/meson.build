@@ -29,7 +29,7 @@ shared_module(
 executable('table', 'table.c', dependencies: measure_dep)
 
 kernels = meson.project_source_root() / 'src/cuda'
-headers = [headers_of['16-gpu.md']]
+headers = [headers_of['20-gpu.md']]
 foreach name : ['warp', 'loads', 'gather', 'thin', 'forward', 'block_sums', 'strata_walk', 'deville_row', 'backward', 'baselines', 'rows']
   headers += kernels / name + '.h'
 endforeach

@@ -1,4 +1,4 @@
-/* Prints the table of doc/16-gpu.md, from what `nvcc -arch=sm_80 -Xptxas -v` says on its input. */
+/* Prints the table of doc/20-gpu.md, from what `nvcc -arch=sm_80 -Xptxas -v` says on its input. */
 #include "cuda/device.h"
 #include "deville.h"
 #include "measure/gpu.h"

@@ -110,8 +110,9 @@ def test_two_ranks_cache_the_picks_of_one(torchrun, tmp_path, root, tiny_model):
     assert agreement.float().mean() > 0.99
 
 
-def run_the_examples(python, page):
-    examples = re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def run_the_examples(python, *pages):
+    text = "".join(page.read_text() for page in pages)
+    examples = re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
     script = "\n".join(examples)
     assert "softsample" in script
     printed = python("-c", script)
@@ -120,9 +121,11 @@ def run_the_examples(python, page):
     return examples
 
 
-@pytest.mark.parametrize("page", ["README.md", "doc/manual/python.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "doc/manual/python.md", "doc/manual/devices.md", "doc/[0-9]*.md"]
+)
 def test_the_examples_run_and_print_what_their_comments_say(python, root, page):
-    run_the_examples(python, root / page)
+    run_the_examples(python, *sorted(root.glob(page)))
 
 
 def test_the_manual_goes_from_a_teachers_name_to_a_trained_student(

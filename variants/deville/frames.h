@@ -1,4 +1,4 @@
-/* The exponential of doc/22-selection.md in each lane. */
+/* The exponential of doc/19-selection.md in each lane. */
 #ifndef SS_FRAMES_H
 #define SS_FRAMES_H
 

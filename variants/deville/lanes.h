@@ -1,4 +1,4 @@
-/* Deville's sampler of doc/21-deville.md on short lines, with one row in each lane. Entry i of all
+/* Deville's sampler of doc/11-deville.md on short lines, with one row in each lane. Entry i of all
  * the rows is one vector, so no step crosses between lanes, and none depends on the shape. */
 #ifndef SS_DEVILLE_LANES_H
 #define SS_DEVILLE_LANES_H

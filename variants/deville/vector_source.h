@@ -1,4 +1,4 @@
-/* A source for the strata of doc/21-deville.md, with neighbouring entries in a vector. If they are
+/* A source for the strata of doc/11-deville.md, with neighbouring entries in a vector. If they are
  * logits, it makes a block's exponentials each time that it reads the block. */
 #ifndef SS_VECTOR_SOURCE_H
 #define SS_VECTOR_SOURCE_H

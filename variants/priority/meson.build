@@ -1,2 +1,2 @@
 variant_sources += files('descriptor.c')
-tangled += custom_target(input: book / '11-rivals.md', output: 'priority.c', command: tangle)
+tangled += custom_target(input: book / '09-rivals.md', output: 'priority.c', command: tangle)

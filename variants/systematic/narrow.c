@@ -1,4 +1,4 @@
-/* A stage in the narrow form of doc/09-systematic.md, which takes floats as they are. */
+/* A stage in the narrow form of doc/07-systematic.md, which takes floats as they are. */
 #include "narrow.h"
 
 static ss_status keep_narrow(const ss_lookup *plan, ss_worker *w, size_t n, size_t k,

@@ -1,4 +1,4 @@
-/* Top-k's stages in vectors, by the method of doc/22-selection.md. */
+/* Top-k's stages in vectors, by the method of doc/19-selection.md. */
 #include "bisection.h"
 #include "weights.h"
 

@@ -77,7 +77,7 @@ static void run(figure *f) {
                             .source = FLEXLE_MANUAL,
                             .origin = OUR_OWN,
                             .statement = "With sums kept as integers, the total does not drift",
-                            .place = "Chapter 7",
+                            .place = "Chapter 21",
                             .quantity = "Largest relative error",
                             .rule = "Holds if at most one rounding, 2^-53",
                             .found = judge(worst[1]),

@@ -34,7 +34,7 @@ static void run(figure *f) {
             duration(scaled(chart_at(f->chart, "time", names[0], 0), 1e3)).s,
             duration(scaled(chart_at(f->chart, "time", names[SELECTION_STEPS - 1], 0), 1e3)).s);
     METHOD(f,
-           "The five versions of chapter 22, on %s's %zu rows of %s logits. Before the "
+           "The five versions of chapter 19, on %s's %zu rows of %s logits. Before the "
            "race, each one's picks and weights are checked against the reference's. The floor is "
            "that of [selection](#selection).",
            real_markdown(f).s, gpt.rows, counted(gpt.length).s);

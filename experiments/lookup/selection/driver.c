@@ -3,7 +3,7 @@
 
 enum { K = 16 };
 
-/* A plug-in is judged by the test of chapter 14, and not by its own word. */
+/* A plug-in is judged by the test of chapter 10, and not by its own word. */
 static bool has_no_bias(const figure *f, matrix m, const char *name, size_t draws) {
     const ss_variant *variant = figure_variant(f, name);
     finding found = {.verdict = variant->properties & SS_UNBIASED ? UNBIASED : BIASED};

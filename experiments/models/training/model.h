@@ -1,4 +1,4 @@
-/* A linear classifier with a memory layer beside it. doc/19-training.md describes it. */
+/* A linear classifier with a memory layer beside it. doc/16-training.md describes it. */
 #ifndef MODEL_H
 #define MODEL_H
 

@@ -87,7 +87,7 @@ static void run(figure *f) {
                    .origin = CORRECTED,
                    .statement =
                        "With the offset drawn from a whole step, systematic sampling is unbiased",
-                   .place = "Chapter 9; the notes' \"Function ScheduledSample\" also draws it so",
+                   .place = "Chapter 7; the notes' \"Function ScheduledSample\" also draws it so",
                    .quantity = slope,
                    .rule = rule,
                    .found = corrected,

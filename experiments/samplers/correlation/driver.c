@@ -158,7 +158,7 @@ static void run(figure *f) {
                    .source = POVEY,
                    .origin = OUR_OWN,
                    .statement = "The reorder of systematic-mix adds only very slight correlation",
-                   .place = "Chapter 10",
+                   .place = "Chapter 8",
                    .quantity = quantity(s[MIX]).s,
                    .rule = rule,
                    .limit = "only with few picks from uneven logits",
@@ -170,7 +170,7 @@ static void run(figure *f) {
                    .origin = OUR_OWN,
                    .statement =
                        "Deville's sampler, with no reorder, adds only very slight correlation",
-                   .place = "Chapter 21 does not claim it; this is its rivals' test",
+                   .place = "Chapter 11 does not claim it; this is its rivals' test",
                    .quantity = quantity(s[DEVILLE]).s,
                    .rule = rule,
                    .limit = "only with few picks from uneven logits",

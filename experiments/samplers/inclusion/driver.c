@@ -63,7 +63,7 @@ static void run(figure *f) {
            "How often each of %d entries is kept in %s draws with $k = %d$, against its size over "
            "the threshold $\\tau$. The optimal rate is $\\min(1, a/\\tau)$.",
            N, counted(draws).s, K);
-    const char *place = "Chapter 9; the notes ask this under \"Joint-sampling operation\"";
+    const char *place = "Chapter 7; the notes ask this under \"Joint-sampling operation\"";
     figure_claim(
         f,
         (claim){.id = "1b",

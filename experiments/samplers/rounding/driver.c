@@ -81,7 +81,7 @@ static void run(figure *f) {
                          .source = POVEY,
                          .origin = CORRECTED,
                          .statement = "With the step rounded down, it always gives exactly k picks",
-                         .place = "Chapter 9",
+                         .place = "Chapter 7",
                          .quantity = share,
                          .rule = rule,
                          .found = corrected,

@@ -151,7 +151,7 @@ static void run(figure *f) {
                             .origin = CORRECTED,
                             .statement = "With fresh bits for every dimension, hashed signs are as "
                                          "accurate as a stored matrix",
-                            .place = "Chapter 18",
+                            .place = "Chapter 24",
                             .quantity = ratio,
                             .rule = rule,
                             .limit = "only up to 32 dimensions",
