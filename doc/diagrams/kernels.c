@@ -127,7 +127,9 @@ static void lane_line(int lane, const double *a) {
     double tau = (double)ss_threshold(a, LINE_ENTRIES, LINE_PICKS), end = 0,
            x = LEFT + PITCH * lane;
     for (int table = 0; table < 3; table++)
-        label(x + TABLE * table + PITCH / 2.0, TOP - 14, MIDDLE, FAINT, "row %c", 'a' + lane);
+        label(x + TABLE * table + PITCH / 2.0, TOP - 14, MIDDLE, FAINT, "%c", 'a' + lane);
+    if (lane == 0)
+        label(LEFT - 8, TOP - 14, END, FAINT, "row");
     for (int i = 0; i < LINE_ENTRIES; i++) {
         double y = TOP + 32 * i, start = end;
         end += fmin(1, a[i] / tau);

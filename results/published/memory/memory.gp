@@ -1,32 +1,40 @@
 # `gnuplot memory.gp` redraws this figure from data.csv.
 FIGURE = 'memory'
 set encoding utf8
-TITLE = '' . 'With 8 reads of 16,384 slots, top-k reaches 2.47 bits a byte and deville 2.59;' . "\n" . 'no memory gives 2.63'
+TITLE = '' . 'With 8 reads of 16,384 slots, top-k reaches 2.42 bits a byte and deville 2.49;' . "\n" . 'all the slots give 2.40, and no memory 2.63'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'Text: the Free On-line Dictionary of Computing.'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
-TRACES = 17
+TRACES = 25
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'bits'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = -1
-t = 2; PANEL[t] = 'slots'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = -1
-t = 3; PANEL[t] = 'bits_ideas'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 0
-t = 4; PANEL[t] = 'slots_ideas'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 0
-t = 5; PANEL[t] = 'bits'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
-t = 6; PANEL[t] = 'slots'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
-t = 7; PANEL[t] = 'bits_ideas'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
-t = 8; PANEL[t] = 'slots_ideas'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
-t = 9; PANEL[t] = 'bits'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = -1
-t = 10; PANEL[t] = 'slots'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = -1
-t = 11; PANEL[t] = 'bits_ideas'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'deville, then topk'; ROW[t] = 1
-t = 12; PANEL[t] = 'slots_ideas'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'deville, then topk'; ROW[t] = 1
-t = 13; PANEL[t] = 'bits_ideas'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'topk, no batch norm'; ROW[t] = 3
-t = 14; PANEL[t] = 'slots_ideas'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'topk, no batch norm'; ROW[t] = 3
-t = 15; PANEL[t] = 'bits_ideas'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'deville, no batch norm'; ROW[t] = 4
-t = 16; PANEL[t] = 'slots_ideas'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'deville, no batch norm'; ROW[t] = 4
-t = 17; PANEL[t] = 'bits'; KIND[t] = 'theory'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'no memory'; ROW[t] = -1
+t = 1; PANEL[t] = 'seconds'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
+t = 2; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville, then topk'; ROW[t] = 2
+t = 3; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, sharpened'; ROW[t] = 7
+t = 4; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville, noise priced'; ROW[t] = 5
+t = 5; PANEL[t] = 'seconds'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = -1
+t = 6; PANEL[t] = 'bits'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = -1
+t = 7; PANEL[t] = 'span'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = -1
+t = 8; PANEL[t] = 'seconds'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
+t = 9; PANEL[t] = 'bits'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
+t = 10; PANEL[t] = 'span'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
+t = 11; PANEL[t] = 'seconds'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = -1
+t = 12; PANEL[t] = 'bits'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = -1
+t = 13; PANEL[t] = 'span'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = -1
+t = 14; PANEL[t] = 'seconds'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; FIRST[t] = 14; REMARK[t] = ''; NAME[t] = 'no memory'; ROW[t] = -1
+t = 15; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'topk, tuned()'; ROW[t] = 1
+t = 16; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'deville, tuned()'; ROW[t] = 4
+t = 17; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'topk, batch norm'; ROW[t] = 0
+t = 18; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'topk, no added loss'; ROW[t] = 6
+t = 19; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 19; REMARK[t] = ''; NAME[t] = 'the defaults'; ROW[t] = 9
+t = 20; PANEL[t] = 'bits'; KIND[t] = 'theory'; STYLE[t] = 102; BOLD[t] = 0; FIRST[t] = 20; REMARK[t] = ''; NAME[t] = 'no memory'; ROW[t] = -1
+t = 21; PANEL[t] = 'bits'; KIND[t] = 'theory'; STYLE[t] = 101; BOLD[t] = 0; FIRST[t] = 21; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
+t = 22; PANEL[t] = 'span'; KIND[t] = 'theory'; STYLE[t] = 101; BOLD[t] = 0; FIRST[t] = 21; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
+t = 23; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 23; REMARK[t] = ''; NAME[t] = 'deville, read by topk'; ROW[t] = 3
+t = 24; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 24; REMARK[t] = ''; NAME[t] = 'dense, read by topk'; ROW[t] = 8
+t = 25; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 25; REMARK[t] = ''; NAME[t] = 'dense, read by deville'; ROW[t] = 10
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -191,14 +199,19 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: Held-out loss of a byte-level language model with a memory layer, by the slots that it reads, and with two changes to its
-#: training.
-DIGITS = 3; TALL = PAPER ? 1 : 0.9
-eval page(2, 1, 'bits|bits_ideas')
-set logscale x; set xrange [1.6:40]; set xtics (2, 8, 32); set xlabel 'slots read'; set ytics 0.1
+#: A byte-level language model with a memory layer: held-out loss by the slots that it reads and by its training time, the
+#: slots that a softmax spans, and other ways to train or to read it.
+DIGITS = 3
+eval page(2, 2, 'bits|seconds|span|trials')
+set logscale x; set xrange [1.6:40]; set xtics (2, 8, 32); set xlabel 'slots read'; set ytics 0.1; set format y '%g'
 set title 'Held-out loss'; YLABEL = 'bits a byte'
 eval curves('bits')
-YLABEL = ''; set title 'Two ideas'; set xlabel 'bits a byte'
-eval extent('bits_ideas') . 'set xrange [LOW - 0.1:HIGH + 0.2]; set xtics 0.2; ' . dots('bits_ideas')
+eval survey('seconds', 2) . 'set xrange [STATS_min / 1.3:STATS_max * 1.3]; set logscale x'
+set xtics (0.01, 0.1, 1, 3, 10, 30, 100, 300); set xlabel 'seconds of training'; set title 'The same, by time'
+eval curves('seconds')
+set xlabel 'slots read'; set title 'Span of a softmax'; YLABEL = 'slots'
+eval log_heights('span') . 'set xrange [1.6:40]; set xtics (2, 8, 32); ' . curves('span')
+YLABEL = ''; set title 'Other ways'; set xlabel 'bits a byte'
+eval extent('trials') . 'set xrange [LOW - 0.1:HIGH + 0.5 * (HIGH - LOW) + 0.1]; set xtics round_step((HIGH - LOW + 0.2) / 2); ' . dots('trials')
 eval finish
 }
