@@ -127,7 +127,7 @@ static int run(const invocation *in) {
         prepare_blas(1);
     bool drawn = ok && make_all(in, &how, chosen, count);
     free(logits.used.values);
-    if (!ok || !report_write(how.folder, how.seed, &page, &p))
+    if (!ok || !report_write(how.folder, how.seed, !option_text(in, "no-book"), &page, &p))
         return conclude_with(false, &p);
     puts(page.s);
     return drawn ? 0 : 2;
@@ -144,6 +144,7 @@ static const option options[] = {
     {"logits", 0, "FILE", "your own rows, in each figure that uses distilgpt2's"},
     PAPER_OPTIONS,
     {"redraw", 0, NULL, "measure nothing, and draw what DIR holds again"},
+    {"no-book", 0, NULL, "save the seconds of weaving the book, to which the report links"},
     SEED_OPTION,
     PLUGIN_OPTION,
     {0},

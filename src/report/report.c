@@ -33,16 +33,24 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
     fprintf(out, "\n### %s\n", name);
     if (*json_field(record, "question"))
         write_markdown_field(out, "\n", record, "question"), fputc('\n', out);
-    /* The picture's title has the finding, so the text gives the fuller account if there is one. */
-    write_markdown_field(out, "\n", record,
-                         *json_field(record, "headline") ? "headline" : "finding");
-    fputs(".\n", out);
+    bool is_drawn = *json_field(record, "method") &&
+                    access(say("%s/%s/%s.svg", folder, name, name).s, F_OK) == 0;
+    bool is_shown = is_drawn && !json_is_true(json_object_get(record, "brief"));
+    bool has_headline = *json_field(record, "headline");
+    /* A picture's title is the finding, so beside one the fuller account is enough. */
+    if (!is_shown || !has_headline)
+        write_markdown_field(out, "\n", record, "finding"), fputs(".\n", out);
+    if (has_headline)
+        write_markdown_field(out, "\n", record, "headline"), fputs(".\n", out);
     /* What was not measured has no method, and nothing to show. */
     if (*json_field(record, "method")) {
-        bool brief = json_is_true(json_object_get(record, "brief"));
-        if (access(say("%s/%s/%s.svg", folder, name, name).s, F_OK) == 0)
-            fprintf(out, "\n%s[The figure %s](%s/%s.svg)%s[PDF](%s/%s.pdf) ·", brief ? "" : "!",
-                    name, name, name, brief ? " · " : "\n\n", name, name);
+        if (is_drawn) {
+            fprintf(out, "\n%s[The figure %s", is_shown ? "!" : "", name);
+            if (is_shown && has_headline)
+                write_markdown_field(out, ": ", record, "finding");
+            fprintf(out, "](%s/%s.svg)%s[PDF](%s/%s.pdf) ·", name, name, is_shown ? "\n\n" : " · ",
+                    name, name);
+        }
         fprintf(
             out,
             "\n[data](%s/data.csv) · [gnuplot script](%s/%s.gp) · [record](%s/record.json)\n\n%s\n",
@@ -177,7 +185,7 @@ static int weave_each(const char *folder, text names, const char *from, const ch
     return status;
 }
 
-bool report_write(const char *folder, uint64_t seed, text *page, problem *p) {
+bool report_write(const char *folder, uint64_t seed, bool with_book, text *page, problem *p) {
     json_t *records = json_array();
     bool ok = load_records(folder, records, p) && write_markdown(folder, records, seed, p);
     json_decref(records);
@@ -189,7 +197,9 @@ bool report_write(const char *folder, uint64_t seed, text *page, problem *p) {
         notice("pandoc is not installed, so the report is Markdown only and the book is not woven");
         return true;
     }
-    return !status && !weave_each(folder, say(BOOK_CHAPTERS), "doc", "book", p) &&
+    if (status || !with_book)
+        return !status;
+    return !weave_each(folder, say(BOOK_CHAPTERS), "doc", "book", p) &&
            !weave_each(folder, say(MANUAL_PAGES), "doc/manual", "manual", p) &&
            !weave(folder, resource("doc/weave/index.md").s, "book/index.html", p);
 }

@@ -4,8 +4,8 @@
 
 #include "measure/fatal.h"
 
-/* Writes ledger.md, report.md and machine.json, then index.html and book/ through pandoc.
+/* Writes ledger.md, report.md and machine.json, then index.html through pandoc, and the book.
  * `page` becomes the path of the best page that could be made. */
-bool report_write(const char *folder, uint64_t seed, text *page, problem *p);
+bool report_write(const char *folder, uint64_t seed, bool with_book, text *page, problem *p);
 
 #endif

@@ -136,7 +136,7 @@ def test_the_users_curve_is_bold_and_the_others_differ_without_colour(mine):
 
 def test_every_published_figure_redraws_for_a_column_with_a_caption_that_compiles(command, root):
     subprocess.run(["cp", "-r", root / "results/published", "r"], check=True)
-    command("reproduce", "--redraw", "--paper", "-o", "r")
+    command("reproduce", "--redraw", "--paper", "--no-book", "-o", "r")
     stems = [str(path)[: -len("-caption.tex")] for path in Path("r").glob("*/*-caption.tex")]
     assert len(stems) >= len(command("reproduce", "--list").split()) - 1
     for stem in stems:
@@ -160,7 +160,7 @@ def test_the_manual_goes_from_a_function_to_a_pdf_and_a_row_in_a_study(
     assert "stratified" in typeset(examples("latex")[0])
     Path("book.txt").write_text("".join(p.read_text() for p in root.glob("doc/*.md")))
     for line in "".join(examples("sh")).splitlines():
-        small = ["--draws=20"] if " compare " in line else ["--quick"]
+        small = ["--draws=20"] if " compare " in line else ["--quick", "--no-book"]
         small += ["--model", tiny_model, "--text=book.txt"] * ("--models" in line)
         command(*shlex.split(line)[1:], *small)
     panels = {

@@ -44,14 +44,18 @@ def tiny(root, tiny_model, tmp_path):
     """The arguments of a tiny run, on the book as Windows would save it."""
     book = "".join(page.read_text() for page in sorted(root.glob("doc/*.md")))
     (tmp_path / "*book* <b>.txt").write_text(book, "utf-16", newline="\r\n")
-    return ["--models", "--quick", "--model", tiny_model, "--text", "*book* <b>.txt", "-o", "r"]
+    inputs = ["--model", tiny_model, "--text", "*book* <b>.txt"]
+    return ["--models", "--quick", "--no-book", *inputs, "-o", "r"]
 
 
 def record(name):
     return json.loads(Path("r", name, "record.json").read_text())
 
 
-def test_each_study_makes_its_figure_and_resumes_after_an_interruption(command, program, tiny):
+def test_each_study_makes_its_figure_and_resumes_after_an_interruption(
+    command, program, tiny, monkeypatch
+):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")  # starting a worker takes longer than its tiny runs
     tiny += ["--plugin", Path(program).parent / "tests/cli/libstratified.so"]
     interrupted = subprocess.Popen([program, "reproduce", *tiny], stderr=subprocess.DEVNULL)
     while len(list(Path().glob("r/runs/*/*.json"))) < 2:
@@ -74,14 +78,14 @@ def test_each_study_makes_its_figure_and_resumes_after_an_interruption(command, 
     assert "*book* &lt;b&gt;.txt" in " ".join(Path("r/index.html").read_text().split())
 
     measured = Path("r/attention/data.csv").read_bytes()
-    command("reproduce", "attention", "-o", "r")
+    command("reproduce", "attention", "--no-book", "-o", "r")
     assert Path("r/attention/data.csv").read_bytes() == measured
     command("reproduce", "attention", *tiny, "-o", "again")
     assert Path("again/attention/data.csv").read_bytes() == measured
 
 
 def test_what_cannot_run_is_listed_with_the_reason(command, tiny, monkeypatch):
-    command("reproduce", *STUDIES, "-o", "r")
+    command("reproduce", *STUDIES, "--no-book", "-o", "r")
     assert Path("r/report.md").read_text().count("not measured (it runs only with --models)") == 6
     Path("empty").mkdir()
     command("reproduce", "attention", *tiny, "--model", "empty")
