@@ -132,13 +132,15 @@ def test_another_device_goes_through_the_host_only_if_asked_and_with_one_warning
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         moved = [x.detach().to("lazy").requires_grad_() for x in given]
-        sst.select(moved[0], 3)
+        own = step(lambda x, bank: sst.lookup(x, bank, 3), *moved)
         assert not any("through the host" in str(w.message) for w in caught)
         got = step(lambda x, bank: sst.lookup(x, bank, 3, backend="library"), *moved)
     assert sum("through the host" in str(w.message) for w in caught) == 1
     assert all(x.device.type == "lazy" for x in got)
     expected = step(lambda x, bank: sst.lookup(x, bank, 3), *given)
     torch.testing.assert_close([x.cpu() for x in got], expected)
+    expected = step(lambda x, bank: sst.lookup(x, bank, 3, backend="operators"), *given)
+    torch.testing.assert_close([x.cpu() for x in own], expected)
 
 
 def dense_memory(layer, x, keep=None):

@@ -61,8 +61,8 @@ def _lay_line(blocks: Tensor, tau: Tensor, k: int) -> _Line:
     else:
         piece = _PIECE_ON_HOST if blocks.is_cpu else _PIECE_ON_GPU
         rows = max(1, piece // (blocks.shape[1] * blocks.shape[2]))
-        pieces = zip(blocks.split(rows), tau.split(rows), strict=True)
-        sums = torch.cat([_lengths(some, own, unit).sum(-1) for some, own in pieces])
+        pieces = (slice(at, at + rows) for at in range(0, max(1, len(blocks)), rows))
+        sums = torch.cat([_lengths(blocks[some], tau[some], unit).sum(-1) for some in pieces])
     return _Line(blocks, tau, unit, sums.cumsum(-1))
 
 
@@ -80,7 +80,7 @@ def _locate(line: _Line, points: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 def _walk(line: _Line, strata: Tensor, words: Tensor) -> Tensor:
     """One pick from each of a row's strata, and then any indices, up to k."""
-    tosses, places = words.unflatten(-1, (-1, 2)).unbind(-1)
+    tosses, places = words[..., ::2], words[..., 1::2]
     step = line.ends[:, -1:] // strata.clamp(min=1)
     cuts = step * torch.arange(tosses.shape[-1], device=step.device)
     straddler, start, end = _locate(line, cuts)
