@@ -12,14 +12,24 @@ SS_INLINE vint combine(reduction how, vint a, vint b) {
                             : (vint)larger((vfloat)a, (vfloat)b);
 }
 
+/* Lane 4 q + r is the reduction of quad q of x[r]. */
+SS_INLINE vint reduce_quads(reduction how, const vint x[4]) {
+    vint a = combine(how, INTERLEAVE(lo, 32, x[0], x[1]), INTERLEAVE(hi, 32, x[0], x[1]));
+    vint b = combine(how, INTERLEAVE(lo, 32, x[2], x[3]), INTERLEAVE(hi, 32, x[2], x[3]));
+    return combine(how, INTERLEAVE(lo, 64, a, b), INTERLEAVE(hi, 64, a, b));
+}
+
+/* The sum of each quad of four vectors, in their order. */
+SS_INLINE vint sums_of_quads(const vint x[4]) {
+    vint lane = lane_numbers();
+    return permute(reduce_quads(SUM, x), lane % (LANES / 4) * 4 + lane / (LANES / 4));
+}
+
 /* Lane r is the reduction of x[r]. Each step halves the number of vectors. */
 SS_INLINE vint reduce_rows(reduction how, const vint x[LANES]) {
     vint quads[LANES / 4];
-    for (size_t i = 0; i < LANES / 4; i++, x += 4) {
-        vint a = combine(how, INTERLEAVE(lo, 32, x[0], x[1]), INTERLEAVE(hi, 32, x[0], x[1]));
-        vint b = combine(how, INTERLEAVE(lo, 32, x[2], x[3]), INTERLEAVE(hi, 32, x[2], x[3]));
-        quads[i] = combine(how, INTERLEAVE(lo, 64, a, b), INTERLEAVE(hi, 64, a, b));
-    }
+    for (size_t i = 0; i < LANES / 4; i++)
+        quads[i] = reduce_quads(how, x + 4 * i);
     for (size_t count = LANES / 8; count > 0; count /= 2)
         for (size_t i = 0; i < count; i++)
             quads[i] = combine(how, even_quads(quads[2 * i], quads[2 * i + 1]),

@@ -56,7 +56,7 @@ SS_INLINE void read_block(const source *from, size_t b, vfloat x[VECTORS], vfloa
         return;
     for (size_t v = 0; from->temperature != 1 && v < VECTORS; v++)
         x[v] /= from->temperature;
-    for (size_t v = 0; v < VECTORS; v++)
+    for (size_t v = 0; from->frame.offset != 0 && v < VECTORS; v++)
         x[v] -= from->frame.offset;
     for (size_t v = 0; v < VECTORS; v += EXP_VECTORS)
         framed_exps(x + v, splat(from->frame.floor), splat(from->frame.rounder), a + v);
@@ -96,6 +96,19 @@ static inline void cap_blocks(source *from, strata *s) {
             survey(from, s, first + (size_t)__builtin_ctz(bits));
 }
 
+/* A length takes two lanes. It runs on into the padding. */
+static inline void add_up(uint64_t *length, size_t blocks) {
+    typedef uint64_t lengths __attribute__((vector_size(sizeof(vint))));
+    lengths before = {0};
+    for (size_t b = 0; b < blocks; b += LANES / 2) {
+        lengths x = (lengths)load(length + b);
+        for (uint32_t by = 2; by < LANES; by *= 2)
+            x += (lengths)(permute((vint)x, lane_numbers() - by) & (vint)(lane_numbers() >= by));
+        store(length + b, (vfloat)(before + x));
+        before += (lengths)permute((vint)x, lane_numbers() % 2 + (LANES - 2));
+    }
+}
+
 static inline uint64_t open_block(source *from, const strata *s, size_t b, word *running) {
     vfloat x[VECTORS], a[VECTORS];
     vint before = {0}, unit = splat_int((uint32_t)s->unit[b]);
@@ -115,12 +128,24 @@ static inline uint64_t open_block(source *from, const strata *s, size_t b, word 
     return heavy;
 }
 
-static inline size_t count_up_to(const word *running, word most) {
-    size_t beyond = 0;
+/* Of a block with no heavy entry. */
+SS_INLINE void read_units(const source *from, const strata *s, size_t b, vint units[VECTORS]) {
+    vfloat x[VECTORS], a[VECTORS];
+    read_block(from, b, x, a);
     for (size_t v = 0; v < VECTORS; v++)
-        beyond += mask_count(
-            above_int((vint)load(running + v * LANES) ^ SIGN_BIT, splat_int(most ^ SIGN_BIT)));
-    return SS_BLOCK_ENTRIES - beyond;
+        units[v] = units_lanes(a[v], splat_int((uint32_t)s->unit[b]));
+}
+
+SS_INLINE size_t count_in(const word *running, size_t length, word most) {
+    size_t beyond = 0;
+    for (size_t at = 0; at < length; at += LANES)
+        beyond +=
+            mask_count(above_int((vint)load(running + at) ^ SIGN_BIT, splat_int(most ^ SIGN_BIT)));
+    return length - beyond;
+}
+
+static inline size_t count_up_to(const word *running, word most) {
+    return count_in(running, SS_BLOCK_ENTRIES, most);
 }
 
 SS_INLINE float size_of_logit(const source *from, size_t index) {
