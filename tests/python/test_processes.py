@@ -69,14 +69,19 @@ def test_forked_workers_use_threads_after_their_parent(python):
 
 
 BOUND_BY_OPENMP = """
-import os
+import os, time
 cores = os.sched_getaffinity(0)
 import {first}, torch, numpy as np, softsample
 assert len(os.sched_getaffinity(0)) < len(cores)
 before = set(os.listdir("/proc/self/task"))
 softsample.select(np.ones((4096, 999)), 4)
 helpers = set(os.listdir("/proc/self/task")) - before
-print(len(helpers) > 0, all(os.sched_getaffinity(int(helper)) == cores for helper in helpers))
+# A helper gives up its caller's core for as long as it takes to move off it.
+for _ in range(100):
+    if free := all(os.sched_getaffinity(int(helper)) == cores for helper in helpers):
+        break
+    time.sleep(0.1)
+print(len(helpers) > 0, free)
 """
 
 
