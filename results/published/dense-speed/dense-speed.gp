@@ -12,8 +12,8 @@ TRACES = 4
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
 t = 1; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'bare sgemm'; ROW[t] = 0
 t = 2; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'Gaussian'; ROW[t] = 3
-t = 3; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'uniform entries'; ROW[t] = 1
-t = 4; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'signs'; ROW[t] = 2
+t = 3; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'uniform entries'; ROW[t] = 2
+t = 4; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'signs'; ROW[t] = 1
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.

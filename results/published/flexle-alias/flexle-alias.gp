@@ -1,7 +1,7 @@
 # `gnuplot flexle-alias.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-alias'
 set encoding utf8
-TITLE = '' . 'With building included, Flexle takes 0.14 to 2.2 times an alias table'."'".'s time'
+TITLE = '' . 'With building included, Flexle takes 0.15 to 2.3 times an alias table'."'".'s time'
 TITLE_LINES = 1
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,7 +1,7 @@
 # `gnuplot flexle-costs.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-costs'
 set encoding utf8
-TITLE = '' . 'Setting a weight takes Flexle 14 ns (13 to 14) among 100 weights and 140 ns (120' . "\n" . 'to 160) among 10,000,000. Removing one there takes 6.8 ms (4.5 to 8.5)'
+TITLE = '' . 'Setting a weight takes Flexle 15 ns (15 to 19) among 100 weights and 200 ns (150' . "\n" . 'to 270) among 10,000,000. Removing one there takes 9.4 ms (5.3 to 11)'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,7 +1,7 @@
 # `gnuplot flexle-draw.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-draw'
 set encoding utf8
-TITLE = '' . 'A Flexle draw is 2.0 to 16,000 times as fast as a linear scan'
+TITLE = '' . 'A Flexle draw is 2.1 to 15,000 times as fast as a linear scan'
 TITLE_LINES = 1
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,7 +1,7 @@
 # `gnuplot flexle-mixed.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-mixed'
 set encoding utf8
-TITLE = '' . 'Over 1,000 rounds or more, Flexle beats a linear scan in 12 of 12 cases. It' . "\n" . 'takes 0.47 to 8.7 times as long as a sum tree, which never renumbers its entries'
+TITLE = '' . 'Over 1,000 rounds or more, Flexle beats a linear scan in 12 of 12 cases. It' . "\n" . 'takes 0.50 to 7.8 times as long as a sum tree, which never renumbers its entries'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

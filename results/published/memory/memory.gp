@@ -199,9 +199,9 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: A byte-level language model with a memory layer: held-out loss by the slots that it reads and by its training time, the
-#: slots that a softmax spans, and other ways to train or to read it.
+#: A language model with a memory layer: its loss by reads and by time, the span of its softmaxes, and other ways to train or read it.
 DIGITS = 3
+if (PAPER) { LEFT_OUT = 'topk, batch norm|topk, no added loss|the defaults' }
 eval page(2, 2, 'bits|seconds|span|trials')
 set logscale x; set xrange [1.6:40]; set xtics (2, 8, 32); set xlabel 'slots read'; set ytics 0.1; set format y '%g'
 set title 'Held-out loss'; YLABEL = 'bits a byte'

@@ -1,9 +1,9 @@
 # `gnuplot output-speed.gp` redraws this figure from data.csv.
 FIGURE = 'output-speed'
 set encoding utf8
-TITLE = '' . 'The loss and its gradient take 0.97 to 1.38 times one matrix product, and are' . "\n" . '2.45 to 3.06 times as fast as PyTorch'."'".'s quickest way'
+TITLE = '' . 'The loss and its gradient take 0.96 to 1.35 times one matrix product, and are' . "\n" . '2.45 to 2.99 times as fast as PyTorch'."'".'s quickest way'
 TITLE_LINES = 2
-FOOTNOTE = '' . 'Text: the Free On-line Dictionary of Computing. Model: distilbert/distilgpt2.'
+FOOTNOTE = '' . 'Model: distilbert/distilgpt2.'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
@@ -14,22 +14,22 @@ t = 1; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; F
 t = 2; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
 t = 3; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
 t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
-t = 5; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
-t = 6; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
+t = 5; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
+t = 6; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
 t = 7; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
 t = 8; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
-t = 9; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 0
-t = 10; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 0
+t = 9; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
+t = 10; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
 t = 11; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
 t = 12; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
 t = 13; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
 t = 14; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
-t = 15; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
-t = 16; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
+t = 15; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
+t = 16; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
 t = 17; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
 t = 18; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
-t = 19; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 0
-t = 20; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 0
+t = 19; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
+t = 20; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.

@@ -1,7 +1,7 @@
 # `gnuplot python-step.gp` redraws this figure from data.csv.
 FIGURE = 'python-step'
 set encoding utf8
-TITLE = '' . 'A training step of 1,024 sampled lookups is 3.5 to 8.1 times as fast as with' . "\n" . 'PyTorch'."'".'s top-k product keys. At no batch does the interval go under 1.8'
+TITLE = '' . 'A training step of 1,024 sampled lookups is 3.3 to 7.6 times as fast as with' . "\n" . 'PyTorch'."'".'s top-k product keys. At no batch does the interval go under 1.7'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,7 +1,7 @@
 # `gnuplot python.gp` redraws this figure from data.csv.
 FIGURE = 'python'
 set encoding utf8
-TITLE = '' . 'From Python, batches run at 91 to 98% of C'."'".'s speed. One short row takes 1.9' . "\n" . 'times torch.topk'."'".'s time'
+TITLE = '' . 'From Python, batches run at 92 to 97% of C'."'".'s speed. One short row takes 1.9' . "\n" . 'times torch.topk'."'".'s time'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -14,16 +14,16 @@ t = 1; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIR
 t = 2; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'sst.select'; ROW[t] = 3
 t = 3; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'softmax and topk'; ROW[t] = 1
 t = 4; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 0
-t = 5; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '16 of 1,000'; ROW[t] = 3
-t = 6; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '16 of 1,000'; ROW[t] = 4
+t = 5; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '16 of 1,000'; ROW[t] = 2
+t = 6; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '16 of 1,000'; ROW[t] = 1
 t = 7; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '16 of 50,257'; ROW[t] = 4
-t = 8; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '16 of 50,257'; ROW[t] = 3
+t = 8; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '16 of 50,257'; ROW[t] = 4
 t = 9; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'standard lookup'; ROW[t] = 1
-t = 10; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'standard lookup'; ROW[t] = 0
-t = 11; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 2
-t = 12; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 1
-t = 13; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 0
-t = 14; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 2
+t = 10; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'standard lookup'; ROW[t] = 2
+t = 11; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 0
+t = 12; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 0
+t = 13; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 3
+t = 14; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 3
 t = 15; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'softsample.select'; ROW[t] = 0
 t = 16; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'sst.select'; ROW[t] = 1
 t = 17; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'softmax and topk'; ROW[t] = 3

@@ -1,7 +1,7 @@
 # `gnuplot row-lengths.gp` redraws this figure from data.csv.
 FIGURE = 'row-lengths'
 set encoding utf8
-TITLE = '' . 'On rows of 3,000 to 256,000 logits, deville takes 1.2 to 7.5 times the floor,' . "\n" . 'and our top-k 0.39 to 1.6 times deville'."'".'s time'
+TITLE = '' . 'On rows of 3,000 to 256,000 logits, deville takes 1.1 to 6.3 times the floor,' . "\n" . 'and our top-k 0.39 to 1.7 times deville'."'".'s time'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

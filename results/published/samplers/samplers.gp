@@ -1,7 +1,7 @@
 # `gnuplot samplers.gp` redraws this figure from data.csv.
 FIGURE = 'samplers'
 set encoding utf8
-TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s probabilities takes deville 56 µs (55 to 59). heap' . "\n" . 'takes 1.1 times as long, and systematic 4.3 times'
+TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s probabilities takes deville 81 µs (72 to 87). heap' . "\n" . 'takes 0.92 times as long, and systematic 3.5 times'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -24,7 +24,7 @@ t = 11; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 11; BOLD[t] = 0; F
 t = 12; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
 t = 13; PANEL[t] = 'length'; KIND[t] = 'measured'; STYLE[t] = 13; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'varopt'; ROW[t] = -1
 t = 14; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 9
-t = 15; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 2
+t = 15; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 1
 t = 16; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 3; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'flexle'; ROW[t] = 6
 t = 17; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
 t = 18; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 0
@@ -34,7 +34,7 @@ t = 21; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 8; BOLD[t] = 0; FIRST
 t = 22; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 9; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'systematic-mix'; ROW[t] = 10
 t = 23; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 10; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'pivotal'; ROW[t] = 11
 t = 24; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 11; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'priority'; ROW[t] = 7
-t = 25; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 1
+t = 25; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 26; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 13; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'varopt'; ROW[t] = 5
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),

@@ -1,7 +1,7 @@
 # `gnuplot scaling.gp` redraws this figure from data.csv.
 FIGURE = 'scaling'
 set encoding utf8
-TITLE = '' . 'deville'."'".'s lookup takes 2.0 to 6.5 times the floor as the bank grows and 2.7 to' . "\n" . '6.1 as the picks do'
+TITLE = '' . 'deville'."'".'s lookup takes 1.9 to 5.4 times the floor as the bank grows and 2.5 to' . "\n" . '5.8 as the picks do'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

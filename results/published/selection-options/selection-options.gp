@@ -1,7 +1,7 @@
 # `gnuplot selection-options.gp` redraws this figure from data.csv.
 FIGURE = 'selection-options'
 set encoding utf8
-TITLE = '' . 'With a temperature, a mask and a sliced view together, a row that is read takes' . "\n" . '0.79 to 1.13 times as long'
+TITLE = '' . 'With a temperature, a mask and a sliced view together, a row that is read takes' . "\n" . '0.86 to 1.16 times as long'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,7 +1,7 @@
 # `gnuplot selection-steps.gp` redraws this figure from data.csv.
 FIGURE = 'selection-steps'
 set encoding utf8
-TITLE = '' . 'The same 16 picks take the reference 680 µs (660 to 700), and the last step 6.9' . "\n" . 'µs (6.8 to 7.2)'
+TITLE = '' . 'The same 16 picks take the reference 740 µs (730 to 760), and the last step 7.3' . "\n" . 'µs (7.1 to 7.5)'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

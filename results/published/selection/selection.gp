@@ -1,7 +1,7 @@
 # `gnuplot selection.gp` redraws this figure from data.csv.
 FIGURE = 'selection'
 set encoding utf8
-TITLE = '' . 'Keeping 16 of distilgpt2'."'".'s 50,257 logits takes deville 6.9 µs (6.8 to 7.1), 1.7' . "\n" . 'times the floor (1.6 with AVX2 alone)'
+TITLE = '' . 'Keeping 16 of distilgpt2'."'".'s 50,257 logits takes deville 7.0 µs (6.9 to 7.3), 1.6' . "\n" . 'times the floor (1.5 with AVX2 alone)'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -10,28 +10,28 @@ REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
 TRACES = 31
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 4
+t = 1; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 5
 t = 2; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville, AVX2'; ROW[t] = 6
 t = 3; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 1
-t = 4; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
+t = 4; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 5; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 0
-t = 6; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 2
-t = 7; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 5
+t = 6; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
+t = 7; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 4
 t = 8; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 7
 t = 9; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'torch.multinomial'; ROW[t] = 8
 t = 10; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'numpy.argpartition'; ROW[t] = 9
-t = 11; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
-t = 12; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
-t = 13; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
-t = 14; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 2
-t = 15; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 2
-t = 16; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 2
+t = 11; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
+t = 12; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
+t = 13; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
+t = 14; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
+t = 15; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
+t = 16; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
 t = 17; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 0
 t = 18; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 0
 t = 19; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 0
-t = 20; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 5
-t = 21; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 5
-t = 22; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 5
+t = 20; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 4
+t = 21; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 4
+t = 22; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk with the total'; ROW[t] = 4
 t = 23; PANEL[t] = 'one'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'torch.multinomial'; ROW[t] = 8
 t = 24; PANEL[t] = 'mean'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'torch.multinomial'; ROW[t] = 8
 t = 25; PANEL[t] = 'lost'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'torch.multinomial'; ROW[t] = 8

@@ -1,7 +1,7 @@
 # `gnuplot shape-map.gp` redraws this figure from data.csv.
 FIGURE = 'shape-map'
 set encoding utf8
-TITLE = '' . 'Over these M and K, deville'."'".'s lookup takes 1.8 to 6.1 times the floor, and is' . "\n" . '1.2 to 3.7 times as fast as PyTorch'."'".'s faster way'
+TITLE = '' . 'Over these M and K, deville'."'".'s lookup takes 1.6 to 5.6 times the floor, and is' . "\n" . '1.2 to 3.7 times as fast as PyTorch'."'".'s faster way'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

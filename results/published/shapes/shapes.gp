@@ -1,7 +1,7 @@
 # `gnuplot shapes.gp` redraws this figure from data.csv.
 FIGURE = 'shapes'
 set encoding utf8
-TITLE = '' . 'At the sizes of three published memory layers, deville'."'".'s lookup takes 1.5 to 1.6' . "\n" . 'times the floor. Our top-k takes 1.0 to 1.1 times as long'
+TITLE = '' . 'At the sizes of three published memory layers, deville'."'".'s lookup takes 1.3 to 1.5' . "\n" . 'times the floor. Our top-k takes 0.97 to 1.1 times as long'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -13,55 +13,55 @@ do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A 
 t = 1; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
 t = 2; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 3; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 6
-t = 4; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 10
+t = 4; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
 t = 5; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
 t = 6; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 7; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 1
 t = 8; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville, AVX2'; ROW[t] = 4
-t = 9; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 9
+t = 9; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 10
 t = 10; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 5
 t = 11; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 8
 t = 12; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
 t = 13; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 14; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 6
-t = 15; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 10
+t = 15; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
 t = 16; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
 t = 17; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 18; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
 t = 19; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
-t = 20; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
-t = 21; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 5
+t = 20; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
+t = 21; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 6
 t = 22; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 8
 t = 23; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
-t = 24; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
+t = 24; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 2
 t = 25; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 1
 t = 26; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville, AVX2'; ROW[t] = 4
-t = 27; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 10
-t = 28; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 6
-t = 29; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 9
+t = 27; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 9
+t = 28; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 5
+t = 29; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 10
 t = 30; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
-t = 31; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
-t = 32; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 5
+t = 31; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
+t = 32; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 6
 t = 33; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 8
 t = 34; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
-t = 35; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
+t = 35; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 2
 t = 36; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
 t = 37; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
 t = 38; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 39; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 5
 t = 40; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
-t = 41; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 6
+t = 41; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
 t = 42; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 43; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 1
 t = 44; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville, AVX2'; ROW[t] = 4
 t = 45; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 10
-t = 46; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 7
+t = 46; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 6
 t = 47; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 8
 t = 48; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
 t = 49; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 50; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 5
 t = 51; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
-t = 52; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 6
+t = 52; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
 t = 53; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 54; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
 

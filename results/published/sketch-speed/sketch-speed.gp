@@ -1,7 +1,7 @@
 # `gnuplot sketch-speed.gp` redraws this figure from data.csv.
 FIGURE = 'sketch-speed'
 set encoding utf8
-TITLE = '' . 'With its reading and writing, the embed command takes 2.5 µs (1.3 to 4.2) a' . "\n" . 'document'
+TITLE = '' . 'With its reading and writing, the embed command takes 2.4 µs (1.7 to 5.2) a' . "\n" . 'document'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0

@@ -1,7 +1,7 @@
 # `gnuplot throughput.gp` redraws this figure from data.csv.
 FIGURE = 'throughput'
 set encoding utf8
-TITLE = '' . 'With only 4 reads, deville'."'".'s lookup takes 440 ns (430 to 460), 4.3 times the' . "\n" . 'floor (5.4 with AVX2 alone)'
+TITLE = '' . 'With only 4 reads, deville'."'".'s lookup takes 620 ns (570 to 670), 3.1 times the' . "\n" . 'floor (4.5 with AVX2 alone)'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'GPU: not measured (no NVIDIA driver is installed; the kernels are compiled and checked on the host only).'
 FOOTNOTE_LINES = 1
@@ -11,37 +11,37 @@ REAL = 'gpt'; SUBJECT = 'distilgpt2'
 TRACES = 33
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
 t = 1; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
-t = 2; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 3
-t = 3; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 7
+t = 2; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 2
+t = 3; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 8
 t = 4; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 3; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'flexle'; ROW[t] = 13
 t = 5; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 10
 t = 6; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 11
 t = 7; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 6
-t = 8; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 7; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-fixed'; ROW[t] = 2
-t = 9; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 8; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'systematic-shuffle'; ROW[t] = 16
+t = 8; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 7; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-fixed'; ROW[t] = 3
+t = 9; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 8; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'systematic-shuffle'; ROW[t] = 15
 t = 10; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 9; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'systematic-mix'; ROW[t] = 4
-t = 11; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 10; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'pivotal'; ROW[t] = 15
+t = 11; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 10; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'pivotal'; ROW[t] = 17
 t = 12; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 11; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'priority'; ROW[t] = 18
-t = 13; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 8
+t = 13; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 7
 t = 14; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 13; BOLD[t] = 0; FIRST[t] = 14; REMARK[t] = ''; NAME[t] = 'varopt'; ROW[t] = 14
 t = 15; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 1
 t = 16; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'deville, AVX2'; ROW[t] = 9
 t = 17; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'systematic, AVX2'; ROW[t] = 5
 t = 18; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = 19
 t = 19; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 19; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 12
-t = 20; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 20; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 17
-t = 21; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 3
-t = 22; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 7
+t = 20; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 20; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 16
+t = 21; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 2
+t = 22; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 8
 t = 23; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 3; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'flexle'; ROW[t] = 13
 t = 24; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 10
 t = 25; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 11
 t = 26; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 6
-t = 27; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 7; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-fixed'; ROW[t] = 2
-t = 28; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 8; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'systematic-shuffle'; ROW[t] = 16
+t = 27; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 7; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-fixed'; ROW[t] = 3
+t = 28; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 8; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'systematic-shuffle'; ROW[t] = 15
 t = 29; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 9; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'systematic-mix'; ROW[t] = 4
-t = 30; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 10; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'pivotal'; ROW[t] = 15
+t = 30; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 10; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'pivotal'; ROW[t] = 17
 t = 31; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 11; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'priority'; ROW[t] = 18
-t = 32; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 8
+t = 32; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 7
 t = 33; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 13; BOLD[t] = 0; FIRST[t] = 14; REMARK[t] = ''; NAME[t] = 'varopt'; ROW[t] = 14
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
