@@ -25,7 +25,8 @@ static void levels(const ss_flexle *f) {
         for (size_t j = 0; j < level->size; j++) {
             double height = 160 * level->members[j].height / 65536.0, left = x + 56 * (double)j;
             cell(left, 222 - height, 56, height, PLAIN, f->weight[level->members[j].index]);
-            label(left + 28, 238, MIDDLE, FAINT, "entry %u", level->members[j].index);
+            label(left + 28, 238, MIDDLE, FAINT, "%s%u", j ? "" : "entry ",
+                  level->members[j].index);
         }
         x += width + 56;
     }

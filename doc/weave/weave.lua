@@ -183,7 +183,9 @@ function Pandoc(document)
     Para = weave_figure,
     Table = function(t) return pandoc.Div({ t }, { class = "wide" }) end,
   })
-  document.meta.pagetitle = pandoc.utils.stringify(document.blocks[1])
+  local number = tonumber(own_name:match("^%d+") or "")
+  if number then table.insert(body.content[1].content, 1, pandoc.Str(number .. ". ")) end
+  document.meta.pagetitle = pandoc.utils.stringify(body.content[1])
   document.meta.contents = pandoc.MetaBlocks({ pandoc.RawBlock("html", list_of(parts)) })
   document.meta.turns = pandoc.MetaBlocks({ pandoc.RawBlock("html", turns_of(pages)) })
   document.meta.top = top
