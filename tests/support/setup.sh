@@ -8,16 +8,18 @@ strict=(-Dwerror=true -Dprogram=enabled -Dtests=enabled)
 
 # need_clang_tools ENVIRONMENT: sets CLANG_FORMAT and CLANG_TIDY to version 14, since others judge
 # differently. Where the system has no such package, as on Debian 13, they go into that Python environment.
+# There clang-tidy is 15, the first whose wheel has the compiler's headers. Its launcher is out of date,
+# so the programs are called directly.
 need_clang_tools() {
-    local tool variable
-    for tool in format tidy; do
-        variable=CLANG_${tool^^}
+    local pinned tool variable
+    for pinned in format==14.0.6 tidy==15.0.2.1; do
+        tool=${pinned%==*} && variable=CLANG_${tool^^}
         [[ -z ${!variable:-} ]] || continue
         if (need_packages "clang-$tool-14") && command -v "clang-$tool-14" >/dev/null; then
             export "$variable=clang-$tool-14"
         else
-            quietly "$1/bin/pip" install "clang-$tool==14.0.6" || return
-            export "$variable=$1/bin/clang-$tool"
+            quietly "$1/bin/pip" install "clang-$pinned" || return
+            export "$variable=$(echo "$1"/lib/*/site-packages/"clang_$tool/data/bin/clang-$tool")"
         fi
     done
 }
