@@ -109,6 +109,13 @@ static inline void add_up(uint64_t *length, size_t blocks) {
     }
 }
 
+/* Stores the running sums of x, which go on from `before`. Returns their last, in every lane. */
+SS_INLINE vint store_running_sums(word *running, vint x, vint before) {
+    vint sums = running_sum(x);
+    store(running, (vfloat)(before + sums));
+    return before + permute(sums, splat_int(LANES - 1));
+}
+
 static inline uint64_t open_block(source *from, const strata *s, size_t b, word *running) {
     vfloat x[VECTORS], a[VECTORS];
     vint before = {0}, unit = splat_int((uint32_t)s->unit[b]);
@@ -120,11 +127,8 @@ static inline uint64_t open_block(source *from, const strata *s, size_t b, word 
         store(from->opened + v * LANES, a[v]);
         a[v] = (vfloat)unless(capped, (vint)a[v]);
     }
-    for (size_t v = 0; v < VECTORS; v++) {
-        vint sums = running_sum(units_lanes(a[v], unit));
-        store(running + v * LANES, (vfloat)(before + sums));
-        before += permute(sums, splat_int(LANES - 1));
-    }
+    for (size_t v = 0; v < VECTORS; v++)
+        before = store_running_sums(running + v * LANES, units_lanes(a[v], unit), before);
     return heavy;
 }
 
