@@ -8,7 +8,7 @@ strict=(-Dwerror=true -Dprogram=enabled -Dtests=enabled)
 
 # need_clang_tools ENVIRONMENT: sets CLANG_FORMAT and CLANG_TIDY to version 14, since others judge
 # differently. Where the system has no such package, as on Debian 13, they go into that Python environment.
-# There clang-tidy is 15, the first whose wheel has the compiler's headers. Its launcher is out of date,
+# There clang-tidy is 15, since 14's wheel lacks the compiler's headers. Its launcher is out of date,
 # so the programs are called directly.
 need_clang_tools() {
     local pinned tool variable
