@@ -189,8 +189,7 @@ static const option options[] = {
     {"l", 'l', "L", "bank rows read (4)"},
     {"variant", 0, "NAME", "the sampler, or dense for the exact sum (systematic)"},
     {"backend", 0, "auto|reference|avx2|avx512|neon|cuda",
-     "the CPU's give the same bits, and auto is their fastest; cuda is meant to, but no GPU has "
-     "run it"},
+     "all give the same bits, and auto is the CPU's fastest"},
     {"picks", 0, "OUT.csv", "also write the reads as row,slot,weight"},
     BFLOAT16_OPTION,
     FIRST_ROW_OPTION,

@@ -28,6 +28,15 @@ static bool load_records(const char *folder, json_t *records, problem *p) {
     return true;
 }
 
+/* Few machines have a GPU, so what one measured is kept while the other figures are remade. */
+static void write_gpu(FILE *out, const json_t *machine) {
+    const char *gpu = json_field(machine, "gpu");
+    if (!*gpu || !strcmp(gpu, "none"))
+        return;
+    write_markdown_field(out, "\nThis was measured on a machine with the GPU ", machine, "gpu");
+    write_markdown_field(out, ", at commit ", machine, "commit"), fputs(".\n", out);
+}
+
 static void write_figure(FILE *out, const char *folder, const json_t *record) {
     const char *name = json_field(record, "figure");
     fprintf(out, "\n### %s\n", name);
@@ -59,6 +68,7 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
     ledger_write_source(out, json_object_get(record, "claims"));
     if (*json_field(record, "inputs"))
         write_markdown_field(out, "\n", record, "inputs"), fputc('\n', out);
+    write_gpu(out, json_object_get(record, "machine"));
     if (json_is_true(json_object_get(record, "quick")))
         fputs("\nThis was a quick run, with fewer draws and smaller sizes.\n", out);
     size_t i;

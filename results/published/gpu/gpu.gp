@@ -1,15 +1,82 @@
 # `gnuplot gpu.gp` redraws this figure from data.csv.
 FIGURE = 'gpu'
 set encoding utf8
-TITLE = '' . 'GPU throughput: not measured'
-TITLE_LINES = 1
-FOOTNOTE = '' . 'The GPU: not measured (no NVIDIA driver is installed; the kernels are compiled and checked on the host only).'
-FOOTNOTE_LINES = 1
+TITLE = '' . 'On NVIDIA H100 80GB HBM3, deville takes 1.6 to 21 times the floor kernel, and' . "\n" . 'moves its bytes at 8.9 to 49% of a copy'."'".'s speed'
+TITLE_LINES = 2
+FOOTNOTE = '' . 'Batches: standard 65536. teacher 2048. vocabulary 1024. attention 2048. icefall 16384. XLM 8192. memory-layers' . "\n" . '8192.'
+FOOTNOTE_LINES = 2
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
-TRACES = 0
+TRACES = 67
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
+t = 1; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'copy'; ROW[t] = 6
+t = 2; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
+t = 3; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 7
+t = 4; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 7
+t = 5; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 1
+t = 6; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 7; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 5
+t = 8; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 9; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-mix'; ROW[t] = 5
+t = 9; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 9; BOLD[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-mix'; ROW[t] = 2
+t = 10; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 4
+t = 11; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 3
+t = 12; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 3; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'flexle'; ROW[t] = 8
+t = 13; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 3; BOLD[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'flexle'; ROW[t] = 0
+t = 14; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 14; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
+t = 15; PANEL[t] = 'standard_bytes'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 14; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 4
+t = 16; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'backward'; ROW[t] = 2
+t = 17; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 6
+t = 18; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'transfers alone'; ROW[t] = 10
+t = 19; PANEL[t] = 'standard'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 19; REMARK[t] = ''; NAME[t] = 'dense, cuBLAS'; ROW[t] = 9
+t = 20; PANEL[t] = 'teacher_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'copy'; ROW[t] = 2
+t = 21; PANEL[t] = 'teacher'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
+t = 22; PANEL[t] = 'teacher_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 1
+t = 23; PANEL[t] = 'teacher'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 1
+t = 24; PANEL[t] = 'teacher_bytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+t = 25; PANEL[t] = 'teacher'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'backward'; ROW[t] = 2
+t = 26; PANEL[t] = 'teacher'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 3
+t = 27; PANEL[t] = 'vocabulary_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'copy'; ROW[t] = 2
+t = 28; PANEL[t] = 'vocabulary'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
+t = 29; PANEL[t] = 'vocabulary_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 1
+t = 30; PANEL[t] = 'vocabulary'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 1
+t = 31; PANEL[t] = 'vocabulary_bytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+t = 32; PANEL[t] = 'vocabulary'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'backward'; ROW[t] = 3
+t = 33; PANEL[t] = 'vocabulary'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 2
+t = 34; PANEL[t] = 'attention_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'copy'; ROW[t] = 2
+t = 35; PANEL[t] = 'attention'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
+t = 36; PANEL[t] = 'attention_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 1
+t = 37; PANEL[t] = 'attention'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 1
+t = 38; PANEL[t] = 'attention_bytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+t = 39; PANEL[t] = 'attention'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'backward'; ROW[t] = 3
+t = 40; PANEL[t] = 'attention'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 2
+t = 41; PANEL[t] = 'icefall_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'copy'; ROW[t] = 2
+t = 42; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
+t = 43; PANEL[t] = 'icefall_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 3
+t = 44; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 4
+t = 45; PANEL[t] = 'icefall_bytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+t = 46; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 47; PANEL[t] = 'icefall_bytes'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 48; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'backward'; ROW[t] = 2
+t = 49; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 3
+t = 50; PANEL[t] = 'XLM_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'copy'; ROW[t] = 2
+t = 51; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
+t = 52; PANEL[t] = 'XLM_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 3
+t = 53; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
+t = 54; PANEL[t] = 'XLM_bytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+t = 55; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 56; PANEL[t] = 'XLM_bytes'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 57; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'backward'; ROW[t] = 2
+t = 58; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 4
+t = 59; PANEL[t] = 'memory-layers_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'copy'; ROW[t] = 3
+t = 60; PANEL[t] = 'memory-layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
+t = 61; PANEL[t] = 'memory-layers_bytes'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 2
+t = 62; PANEL[t] = 'memory-layers'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
+t = 63; PANEL[t] = 'memory-layers_bytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+t = 64; PANEL[t] = 'memory-layers'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 65; PANEL[t] = 'memory-layers_bytes'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 66; PANEL[t] = 'memory-layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'backward'; ROW[t] = 4
+t = 67; PANEL[t] = 'memory-layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 3
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -174,6 +241,19 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-eval page(0, 1, '')
+#: The time of a row on the GPU, at each shape. The floor only moves the data.
+# A shape that did not fit the device has no panel. The rates in bytes are in data.csv.
+SHAPES = ''; ALL = ''
+do for [p in 'teacher vocabulary attention standard icefall XLM memory-layers'] {
+    if (has(p)) { SHAPES = SHAPES . ' ' . p; ALL = ALL . '|' . p }
+}
+sizes(p) = p eq 'teacher' ? '16 of 50,257 logits' : p eq 'vocabulary' ? '64 of 256,000 logits' : \
+    p eq 'attention' ? '256 of 100,000 logits' : p eq 'standard' ? 'M = 128, K = 4, D = 256' : \
+    p eq 'icefall' ? 'M = 256, K = 16, D = 512' : p eq 'XLM' ? 'M = 512, K = 32, D = 512' : 'M = 1,024, K = 32, D = 1,024'
+eval page_of_rows(words(SHAPES), 1, ALL)
+do for [p in SHAPES] {
+    set title p . ': ' . sizes(p); set format x '%g'; set xlabel 'ns a row'
+    eval log_dots(p)
+}
 eval finish
 }
