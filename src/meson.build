@@ -58,6 +58,7 @@ library_sources = [
     'core/gemm.c', 'core/promises.c', 'core/rows.c', 'core/support.c',
     'core/system.c', 'core/threads.c', 'core/variants.c', 'kernels/dispatch.c', 'lookup/bank_calls.c', 'lookup/calls.c', 'select/batch.c',
     'select/forward.c', 'select/gradients.c', 'select/logits.c', 'select/plan.c', 'select/walk.c',
+    'output/backward.c', 'output/checks.c', 'output/layer.c', 'output/product.c', 'output/sums.c', 'output/tiles.c',
   ),
 ]
 library_options = {

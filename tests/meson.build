@@ -2,6 +2,7 @@ test_needs = [bench_dep, figures_dep, criterion]
 test_include = include_directories('.')
 support = static_library(
   'support', 'support/fail.c', 'support/support.c', 'support/lookup_case.c', 'support/options_case.c',
+  'support/output_case.c', custom_target(input: book / '14-output-layer.md', output: 'plain_output_layer.h', command: tangle),
   dependencies: test_needs,
 )
 suite = {'dependencies': test_needs, 'link_with': support, 'include_directories': test_include}
@@ -20,7 +21,7 @@ extras = {
 foreach name : [
   'book/random_numbers', 'book/contract', 'book/known_values', 'book/systematic', 'book/flexle',
   'book/deville', 'book/resolution', 'book/rivals', 'book/selection', 'book/allocation', 'book/lookup',
-  'book/kernels', 'book/backward', 'book/measuring', 'library/threads', 'library/arrays',
+  'book/kernels', 'book/backward', 'book/output_layer', 'book/measuring', 'library/threads', 'library/arrays',
   'library/options', 'library/closures', 'library/float_modes',
   'book/dense_sketches', 'book/hashed_ngrams', 'formats/tables', 'formats/random_tables', 'formats/arrays',
   'formats/tangler', 'formats/gate',

@@ -83,6 +83,22 @@ SS_INLINE float ss_from_float16(uint16_t half) {
     return ss_bits_float(sign | ((rest << 13) + (112u << 23)));
 }
 
+/* These two round to nearest, and give one NaN for all, as a GPU does. They have no branches. */
+SS_INLINE uint16_t ss_to_float16(float x) {
+    uint32_t sign = ss_float_bits(x) >> 16 & 0x8000, size = ss_float_bits(x) & 0x7fffffffu;
+    uint32_t normal = (size - (112u << 23) + 0xfff + (size >> 13 & 1)) >> 13;
+    /* Beside 0.5, a float's last bit is worth the least subnormal. */
+    uint32_t subnormal = ss_float_bits(ss_bits_float(size) + 0.5f) - ss_float_bits(0.5f);
+    uint32_t is_small = -(uint32_t)(size < 113u << 23);
+    uint32_t rest = (subnormal & is_small) | ((normal < 0x7c00 ? normal : 0x7c00) & ~is_small);
+    return (uint16_t)(size > 0x7f800000u ? 0x7fff : sign | rest);
+}
+
+SS_INLINE uint16_t ss_to_bfloat16(float x) {
+    uint32_t bits = ss_float_bits(x), rounded = (bits + 0x7fff + (bits >> 16 & 1)) >> 16;
+    return (uint16_t)((bits & 0x7fffffffu) > 0x7f800000u ? 0x7fff : rounded);
+}
+
 SS_INLINE size_t ss_bank_type_size(ss_bank_type type) {
     return type == SS_FLOAT32 ? 4 : type == SS_FLOAT64 ? 8 : 2;
 }
@@ -97,6 +113,21 @@ SS_INLINE float ss_bank_value(const void *bank, ss_bank_type type, size_t at) {
 #endif
     uint16_t half = ((const uint16_t *)bank)[at];
     return type == SS_FLOAT16 ? ss_from_float16(half) : ss_bits_float((uint32_t)half << 16);
+}
+
+/* Rounds floats to one of the two 16-bit types. */
+SS_INLINE void ss_narrow(const float *x, size_t count, ss_bank_type type, uint16_t *out) {
+    for (size_t i = 0; type == SS_FLOAT16 && i < count; i++)
+        out[i] = ss_to_float16(x[i]);
+    for (size_t i = 0; type != SS_FLOAT16 && i < count; i++)
+        out[i] = ss_to_bfloat16(x[i]);
+}
+
+/* For laying out a piece of memory. Returns where `count` things begin, aligned for any load. */
+SS_INLINE size_t ss_reserve(size_t *used, size_t count, size_t size) {
+    size_t start = *used;
+    *used += ss_round_up(count * size, 16);
+    return start;
 }
 
 #endif

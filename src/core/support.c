@@ -51,3 +51,18 @@ ss_status ss_fail(ss_message *message, ss_status status, const char *format, ...
     va_end(arguments);
     return status;
 }
+
+ss_status ss_copy_sized(void *copy, size_t size, size_t least, const void *given, const char *name,
+                        ss_message *error) {
+    enum { MOST_BYTES = 4096 };
+    size_t bytes = given ? *(const size_t *)given : 0;
+    memset(copy, 0, size);
+    if (!given || bytes < least || bytes > MOST_BYTES || bytes % sizeof(size_t))
+        return ss_fail(error, SS_BAD_ARGUMENT, "the field `size` must be sizeof(%s)", name);
+    for (size_t i = size; i < bytes; i++)
+        if (((const char *)given)[i])
+            return ss_fail(error, SS_UNSUPPORTED, "the %s uses a field of a later version than %s",
+                           name, ss_version());
+    memcpy(copy, given, ss_min(size, bytes));
+    return SS_OK;
+}

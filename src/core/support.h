@@ -21,6 +21,12 @@ typedef struct ss_message {
 __attribute__((format(printf, 3, 4))) ss_status ss_fail(ss_message *message, ss_status status,
                                                         const char *format, ...);
 
+/* Copies a struct that begins with its own size, from a program built with any version of the
+ * header. Fields that it lacks become 0, and one that we lack must be 0. `least` is the first
+ * version's size. */
+ss_status ss_copy_sized(void *copy, size_t size, size_t least, const void *given, const char *name,
+                        ss_message *error);
+
 /* Whether a variant is well formed, and of a version that this library knows. */
 bool ss_variant_valid(const ss_variant *variant);
 

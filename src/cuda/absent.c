@@ -19,6 +19,12 @@ const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_laun
     return why;
 }
 
+const char *ss_device_sort(ss_term_list *list, void *scratch, size_t *bytes, void *stream) {
+    (void)list, (void)scratch, (void)stream;
+    *bytes = 0;
+    return why;
+}
+
 const char *ss_device_free_bytes(size_t *bytes) {
     *bytes = 0;
     return why;

@@ -94,8 +94,8 @@ DEVICE double softmax_denominator(axis a, float top, float *tile, ss_board *boar
             break;
         block_barrier();
     }
-    for (uint32_t half = SS_PARTIALS / 2; warp() == 0 && half > 0; half /= 2)
-        sum += ss_bits_double(shuffle_wide(ss_double_bits(sum), lane() ^ half));
+    if (warp() == 0)
+        sum = double_sum_of_lanes(sum, SS_PARTIALS);
     if (thread() == 0) {
         for (uint32_t i = whole; i < a.m; i++)
             sum += tile[i - start];

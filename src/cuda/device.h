@@ -9,12 +9,17 @@
 extern "C" {
 #endif
 
+typedef struct ss_message ss_message;
+
 /* Each function that returns text returns NULL on success, or else the cause. This one succeeds
  * only if a kernel loads. */
 const char *ss_device_name(char name[256]);
 const char *ss_device_choose(int number);
 const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_launch how,
                              void *stream);
+/* Queues a sort by key that keeps the order of equals. It may swap in the spare arrays. With no
+ * scratch, it only says how many bytes of that it needs. */
+const char *ss_device_sort(ss_term_list *list, void *scratch, size_t *bytes, void *stream);
 const char *ss_device_free_bytes(size_t *bytes);
 const char *ss_device_allocate(size_t bytes, void **out);
 const char *ss_device_free(void *memory);
@@ -25,8 +30,10 @@ const char *ss_device_copy(void *to, const void *from, size_t bytes);
 const char *ss_device_time(const char *(*work)(void *), void *state, double *ns);
 
 const char *ss_kernel_name(ss_kernel kernel);
-/* Its shared_bytes may be more than a device has. */
+/* For a kernel that takes rows. Its shared_bytes may be more than a device has. */
 ss_launch ss_launch_of(ss_kernel kernel, const ss_shape *s, size_t batch);
+/* Turns what one of the functions above has returned into a status, and records the cause. */
+ss_status ss_device_status(ss_message *error, const char *why);
 /* The job is one that ss_check_job has passed, or that ss_plain_job began. */
 ss_status ss_queue_kernel(ss_lookup *plan, ss_kernel kernel, const ss_selection *call,
                           void *stream);

@@ -29,7 +29,7 @@ DEVICE uint32_t choose_beam(ss_kernel kernel, const ss_device_job *job, size_t r
                (uint32_t *)(shared + room.counts),
                (double *)(shared + room.doubles),
                (ss_level *)(shared + room.levels),
-               job->call.seed,
+               ss_seed_of(&job->call),
                ss_stream_of(&job->call, row),
                0,
                0,
@@ -71,5 +71,6 @@ DEVICE void forward_row(ss_kernel kernel, const ss_device_job *job, size_t row, 
             beam[j].weight = (float)(beam[j].weight * (1 / total));
         warp_barrier();
     }
-    write_row(job, row, beam, count, lane(), SS_WARP);
+    write_picks(job, row, beam, count, lane(), SS_WARP);
+    write_output(job, row, beam, count, lane(), SS_WARP);
 }

@@ -80,11 +80,14 @@ DEVICE void write_log_sum_exp(const ss_device_job *job, size_t row, double total
 
 /* A row with no reads was skipped, and gives zeros, or has invalid logits. A kernel cannot say so,
  * but it can give NaN. */
-DEVICE void write_row(const ss_device_job *job, size_t row, const ss_read *reads, uint32_t count,
-                      uint32_t me, uint32_t workers) {
+DEVICE float filler_for(const ss_selection *call, size_t row, uint32_t count) {
+    return count || ss_is_skipped(call, row) ? 0 : NAN;
+}
+
+DEVICE void write_picks(const ss_device_job *job, size_t row, const ss_read *reads, uint32_t count,
+                        uint32_t me, uint32_t workers) {
     const ss_selection *call = &job->call;
-    bool skipped = ss_is_skipped(call, row);
-    float nothing = count || skipped ? 0 : NAN;
+    float nothing = filler_for(call, row, count);
     for (uint32_t j = me; j < job->shape.l; j += workers) {
         size_t at = row * job->shape.l + j;
         ss_read none = {SS_NO_SLOT, call->out ? 0 : nothing};
@@ -95,15 +98,20 @@ DEVICE void write_row(const ss_device_job *job, size_t row, const ss_read *reads
             call->weights[at] = j < count ? reads[j].weight : nothing;
         }
     }
-    if (skipped && me == 0 && call->log_sum_exp)
+    if (me == 0 && call->log_sum_exp && ss_is_skipped(call, row))
         call->log_sum_exp[row] = 0;
+}
+
+DEVICE void write_output(const ss_device_job *job, size_t row, const ss_read *reads, uint32_t count,
+                         uint32_t me, uint32_t workers) {
+    const ss_selection *call = &job->call;
     if (!call->out)
         return;
     gathering g = {reads, count, me, workers, call->out + row * job->shape.d};
     if (count)
         sum_rows(job, g);
     for (uint32_t i = me; !count && i < job->shape.d; i += workers)
-        g.out[i] = nothing;
+        g.out[i] = filler_for(call, row, count);
 }
 
 /* Turns a kept candidate's number into its slot. */

@@ -3,6 +3,7 @@
 #define SS_JOB_H
 
 #include "kernel.h"
+#include "output/job.h"
 #include "stages.h"
 
 enum { SS_WARP = 32, SS_MOST_WARPS = 8, SS_MOST_THREADS = SS_WARP * SS_MOST_WARPS };
@@ -13,8 +14,45 @@ typedef struct ss_device_job {
     ss_shape shape;
     ss_bank_type bank_type;
     float temperature; /* a device is slow with doubles */
-    ss_selection call;
+    union {
+        ss_selection call;
+        ss_output_job layer;
+    };
+    ss_row_sums sums; /* for the output layer's gradients */
 } ss_device_job;
+
+enum { SS_DEVICE_TYPES = 3 };
+
+/* For a kernel that is compiled for each type: the one for float32, which names them all. */
+SS_INLINE ss_kernel ss_family_of(ss_kernel kernel) {
+    bool typed = kernel >= SS_KERNEL_ONE_AXIS && kernel < SS_KERNEL_LIST_TERMS;
+    return (ss_kernel)(kernel - (typed ? (kernel - SS_KERNEL_ONE_AXIS) % SS_DEVICE_TYPES : 0));
+}
+
+SS_INLINE ss_bank_type ss_type_of(ss_kernel kernel) {
+    return (ss_bank_type)(kernel - ss_family_of(kernel));
+}
+
+SS_INLINE bool ss_is_of_output_layer(ss_kernel kernel) {
+    return kernel == SS_KERNEL_JOIN_SPANS || kernel >= SS_KERNEL_PLAIN_TILE;
+}
+
+SS_INLINE ss_kernel ss_kernel_for(ss_kernel family, ss_bank_type type) {
+    return (ss_kernel)((int)family + (int)type);
+}
+
+/* The threads that a kernel from SS_KERNEL_SUM_RUNS on has work for. A sum has one for each eight
+ * columns. */
+SS_INLINE size_t ss_count_tasks(ss_kernel kernel, const ss_device_job *job) {
+    const ss_row_sums *s = &job->sums;
+    if (kernel == SS_KERNEL_LIST_TERMS)
+        return job->layer.batch.tokens;
+    if (kernel == SS_KERNEL_LIST_CLASSES)
+        return s->list.count;
+    if (kernel == SS_KERNEL_FIND_STARTS)
+        return s->list.unused_key + (size_t)1;
+    return (ss_family_of(kernel) == SS_KERNEL_SUM_RUNS ? s->runs : s->count) * ((s->width + 7) / 8);
+}
 
 typedef struct ss_launch {
     size_t blocks, warps, shared_bytes; /* the last two for each block */

@@ -28,6 +28,14 @@ static size_t warps_for_a_row(const ss_shape *s) {
     return ss_max(1, ss_min(tasks / 2 / SS_WARP, SS_MOST_WARPS));
 }
 
+/* While one block walks, others must be reading. So where a multiprocessor has the shared memory
+ * for eight blocks, and the batch has the rows, they are better than four of twice the size. */
+static size_t warps_for_one_axis(const ss_shape *s, size_t batch) {
+    enum { FEW_PICKS = 32, SHORT_ROW = 3 << 16, MANY_ROWS = 1024 };
+    bool halved = s->beam <= FEW_PICKS && s->m <= SHORT_ROW && batch >= MANY_ROWS;
+    return ss_min(warps_for_a_row(s), halved ? SS_MOST_WARPS / 2 : SS_MOST_WARPS);
+}
+
 ss_launch ss_launch_of(ss_kernel kernel, const ss_shape *s, size_t batch) {
     if (kernel < SS_KERNEL_DEVILLE) {
         size_t bytes = kernel < SS_KERNEL_LOOKUP_FLOOR ? ss_room_of_warp(kernel, s).bytes : 0;
@@ -35,18 +43,28 @@ ss_launch ss_launch_of(ss_kernel kernel, const ss_shape *s, size_t batch) {
             ss_max(1, ss_min(MOST_ROWS_A_BLOCK, SS_USUAL_SHARED_BYTES / ss_max(1, bytes)));
         return (ss_launch){ss_min((batch + warps - 1) / warps, MOST_BLOCKS), warps, warps * bytes};
     }
-    size_t warps = warps_for_a_row(s);
-    size_t bytes = kernel == SS_KERNEL_DEVILLE    ? ss_room_of_deville(s, warps * SS_WARP).bytes
-                   : kernel == SS_KERNEL_BACKWARD ? ss_room_of_backward(s).bytes
-                                                  : sizeof(ss_board);
+    size_t warps = kernel >= SS_KERNEL_ONE_AXIS ? warps_for_one_axis(s, batch) : warps_for_a_row(s);
+    size_t bytes = kernel == SS_KERNEL_SELECT_FLOOR ? sizeof(ss_board)
+                   : kernel == SS_KERNEL_BACKWARD   ? ss_room_of_backward(s).bytes
+                                                    : ss_room_of_deville(s, warps * SS_WARP).bytes;
     return (ss_launch){ss_min(batch, MOST_BLOCKS), warps, bytes};
+}
+
+ss_status ss_device_status(ss_message *error, const char *why) {
+    if (!why)
+        return SS_OK;
+    const char *absent = ss_cuda_unavailable();
+    return ss_fail(error, absent ? SS_UNSUPPORTED : SS_DEVICE_ERROR, "CUDA: %s",
+                   absent ? absent : why);
 }
 
 ss_status ss_queue_kernel(ss_lookup *plan, ss_kernel kernel, const ss_selection *call,
                           void *stream) {
     if ((call->bank && plan->bank_type == SS_FLOAT64) || call->logit_type == SS_FLOAT64)
         return ss_fail(&plan->error, SS_UNSUPPORTED, "float64 is for the CPU only");
-    ss_device_job job = {plan->shape, plan->bank_type, (float)call->temperature, *call};
+    if (kernel == SS_KERNEL_DEVILLE && plan->shape.n == 1 && !call->out && call->temperature == 1)
+        kernel = ss_kernel_for(SS_KERNEL_ONE_AXIS, call->logit_type);
+    ss_device_job job = {plan->shape, plan->bank_type, (float)call->temperature, .call = *call};
     ss_launch how = ss_launch_of(kernel, &job.shape, call->batch);
     if (how.shared_bytes > SS_MOST_SHARED_BYTES)
         return ss_fail(
@@ -55,12 +73,8 @@ ss_status ss_queue_kernel(ss_lookup *plan, ss_kernel kernel, const ss_selection 
             "which is too much; use %sthe CPU",
             job.shape.m, job.shape.k, job.shape.l, how.shared_bytes >> 10, ss_kernel_name(kernel),
             kernel < SS_KERNEL_DEVILLE ? "deville or " : "");
-    const char *why = call->batch ? ss_device_launch(kernel, &job, how, stream) : NULL;
-    if (!why)
-        return SS_OK;
-    const char *absent = ss_cuda_unavailable();
-    return ss_fail(&plan->error, absent ? SS_UNSUPPORTED : SS_DEVICE_ERROR, "CUDA: %s",
-                   absent ? absent : why);
+    return ss_device_status(&plan->error,
+                            call->batch ? ss_device_launch(kernel, &job, how, stream) : NULL);
 }
 
 ss_status ss_select_cuda(ss_lookup *plan, const ss_selection *selection, void *stream) {

@@ -23,44 +23,88 @@ DEVICE uint32_t load_bits(ss_bank_type type, const void *from, size_t at) {
                               : ((const uint16_t *)from)[at];
 }
 
-/* One axis of logits. */
+/* A device refuses a load of these that is not aligned to its size. */
+typedef struct __attribute__((aligned(16))) sixteen_bytes {
+    uint32_t word[4];
+} sixteen_bytes;
+
+/* Eight entries as they lie in memory, by loads of 16 bytes that are `stride` of those apart. */
+DEVICE void load_packed(ss_bank_type type, const sixteen_bytes *from, uint32_t stride,
+                        uint32_t raw[IN_FLIGHT]) {
+    FOR_UNROLLED (w, type == SS_FLOAT32 ? 2 : 1) {
+        sixteen_bytes some = from[(size_t)w * stride];
+        FOR_UNROLLED (i, 4)
+            raw[4 * w + i] = some.word[i];
+    }
+}
+
+DEVICE float unpack(ss_bank_type type, const uint32_t raw[IN_FLIGHT], uint32_t u) {
+    if (type == SS_FLOAT32)
+        return ss_bits_float(raw[u]);
+    return type == SS_BFLOAT16 && u % 2 ? ss_bits_float(raw[u / 2] & 0xffff0000)
+                                        : widen(type, raw[u / 2] >> u % 2 * 16);
+}
+
+/* One axis of logits. A kernel that gives a constant for an option has no code for it. */
 typedef struct axis {
     const void *logits;
     ss_bank_type type;
     uint32_t m;
     float temperature;
+    /* For an output layer: they are products, which the bias and the transform make into logits. */
+    bool are_products, wants_sum;
+    const void *bias;
+    ss_transform transform;
 } axis;
 
-DEVICE axis axis_of(const ss_device_job *job, size_t row, size_t number) {
-    axis a = {ss_axis_logits(&job->call, row, number), job->call.logit_type, (uint32_t)job->shape.m,
-              job->temperature};
+DEVICE axis plain_axis(const void *logits, ss_bank_type type, size_t m) {
+    axis a = {logits, type, (uint32_t)m, 1, false, false, NULL, {1, 0, 0}};
     return a;
 }
 
-DEVICE void load_typed_logits(ss_bank_type type, axis a, uint32_t first, uint32_t stride,
-                              float x[IN_FLIGHT]) {
-    uint32_t bits[IN_FLIGHT];
-    FOR_UNROLLED (u, IN_FLIGHT)
-        bits[u] = first + u * stride < a.m ? load_bits(type, a.logits, first + u * stride) : 0;
-    FOR_UNROLLED (u, IN_FLIGHT)
-        x[u] = first + u * stride < a.m ? widen(type, bits[u]) : -INFINITY;
+DEVICE axis axis_of(const ss_device_job *job, size_t row, size_t number) {
+    axis a =
+        plain_axis(ss_axis_logits(&job->call, row, number), job->call.logit_type, job->shape.m);
+    a.temperature = job->temperature;
+    return a;
 }
 
-DEVICE void divide_logits(axis a, float x[IN_FLIGHT]) {
+/* Applies the axis's options to what was loaded, which has its bias already. */
+DEVICE void make_logits(axis a, float x[IN_FLIGHT]) {
+    if (a.are_products && a.transform.softcap != 0) {
+        FOR_UNROLLED (u, IN_FLIGHT)
+            x[u] = ss_capped(a.transform, x[u]);
+    } else if (a.are_products) {
+        FOR_UNROLLED (u, IN_FLIGHT)
+            x[u] *= a.transform.scale;
+    }
     if (a.temperature != 1)
         FOR_UNROLLED (u, IN_FLIGHT)
             x[u] /= a.temperature;
 }
 
-/* Written so, it is one instruction. */
-DEVICE bool either_is_nan(float a, float b) {
-    return !(a < b) && !(a >= b);
+/* Those past the end are -inf. */
+DEVICE void load_strided(ss_bank_type type, const void *from, uint32_t m, uint32_t first,
+                         uint32_t stride, float x[IN_FLIGHT]) {
+    uint32_t bits[IN_FLIGHT];
+    FOR_UNROLLED (u, IN_FLIGHT)
+        bits[u] = first + u * stride < m ? load_bits(type, from, first + u * stride) : 0;
+    FOR_UNROLLED (u, IN_FLIGHT)
+        x[u] = first + u * stride < m ? widen(type, bits[u]) : -INFINITY;
 }
 
-/* Over the temperature. Those past the end are -inf. */
+/* With the options applied. Those past the end are -inf. */
 DEVICE void load_logits(axis a, uint32_t first, uint32_t stride, float x[IN_FLIGHT]) {
-    BY_TYPE(a.type, load_typed_logits, a, first, stride, x);
-    divide_logits(a, x);
+    float bias[IN_FLIGHT];
+    BY_TYPE(a.type, load_strided, a.logits, a.m, first, stride, x);
+    if (a.bias) {
+        BY_TYPE(a.type, load_strided, a.bias, a.m, first, stride, bias);
+        FOR_UNROLLED (u, IN_FLIGHT)
+            x[u] += bias[u];
+    }
+    make_logits(a, x);
+    FOR_UNROLLED (u, IN_FLIGHT)
+        x[u] = a.are_products && first + u * stride >= a.m ? -INFINITY : x[u];
 }
 
 /* A NaN counts as +inf, so a largest logit that is not finite means invalid logits. */
@@ -78,7 +122,6 @@ DEVICE float largest_logit(axis a, uint32_t reader, uint32_t readers) {
     return top;
 }
 
-/* A device refuses a load of these that is not aligned to its size. */
 typedef struct __attribute__((aligned(16))) four_floats {
     float x[4];
 } four_floats;

@@ -62,21 +62,22 @@ if nvcc.found()
   endif
 endif
 
-cuda_sources = [files('launch.c')]
-if have_cuda
-  # Meson's own CUDA support would make every user of the library link through nvcc.
-  cuda_sources += custom_target(
-    input: ['device.cu', book_headers],
-    output: 'device.o',
-    depfile: 'device.d',
+cuda_sources = [files('launch.c', 'output_launch.c')]
+cuda_objects = []
+# CUB's kernels are not ours to judge.
+no_spills = ['-Xptxas=--warn-on-spills', get_option('werror') ? '-Xptxas=-Werror' : []]
+# Meson's own CUDA support would make every user of the library link through nvcc.
+foreach name : have_cuda ? ['device', 'sort'] : []
+  cuda_objects += custom_target(
+    input: [name + '.cu', book_headers],
+    output: name + '.o',
+    depfile: name + '.d',
     command: [
-      nvcc, '-c', '@INPUT0@', '-o', '@OUTPUT@', '-MD', '-MF', '@DEPFILE@', nvcc_flags,
-      code_flags,
-      '-Xptxas=--warn-on-spills', get_option('werror') ? ['-Werror=all-warnings', '-Xptxas=-Werror'] : [],
+      nvcc, '-c', '@INPUT0@', '-o', '@OUTPUT@', '-MD', '-MF', '@DEPFILE@', nvcc_flags, code_flags,
+      name == 'device' ? no_spills : [], get_option('werror') ? '-Werror=all-warnings' : [],
       '-I', meson.project_source_root() / 'src', '-I', meson.project_source_root() / 'src/include',
       '-I', meson.project_build_root() / 'doc',
     ],
   )
-else
-  cuda_sources += files('absent.c')
-endif
+endforeach
+cuda_sources += have_cuda ? cuda_objects : files('absent.c')

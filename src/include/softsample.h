@@ -1,4 +1,4 @@
-/* softsample: unbiased sparse samplers, the sampled memory lookup, and random sketches.
+/* softsample: unbiased sparse samplers, the sampled lookup and output layer, and random sketches.
  *
  * Functions that can fail return ss_status. None prints or exits. The only global state is a pool
  * of helper threads, which starts at the first threaded call, and again after a fork. A handle
@@ -298,6 +298,10 @@ typedef struct ss_selection {
     const float *weight_grad, *log_sum_exp_grad, *out_grad;
     float *logit_grad; /* (batch, N, M), which is written */
     float *bank_grad;  /* (M^N, D), which is added to at the slots read */
+
+    /* Unless it is NULL, the seed is read from here when the work is done. So a captured CUDA graph
+     * can have another at each replay. */
+    const uint64_t *seed_at;
 } ss_selection;
 
 ss_status ss_select(ss_lookup *lookup, const ss_selection *selection);
@@ -376,6 +380,100 @@ ss_status ss_lookup_select_backward_cuda(ss_lookup *lookup, const void *logits,
                                          ss_bank_type logit_type, size_t batch,
                                          const ss_read *reads, const float *weight_grad,
                                          float *logit_grad, void *stream);
+
+/* ---- The output layer: exact log-probabilities, and gradients from k picks of each softmax ----
+ */
+
+typedef struct ss_output ss_output;
+
+/* For a weight of shape (classes, width). The variant to use is "deville". The handle starts with
+ * one thread and the fastest back end. No result depends on either. */
+ss_status ss_output_create(const ss_variant *variant, size_t classes, size_t width, size_t k,
+                           ss_output **out);
+ss_status ss_output_set_threads(ss_output *layer, size_t threads);
+ss_status ss_output_set_backend(ss_output *layer, ss_backend backend);
+/* The classes go in spans of this many, of which the last may be shorter. A span is at first the
+ * whole row, up to about 400,000 classes. Another length gives other picks, but no more noise. */
+size_t ss_output_span(const ss_output *layer);
+ss_status ss_output_set_span(ss_output *layer, size_t classes);
+
+/* A batch of tokens, on its way forward and back. Zero it, and set `size` and what you use. Later
+ * versions add fields only at the end. Arrays are row-major, and none is float64. */
+typedef struct ss_output_batch {
+    size_t size; /* sizeof(ss_output_batch) */
+    size_t tokens;
+
+    /* With z = scale (hidden . weight + bias), a logit is softcap tanh(z / softcap). */
+    const void *hidden, *weight, *bias; /* (tokens, width), (classes, width), (classes) or NULL */
+    ss_bank_type hidden_type, weight_type, bias_type;
+    double scale, softcap; /* 0 for none */
+
+    const int64_t *labels; /* (tokens, label_count) */
+    size_t label_count;
+    /* A layer may be one shard of all_classes, from first_class on. Its softmax is then of its own
+     * classes, and the other shards' labels have the log-probability 0. Both are 0 if it is whole.
+     */
+    size_t first_class, all_classes;
+    /* As in a selection. A token that `where` skips has zeros for its results and no gradient. */
+    const uint8_t *where;
+    uint64_t seed, first_row;
+    const int64_t *row_numbers;
+    const uint64_t *seed_at;
+
+    /* The results. Those of a token with a logit of NaN or +inf are NaN, as are its gradients. */
+    float *log_probs;     /* (tokens, label_count) */
+    float *log_sum_exp;   /* (tokens) */
+    float *mean_log_prob; /* (tokens), over all the classes, for label smoothing; or NULL */
+    /* What the backward pass needs, each (tokens, columns). The last min(k, classes) columns are
+     * the picks, which ascend; unused ones come last, with the class SS_NO_SLOT. */
+    size_t columns; /* from ss_output_columns */
+    uint32_t *kept_classes;
+    float *kept_weights, *kept_logits;
+
+    /* For ss_output_tile: hidden . weight for some of the tokens and one span of the classes. Row r
+     * is of the token first_token + r, or of tile_tokens[r] if those are given. */
+    const void *tile;
+    ss_bank_type tile_type;
+    size_t tile_rows, tile_pitch; /* the pitch is in elements */
+    size_t first_token;
+    const int64_t *tile_tokens;
+    size_t span; /* its number */
+
+    /* For the backward pass: the loss's gradients for the results. NULL stands for zeros. */
+    const float *log_prob_grad, *log_sum_exp_grad, *mean_log_prob_grad;
+    /* Each of these that is not NULL is written whole, in the type of what it is for. */
+    void *hidden_grad, *weight_grad, *bias_grad;
+    int weight_grad_is_zero; /* already, so that the rows with no gradient need not be written */
+
+    void *workspace; /* aligned to 16 bytes */
+    size_t workspace_bytes;
+} ss_output_batch;
+
+/* For a batch whose label_count, softcap and mean_log_prob are set. 0 if either is NULL. */
+size_t ss_output_columns(const ss_output *layer, const ss_output_batch *batch);
+/* The forward pass, with the product. OpenBLAS sets its own number of threads. */
+ss_status ss_output_forward(ss_output *layer, const ss_output_batch *batch);
+/* The forward pass for one tile of the caller's own product. With several spans, give a tile's rows
+ * each span in turn, with the same workspace; their results are ready after the last. */
+ss_status ss_output_tile(ss_output *layer, const ss_output_batch *batch);
+/* The workspace that a tile of so many rows needs. It is 0 with one span. */
+size_t ss_output_tile_workspace(const ss_output *layer, size_t rows);
+/* Takes the batch as the forward pass left it, with gradients. It needs no workspace. */
+ss_status ss_output_backward(ss_output *layer, const ss_output_batch *batch);
+
+/* As above, with device pointers and a cudaStream_t. They allocate nothing, wait for nothing, and
+ * give the CPU's picks and gradients. The variant must be "deville", and the bias must be of the
+ * tile's type. A label out of range gives NaN. A tile is read quickest if its rows and the bias are
+ * aligned to 16 bytes. */
+ss_status ss_output_tile_cuda(ss_output *layer, const ss_output_batch *batch, void *stream);
+ss_status ss_output_backward_cuda(ss_output *layer, const ss_output_batch *batch, void *stream);
+/* The workspace that this backward pass needs on the current device. */
+ss_status ss_output_backward_workspace_cuda(ss_output *layer, const ss_output_batch *batch,
+                                            size_t *bytes);
+
+/* The place and cause of the last failure, such as "token 3: the label 99 is not from 0 to 22". */
+const char *ss_output_error(const ss_output *layer);
+void ss_output_destroy(ss_output *layer);
 
 /* ---- Dense sketching operators ---- */
 

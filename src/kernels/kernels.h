@@ -5,6 +5,7 @@
 #include "backends.h"
 #include "core/support.h"
 #include "entries.h"
+#include "output_logits.h"
 #include "partial_sums.h"
 #include "philox.h"
 #include "signs.h"
@@ -45,6 +46,10 @@ typedef struct ss_kernels {
     ss_rows_fn *lookup_rows, *logit_grad;
     ss_add_scaled_fn *add_scaled;
     void (*scale_to_sum)(float *x, size_t n, float sum);
+    double (*sum)(const float *x, size_t n);
+    void (*narrow)(const float *x, size_t count, ss_bank_type type, uint16_t *out);
+    void (*make_logits)(ss_transform t, const float *products, const float *bias, size_t n,
+                        float *logits);
     void (*entries)(ss_entries kind, const uint32_t *words, size_t count, float *out);
     ss_add_signs_fn *add_signs;
     void (*unit_l1)(const int32_t *sums, size_t dims, float *unit);
@@ -61,14 +66,15 @@ ss_add_signs_fn ss_reference_add_signs;
 float ss_dot(const ss_bank *bank, size_t slot, const float *x);
 void ss_bank_grad_part(const ss_lookup *plan, const ss_selection *job, size_t part, size_t parts);
 
-/* Every table begins with these, and then overrides what it has. The last three are loops in the
- * book's headers, which the compiler vectorises for whichever table they are in. */
+/* Every table begins with these, and then overrides what it has. The last six are loops in
+ * headers, which the compiler vectorises for whichever table they are in. */
 #define SS_REFERENCE_KERNELS                                                                       \
     .philox = ss_reference_philox, .exponentials = ss_reference_exponentials,                      \
     .widen = ss_reference_widen, .gather = ss_reference_gather, .lookup_rows = ss_lookup_rows,     \
     .logit_grad = ss_logit_grad_rows, .add_scaled = ss_reference_add_scaled,                       \
-    .add_signs = ss_reference_add_signs, .scale_to_sum = ss_scale_to_sum,                          \
-    .entries = ss_make_entries, .unit_l1 = ss_unit_l1
+    .add_signs = ss_reference_add_signs, .scale_to_sum = ss_scale_to_sum, .sum = ss_sum,           \
+    .narrow = ss_narrow, .make_logits = ss_make_logits, .entries = ss_make_entries,                \
+    .unit_l1 = ss_unit_l1
 
 const ss_kernels *ss_fastest_kernels(void);
 /* Leaves *out alone unless this processor runs that back end. */

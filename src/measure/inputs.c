@@ -15,22 +15,11 @@ float *normal_floats(size_t count, double deviation, uint64_t seed, uint64_t str
     return x;
 }
 
-static uint16_t to_float16(float x) {
-    uint32_t sign = ss_float_bits(x) >> 16 & 0x8000;
-    float size = fabsf(x);
-    if (!isfinite(x))
-        return (uint16_t)(sign | (isnan(x) ? 0x7e00 : 0x7c00));
-    if (size < 0x1p-14f)
-        return (uint16_t)(sign | (uint32_t)(size * 0x1p24f));
-    return (uint16_t)(sign | ((ss_float_bits(fminf(size, 65504)) >> 13) - (112u << 10)));
-}
-
 void *narrowed_floats(const float *x, size_t count, ss_bank_type type) {
     uint16_t *copy = allocate(count, ss_bank_type_size(type));
     if (type == SS_FLOAT32)
         return memcpy(copy, x, count * sizeof *x);
-    for (size_t i = 0; i < count; i++)
-        copy[i] = type == SS_FLOAT16 ? to_float16(x[i]) : (uint16_t)(ss_float_bits(x[i]) >> 16);
+    ss_narrow(x, count, type, copy);
     return copy;
 }
 

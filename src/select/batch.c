@@ -21,20 +21,6 @@ ss_status ss_check_call(ss_lookup *plan, size_t batch, bool arrays_present) {
     return SS_OK;
 }
 
-/* A program built with a later header is served, unless it uses a field that we lack. */
-static ss_status check_size(ss_lookup *plan, const ss_selection *given) {
-    enum { MOST_BYTES = 4096 };
-    if (!given || given->size < sizeof *given || given->size > MOST_BYTES) {
-        ss_fail(&plan->error, SS_BAD_ARGUMENT, "the selection's size must be sizeof(ss_selection)");
-        return SS_BAD_ARGUMENT;
-    }
-    for (size_t i = sizeof *given; i < given->size; i++)
-        if (((const char *)given)[i])
-            return ss_fail(&plan->error, SS_UNSUPPORTED,
-                           "the selection uses a field of a later version than %s", ss_version());
-    return SS_OK;
-}
-
 static ss_status check_temperature(ss_lookup *plan, double t, ss_bank_type type) {
     if (!(t > 0 && t < INFINITY))
         return ss_fail(&plan->error, SS_BAD_ARGUMENT,
@@ -65,10 +51,12 @@ static void fill_in_strides(const ss_shape *s, ss_selection *job) {
 
 ss_status ss_check_job(ss_lookup *plan, const ss_selection *given, ss_direction direction,
                        ss_selection *job) {
-    ss_status status = plan ? check_size(plan, given) : SS_BAD_ARGUMENT;
+    if (!plan)
+        return SS_BAD_ARGUMENT;
+    ss_status status = ss_copy_sized(job, sizeof *job, offsetof(ss_selection, seed_at), given,
+                                     "ss_selection", &plan->error);
     if (status != SS_OK)
         return status;
-    *job = *given;
     fill_in_strides(&plan->shape, job);
     status = ss_check_call(plan, job->batch, has_its_arrays(job, direction));
     if (status != SS_OK)

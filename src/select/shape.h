@@ -16,6 +16,13 @@ typedef struct ss_shape {
     bool thins_again;     /* a lone axis is followed by a second stage, which keeps L */
 } ss_shape;
 
+/* That of a selection which keeps k of one axis in one stage. */
+SS_INLINE ss_shape ss_shape_of_one_axis(size_t m, size_t k) {
+    size_t kept = ss_min(m, k);
+    ss_shape s = {1, m, 0, k, k, m, kept, kept, kept, m, false};
+    return s;
+}
+
 /* Whether it is one row of so many logits that no variant should write their exponentials down. */
 SS_INLINE bool ss_is_one_long_row(const ss_shape *s) {
     return s->n == 1 && s->m > 8192;
@@ -50,6 +57,10 @@ SS_INLINE const void *ss_axis_logits(const ss_selection *job, size_t row, size_t
 
 SS_INLINE bool ss_is_skipped(const ss_selection *job, size_t row) {
     return job->where && !job->where[row];
+}
+
+SS_INLINE uint64_t ss_seed_of(const ss_selection *job) {
+    return job->seed_at ? *job->seed_at : job->seed;
 }
 
 SS_INLINE uint64_t ss_stream_of(const ss_selection *job, size_t row) {

@@ -72,7 +72,7 @@ void ss_walk_begin(ss_walk *walk, const ss_lookup *plan, ss_worker *w, const ss_
     for (size_t i = 0; i < 2; i++) {
         ss_group *g = &walk->groups[i];
         memset(g->stream, 0, sizeof g->stream);
-        g->seed = job->seed;
+        g->seed = ss_seed_of(job);
         g->later = &walk->groups[1 - i], g->gatherer = NULL;
     }
     fill_group(walk, walk->next = walk->groups);

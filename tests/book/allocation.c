@@ -31,6 +31,31 @@ int __wrap_posix_memalign(void **out, size_t alignment, size_t bytes) {
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
+static ss_status use_an_output_layer(void) {
+    const uint16_t weight[3] = {0};
+    float hidden = 0, log_sum_exp, kept[2], grad;
+    uint32_t pick;
+    ss_output_batch b = {sizeof b,
+                         1,
+                         &hidden,
+                         weight,
+                         .weight_type = SS_BFLOAT16,
+                         .log_sum_exp = &log_sum_exp,
+                         .columns = 1,
+                         &pick,
+                         kept,
+                         kept + 1,
+                         .hidden_grad = &grad};
+    ss_output *layer = NULL;
+    ss_status s = ss_output_create(ss_variant_find("deville"), 3, 1, 1, &layer);
+    s = s ? s : ss_output_set_span(layer, 2);
+    s = s ? s : ss_output_set_threads(layer, 2);
+    s = s ? s : ss_output_forward(layer, &b);
+    s = s ? s : ss_output_backward(layer, &b);
+    ss_output_destroy(layer);
+    return s;
+}
+
 static ss_status use_everything(void) {
     ss_sampler *sampler = NULL;
     ss_lookup *lookup = NULL, *selector = NULL;
@@ -62,7 +87,7 @@ static ss_status use_everything(void) {
     ss_sampler_destroy(sampler), ss_lookup_destroy(lookup), ss_flexle_destroy(flexle);
     ss_lookup_destroy(selector), ss_sketch_destroy(sketch), ss_embedder_destroy(embedder);
     ss_comparison_destroy(comparison);
-    return s;
+    return s ? s : use_an_output_layer();
 }
 
 Test(allocation, every_failure_is_reported) {

@@ -4,6 +4,7 @@
 
 #include "cuda/device.h"
 #include "measure/gpu.h"
+#include "output.h"
 #include "select/batch.h"
 
 #include <float.h>
@@ -359,6 +360,7 @@ static void refusals(void) {
     require_refusal("flexle", 8193, SS_FLOAT32, "use deville");
     require_refusal("deville", 1 << 20, SS_FLOAT32, "shared memory");
     require_refusal("deville", 1, SS_FLOAT64, "float64");
+    output_refusals();
 }
 
 int main(int argc, char **argv) {
@@ -373,7 +375,11 @@ int main(int argc, char **argv) {
                   {"the longest rows equal the reference", longest_rows},
                   {"a bad row gives NaN", bad_rows},
                   {"the bank's gradient flushes subnormals", subnormal_gradients},
-                  {"the baselines do their work", baselines}};
+                  {"the baselines do their work", baselines},
+                  {"random output layers equal the reference", random_output_layers},
+                  {"output layers of real sizes equal the reference", output_layers_in_use},
+                  {"a class that every token picks equals the reference", one_class_for_all},
+                  {"a bad token gives NaN", bad_tokens}};
     size_t count = 0;
     for (size_t i = 0; i < COUNT(checks); i++) {
         if (!strstr(in_hand = checks[i].name, argc > 1 ? argv[1] : ""))

@@ -36,28 +36,69 @@ static bool check(const void *array, size_t bytes) {
     return false;
 }
 
-const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_launch how,
-                             void *stream) {
-    (void)how, (void)stream;
+typedef struct array {
+    const void *start;
+    size_t bytes;
+} array;
+
+static void require_on_device(const array *arrays, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (arrays[i].start && !check(arrays[i].start, arrays[i].bytes))
+            fputs("mock: an array is not on the device\n", stderr), abort();
+}
+
+static void check_output_layer(const ss_output_job *job) {
+    const ss_output_batch *b = &job->batch;
+    size_t hidden = b->tokens * job->width * ss_bank_type_size(b->hidden_type);
+    size_t weight = job->classes * job->width * ss_bank_type_size(b->weight_type);
+    size_t labels = b->tokens * b->label_count, kept = 4 * b->tokens * b->columns;
+    const array arrays[] = {
+        {b->hidden, hidden},
+        {b->hidden_grad, hidden},
+        {b->weight, weight},
+        {b->weight_grad, weight},
+        {b->tile, b->tile_rows * b->tile_pitch * ss_bank_type_size(b->tile_type)},
+        {b->labels, 8 * labels},
+        {b->log_probs, 4 * labels},
+        {b->log_prob_grad, 4 * labels},
+        {b->log_sum_exp, 4 * b->tokens},
+        {b->kept_classes, kept},
+        {b->kept_weights, kept},
+        {b->kept_logits, kept},
+        {b->workspace, b->workspace_bytes}};
+    require_on_device(arrays, sizeof arrays / sizeof *arrays);
+}
+
+static void check_selection(ss_kernel kernel, const ss_device_job *job) {
     const ss_shape *s = &job->shape;
     size_t logits = job->call.batch * s->n * s->m, reads = job->call.batch * s->l,
            bank = s->slots * s->d;
     size_t outs = job->call.batch * (kernel == SS_KERNEL_JOINT ? s->slots : s->d);
-    const struct {
-        const void *start;
-        size_t bytes;
-    } arrays[] = {{job->call.logits, logits * ss_bank_type_size(job->call.logit_type)},
-                  {job->call.bank, bank * ss_bank_type_size(job->bank_type)},
-                  {job->call.out, 4 * outs},
-                  {job->call.out_grad, 4 * outs},
-                  {job->call.weight_grad, 4 * reads},
-                  {job->call.reads, 8 * reads},
-                  {job->call.logit_grad, 4 * logits},
-                  {job->call.bank_grad, 4 * bank}};
-    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-        if (arrays[i].start && !check(arrays[i].start, arrays[i].bytes))
-            fputs("mock: an array is not on the device\n", stderr), abort();
+    const array arrays[] = {{job->call.logits, logits * ss_bank_type_size(job->call.logit_type)},
+                            {job->call.bank, bank * ss_bank_type_size(job->bank_type)},
+                            {job->call.out, 4 * outs},
+                            {job->call.out_grad, 4 * outs},
+                            {job->call.weight_grad, 4 * reads},
+                            {job->call.reads, 8 * reads},
+                            {job->call.logit_grad, 4 * logits},
+                            {job->call.bank_grad, 4 * bank}};
+    require_on_device(arrays, sizeof arrays / sizeof *arrays);
+}
+
+const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_launch how,
+                             void *stream) {
+    (void)how, (void)stream;
+    if (ss_is_of_output_layer(kernel))
+        check_output_layer(&job->layer);
+    else
+        check_selection(kernel, job);
     launches++;
+    return fault();
+}
+
+const char *ss_device_sort(ss_term_list *list, void *scratch, size_t *bytes, void *stream) {
+    (void)stream;
+    require_on_device(&(array){scratch, *bytes = list->count}, 1);
     return fault();
 }
 

@@ -68,6 +68,10 @@ UNWATCHED uint32_t shuffle(uint32_t x, uint32_t from) {
     return meet(SHUFFLE, x)[from % SS_WARP].exchanged;
 }
 
+UNWATCHED uint32_t exchange(uint32_t x, uint32_t apart) {
+    return shuffle(x, lane() ^ apart);
+}
+
 UNWATCHED uint32_t vote(bool yes) {
     const coroutine *lanes = meet(VOTE, yes);
     uint32_t votes = 0;
@@ -111,6 +115,16 @@ UNWATCHED uint32_t count_ones(uint32_t x) {
 
 UNWATCHED float widen_half(uint16_t bits) {
     return ss_from_float16(bits);
+}
+
+static float max_or_nan(float a, float b) {
+    return isnan(a) || isnan(b) ? NAN : fmaxf(a, b);
+}
+
+static uint32_t narrow_pair(ss_bank_type type, float low, float high) {
+    uint16_t halves[2];
+    ss_narrow((const float[]){low, high}, 2, type, halves);
+    return halves[0] | (uint32_t)halves[1] << 16;
 }
 
 static uint32_t shift_right(uint32_t x, uint32_t count) {
@@ -199,6 +213,26 @@ const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_laun
         free(running.shared);
     }
     return why;
+}
+
+/* As CUB's does, it looks only at the keys' lowest bits, and takes the spare arrays in turns. */
+const char *ss_device_sort(ss_term_list *list, void *scratch, size_t *bytes, void *stream) {
+    enum { SCRATCH_BYTES = 1000 };
+    if (!scratch)
+        return *bytes = SCRATCH_BYTES, NULL;
+    if (stream || *bytes < SCRATCH_BYTES)
+        return "a device would refuse this sort";
+    memset(scratch, 0xA5, SCRATCH_BYTES);
+    for (int bit = 0; bit <= ss_floor_log2(list->unused_key); bit++) {
+        ss_term_list from = *list;
+        list->keys = from.spare_keys, list->spare_keys = from.keys;
+        list->terms = from.spare_terms, list->spare_terms = from.terms;
+        for (size_t set = 0, at = 0; set < 2; set++)
+            for (size_t i = 0; i < from.count; i++)
+                if ((from.keys[i] >> bit & 1) == set)
+                    list->keys[at] = from.keys[i], list->terms[at++] = from.terms[i];
+    }
+    return NULL;
 }
 
 const char *ss_device_name(char name[256]) {

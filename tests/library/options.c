@@ -147,6 +147,22 @@ Test(options, refusals_name_their_cause) {
     require_refusal(NULL, SS_BAD_ARGUMENT, "sizeof(ss_selection)");
 }
 
+Test(options, a_seed_may_be_in_memory_unless_the_selection_is_too_old_to_say_so) {
+    const float logits[999] = {0};
+    const uint64_t seed = 7;
+    ss_read expected[2], got[2];
+    ss_lookup *lookup;
+    OK(ss_select_create(ss_variant_find("deville"), 1, COUNT(logits), 2, &lookup));
+    OK(ss_lookup_select(lookup, logits, SS_FLOAT32, 1, seed, 0, expected));
+    ss_selection s = {sizeof s, 1, logits, .batch = 1, .reads = got, .seed_at = &seed};
+    OK(ss_select(lookup, &s));
+    CHECK(same_bytes(expected, got, sizeof got));
+    s.size = offsetof(ss_selection, seed_at);
+    OK(ss_select(lookup, &s));
+    CHECK(!same_bytes(expected, got, sizeof got));
+    ss_lookup_destroy(lookup);
+}
+
 Test(options, a_slot_past_the_last_is_refused_in_either_form) {
     float logits[] = {0, 0}, ones[] = {1, 1}, grad[2];
     ss_lookup *lookup = selector();

@@ -78,14 +78,17 @@ def torchrun(python):
 @pytest.fixture(params=["one tile", "many tiles"])
 def tiles(request, monkeypatch):
     """The second cuts a vocabulary into spans of six, and every loop into several turns."""
-    from softsample.torch import _head, _head_gradients
+    from spans import spans_of
 
-    if request.param == "many tiles":
-        monkeypatch.setattr(_head, "_LONGEST_SPAN", 6)
-        monkeypatch.setattr(_head, "_TILE_BYTES", 6 * 4 * 5)
-        monkeypatch.setattr(_head, "_CACHED", 12)
-        monkeypatch.setattr(_head_gradients, "_PIECE_ON_HOST", 64)
-        monkeypatch.setattr(_head_gradients, "_MOST_SUMS", 35)
+    from softsample.torch import _head, _head_fallback
+
+    if request.param == "one tile":
+        yield request.param
+        return
+    monkeypatch.setattr(_head, "_MOST_ROWS_ON_HOST", 5)
+    monkeypatch.setattr(_head_fallback, "_GATHERED_ON_HOST", 64)
+    with spans_of(6):
+        yield request.param
 
 
 @pytest.fixture(scope="session")

@@ -11,9 +11,11 @@ from types import SimpleNamespace
 from unittest import mock
 
 import torch
+from spans import spans_of
 
 import softsample.torch as sst
-from softsample.torch import _cuda, _head, _shortcut
+from softsample._library import library
+from softsample.torch import _cuda, _head, _head_fallback, _shortcut
 
 SHIM = sys.argv[1:] == ["shim"]
 
@@ -103,25 +105,93 @@ def check_determinism():
     torch.testing.assert_close(got[-1].cpu(), expected[-1], rtol=1e-4, atol=1e-4)
 
 
-def check_the_loss(dtype, **how):
-    """In several spans, one of them masked, and with an ignored token that is NaN."""
+def check_the_loss(dtype, autocast=None, span=40, **how):
+    """In two tiles and several spans, one of them masked, and with an ignored token that is NaN.
+    The products are exact, so the gradients have the CPU's bits."""
     x, weight, bias = (
         torch.randint(-8, 9, size).div(8).to(dtype) for size in [(6, 4), (99, 4), (99,)]
     )
     target = torch.tensor([3, -100, 50, 7, 0, 21])
-    x[1], bias[66:] = torch.nan, -torch.inf
-    how |= {"k": 5, "seed": 2}
+    x[1], bias[66:] = torch.nan, 0 if "label_smoothing" in how else -torch.inf
+    how |= {"k": 5, "seed": 2, "reduction": "none"}
 
     def loss(x, weight, bias):
         labels = target.to(x.device, non_blocking=True)
-        return [sst.linear_cross_entropy(x, weight, labels, linear_bias=bias, **how)]
+        with torch.autocast(x.device.type, autocast, enabled=bool(autocast)):
+            losses = sst.linear_cross_entropy(x, weight, labels, linear_bias=bias, **how)
+        return [losses.detach(), losses - losses.detach()]
 
-    with mock.patch.object(_head, "_LONGEST_SPAN", 40):
+    small = mock.patch.object(_head, "_BYTES_ON_GPU", 2000)
+    never = mock.patch.object(_head_fallback, "summarise", None)
+    with spans_of(span), small, never:
         expected = step(loss, [x, weight, bias])
         with on_device() as device:
             got = step(loss, [t.to(device) for t in (x, weight, bias)], without_waiting)
-    room = 10 * torch.finfo(dtype).eps
-    torch.testing.assert_close([t.cpu() for t in got], expected, rtol=room, atol=room)
+    torch.testing.assert_close(got[0].cpu(), expected[0])
+    torch.testing.assert_close([t.cpu() for t in got[2:]], expected[2:], rtol=0, atol=0)
+
+
+def check_what_the_layers_kernels_do_not_take():
+    """Another sampler and a huge k take the fallback's forward pass, and the kernels' backward pass."""
+    x, weight = (torch.randint(-8, 9, size).div(8) for size in [(3, 4), (2000, 4)])
+    for how, classes in ({"variant": "systematic"}, 99), ({"k": 4000}, 4000):
+
+        def loss(x, weight, how=how, classes=classes):
+            labels = torch.arange(3, device=x.device)
+            return [
+                sst.linear_cross_entropy(x, weight.repeat(2, 1)[:classes], labels, seed=1, **how)
+            ]
+
+        expected = step(loss, [x, weight])
+        with on_device() as device, mock.patch.object(_head_fallback, "gradients", None):
+            got = step(loss, [t.to(device) for t in (x, weight)], without_waiting)
+        torch.testing.assert_close([t.cpu() for t in got], expected)
+
+
+def seeded_calls(device):
+    """Each gives something that shows its picks."""
+    x, weight = torch.randn(3, 8, device=device), torch.randn(999, 8, device=device)
+    logits, labels = x @ weight.T, torch.arange(3, device=device)
+    x.requires_grad_()
+    return [
+        lambda: sst.select(logits, 4)[0],
+        lambda: sst.select(logits, 4, variant="systematic")[0],
+        lambda: sst.lookup(logits[:, None], weight, 4),
+        lambda: torch.autograd.grad(sst.linear_cross_entropy(x, weight, labels), x)[0],
+    ]
+
+
+def check_a_captured_graph():
+    for call in seeded_calls("cuda"):
+        with on_device():
+            call()
+        graph, replays = torch.cuda.CUDAGraph(), []
+        with torch.cuda.graph(graph):
+            result = call()
+        for seed in 1, None, 1:
+            if seed:
+                torch.manual_seed(seed)
+            graph.replay()
+            replays.append(result.clone())
+        assert torch.equal(replays[0], replays[2]) and not torch.equal(replays[0], replays[1])
+
+
+def check_that_the_kernel_reads_the_seed():
+    """As in the replay of a graph, the seed's tensor is filled only after the call was described."""
+    drawn = torch.zeros((), dtype=torch.int64)
+
+    def late(name, seed):
+        queue = getattr(library, name)
+        return mock.patch.object(library, name, lambda *x: (drawn.fill_(seed), queue(*x))[1])
+
+    with on_device():
+        for call in seeded_calls("cpu"):
+            replays = []
+            for seed in 1, 2, 1:
+                draw = mock.patch("torch.randint", lambda *_, **__: drawn.zero_())
+                with draw, late("ss_select_cuda", seed), late("ss_output_tile_cuda", seed):
+                    replays.append(call())
+            assert torch.equal(replays[0], replays[2]) and not torch.equal(replays[0], replays[1])
 
 
 def check_the_kls():
@@ -177,7 +247,10 @@ warnings.filterwarnings("error", message=".*through the host")
 for each in torch.float32, torch.float16, torch.bfloat16:
     check_kernels(each)
     check_the_loss(each)
-check_the_loss(torch.float32, softcap=2.0, label_smoothing=0.1)
+    check_the_loss(each, span=99, softcap=2.0, label_smoothing=0.1, logit_scale=0.7)
+check_the_loss(torch.float32, autocast=torch.bfloat16, label_smoothing=0.1)
+check_what_the_layers_kernels_do_not_take()
+check_that_the_kernel_reads_the_seed() if SHIM else check_a_captured_graph()
 check_the_kls()
 check_the_log_sum_exp()
 check_determinism()

@@ -3,8 +3,10 @@
 import concurrent.futures
 import copy
 import ctypes
+import itertools
 import pickle
 import re
+import subprocess
 import sys
 import threading
 import tracemalloc
@@ -17,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import softsample
-from softsample import _library
+from softsample import _library, _plans
 
 TYPES = [np.float32, np.float16, ml_dtypes.bfloat16, np.float64]
 
@@ -184,3 +186,20 @@ def test_the_declarations_agree_with_the_header(root):
         assert tuple(map(kind, parts)) == declared, name
     for name, value in re.findall(r"#define SS_(MAX_\w+) (.*)", header):
         assert getattr(_library, name) == eval(value.replace("(size_t)", ""))
+
+
+def test_the_output_layers_batch_has_the_headers_layout(root, tmp_path):
+    fields = [name for name, _ in _library.OutputBatch._fields_]
+    sizes = "".join(f", offsetof(batch, {name}), sizeof b.{name}" for name in fields)
+    (tmp_path / "layout.c").write_text(f"""
+        #include <softsample.h>
+        #include <stdio.h>
+        typedef ss_output_batch batch;
+        batch b;
+        int main(void) {{ printf("%zu %zu{" %zu %zu" * len(fields)}", sizeof(ss_selection), sizeof b{sizes}); }}
+    """)
+    subprocess.run(["cc", "-I", root / "src/include", "layout.c"], cwd=tmp_path, check=True)
+    found = subprocess.check_output([tmp_path / "a.out"]).split()
+    ours = [(field.offset, field.size) for field in map(vars(_library.OutputBatch).get, fields)]
+    totals = _plans.SIZE, ctypes.sizeof(_library.OutputBatch)
+    assert [*map(int, found)] == [*totals, *itertools.chain(*ours)]

@@ -5,8 +5,12 @@ from pathlib import Path
 
 import pytest
 import torch
+from torch._subclasses import FakeTensorMode
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import softsample
+import softsample.torch as sst
+from softsample.torch import _seeds
 
 CHECKS = Path(__file__).with_name("cuda_checks.py")
 
@@ -23,3 +27,24 @@ def test_through_the_shim(python, program, tmp_path, monkeypatch):
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="PyTorch sees no GPU")
 def test_on_a_device(python):
     assert "agree" in python(CHECKS)
+
+
+@pytest.mark.parametrize("device", ["cpu", "cuda"])
+def test_a_seed_is_drawn_where_the_tensors_are(device):
+    draws = []
+
+    class Draws(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, arguments=(), named=None):
+            result = function(*arguments, **named or {})
+            if "randint" in function.__name__:
+                draws.append(result.device.type)
+            return result
+
+    with FakeTensorMode(), Draws():
+        x = torch.empty(3, 1, 8, device=device)
+        seed = _seeds.seed_tensor(None, x)
+        assert _seeds.seed_tensor(5, x).is_cpu
+        assert torch.ops.softsample.draw_seed(seed).device == x.device
+        sst.select(x, 2, backend="library")
+        sst.lookup(x, torch.empty(8, 2, device=device), 2, backend="library")
+    assert draws == [device] * 3

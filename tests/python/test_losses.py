@@ -4,16 +4,18 @@ A mean passes within six standard errors: a false alarm in 2e-9 of the compariso
 """
 
 import itertools
+import math
 import re
 
 import pytest
 import torch
+from spans import spans_of
 from torch.library import opcheck
 from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
 import softsample.torch as sst
-from softsample.torch import _head
+from softsample.torch import _head, _head_fallback
 
 V, D = 23, 5
 
@@ -73,17 +75,59 @@ def test_the_value_is_exact_and_with_every_pick_so_is_the_gradient(dtype, has_bi
             )
 
 
-def test_a_real_vocabulary_is_cut_into_spans():
-    x, weight = torch.randn(7, 4, requires_grad=True), torch.randn(140001, 4, requires_grad=True)
-    target = torch.tensor([0, 46666, 46667, 93334, 140000, -100, 5])
+def test_a_catalogue_is_cut_into_spans():
+    x, weight = torch.randn(7, 4, requires_grad=True), torch.randn(450001, 4, requires_grad=True)
+    target = torch.tensor([0, 225023, 225024, 93334, 450000, -100, 5])
     expected = with_gradients(dense(x.double(), weight.double(), target), x, weight)
-    got = with_gradients(sst.linear_cross_entropy(x, weight, target, k=140001), x, weight)
+    got = with_gradients(sst.linear_cross_entropy(x, weight, target, k=450001), x, weight)
     torch.testing.assert_close(got, expected, rtol=1e-5, atol=1e-5, check_dtype=False)
     assert (
         torch.autograd.grad(sst.linear_cross_entropy(x, weight, target, k=4), weight)[0]
         .any(1)
         .sum()
         <= 30
+    )
+
+
+def test_the_usual_types_never_reach_the_fallback(monkeypatch):
+    monkeypatch.setattr(_head_fallback, "summarise", None)
+    monkeypatch.setattr(_head_fallback, "gradients", None)
+    for dtype in torch.float32, torch.float16, torch.bfloat16:
+        x, weight, bias, target = layer(dtype=dtype)
+        how = {"linear_bias": bias, "softcap": 3.0, "label_smoothing": 0.1, "logit_scale": 2}
+        sst.linear_cross_entropy(x, weight, target, **how).backward()
+    with pytest.raises(TypeError, match="not callable"):
+        sst.linear_cross_entropy(x, weight, target, backend="operators")
+
+
+@pytest.mark.parametrize("backend", ["library", "operators"])
+def test_large_logits_and_confident_tokens_keep_their_digits(backend):
+    x, weight, _, target = layer((6,))
+    bias, target = torch.full([V], 1e6), target.clamp_min(0)
+    got = sst.linear_cross_entropy(x, weight, target, linear_bias=bias, backend=backend)
+    torch.testing.assert_close(got, dense(x, weight, target, bias))
+    for shift in 0, -100:
+        logits = torch.tensor([[0.0] + [math.log(1e-6 / 9)] * 9]) + shift
+        loss = sst.linear_cross_entropy(logits, torch.eye(10), torch.tensor([0]), backend=backend)
+        assert loss.item() == pytest.approx(1e-6, abs=2e-7)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_any_layout_and_any_number_of_threads_give_the_same_bits(dtype):
+    x, weight = (torch.randint(-8, 9, size).div(8).to(dtype) for size in [(900, 24), (300, 24)])
+    target = torch.randint(3, [900])
+
+    def results(x, weight, threads):
+        before = torch.get_num_threads()
+        torch.set_num_threads(threads)
+        loss = sst.linear_cross_entropy(x.requires_grad_(), weight.requires_grad_(), target, seed=1)
+        found = with_gradients(loss, x, weight)
+        torch.set_num_threads(before)
+        return found
+
+    transposed = (t.T.contiguous().T for t in (x, weight))
+    torch.testing.assert_close(
+        results(*transposed, 3)[1:], results(x, weight, 1)[1:], rtol=0, atol=0
     )
 
 
@@ -105,22 +149,34 @@ def mean_gradient_is_dense(loss_of, how):
 @pytest.mark.parametrize("how", [{}, {"label_smoothing": 0.5, "softcap": 1.5, "logit_scale": 0.7}])
 @pytest.mark.parametrize("variant", ["deville", "multinomial", "topk"])
 def test_the_mean_gradient_is_the_dense_one_unless_it_is_topks(variant, how, longest, monkeypatch):
-    monkeypatch.setattr(_head, "_LONGEST_SPAN", longest)
     monkeypatch.setattr("softsample._variants._unclaimed", set())
 
     def sampled(*given, **how):
         return sst.linear_cross_entropy(*given, k=2, variant=variant, **how)
 
-    assert mean_gradient_is_dense(sampled, how) == (variant != "topk")
+    with spans_of(longest):
+        assert mean_gradient_is_dense(sampled, how) == (variant != "topk")
 
 
-def test_spans_cost_no_noise(monkeypatch):
+def test_so_is_the_fallbacks_with_smoothing_under_a_cap():
+    def sampled(*given, **how):
+        return sst.linear_cross_entropy(
+            *(t.double() for t in given[:2]),
+            given[2],
+            k=2,
+            **how | {"linear_bias": how["linear_bias"].double()},
+        )
+
+    assert mean_gradient_is_dense(sampled, {"label_smoothing": 0.5, "softcap": 1.5})
+
+
+def test_spans_cost_no_noise():
     """The weights of the picks are those of the threshold over the whole vocabulary."""
     x, weight = torch.eye(V, requires_grad=True)[:1], torch.eye(V)
     bias = (2 * torch.randn(V)).requires_grad_()
     whole = sst.select(x[0] + bias, 4)[1].sort().values
-    monkeypatch.setattr(_head, "_LONGEST_SPAN", 6)
-    loss = sst.linear_cross_entropy(x, weight, torch.tensor([0]), linear_bias=bias, k=4)
+    with spans_of(6):
+        loss = sst.linear_cross_entropy(x, weight, torch.tensor([0]), linear_bias=bias, k=4)
     picks = torch.autograd.grad(loss, bias)[0] + x[0]
     torch.testing.assert_close(picks.sort().values[-4:], whole)
 
@@ -164,7 +220,7 @@ def test_a_token_keeps_its_picks_however_the_batch_is_cut_or_masked():
 
 
 def test_ignored_tokens_are_not_multiplied_and_no_tile_holds_the_batch(monkeypatch):
-    monkeypatch.setattr(_head, "_MOST_TILE_ROWS", 8)
+    monkeypatch.setattr(_head, "_MOST_ROWS_ON_HOST", 8)
     x, weight, _, target = layer((100,))
     x = x.detach().masked_fill(target[:, None] < 0, torch.nan).requires_grad_()
     with torch.profiler.profile(record_shapes=True) as seen:
@@ -177,8 +233,9 @@ def test_ignored_tokens_are_not_multiplied_and_no_tile_holds_the_batch(monkeypat
 
 @pytest.mark.parametrize("leading", [(), (0,), (2, 0), (2,)])
 @pytest.mark.parametrize("reduction", ["mean", "sum", "none"])
-def test_no_tokens_or_one_give_what_pytorch_gives(leading, reduction):
-    x, weight, _, target = layer(leading)
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_no_tokens_or_one_give_what_pytorch_gives(leading, reduction, dtype):
+    x, weight, _, target = layer(leading, dtype)
     target = target.fill_(-100) if leading else target
     got, expected = (
         with_gradients(f(x, weight, target, reduction=reduction), x, weight)
@@ -187,21 +244,34 @@ def test_no_tokens_or_one_give_what_pytorch_gives(leading, reduction):
     torch.testing.assert_close(got, expected, equal_nan=True)
 
 
-def test_nothing_is_sampled_unless_a_gradient_is_wanted(monkeypatch):
+def test_no_seed_is_drawn_and_no_sampler_called_unless_a_gradient_is_wanted():
     x, weight, _, target = layer()
     before = torch.get_rng_state()
-    monkeypatch.setattr(_head, "select_rows", None)
-    sst.linear_cross_entropy(x.detach(), weight.detach(), target)
+
+    def refusing(magnitudes, k, rng):
+        raise ZeroDivisionError
+
+    sst.linear_cross_entropy(x.detach(), weight.detach(), target, k=2, variant=refusing)
     with torch.inference_mode():
-        sst.linear_cross_entropy(x, weight, target)
+        sst.linear_cross_entropy(x, weight, target, k=2, variant=refusing)
     assert torch.equal(torch.get_rng_state(), before)
-    with pytest.raises(TypeError, match="not callable"):
-        sst.linear_cross_entropy(x, weight.detach(), target)
+    with pytest.raises(ZeroDivisionError):
+        sst.linear_cross_entropy(x, weight.detach(), target, k=2, variant=refusing)
+
+
+@pytest.mark.parametrize("backend", ["library", "operators"])
+def test_a_frozen_head_costs_no_gradient(backend):
+    x, weight = torch.randn(2, 64, requires_grad=True), torch.randn(5000, 64)
+    loss = sst.linear_cross_entropy(x, weight, torch.tensor([0, 1]), backend=backend)
+    with torch.profiler.profile(profile_memory=True) as seen:
+        loss.backward()
+    assert 0 < max(e.cpu_memory_usage for e in seen.events()) < weight.nbytes / 10
 
 
 @pytest.mark.usefixtures("tiles")
-def test_a_bias_may_mask_classes():
-    x, weight, bias, target = layer()
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_a_bias_may_mask_classes(dtype):
+    x, weight, bias, target = layer(dtype=dtype)
     bias = bias.detach().masked_fill(torch.arange(V) > 9, -torch.inf).requires_grad_()
     target = target.clamp_max(9)
     expected = with_gradients(dense(x, weight, target, bias), x, weight, bias)
@@ -215,16 +285,19 @@ def test_a_bias_may_mask_classes():
 
 @pytest.mark.usefixtures("tiles")
 @pytest.mark.parametrize("fault", [6e4, torch.nan])
-def test_an_overflow_spoils_only_its_token_and_a_scaler_skips_the_step(fault):
+@pytest.mark.parametrize("backend", ["library", "operators"])
+def test_an_overflow_spoils_only_its_token_and_a_scaler_skips_the_step(fault, backend):
     x, weight, _, target = layer((9,))
     x.data[2] = fault
     optimiser, scaler = torch.optim.SGD([weight], 1), torch.amp.GradScaler("cpu", 4)
     before = weight.detach().clone()
     with torch.autocast("cpu", torch.float16):
-        losses = sst.linear_cross_entropy(x, weight, target, reduction="none")
+        losses = sst.linear_cross_entropy(x, weight, target, reduction="none", backend=backend)
         expected = dense(x, weight, target, reduction="none").isfinite()
         with torch.no_grad():
-            unsampled = sst.linear_cross_entropy(x, weight, target, reduction="none")
+            unsampled = sst.linear_cross_entropy(
+                x, weight, target, reduction="none", backend=backend
+            )
     assert (
         not expected[2]
         and losses.isfinite().equal(expected)
@@ -271,7 +344,7 @@ def test_compiled_it_draws_afresh_and_names_a_bad_label():
 def test_opcheck():
     x, weight, bias, target = layer((6,))
     tokens = (target[:, None], target >= 0, torch.arange(6))
-    settings = (1.0, 2.0, torch.float32, 0, True, 3, "deville", torch.tensor(1), 0)
+    settings = (1.0, 2.0, torch.float32, 0, V, True, 3, "deville", torch.tensor(1), 0, "auto")
     opcheck(torch.ops.softsample.linear_summary.default, (x, weight, bias, *tokens, *settings))
 
 

@@ -14,7 +14,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import softsample
 import softsample.torch as sst
 from softsample._library import library
-from softsample.torch import _head, _head_gradients, portable
+from softsample.torch import _head, _head_fallback, portable
 from softsample.torch.portable import _philox, _stage
 
 TYPES = [torch.float32, torch.float16, torch.bfloat16]
@@ -260,7 +260,7 @@ def test_a_lookups_gradient_is_right_on_average():
 
 def test_the_losses_have_their_value_and_on_average_their_gradient(tiles):
     x, weight, teacher = torch.randn(4), torch.randn(20, 4), torch.randn(20).log_softmax(0)
-    count, how = 12 if _head._LONGEST_SPAN == 6 else 1, {"backend": "operators", "reduction": "sum"}
+    count, how = 12 if tiles == "many tiles" else 1, {"backend": "operators", "reduction": "sum"}
     count = 4000 // count
     log_q = (weight @ x.requires_grad_()).log_softmax(0)
     exact = -log_q[3], teacher.exp() @ (teacher - log_q), log_q.exp() @ (log_q - teacher)
@@ -316,12 +316,12 @@ def test_on_the_meta_device_nothing_is_read_or_copied_to_the_host(dtype, variant
 def test_nor_is_it_inside_the_output_layers_operators(dtype):
     x, weight = (torch.empty(s, device="meta", dtype=dtype) for s in [(50, 8), (70000, 8)])
     labels, wanted = x.new_empty((50, 1), dtype=torch.int64), x.new_empty(50, dtype=torch.bool)
-    layer, drawing = _head.Layer(weight, None, 1, 30, dtype, 0), _head.Drawing(4, "deville", 1, 0)
+    layer = _head.Layer(weight, weight[:, 0], 1, 30, dtype, 0, len(weight))
+    tokens, drawing = _head.Tokens(x, labels, wanted, None), _head.Drawing(4, "deville", 1, 0)
     with Watch() as watch:
-        summary = _head.summarise(x, layer, labels, wanted, labels[:, 0], drawing, True)
-        slopes = _head_gradients.slopes_of(*summary[3:], 4, summary[:3], 1)
-        _head_gradients.of_input(slopes, weight, dtype)
-        _head_gradients.of_weight(slopes, x, len(weight), dtype)
+        summary = _head_fallback.summarise(tokens, layer, drawing, True)
+        given = _head.Backward(x, weight, wanted, summary.kept, 1, 4, 1, 30, *summary[:3])
+        _head_fallback.gradients(given, True, True, dtype)
     assert not watch.faults and watch.seen == {"aten"}
 
 

@@ -47,6 +47,40 @@ class Descriptor(ctypes.Structure):
     )
 
 
+def _fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
+    return [(name, kind) for kind, names in groups for name in names.split()]
+
+
+class OutputBatch(ctypes.Structure):
+    """An ss_output_batch."""
+
+    __slots__ = ()
+    _fields_ = _fields(
+        (size, "size tokens"),
+        (ptr, "hidden weight bias"),
+        (enum, "hidden_type weight_type bias_type"),
+        (double, "scale softcap"),
+        (ptr, "labels"),
+        (size, "label_count first_class all_classes"),
+        (ptr, "where"),
+        (u64, "seed first_row"),
+        (ptr, "row_numbers seed_at log_probs log_sum_exp mean_log_prob"),
+        (size, "columns"),
+        (ptr, "kept_classes kept_weights kept_logits tile"),
+        (enum, "tile_type"),
+        (size, "tile_rows tile_pitch first_token"),
+        (ptr, "tile_tokens"),
+        (size, "span"),
+        (
+            ptr,
+            "log_prob_grad log_sum_exp_grad mean_log_prob_grad hidden_grad weight_grad bias_grad",
+        ),
+        (enum, "weight_grad_is_zero"),
+        (ptr, "workspace"),
+        (size, "workspace_bytes"),
+    )
+
+
 # Each function's result, and then its arguments.
 _EMBEDDER: dict[str, tuple[Any, ...]] = {
     "ss_embedder_create": (enum, size, size, size, u64, ptr),
@@ -104,6 +138,18 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_select_backward_cuda": (enum, ptr, ptr, ptr),
     "ss_lookup_error": (text, ptr),
     "ss_lookup_destroy": (None, ptr),
+    "ss_output_create": (enum, ptr, size, size, size, ptr),
+    "ss_output_set_threads": (enum, ptr, size),
+    "ss_output_span": (size, ptr),
+    "ss_output_set_span": (enum, ptr, size),
+    "ss_output_tile": (enum, ptr, ptr),
+    "ss_output_tile_workspace": (size, ptr, size),
+    "ss_output_backward": (enum, ptr, ptr),
+    "ss_output_tile_cuda": (enum, ptr, ptr, ptr),
+    "ss_output_backward_cuda": (enum, ptr, ptr, ptr),
+    "ss_output_backward_workspace_cuda": (enum, ptr, ptr, ptr),
+    "ss_output_error": (text, ptr),
+    "ss_output_destroy": (None, ptr),
     "ss_sketch_create": (enum, size, size, enum, enum, u64, ptr),
     "ss_sketch_layout": (enum, ptr),
     "ss_sketch_block": (enum, ptr, size, size, size, size, ptr, enum, size),

@@ -143,6 +143,7 @@ def select(
             address(indices),
             address(weights),
             0 if log_sums is None else address(log_sums),
+            0,
         )
     )
     return (indices, weights) if log_sums is None else (indices, weights, log_sums)
@@ -183,6 +184,7 @@ def lookup(
             0,
             address(bank),
             address(out),
+            0,
         )
     )
     return out

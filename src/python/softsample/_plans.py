@@ -19,15 +19,15 @@ _MOST_KEPT_ENTRIES = 1 << 25
 # An ss_selection for each use. Arrays are addresses, and what a use lacks is zeroed padding. Each
 # takes SIZE, the temperature, the logits, a Call's `rows` and `where`, and then what is named here.
 _START = "Nd P 48s P"
-pack_selection = struct.Struct(f"{_START} QQP 8x PPP 56x").pack
-"""seed, first_row, row_numbers, slots, weights, log_sum_exp"""
-pack_selection_backward = struct.Struct(f"{_START} 32x PP 24x PP 8x P 8x").pack
+pack_selection = struct.Struct(f"{_START} QQP 8x PPP 56x P").pack
+"""seed, first_row, row_numbers, slots, weights, log_sum_exp, seed_at"""
+pack_selection_backward = struct.Struct(f"{_START} 32x PP 24x PP 8x P 16x").pack
 """slots, weights, weight_grad, log_sum_exp_grad, logit_grad"""
-pack_lookup = struct.Struct(f"{_START} QQ 8x P 24x PP 40x").pack
-"""seed, first_row, reads, bank, out"""
-pack_lookup_backward = struct.Struct(f"{_START} 24x P 24x P 24x PPP").pack
+pack_lookup = struct.Struct(f"{_START} QQ 8x P 24x PP 40x P").pack
+"""seed, first_row, reads, bank, out, seed_at"""
+pack_lookup_backward = struct.Struct(f"{_START} 24x P 24x P 24x PPP 8x").pack
 """reads, bank, out_grad, logit_grad, bank_grad"""
-SIZE = struct.calcsize(f"{_START} QQ 12P")
+SIZE = struct.calcsize(f"{_START} QQ 13P")
 
 _select, _select_backward = library.ss_select, library.ss_select_backward
 

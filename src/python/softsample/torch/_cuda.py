@@ -30,11 +30,21 @@ def stream_of(device: torch.device) -> Iterator[int]:
         yield torch.cuda.current_stream(device).cuda_stream
 
 
+@functools.cache
+def has_kernels(device: torch.device) -> bool:
+    """Whether this build has any that run on the device."""
+    try:
+        with stream_of(device):
+            return library.ss_cuda_unavailable() is None
+    except NotImplementedError:
+        return False
+
+
 def _fits(k: int, axes: int, width: int, m: int) -> bool:
     """A batch of no rows launches nothing, but is refused if its rows would be."""
     call = Call(Plan(resolve("deville"), axes, m, k, 1, width), (0,), Rows(FLOAT32, 0))
     try:
-        call.run(pack_selection(SIZE, 1.0, 0, call.rows, 0, 0, 0, 0, 0, 0, 0), stream=0)
+        call.run(pack_selection(SIZE, 1.0, 0, call.rows, 0, 0, 0, 0, 0, 0, 0, 0), stream=0)
     except (NotImplementedError, ValueError):
         return False
     return True

@@ -20,7 +20,8 @@ from torch.autograd import forward_ad
 from torch.compiler import is_dynamo_compiling
 
 _LIBRARY = torch.library.Library("softsample", "DEF")
-# A CUDA graph would freeze the seed, which is read on the host, or capture a copy to the host.
+# A CUDA graph would freeze a given seed and the temperature, which are read on the host, or capture
+# a copy to the host.
 _TAGS = tuple(
     getattr(torch.Tag, name)
     for name in ("pt2_compliant_tag", "cudagraph_unsafe")

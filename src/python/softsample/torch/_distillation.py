@@ -17,7 +17,7 @@ from ._dispatch import is_plain
 from ._functions import check_tensor, select
 from ._head import wide_type
 from ._head_operators import refuse_any
-from ._linear import INTEGERS
+from ._linear import INTEGERS, weighted_sum
 
 STUDENT_K = 64
 """So that the student's picks add little to the noise of a teacher's 16."""
@@ -37,11 +37,6 @@ class Targets(NamedTuple):
 
 
 GivenTargets = Targets | tuple[Tensor, Tensor, Tensor] | Mapping[str, Tensor]
-
-
-def weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
-    """An unused place counts for nothing, even if its value is infinite."""
-    return (weights * torch.where(weights == 0, 0, values)).sum(-1)
 
 
 def _log_probabilities(
@@ -179,11 +174,9 @@ def linear_kl_div(
     taught = torch.ops.softsample.taught_rows(indices, weights, linear_weight.shape[0])
     options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row, backend)
     heat = positive("temperature", temperature)
-    log_sums, logits, _ = _linear.summarise(share, indices, taught, options, heat)
-    weights = weights.reshape(logits.shape).to(logits.dtype)
-    of_picks = weighted_sum(weights, logits)
-    log_sums, of_picks = _head_sharded.join_classes(share, indices, log_sums, of_picks)
-    losses = weights.sum(-1) * log_sums - of_picks - entropy.flatten().to(logits.dtype)
+    labels = torch.where(weights == 0, 0, indices)
+    losses = _linear.cross_entropies(share, labels, weights, taught, options, heat)
+    losses = torch.where(taught, losses - entropy.to(losses.dtype), 0)
     return _linear.reduced(share, input, losses, taught, reduction, least_count=1)
 
 

@@ -22,6 +22,7 @@ from ._dispatch import are_plain, is_plain
 from ._tensors import type_of
 
 _OPS = torch.ops.softsample
+Seed = int | _seeds.Drawn | None
 
 
 def check_tensor(name: str, tensor: Any, of_floats: bool = True) -> None:
@@ -42,12 +43,16 @@ def check_where(where: Any, rows: Tensor, leading: tuple[int, ...], name: str = 
 
 
 def _stream(
-    plain: bool, variant: str, seed: int | None, first_row: int, threads: int | None
+    plain: bool, x: Tensor, variant: str, seed: Seed, first_row: int, threads: int | None
 ) -> tuple[str, Tensor | int, int, int]:
     first_row = whole("first_row", first_row, 0, MAX_FIRST_ROW)
     threads = 0 if threads is None else whole("threads", threads, 1, MAX_THREADS)
-    if not plain:
-        return variant, _seeds.seed_tensor(seed), first_row, threads
+    if (
+        not plain
+        or isinstance(seed, _seeds.Drawn)
+        or (seed is None and _seeds.is_drawn_on_device(x))
+    ):
+        return variant, _seeds.seed_tensor(seed, x), first_row, threads
     seed = _seeds.draw() if seed is None else whole("seed", seed, 0, MAX_SEED)
     return variant, seed, first_row, threads
 
@@ -120,7 +125,7 @@ def select(
 
     Under a linear loss, the gradient's expectation is that of the dense softmax. The log-sum-exp
     has its exact gradient, and a row that `where` leaves out has none. `seed=None` draws from
-    PyTorch's generator, and `threads=None` follows `torch.get_num_threads()`.
+    PyTorch's generator, which for CUDA tensors is their device's, and `threads=None` follows `torch.get_num_threads()`.
 
     `backend` is "library" for the library's kernels, or "operators" for the same sampler in
     PyTorch's own operators, whose picks differ. "auto" takes those where there is no kernel.
@@ -143,7 +148,7 @@ def _select(
     where: Tensor | None,
     return_logsumexp: bool,
     variant: str,
-    seed: int | None,
+    seed: Seed,
     first_row: int,
     threads: int | None,
     backend: str,
@@ -154,8 +159,8 @@ def _select(
         check_where(where, logits, leading_of_selection(tuple(logits.shape), axes))
         plain = plain and is_plain(where)
 
-    def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, _: Any = None) -> Any:
-        stream = _stream(plain, variant, seed, first_row, threads)
+    def of_rows(x: Tensor, mask: Any, seed: Seed, first_row: int, _: Any = None) -> Any:
+        stream = _stream(plain, x, variant, seed, first_row, threads)
         with_sum = flag("return_logsumexp", return_logsumexp)
         if takes_operators(backend, variant, x, k, axes):
             heat = temperature_of(temperature)
@@ -195,9 +200,9 @@ def sample(
     check_tensor("values", values)
     plain, k, name = is_plain(values), whole("k", k, 1, MAX_PICKS), as_name(variant)
 
-    def of_rows(x: Tensor, _mask: Any, seed: int | None, first_row: int, _: Any = None) -> Any:
+    def of_rows(x: Tensor, _mask: Any, seed: Seed, first_row: int, _: Any = None) -> Any:
         run = _operators.sample.direct if plain else _OPS.sample
-        weights, indices = run(x, k, *_stream(plain, name, seed, first_row, threads))
+        weights, indices = run(x, k, *_stream(plain, x, name, seed, first_row, threads))
         return indices, weights
 
     if _sharded.is_sharded(values):
@@ -238,13 +243,13 @@ def lookup(
     check_where(where, logits, leading)
     plain, name = are_plain(logits, bank, where), as_name(variant)
 
-    def of_rows(x: Tensor, mask: Any, seed: int | None, first_row: int, rows: Tensor) -> Any:
+    def of_rows(x: Tensor, mask: Any, seed: Seed, first_row: int, rows: Tensor) -> Any:
         axes = x.shape[-2]
         if takes_operators(backend, name, x, k, axes, rows):
             how = (temperature, mask, False, name, seed, first_row, threads, "operators")
             picks = _select(plain, x.squeeze(-2) if axes == 1 else x, k, axes, *how)
             return (uncompiled_if(sparse, portable.lookup)(*picks, rows, bool(sparse)),)
-        stream = _stream(plain, name, seed, first_row, threads)
+        stream = _stream(plain, x, name, seed, first_row, threads)
         options = (_temperature(plain, temperature), mask)
         run = _operators.lookup.direct if plain else uncompiled_if(sparse, _OPS.lookup)
         out = run(x, rows, k, *stream, bool(sparse), *options)[0]

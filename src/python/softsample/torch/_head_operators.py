@@ -1,14 +1,21 @@
 """The operators behind the losses on an output layer. A compiler sees each as one step."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from .._arguments import MAX_SEED
-from . import _head, _head_gradients
+from .._arguments import MAX_FIRST_ROW, whole
+from .._library import MAX_READS
+from . import _head, _head_fallback, _head_library
 from ._backends import must_not_wait
-from ._dispatch import Operator
+from ._dispatch import Operator, are_plain
+from ._head import Backward, Drawing, Kept, Layer, Summary, Tokens
+from ._tensors import beside
+
+# The loss needs the selection's pass, though with no gradient it needs no picks. It has the same bits
+# as with a gradient, up to this k.
+_MOST_IDLE_PICKS = 16
 
 
 def refuse_any(bad: Tensor, name: str, values: Tensor, rule: str, error: type[Exception]) -> None:
@@ -23,11 +30,13 @@ def refuse_any(bad: Tensor, name: str, values: Tensor, rule: str, error: type[Ex
 def _wanted_tokens(target: Tensor, ignore_index: int, classes: int) -> Tensor:
     wanted = target != ignore_index
     rule = f"must be from 0 to {classes - 1}, or the ignore_index {ignore_index}"
-    refuse_any(wanted & ((target < 0) | (target >= classes)), "target", target, rule, IndexError)
+    refuse_any(
+        wanted & (target.clamp(0, classes - 1) != target), "target", target, rule, IndexError
+    )
     return wanted.contiguous()
 
 
-Operator(
+wanted_tokens = Operator(
     "wanted_tokens(Tensor target, SymInt ignore_index, SymInt classes) -> Tensor",
     _wanted_tokens,
     lambda target, *_: target.new_empty(target.shape, dtype=torch.bool),
@@ -50,114 +59,188 @@ Operator(
 )
 
 
-def _summarise(
-    x: Tensor,
-    weight: Tensor,
-    bias: Tensor | None,
-    labels: Tensor,
-    wanted: Tensor,
-    numbers: Tensor,
-    scale: float,
-    softcap: float,
-    dtype: torch.dtype,
-    first_class: int,
-    with_total: bool,
-    k: int,
-    variant: str,
-    seed: Tensor | None,
-    first_row: int,
-    backend: str | None,
-) -> tuple[Tensor, ...]:
-    layer = _head.Layer(weight, bias, scale, softcap, dtype, first_class)
-    number = 0 if seed is None else int(seed) & MAX_SEED
-    drawing = _head.Drawing(k, variant, number, first_row, backend or "auto")
+def summarise(tokens: Tokens, layer: Layer, drawing: Drawing, with_mean: bool) -> Summary:
+    x, summary = tokens.x, None
     with torch.no_grad(), torch.autocast(x.device.type, enabled=False):
-        return tuple(_head.summarise(x, layer, labels, wanted, numbers, drawing, with_total))
+        if _head_library.serves(layer.weight, layer.dtype, drawing.backend):
+            summary = _head_library.summarise(tokens, layer, drawing, with_mean)
+        return summary or _head_fallback.summarise(tokens, layer, drawing, with_mean)
 
 
-def _fake_summary(x: Tensor, weight: Tensor, *more: Any) -> tuple[Tensor, ...]:
-    softcap, dtype, _, with_total, k = more[5:10]
-    wide, (classes, width) = _head.wide_type(dtype), weight.shape
-    count, labels = more[1].shape
-    shape = (count, _head.columns_of(classes, width, labels, k, with_total and bool(softcap)))
-    sums = (x.new_empty(size, dtype=wide) for size in (count, (count, labels), count))
-    return *sums, x.new_empty(shape, dtype=torch.int32), x.new_empty(shape, dtype=wide)
+def _fitted(x: Tensor, name: str, given: Tensor | None, shape: Any, dtype: torch.dtype) -> Any:
+    """The library trusts its sizes. Tensors on other devices never reach it, and need no packing."""
+    if given is None or not (x.is_cpu or x.is_cuda):
+        return given
+    return beside(x, name, given, shape, dtype)
 
 
-def _gradients(
-    x: Tensor,
-    weight: Tensor,
-    classes: Tensor,
-    terms: Tensor,
-    of_logsumexp: Tensor,
-    of_labels: Tensor,
-    of_total: Tensor | None,
-    k: int,
-    scale: float,
-    for_input: bool,
-    for_weight: bool,
-    bias_dtype: torch.dtype | None,
-) -> tuple[Tensor, Tensor, Tensor]:
+def _check_layer(x: Tensor, weight: Tensor) -> None:
+    if (
+        x.ndim != 2
+        or weight.ndim != 2
+        or x.shape[1] != weight.shape[1]
+        or x.device != weight.device
+    ):
+        raise ValueError(
+            f"input of shape {tuple(x.shape)} on {x.device} does not fit a weight of shape "
+            f"{tuple(weight.shape)} on {weight.device}"
+        )
+
+
+class _Call(NamedTuple):
+    """The arguments of linear_summary."""
+
+    x: Tensor
+    weight: Tensor
+    bias: Tensor | None
+    labels: Tensor
+    wanted: Tensor
+    numbers: Tensor | None
+    scale: float
+    softcap: float
+    dtype: torch.dtype
+    first_class: int
+    all_classes: int
+    with_mean: bool
+    k: int
+    variant: str
+    seed: Tensor | None
+    """None if no gradient is wanted."""
+    first_row: int
+    backend: str
+
+    def layer(self) -> Layer:
+        return Layer(*(getattr(self, field) for field in Layer._fields))
+
+    def picks(self) -> int:
+        return torch.sym_min(self.k, _MOST_IDLE_PICKS) if self.seed is None else self.k  # type: ignore[no-any-return]
+
+
+def _flat(summary: Summary) -> tuple[Tensor, ...]:
+    return *summary[:3], *summary.kept
+
+
+def _summarise(*arguments: Any) -> tuple[Tensor, ...]:
+    c = _Call(*arguments)
+    _check_layer(c.x, c.weight)
+    count = len(c.x)
+    tokens = Tokens(
+        c.x,
+        _fitted(c.x, "labels", c.labels, (count, *c.labels.shape[-1:]), torch.int64),
+        _fitted(c.x, "wanted", c.wanted, (count,), torch.bool),
+        _fitted(c.x, "numbers", c.numbers, (count,), torch.int64),
+    )
+    bias = _fitted(c.x, "bias", c.bias, (len(c.weight),), c.dtype)
+    k, first_row = (
+        whole("k", c.picks(), 1, MAX_READS),
+        whole("first_row", c.first_row, 0, MAX_FIRST_ROW),
+    )
+    variant, seed = ("deville", 0) if c.seed is None else (c.variant, c.seed)
+    drawing = Drawing(k, variant, seed, first_row, c.backend)
+    return _flat(summarise(tokens, c.layer()._replace(bias=bias), drawing, c.with_mean))
+
+
+def _fake_summary(*arguments: Any) -> tuple[Tensor, ...]:
+    c = _Call(*arguments)
+    tokens = Tokens(c.x, c.labels, c.wanted, c.numbers)
+    return _flat(_head.new_summary(tokens, c.layer(), c.picks(), c.with_mean))
+
+
+class _BackwardCall(NamedTuple):
+    """The arguments of linear_summary_backward."""
+
+    x: Tensor
+    weight: Tensor
+    wanted: Tensor
+    classes: Tensor
+    weights: Tensor
+    logits: Tensor
+    log_prob_grad: Tensor | None
+    logsumexp_grad: Tensor | None
+    mean_grad: Tensor | None
+    labels: int
+    k: int
+    scale: float
+    softcap: float
+    for_input: bool
+    for_weight: bool
+    bias_dtype: torch.dtype | None
+    backend: str
+
+
+def _gradients(*arguments: Any) -> tuple[Tensor, ...]:
     """Those that are not asked for are empty."""
-    grads, count = (of_logsumexp, of_labels, of_total), len(weight)
+    c = _BackwardCall(*arguments)
+    _check_layer(c.x, c.weight)
+    x, count, wide = c.x, len(c.x), c.weights.dtype
+    by_library = wide == torch.float32 and _head_library.serves(c.weight, wide, c.backend)
+    shape = (count, *c.classes.shape[-1:])
+    given = Backward(
+        x,
+        c.weight,
+        _fitted(x, "wanted", c.wanted, (count,), torch.bool),
+        Kept(
+            _fitted(x, "classes", c.classes, shape, torch.int32),
+            _fitted(x, "weights", c.weights, shape, wide),
+            _fitted(x, "logits", c.logits, shape, wide),
+        ),
+        whole("labels", c.labels, 0, shape[-1]),
+        min(whole("k", c.k, 1, MAX_READS), len(c.weight)),
+        c.scale,
+        c.softcap,
+        _fitted(x, "log_prob_grad", c.log_prob_grad, (count, c.labels), wide),
+        _fitted(x, "logsumexp_grad", c.logsumexp_grad, (count,), wide),
+        _fitted(x, "mean_grad", c.mean_grad, (count,), wide),
+    )
     with torch.no_grad(), torch.autocast(x.device.type, enabled=False):
-        slopes = _head_gradients.slopes_of(classes, terms, min(k, count), grads, scale)
-        return (
-            _head_gradients.of_input(slopes, weight, x.dtype) if for_input else x.new_empty(0),
-            _head_gradients.of_weight(slopes, x, count, weight.dtype) if for_weight else x.new_empty(0),
-            _head_gradients.of_bias(slopes, count, bias_dtype) if bias_dtype else x.new_empty(0),
-        )  # fmt: skip
+        make = _head_library.gradients if by_library else _head_fallback.gradients
+        grads = make(given, c.for_input, c.for_weight, c.bias_dtype)
+    return tuple(x.new_empty(0) if grad is None else grad for grad in grads)
 
 
-def _fake_gradients(x: Tensor, weight: Tensor, *more: Any) -> tuple[Tensor, Tensor, Tensor]:
-    for_input, for_weight, bias_dtype = more[7:]
+def _fake_gradients(*arguments: Any) -> tuple[Tensor, ...]:
+    c = _BackwardCall(*arguments)
     return (
-        x.new_empty(x.shape if for_input else 0),
-        weight.new_empty(weight.shape) if for_weight else x.new_empty(0),
-        x.new_empty(weight.shape[0], dtype=bias_dtype) if bias_dtype else x.new_empty(0),
+        c.x.new_empty(c.x.shape if c.for_input else 0),
+        c.weight.new_empty(c.weight.shape) if c.for_weight else c.x.new_empty(0),
+        c.x.new_empty(c.weight.shape[0], dtype=c.bias_dtype) if c.bias_dtype else c.x.new_empty(0),
     )
 
 
 _backward = Operator(
-    "linear_summary_backward(Tensor input, Tensor weight, Tensor classes, Tensor terms, "
-    "Tensor logsumexp_grad, Tensor label_grad, Tensor? total_grad, SymInt k, float scale, "
-    "bool for_input, bool for_weight, ScalarType? bias_dtype) -> (Tensor, Tensor, Tensor)",
+    "linear_summary_backward(Tensor input, Tensor weight, Tensor wanted, Tensor classes, "
+    "Tensor weights, Tensor logits, Tensor? log_prob_grad, Tensor? logsumexp_grad, "
+    "Tensor? mean_grad, SymInt labels, SymInt k, float scale, float softcap, bool for_input, "
+    "bool for_weight, ScalarType? bias_dtype, str backend) -> (Tensor, Tensor, Tensor)",
     _gradients,
     _fake_gradients,
 )
 
 
 def _keep_picks(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, ...]) -> None:
-    x, weight, bias, labels, wanted, _, ctx.scale, _, _, _, ctx.with_total, ctx.k, *_ = inputs
-    ctx.bias_dtype = None if bias is None else bias.dtype
-    ctx.labels = labels.shape[1]
-    ctx.mark_non_differentiable(*output[3:])
+    c, kept = _Call(*inputs), output[3:]
+    ctx.settings, ctx.backend = (c.labels.shape[1], c.k, c.scale, c.softcap), c.backend
+    ctx.has_picks, ctx.bias_dtype = c.seed is not None, None if c.bias is None else c.bias.dtype
+    ctx.mark_non_differentiable(*kept, *([] if c.with_mean else [output[2]]))
     ctx.set_materialize_grads(False)
-    ctx.save_for_backward(x, weight, *output[3:], wanted)
+    ctx.save_for_backward(c.x, c.weight, c.wanted, *kept)
 
 
 def _summary_gradient(ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, ...]:
-    x, weight, classes, terms, wanted = ctx.saved_tensors
-    if not ctx.k:
-        raise RuntimeError("linear_summary was called with k = 0, so it has no gradient")
-    # The mean of no tokens has an infinite slope, which must not reach the ignored ones.
-    masks = wanted, wanted[:, None].expand(-1, ctx.labels), wanted
-    of_logsumexp, of_labels, of_total = (
-        terms.new_zeros(mask.shape) if grad is None else torch.where(mask, grad, 0)
-        for mask, grad in zip(masks, grads, strict=False)
-    )
-    needed = ctx.needs_input_grad[:3]
-    given = (of_logsumexp, of_labels, of_total if ctx.with_total else None, ctx.k, ctx.scale)
+    if not ctx.has_picks:
+        raise RuntimeError("linear_summary was called with no seed, so it has no gradient")
+    tensors, needed = (*ctx.saved_tensors, *grads[:3]), ctx.needs_input_grad[:3]
     asked = (needed[0], needed[1], ctx.bias_dtype if needed[2] else None)
-    results = _backward.op(x, weight, classes, terms, *given, *asked)
+    run = _backward.direct if are_plain(*tensors) else _backward.op
+    results = run(*tensors, *ctx.settings, *asked, ctx.backend)
     return tuple(grad if need else None for grad, need in zip(results, needed, strict=True))
 
 
-Operator(
+linear_summary = Operator(
     "linear_summary(Tensor input, Tensor weight, Tensor? bias, Tensor labels, Tensor wanted, "
-    "Tensor numbers, float scale, float softcap, ScalarType dtype, SymInt first_class, "
-    "bool with_total, SymInt k, str variant, Tensor? seed, SymInt first_row, str? backend=None) "
-    "-> (Tensor, Tensor, Tensor, Tensor, Tensor)",
+    "Tensor? numbers, float scale, float softcap, ScalarType dtype, SymInt first_class, "
+    "SymInt all_classes, bool with_mean, SymInt k, str variant, Tensor? seed, SymInt first_row, "
+    "str backend) -> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
     _summarise,
     _fake_summary,
     _keep_picks,

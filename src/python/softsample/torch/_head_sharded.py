@@ -22,7 +22,8 @@ class Share(NamedTuple):
     x: Tensor
     weight: Tensor
     bias: Tensor | None
-    numbers: Tensor
+    all_classes: int
+    numbers: Tensor | None = None
     """Of its tokens, in the whole batch, and in their own shape."""
     first_class: int = 0
     mesh: Any = None
@@ -40,12 +41,10 @@ def _spread(t: Any, mesh: Any) -> Any:
 
 def share_of(x: Any, weight: Any, bias: Any, *others: Any) -> Share:
     """`others` are the loss's other tensors, any of which may be the one that names the mesh."""
-    leading = tuple(x.shape[:-1])
-    numbers = torch.arange(math.prod(leading), device=x.device).view(leading)
     meshes = [t.device_mesh for t in (weight, x, bias, *others) if is_sharded(t)]
     if not meshes:
-        return Share(x, weight, bias, numbers)
-    dt, mesh = kinds(), meshes[0]
+        return Share(x, weight, bias, weight.shape[0])
+    dt, mesh, leading = kinds(), meshes[0], tuple(x.shape[:-1])
     spread = functools.partial(_spread, mesh=mesh)
 
     def local(t: Any, placements: list[Any], others: list[Any]) -> Any:
@@ -65,7 +64,8 @@ def share_of(x: Any, weight: Any, bias: Any, *others: Any) -> Share:
         local(x, of_tokens, of_classes),
         local(weight, of_classes, of_tokens),
         None if bias is None else local(bias, of_classes, of_tokens),
-        numbers[own],
+        weight.shape[0],
+        torch.arange(math.prod(leading), device=x.device).view(leading)[own],
         local_spans(tuple(weight.shape), mesh, of_classes)[0].start,
         mesh,
         tuple(of_tokens),
@@ -99,7 +99,7 @@ Operator(
 )
 
 
-def join_classes(
+def _join_classes(
     share: Share, labels: Tensor, log_sums: Tensor, sums: Tensor
 ) -> tuple[Tensor, Tensor]:
     """Over the whole vocabulary. Every rank computes the loss, so each needs only its own part's
@@ -114,6 +114,25 @@ def join_classes(
         sums = torch.where(is_own[:, None], sums, every[:, 1]).sum(0)
         sums = sums + torch.ops.softsample.agreed(every[:, 2])
     return log_sums, sums
+
+
+def cross_entropies(
+    share: Share,
+    labels: Tensor,
+    weights: Tensor,
+    smoothing: float,
+    own: tuple[Tensor, Tensor, Tensor],
+) -> Tensor:
+    """Over the whole vocabulary, from the log-probabilities, the log-sum-exp and the mean of the
+    softmax over this rank's classes. The labels have those weights."""
+    (log_probs, log_sums, mean), classes = own, share.weight.shape[0]
+    places = labels.reshape(log_probs.shape) - share.first_class
+    counts = (places >= 0) & (places < classes) & (weights != 0)
+    logits = (weights * torch.where(counts, log_probs + log_sums[:, None], 0)).sum(-1)
+    if smoothing and classes:
+        logits = logits + smoothing * classes / share.all_classes * (mean + log_sums)
+    log_sums, logits = _join_classes(share, labels, log_sums, logits)
+    return (weights.sum(-1) + smoothing) * log_sums - logits
 
 
 def of_all_tokens(share: Share, own: Tensor, leading: tuple[int, ...]) -> Any:

@@ -9,13 +9,12 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from .. import _sample
 from .._arguments import MAX_FIRST_ROW, MAX_SEED, threads_for, whole
-from .._arrays import Shape, aligned_floats, vector_length
+from .._arrays import Shape, vector_length
 from .._library import FLOAT32, MAX_AXES, MAX_DIMS, MAX_LENGTH, MAX_READS, MAX_THREADS
 from .._plans import (
     SIZE,
@@ -29,7 +28,7 @@ from .._plans import (
 )
 from .._rows import Rows, rows_of
 from .._variants import resolve
-from ._tensors import address, as_array, beside, maker, mask_beside, packed, type_of
+from ._tensors import address, as_array, beside, maker, mask_beside, packed, type_of, zeros
 
 # The backward passes are the same for every variant.
 _ANY_VARIANT = "deville"
@@ -115,6 +114,13 @@ def _unsigned(seed: Seed) -> int:
     return int(seed) & MAX_SEED
 
 
+def seed_fields(seed: Seed, x: Tensor, stream: int | None) -> tuple[int, int]:
+    """`seed` and `seed_at`. A seed that is on the GPU stays there, and the kernel reads it."""
+    if stream is None or not isinstance(seed, Tensor) or seed.device != x.device:
+        return _unsigned(seed), 0
+    return 0, beside(x, "seed", seed, (), torch.int64).data_ptr()
+
+
 def _first_row(first_row: int) -> int:
     return whole("first_row", first_row, 0, MAX_FIRST_ROW)
 
@@ -145,14 +151,16 @@ def select(
         row_numbers = beside(x, "row_numbers", row_numbers, call.leading, torch.int64)
     weights, indices = prepared.make_floats(), prepared.make_indices()
     log_sums = weights.new_empty(call.leading) if with_logsumexp else None
+    seed_value, seed_at = seed_fields(seed, x, stream)
     selection = pack_selection(
         *_start(x, call, temperature, mask),
-        _unsigned(seed),
+        seed_value,
         _first_row(first_row),
         address(row_numbers),
         indices.data_ptr(),
         weights.data_ptr(),
         address(log_sums),
+        seed_at,
     )
     call.run(selection, stream)
     return (weights, indices) if log_sums is None else (weights, indices, log_sums)
@@ -237,13 +245,15 @@ def lookup(
     call, bank = prepared.call, beside(x, "bank", bank, bank.shape, bank.dtype)
     mask = mask_beside(x, where, call.leading)
     out, reads = prepared.make_floats(), prepared.make_indices()
+    seed_value, seed_at = seed_fields(seed, x, stream)
     selection = pack_lookup(
         *_start(x, call, temperature, mask),
-        _unsigned(seed),
+        seed_value,
         _first_row(first_row),
         reads.data_ptr(),
         bank.data_ptr(),
         out.data_ptr(),
+        seed_at,
     )
     call.run(selection, stream)
     return out, reads
@@ -286,11 +296,7 @@ def sum_bank_gradient(
     """In float32, for every row of the bank."""
     reads, out_grad = checked_reads(reads, out_grad, d)
     shape, k = (whole("slots", slots, 1, MAX_LENGTH), d), reads.shape[-1]
-    # NumPy's zeros cost nothing until they are touched.
-    on_host = stream is None
-    grad = (
-        torch.from_numpy(aligned_floats(shape, np.zeros)) if on_host else out_grad.new_zeros(shape)
-    )
+    on_host, grad = stream is None, zeros(shape, torch.float32, out_grad)
     threads = threads_for(threads_of(threads), k * out_grad.numel() * on_host)
     plan = Plan(resolve(_ANY_VARIANT), 1, slots, k, threads, d)
     call = Call(plan, tuple(reads.shape[:-1]), Rows(FLOAT32, reads.numel() // k))

@@ -1,4 +1,4 @@
-"""What the losses on an output layer share: their checks, the layer's summary, and the mean."""
+"""What the losses on an output layer share: their checks, the cross-entropies, and their mean."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from .._arguments import (
 )
 from .._library import MAX_LENGTH, MAX_READS
 from .._variants import Variant, unbiased_name
-from . import _backends, _head_operators, _head_sharded, _seeds  # noqa: F401, for its operators
+from . import _backends, _head_operators, _head_sharded, _seeds
+from ._dispatch import are_plain
 from ._functions import check_tensor
 from ._head_sharded import Share
 from ._sharded import common_seed, is_sharded
@@ -75,7 +76,8 @@ def _seed_for(share: Share, seed: int | None) -> Tensor:
             zip(share.of_tokens, share.mesh.shape if share.mesh else (), strict=True)
         )
     ]
-    return _seeds.seed_tensor(common_seed(share.mesh) if seed is None and any(copies) else seed)
+    shared = seed is None and any(copies)
+    return _seeds.seed_tensor(common_seed(share.mesh, share.x) if shared else seed, share.x)
 
 
 class Options(NamedTuple):
@@ -90,18 +92,15 @@ class Options(NamedTuple):
     backend: str
 
 
-def summarise(
+def _summarise(
     share: Share,
     labels: Tensor,
     wanted: Tensor,
     options: Options,
-    temperature: float = 1.0,
-    with_total: bool = False,
+    temperature: float,
+    with_mean: bool,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Each token's log-sum-exp, its labels' logits and the sum of all, over this rank's classes.
-
-    `labels` has the shape of `wanted`, and one more dimension. The results' tokens are flattened.
-    """
+    """The labels' log-probabilities, the log-sum-exp and the mean, over this rank's classes."""
     x, weight, bias = share[:3]
     dtype = _type_of_product(x, weight, bias)
     cap = 0.0 if options.softcap is None else positive("softcap", options.softcap)
@@ -111,31 +110,66 @@ def summarise(
     first_row = whole("first_row", options.first_row, 0, MAX_FIRST_ROW)
     seed = None if options.seed is None else whole("seed", options.seed, 0, MAX_SEED)
     sampling = torch.is_grad_enabled() and any(t is not None and t.requires_grad for t in share[:3])
-    log_sums, of_labels, total, _, _ = torch.ops.softsample.linear_summary(
+    plain = are_plain(x, weight, bias, labels, wanted)
+    run = _head_operators.linear_summary.direct if plain else torch.ops.softsample.linear_summary
+    log_probs, log_sums, mean, *_ = run(
         x.reshape(wanted.numel(), x.shape[-1]),
         weight,
         bias,
         labels.reshape(wanted.numel(), labels.shape[-1]),
         wanted.flatten(),
-        share.numbers.flatten(),
-        *(scale / temperature, cap / temperature, dtype, share.first_class, with_total),
-        *(k if sampling else 0, variant),
-        *(_seed_for(share, seed) if sampling else None, first_row, options.backend),
+        None if share.numbers is None else share.numbers.flatten(),
+        *(scale / temperature, cap / temperature, dtype, share.first_class, share.all_classes),
+        *(with_mean, k, variant, _seed_for(share, seed) if sampling else None),
+        *(first_row, options.backend),
     )
-    return log_sums, of_labels, total
+    return log_probs, log_sums, mean
+
+
+def weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
+    """An unused place counts for nothing, even if its value is infinite."""
+    return (weights * torch.where(weights == 0, 0, values)).sum(-1)
+
+
+def cross_entropies(
+    share: Share,
+    labels: Tensor,
+    weights: Tensor | None,
+    wanted: Tensor,
+    options: Options,
+    temperature: float = 1.0,
+    smoothing: float = 0.0,
+) -> Tensor:
+    """Of this rank's tokens, in the shape of `wanted`, and 0 where that is false.
+
+    `labels` and their `weights` have one more dimension. Without weights, a token has one label.
+    """
+    own = log_probs, _, mean = _summarise(
+        share, labels, wanted, options, temperature, smoothing > 0
+    )
+    if weights is not None:
+        weights = weights.reshape(log_probs.shape).to(log_probs.dtype)
+    if share.class_dims:
+        weights = torch.full_like(log_probs, 1 - smoothing) if weights is None else weights
+        losses = _head_sharded.cross_entropies(share, labels, weights, smoothing, own)
+        return torch.where(wanted, losses.view(wanted.shape), 0)
+    expected = log_probs.view(-1) if weights is None else weighted_sum(weights, log_probs)
+    if smoothing:
+        expected = (1 - smoothing) * expected + smoothing * mean
+    return 0 - expected.view(wanted.shape)  # a plain minus would give -0
 
 
 def reduced(
     share: Share, x: Tensor, losses: Tensor, wanted: Tensor, reduction: str, least_count: int = 0
 ) -> Tensor:
     """From the losses of this rank's tokens. A mean divides by at least `least_count`."""
-    losses, add_up = torch.where(wanted, losses.view(wanted.shape), 0), torch.sum
+    add_up = torch.sum
     if is_sharded(x):
         losses, wanted = (
             _head_sharded.of_all_tokens(share, t, tuple(x.shape[:-1])) for t in (losses, wanted)
         )
         add_up = _head_sharded.summed  # type: ignore[assignment]
-    if reduction == "none":
-        return losses
-    total = add_up(losses)
-    return total if reduction == "sum" else total / add_up(wanted).clamp(min=least_count)
+    if reduction != "mean":
+        return losses if reduction == "none" else add_up(losses)
+    count = add_up(wanted)
+    return add_up(losses) / (count.clamp(min=least_count) if least_count else count)

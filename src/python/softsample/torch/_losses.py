@@ -6,7 +6,9 @@ from torch import Tensor
 from .._arguments import MAX_FIRST_ROW, real, whole
 from .._variants import Variant
 from . import _head_sharded, _linear
+from ._dispatch import is_plain
 from ._functions import check_tensor
+from ._head_operators import wanted_tokens
 from ._linear import DEFAULT_K, INTEGERS
 
 
@@ -43,7 +45,7 @@ def linear_cross_entropy(
 
     The value is exact. In the backward pass, `k` picks stand for each token's softmax, which saves
     two of the layer's three matrix products. The gradient's expectation is the dense gradient. The
-    batch's logits are never held whole, and nothing is sampled if no gradient is wanted.
+    batch's logits are never held whole, and no seed is drawn if no gradient is wanted.
 
     Args:
         input: Of shape (..., D).
@@ -57,7 +59,8 @@ def linear_cross_entropy(
         softcap: The logits become `softcap * tanh(logits / softcap)`.
         logit_scale: Multiplies the logits, before any cap.
         variant: An unbiased sampler: a name, or a function.
-        seed: `None` draws from PyTorch's generator. A given one should change at each step.
+        seed: `None` draws from PyTorch's generator, which for CUDA tensors is their device's. A
+            given one should change at each step.
         first_row: The number of the first token. Ignored ones keep their numbers.
         backend: As for `select`.
 
@@ -77,11 +80,8 @@ def linear_cross_entropy(
 
     share = _head_sharded.share_of(input, linear_weight, linear_bias, target)
     target = _head_sharded.of_own_tokens(share, target.long())
-    wanted, labels = torch.ops.softsample.wanted_tokens(target, ignored, classes), target[..., None]
+    find = wanted_tokens.direct if is_plain(target) else torch.ops.softsample.wanted_tokens
+    wanted, labels = find(target, ignored, classes), target[..., None]
     options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row, backend)
-    log_sums, of_labels, total = _linear.summarise(share, labels, wanted, options, 1, smoothing > 0)
-    of_label = of_labels[:, 0]
-    if smoothing:
-        of_label = (1 - smoothing) * of_label + smoothing / classes * total
-    log_sums, of_label = _head_sharded.join_classes(share, labels, log_sums, of_label)
-    return _linear.reduced(share, input, log_sums - of_label, wanted, reduction)
+    losses = _linear.cross_entropies(share, labels, None, wanted, options, smoothing=smoothing)
+    return _linear.reduced(share, input, losses, wanted, reduction)

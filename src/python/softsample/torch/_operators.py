@@ -1,6 +1,7 @@
 """The operators in torch.ops.softsample, each with its fake kernel, gradient and rule for vmap.
 
-`threads` is 0 for PyTorch's own number. The seed and the temperature are tensors on the host.
+`threads` is 0 for PyTorch's own number. The seed and the temperature are tensors: the second on the
+host, and the first there or beside the logits.
 """
 
 import functools

@@ -1,11 +1,12 @@
 """Seeds and temperatures: as numbers for a direct call, and as tensors for an operator.
 
 A tensor makes each operator a pure function of its inputs, which a compiler may move or run again,
-and one compilation serves every value.
+and one compilation serves every value. A seed that is drawn for a GPU stays on it, so a captured
+graph draws another at each replay.
 """
 
 import ctypes
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 import torch._functorch.config
@@ -15,6 +16,7 @@ from torch.compiler import is_compiling
 from torch.utils.checkpoint import checkpoint
 
 from .._arguments import MAX_SEED, temperature_of, whole
+from . import _cuda
 from ._dispatch import Operator
 
 _SEEDS = (1 << 63) - 1
@@ -24,12 +26,23 @@ _HALF = 1 << 32
 _spare: list[tuple[Tensor, ctypes.c_int64]] = []
 
 
-def _draw_tensor(*_: Any) -> Tensor:
-    return torch.randint(_SEEDS, (), device="cpu")
+class Drawn(NamedTuple):
+    """A seed that was drawn earlier in the same call."""
+
+    tensor: Tensor
+
+
+def is_drawn_on_device(x: Tensor) -> bool:
+    """Whether a call on this tensor takes its seed from the device's generator, not the CPU's."""
+    return x.is_cuda or _cuda.is_on_gpu(x)
+
+
+def _draw_tensor(x: Tensor) -> Tensor:
+    return torch.randint(_SEEDS, (), device=x.device if is_drawn_on_device(x) else "cpu")
 
 
 def draw() -> int:
-    """The number that `_draw_tensor` would give, in a third of the time."""
+    """The number that `_draw_tensor` would give on the CPU, in a third of the time."""
     try:
         spare = _spare.pop()
     except IndexError:
@@ -50,8 +63,8 @@ def _fake_seed(*_: Any) -> Tensor:
     return torch.empty((), dtype=torch.int64, device="cpu")
 
 
-# The argument only keeps a compiler from merging two calls.
-Operator("draw_seed(Tensor unique) -> Tensor", _draw_tensor, _fake_seed, is_random=True)
+# The argument names the device, and keeps a compiler from merging two calls.
+Operator("draw_seed(Tensor unique) -> Tensor", _draw_tensor, torch.empty_like, is_random=True)
 Operator(
     "join_seed(SymInt high, SymInt low) -> Tensor",
     lambda high, low: _signed(high * _HALF + low),
@@ -70,9 +83,12 @@ def _has_memory_budget() -> bool:
 _has_memory_budget._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 
-def seed_tensor(seed: int | None) -> Tensor:
+def seed_tensor(seed: int | Drawn | None, x: Tensor) -> Tensor:
+    """For a call on `x`."""
     drawn: Tensor
-    if seed is not None:
+    if isinstance(seed, Drawn):
+        drawn = seed.tensor
+    elif seed is not None:
         seed = whole("seed", seed, 0, MAX_SEED)
         # A compiler's integers are int64, so a seed crosses it in halves.
         compiled = is_compiling()
@@ -80,9 +96,9 @@ def seed_tensor(seed: int | None) -> Tensor:
     elif is_compiling() and _has_memory_budget():
         # To meet a budget, the backward pass may repeat any operator, a random one too. Only under
         # a checkpoint does it then restore the generator, and so get the same seed.
-        drawn = checkpoint(torch.ops.softsample.draw_seed, _draw_tensor(), use_reentrant=False)
+        drawn = checkpoint(torch.ops.softsample.draw_seed, _draw_tensor(x), use_reentrant=False)
     else:
-        drawn = _draw_tensor()
+        drawn = _draw_tensor(x)
     return drawn
 
 

@@ -35,13 +35,13 @@ def local_spans(shape: tuple[int, ...], mesh: Any, placements: list[Any]) -> lis
     return spans
 
 
-def common_seed(mesh: Any) -> int:
+def common_seed(mesh: Any, local: Tensor) -> _seeds.Drawn:
     """The first rank's draw, so that copies of a row get the same picks."""
-    seed = torch.tensor(_seeds.draw(), device=mesh.device_type)
+    seed = _seeds.seed_tensor(None, local).to(mesh.device_type)
     for dim in range(mesh.ndim):
         group = mesh.get_group(dim)
         torch.distributed.broadcast(seed, torch.distributed.get_global_rank(group, 0), group)
-    return int(seed)
+    return _seeds.Drawn(seed)
 
 
 def by_rows(
@@ -49,7 +49,7 @@ def by_rows(
     x: Any,
     leading: tuple[int, ...],
     where: Any,
-    seed: int | None,
+    seed: int | _seeds.Drawn | None,
     first_row: int,
     bank: Any = None,
 ) -> tuple[Tensor, ...]:
@@ -75,9 +75,9 @@ def by_rows(
     if seed is None and any(
         p.is_replicate() and n > 1 for p, n in zip(placements, mesh.shape, strict=True)
     ):
-        seed = common_seed(mesh)
+        seed = common_seed(mesh, local)
     elif seed is None:
-        seed = _seeds.draw()
+        seed = _seeds.Drawn(_seeds.seed_tensor(None, local))
 
     # Row numbers run on without a gap only from the last sharded dimension inward.
     last = max((p.dim for p in placements if p.is_shard()), default=0) if local.numel() else 0

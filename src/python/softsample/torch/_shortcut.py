@@ -98,7 +98,9 @@ def select(
     slots, kept = indices.data_ptr(), weights.data_ptr()
     seed = draw() if seed is None else seed
     call.run(
-        pack_selection(SIZE, temperature, logits, call.rows, 0, seed, first_row, 0, slots, kept, 0)
+        pack_selection(
+            SIZE, temperature, logits, call.rows, 0, seed, first_row, 0, slots, kept, 0, 0
+        )
     )
     if x.requires_grad and torch.is_grad_enabled():
         return _record(x, (indices, weights, prepared, temperature, (logits, slots, kept)))  # type: ignore[no-any-return]

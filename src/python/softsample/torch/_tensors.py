@@ -124,6 +124,30 @@ def maker(shape: Shape, dtype: torch.dtype, gpu: torch.device | None) -> Callabl
     return functools.partial(_empty_on_host, shape, strides_of(shape), dtype)
 
 
+def _on_huge_pages(shape: Shape, dtype: torch.dtype, make: Callable[..., Array]) -> Tensor:
+    count = math.prod(shape)
+    floats = aligned_floats((-(-count * dtype.itemsize // 8) * 2,), make)
+    return torch.from_numpy(floats).view(dtype)[:count].view(shape)
+
+
+def _is_large_on_host(shape: Shape, near: Tensor) -> bool:
+    return near.is_cpu and math.prod(shape) >= _HUGE_PAGE_FLOATS
+
+
+def empty(shape: Shape, dtype: torch.dtype, near: Tensor) -> Tensor:
+    """On the device of `near`. On the host, a large one is NumPy's, which asks for huge pages."""
+    if _is_large_on_host(shape, near):
+        return _on_huge_pages(shape, dtype, np.empty)
+    return near.new_empty(shape, dtype=dtype)
+
+
+def zeros(shape: Shape, dtype: torch.dtype, near: Tensor) -> Tensor:
+    """As `empty`. NumPy's zeros cost nothing until they are touched."""
+    if _is_large_on_host(shape, near):
+        return _on_huge_pages(shape, dtype, np.zeros)
+    return near.new_zeros(shape, dtype=dtype)
+
+
 def as_array(tensor: Tensor) -> Array:
     """Shares the memory of a tensor on the host."""
     tensor = packed(tensor.detach())

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import torch
 from torch import Tensor
 
-from ..torch import _head
+from ..torch import _head, _head_fallback, _head_operators
 from ..torch._sharded import is_sharded
 from ._detour import why_not_plain
 from ._probe import Bend, bend_between, context_of, inner_model, known_logits
@@ -21,7 +21,7 @@ _HASHED_OF_EACH = 1024  # to hash all of a large teacher would take minutes
 _TELLING = re.compile(
     r"rope|rotary|alibi|hidden_act|activation_f|eps|window|scal|cap|heads?$|_per_tok"
 )
-_MOST_LOGITS = 1 << 25  # at once, from a layer that must be called as it is
+_MOST_ROWS, _MOST_LOGITS = 512, 1 << 25  # at once, from a layer that must be called as it is
 
 
 @contextlib.contextmanager
@@ -34,6 +34,17 @@ def evaluating(model: Any) -> Iterator[None]:
     finally:
         for module, training in modes:
             module.training = training
+
+
+def _picks_of_layer(
+    x: Tensor, layer: _head.Layer, numbers: Tensor, drawing: _head.Drawing
+) -> list[Tensor]:
+    no_labels, wanted = numbers.new_empty((len(x), 0)), torch.ones_like(numbers, dtype=torch.bool)
+    tokens = _head.Tokens(x, no_labels, wanted, numbers.long().contiguous())
+    summary = _head_operators.summarise(tokens, layer, drawing, False)
+    classes, weights, logits = summary.kept
+    indices = torch.where(classes < 0, classes[:, :1], classes)
+    return [indices, weights.float(), logits - summary.logsumexp[:, None]]
 
 
 class Teacher:
@@ -89,16 +100,17 @@ class Teacher:
         scale, cap = self.bend.logit_scale / temperature, (self.bend.softcap or 0) / temperature
         if self.is_plain:
             weight = self.head.weight
-            layer = _head.Layer(weight, self.head.bias, scale, cap, weight.dtype, 0)
-            with torch.autocast(weight.device.type, enabled=False):
-                return _head.picks_of(
-                    hidden.to(weight.device), layer, numbers.to(weight.device), drawing
-                )
-        step, results = max(1, min(_head.TEACHER_TILE_ROWS, _MOST_LOGITS // self.classes)), []
+            layer = _head.Layer(weight, self.head.bias, scale, cap, weight.dtype, 0, len(weight))
+            return _picks_of_layer(
+                hidden.to(weight.device), layer, numbers.to(weight.device), drawing
+            )
+        step, results = max(1, min(_MOST_ROWS, _MOST_LOGITS // self.classes)), []
         for rows, at in zip(hidden.split(step), numbers.split(step), strict=True):
             logits = Bend(scale, cap).of(self.head(rows[None])[0].float())
-            tokens = _head.Tokens(rows, at, at.to(logits.device), None)
-            weights, indices, log_sums = _head.select_rows(logits, tokens, drawing, 0)
+            sound = logits.amax(1).isfinite()
+            weights, indices, log_sums = _head_fallback.pick(
+                logits, sound, at.to(logits.device), drawing
+            )
             results.append((indices, weights, logits.gather(1, indices) - log_sums[:, None]))
         return [torch.cat(each) for each in zip(*results, strict=True)]
 

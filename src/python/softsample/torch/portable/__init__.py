@@ -4,6 +4,7 @@ No shape depends on a value, so nothing waits for the device and a compiler take
 is float64. The picks have the library's distribution, but not its bits.
 """
 
+from ._philox import words
 from ._rows import VARIANTS, Stream, lookup, select
 
-__all__ = ["VARIANTS", "Stream", "lookup", "select"]
+__all__ = ["VARIANTS", "Stream", "lookup", "select", "words"]
