@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+import output_speed_gpu as gpu
 import softsample.torch as sst
 import softsample.transformers as ssx
 import timing
@@ -21,6 +22,7 @@ from timing import (
     both_passes,
     forget_the_peak,
     layer_of,
+    name_of,
     peak_bytes,
     quickest,
     race,
@@ -39,6 +41,7 @@ class Settings:
         (1024, 768, 50257),
         (512, 2048, 32000),
         (512, 256, 262144),
+        (256, 64, 1000000),
     )
     large_batch: Shape = (32768, 128, 32000)  # only its memory is measured
     chunks: tuple[int, ...] = (128, 512)
@@ -47,10 +50,11 @@ class Settings:
     rounds: int = 3
     least_seconds: float = 4  # a quick race has more rounds
     step: tuple[int, int] = (4, 256)  # passages, and tokens in each
+    on_gpu: gpu.Settings = gpu.FULL
     seeds: int = 0
 
 
-QUICK = Settings(((64, 16, 2000),), (256, 16, 2000), (32,), False, (1, 2), 3, 0, (2, 16))
+QUICK = Settings(((64, 16, 2000),), (256, 16, 2000), (32,), False, (1, 2), 3, 0, (2, 16), gpu.QUICK)
 OURS, PRODUCT = "deville", "one product"
 
 
@@ -124,6 +128,7 @@ def measure(study: Study) -> dict[str, Any]:
 
     shapes = (*s.shapes, s.large_batch)
     results = {"memory": study.stored("memory", lambda: [*map(megabytes_beyond_gradients, shapes)])}
+    on_gpu = gpu.measure(study, s.on_gpu, model)
     keep_freed_memory()
     start, total = time.monotonic(), len(s.threads) * (len(s.shapes) + 1)
     for threads in s.threads:
@@ -133,7 +138,7 @@ def measure(study: Study) -> dict[str, Any]:
             results[f"{name} {threads}"] = study.stored(f"{name} {threads}", work)
             done = len(results) - 1
             study.progress("timing", done, total, (time.monotonic() - start) / done)
-    return results
+    return results | {"gpu": on_gpu}
 
 
 def report(study: Study, results: dict[str, Any]) -> None:
@@ -142,7 +147,7 @@ def report(study: Study, results: dict[str, Any]) -> None:
     costs, gains, steps, peers = [], [], [], []
     for threads in s.threads:
         for shape in s.shapes:
-            times, name = results[f"{shape} {threads}"], "{:,} × {:,} × {:,}".format(*shape)
+            times, name = results[f"{shape} {threads}"], name_of(shape)
             (peer,) = times.keys() - {OURS, PRODUCT}
             costs.append(ratio(times, OURS, PRODUCT))
             gains.append(ratio(times, peer, OURS))
@@ -151,32 +156,36 @@ def report(study: Study, results: dict[str, Any]) -> None:
             study.plot("dot", f"gain_{threads}", name, 0, gains[-1], leader="cost_1")
         steps.append(ratio(results[f"step {threads}"], "dense", OURS))
     tokens, memory = s.step[0] * s.step[1], max(results["memory"])
-    winners = "; ".join(f"{name} in {peers.count(name)}" for name in sorted(set(peers)))
+    winners = ", ".join(f'"{name}" in {peers.count(name)}' for name in sorted(set(peers)))
     each_step = " and ".join(
         f"{e.value:.2f} ({e.low:.2f} to {e.high:.2f}) on {t} thread{'s' * (t > 1)}"
         for t, e in zip(s.threads, steps, strict=True)
     )
     model = Path(study.args.model).name
+    gpu_finding, gpu_method = gpu.report(study, s.on_gpu, results["gpu"])
     study.finish(
-        f"The loss and its gradient take {span(costs)} times one matrix product, and are "
-        f"{span(gains)} times as fast as PyTorch's quickest way",
-        f"An output layer's loss and gradient take {span(costs)} times one matrix product, and are "
-        f"{span(gains)} times as fast as the quickest of PyTorch's losses, on a CPU. A whole training "
+        gpu_finding
+        or f"On a CPU, the loss and its gradient take {span(costs)} times one matrix product, and "
+        f"are {span(gains)} times as fast as PyTorch's quickest way",
+        f"{gpu_finding}. "
+        * bool(gpu_finding)
+        + f"On a CPU, an output layer's loss and gradient take {span(costs)} times one matrix product, "
+        f"and are {span(gains)} times as fast as the quickest of PyTorch's losses. A whole training "
         f"step of {model} on {tokens:,} tokens is {span(steps)} times as fast",
         "`linear_cross_entropy` with its default `k`, forward and backward, on random float32 layers "
         "of the given tokens, width and vocabulary. The product writes the logits into memory that "
         "is ready. PyTorch's ways are the plain loss, the same compiled, and its own "
         f"`linear_cross_entropy` in chunks of {' and '.join(map(str, s.chunks))} tokens. Each is run "
-        f"twice, and the quickest races ours: that was {winners} of the races. The allocator keeps "
+        f"twice, and the quickest races ours. Of the {len(peers)} races, the quickest was {winners}. The allocator keeps "
         "its memory, so that page faults do not hold them back. A dot is the median of at least "
         f"{s.rounds} rounds, and here a bar is their range. The whole step has dropout and AdamW, "
         f"with `sample_head` against the model's own loss; its gain is {each_step}. Beyond its "
         f"gradients, ours needed at most {memory:.0f} MB at these shapes and at "
-        f"{s.large_batch[0]:,} tokens.",
+        f"{s.large_batch[0]:,} tokens.{gpu_method}",
         on_text=False,
     )
 
 
 if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK, Path(timing.__file__))
+    study = Study(__file__, __doc__, Settings(), QUICK, Path(timing.__file__), Path(gpu.__file__))
     report(study, measure(study))

@@ -17,6 +17,10 @@ Ways = dict[str, Callable[[], object]]
 Times = dict[str, list[float]]
 
 
+def name_of(shape: Shape) -> str:
+    return "{:,} × {:,} × {:,}".format(*shape)
+
+
 def layer_of(shape: Shape) -> tuple[Tensor, Tensor, Tensor]:
     """Its logits have a deviation of 2."""
     tokens, width, classes = shape

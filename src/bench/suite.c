@@ -39,6 +39,16 @@ static void add_gpu_benchmarks(suite *s, const roster *r) {
     }
 }
 
+static void add_output_benchmarks(suite *s) {
+    const char *names[] = {"floor", "deville/cpu", "tile", "tile-with-options", "backward"};
+    for (output_task t = OUTPUT_PRODUCT; t < OUTPUT_TILE; t++)
+        add(s, say("output/%s", names[t]), (benchmark){.task = OUTPUT_LAYER, .output.task = t});
+    for (int on_gpu = 0; on_gpu < 2; on_gpu++)
+        for (output_task t = OUTPUT_TILE; t <= OUTPUT_BACKWARD; t++)
+            add(s, say("output/%s/%s", names[t], on_gpu ? "cuda" : "cpu"),
+                (benchmark){.task = OUTPUT_LAYER, .output = {t, on_gpu}, .counted = !on_gpu});
+}
+
 suite *suite_make(const roster *r, size_t threads, uint64_t seed, bool small) {
     suite *s = allocate(1, sizeof *s);
     s->threads = threads, s->seed = seed, s->small = small;
@@ -68,6 +78,7 @@ suite *suite_make(const roster *r, size_t threads, uint64_t seed, bool small) {
         add(s, say("select/%s/cpu", r->at[i]->name),
             (benchmark){.task = SELECT, .variant = r->at[i], .counted = true});
     add_gpu_benchmarks(s, r);
+    add_output_benchmarks(s);
     for (size_t i = 0; i < r->count; i++)
         add(s, say("sample/%s", r->at[i]->name),
             (benchmark){.task = SAMPLE, .variant = r->at[i], .counted = true});
@@ -145,6 +156,8 @@ bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
                                                   s->threads, SS_BACKEND_AUTO)
                                : select_floor_contender(s->vocabulary, s->threads, SS_BACKEND_AUTO);
         return true;
+    case OUTPUT_LAYER:
+        return output_contender(b->output, s->threads, s->small, s->seed, c, why);
     case SAMPLE:
         s->vectors = s->vectors.rows ? s->vectors : synthetic_softmax(64, 1024, 2, s->seed);
         *c = sampler_contender(b->variant, s->vectors, 16);
@@ -172,7 +185,7 @@ bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
 }
 
 bool suite_ran_well(const benchmark *b, const contender *c, problem *why) {
-    if (b->task == ON_GPU && gpu_failure())
+    if ((b->task == ON_GPU || b->output.on_gpu) && gpu_failure())
         return FAIL(why, "%s", gpu_failure());
     return !c->rounds || c->ns[c->rounds - 1] > 0 || FAIL(why, "it failed while it ran");
 }

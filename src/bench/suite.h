@@ -4,6 +4,7 @@
 
 #include "measure/contenders.h"
 #include "measure/gpu_contenders.h"
+#include "measure/output_layer.h"
 #include "measure/roster.h"
 #include "measure/selection.h"
 #include "measure/workload.h"
@@ -16,6 +17,7 @@ typedef enum task {
     ON_GPU,
     SELECT,
     SELECT_FLOOR,
+    OUTPUT_LAYER,
     SAMPLE,
     WEIGHTS,
     EMBED,
@@ -30,12 +32,13 @@ typedef struct benchmark {
     bool icefall;
     gpu_task gpu_task;
     size_t gpu_shape;
+    output_benchmark output;
     structure structure;
     operation operation;
     bool counted; /* its instructions are the project's own, and repeat exactly */
 } benchmark;
 
-enum { MOST_BENCHMARKS = 4 * MOST_VARIANTS + 64 };
+enum { MOST_BENCHMARKS = 4 * MOST_VARIANTS + 72 };
 
 /* The inputs are made when first needed, and shared. */
 typedef struct suite {

@@ -122,9 +122,10 @@ static const option bench_options[] = {
 const command bench_command = {
     "bench",
     "",
-    "Time the lookups, selection, samplers and sketches",
+    "Time the lookups, selection, the output layer, samplers and sketches",
     "Gives the median time for one item. The lookups have M = 128, N = 2, K = L = 4, D = 256 and a "
-    "batch of 4096. Selection keeps 16 of 50,257 logits. "
+    "batch of 4096. Selection keeps 16 of 50,257 logits. So does the output layer, for 128 tokens "
+    "at a width of 128, or on a GPU for up to 8,192 at 768. "
     "Compare times only within a run. Instruction counts need valgrind.",
     "--filter '^lookup/' --json results.json",
     0,

@@ -83,15 +83,19 @@ SS_INLINE float ss_from_float16(uint16_t half) {
     return ss_bits_float(sign | ((rest << 13) + (112u << 23)));
 }
 
+SS_INLINE uint32_t ss_mask_if(bool condition) {
+    return -(uint32_t)condition;
+}
+
 /* These two round to nearest, and give one NaN for all, as a GPU does. They have no branches. */
 SS_INLINE uint16_t ss_to_float16(float x) {
     uint32_t sign = ss_float_bits(x) >> 16 & 0x8000, size = ss_float_bits(x) & 0x7fffffffu;
     uint32_t normal = (size - (112u << 23) + 0xfff + (size >> 13 & 1)) >> 13;
     /* Beside 0.5, a float's last bit is worth the least subnormal. */
     uint32_t subnormal = ss_float_bits(ss_bits_float(size) + 0.5f) - ss_float_bits(0.5f);
-    uint32_t is_small = -(uint32_t)(size < 113u << 23);
-    uint32_t rest = (subnormal & is_small) | ((normal < 0x7c00 ? normal : 0x7c00) & ~is_small);
-    return (uint16_t)(size > 0x7f800000u ? 0x7fff : sign | rest);
+    uint32_t small = ss_mask_if(size < 113u << 23), nan = ss_mask_if(size > 0x7f800000u);
+    uint32_t rest = (subnormal & small) | ((normal < 0x7c00 ? normal : 0x7c00) & ~small);
+    return (uint16_t)((sign & ~nan) | rest | (0x7fff & nan));
 }
 
 SS_INLINE uint16_t ss_to_bfloat16(float x) {

@@ -64,17 +64,23 @@ endif
 
 cuda_sources = [files('launch.c', 'output_launch.c')]
 cuda_objects = []
-# CUB's kernels are not ours to judge.
-no_spills = ['-Xptxas=--warn-on-spills', get_option('werror') ? '-Xptxas=-Werror' : []]
+own_flags = {}
+if have_cuda
+  # Before CUDA 13, CUB needs exceptions, and a few bytes may spill outside our kernels' inner loops.
+  about = run_command(nvcc, '--version', check: false).stdout()
+  no_spills = ['-Xptxas=--warn-on-spills', get_option('werror') ? '-Xptxas=-Werror' : []]
+  is_old = about.contains('release 11.') or about.contains('release 12.')
+  own_flags = {'device': is_old ? [] : no_spills, 'sort': is_old ? ['-Xcompiler=-fexceptions'] : []}
+endif
 # Meson's own CUDA support would make every user of the library link through nvcc.
-foreach name : have_cuda ? ['device', 'sort'] : []
+foreach name, flags : own_flags
   cuda_objects += custom_target(
     input: [name + '.cu', book_headers],
     output: name + '.o',
     depfile: name + '.d',
     command: [
       nvcc, '-c', '@INPUT0@', '-o', '@OUTPUT@', '-MD', '-MF', '@DEPFILE@', nvcc_flags, code_flags,
-      name == 'device' ? no_spills : [], get_option('werror') ? '-Werror=all-warnings' : [],
+      flags, get_option('werror') ? '-Werror=all-warnings' : [],
       '-I', meson.project_source_root() / 'src', '-I', meson.project_source_root() / 'src/include',
       '-I', meson.project_build_root() / 'doc',
     ],

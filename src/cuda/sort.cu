@@ -1,6 +1,9 @@
 /* device.h's sort, which is CUB's. It has a file of its own, since it is slow to compile. */
 #include "device.h"
 
+/* CUB includes <iostream> but needs only <ostream>. The former would make us link to libstdc++. */
+#include <ostream>
+#define _GLIBCXX_IOSTREAM
 #define NVTX_DISABLE
 #include <cub/device/device_radix_sort.cuh>
 

@@ -25,8 +25,7 @@ const char *gpu_failure(void) {
     return failure.s[0] ? failure.s : NULL;
 }
 
-/* Most errors leave a device unusable for the rest of the process. */
-static bool goes_well(const char *why) {
+bool gpu_goes_well(const char *why) {
     if (why && !gpu_failure())
         failure = say("%s", why);
     return !gpu_failure();
@@ -57,16 +56,21 @@ static size_t bytes_needed(gpu_shape s) {
            spare_bytes(s) + RESERVED_BYTES;
 }
 
+bool gpu_repeat(void **array, size_t bytes, const void *pattern, size_t step) {
+    bool ok = gpu_goes_well(ss_device_allocate(bytes, array));
+    for (size_t at = 0; ok && pattern && at < bytes; at += step)
+        ok = gpu_goes_well(
+            ss_device_copy((char *)*array + at, at ? *array : pattern, ss_min(step, bytes - at)));
+    return ok;
+}
+
 /* Its values matter little to the times, so a large array repeats its first ones. */
 static bool make_normal(void **array, size_t bytes, ss_bank_type type, double deviation,
                         uint64_t seed) {
     size_t count = ss_min(PATTERN_ENTRIES, bytes / ss_bank_type_size(type));
     float *pattern = normal_floats(count, deviation, seed, 1);
     void *typed = narrowed_floats(pattern, count, type);
-    bool ok = goes_well(ss_device_allocate(bytes, array));
-    for (size_t at = 0, step = count * ss_bank_type_size(type); ok && at < bytes; at += step)
-        ok = goes_well(
-            ss_device_copy((char *)*array + at, at ? *array : typed, ss_min(step, bytes - at)));
+    bool ok = gpu_repeat(array, bytes, typed, count * ss_bank_type_size(type));
     free(pattern), free(typed);
     return ok;
 }
@@ -77,8 +81,8 @@ static bool make_reads(gpu_data *g, uint64_t seed) {
     ss_rng rng = ss_rng_make(seed, 3);
     for (size_t i = 0; i < count; i++)
         reads[i] = (ss_read){(uint32_t)ss_rng_below(&rng, slots_of(g->s)), 1 / (float)g->s.k};
-    bool ok = goes_well(ss_device_allocate(count * sizeof *reads, (void **)&g->reads)) &&
-              goes_well(ss_device_copy(g->reads, reads, count * sizeof *reads));
+    bool ok = gpu_goes_well(ss_device_allocate(count * sizeof *reads, (void **)&g->reads)) &&
+              gpu_goes_well(ss_device_copy(g->reads, reads, count * sizeof *reads));
     free(reads);
     return ok;
 }
@@ -87,7 +91,7 @@ gpu_data *gpu_data_make(gpu_shape s, uint64_t seed, problem *why) {
     size_t left = 0;
     if (!gpu_failure() && !gpu_ready(why))
         return NULL;
-    if (!goes_well(ss_device_free_bytes(&left)))
+    if (!gpu_goes_well(ss_device_free_bytes(&left)))
         return describe(why, "%s", gpu_failure()), NULL;
     /* A quarter of what the bank leaves, since peers and other shapes need room too. */
     while (s.batch > 1 && 4 * bytes_needed(s) > left + 3 * (bank_bytes(s) + RESERVED_BYTES))
@@ -102,7 +106,7 @@ gpu_data *gpu_data_make(gpu_shape s, uint64_t seed, problem *why) {
         (!s.d || make_normal(&g->bank, bank_bytes(s), s.bank_type, 1, seed + 1)) &&
         make_reads(g, seed) &&
         make_normal((void **)&g->out, out_bytes(s), SS_FLOAT32, 1, seed + 2) &&
-        goes_well(ss_device_allocate(g->spare_bytes, (void **)&g->spare)))
+        gpu_goes_well(ss_device_allocate(g->spare_bytes, (void **)&g->spare)))
         return g;
     gpu_data_free(g);
     return describe(why, "%s", gpu_failure()), NULL;
@@ -113,7 +117,7 @@ void gpu_data_free(gpu_data *g) {
         return;
     void *buffers[] = {g->logits, g->bank, g->reads, g->out, g->spare};
     for (size_t i = 0; i < COUNT(buffers); i++)
-        goes_well(ss_device_free(buffers[i]));
+        gpu_goes_well(ss_device_free(buffers[i]));
     free(g);
 }
 
@@ -212,16 +216,20 @@ static const char *work(void *state) {
     return why;
 }
 
-static double run(contender *c) {
+double gpu_time(const char *(*queue)(void *), void *state) {
     double ns = 0;
-    return !gpu_failure() && goes_well(ss_device_time(work, c->state, &ns)) && ns > 0 ? ns : 1;
+    return !gpu_failure() && gpu_goes_well(ss_device_time(queue, state, &ns)) && ns > 0 ? ns : 1;
+}
+
+static double run(contender *c) {
+    return gpu_time(work, c->state);
 }
 
 static void release(contender *c) {
     on_device *t = c->state;
-    goes_well(ss_device_free(t->bank_grad));
+    gpu_goes_well(ss_device_free(t->bank_grad));
     if (t->blas.handle)
-        goes_well(t->blas.destroy(t->blas.handle) ? "cuBLAS did not stop" : NULL);
+        gpu_goes_well(t->blas.destroy(t->blas.handle) ? "cuBLAS did not stop" : NULL);
     ss_lookup_destroy(t->lookup);
     free(t->host), free(t);
 }
@@ -238,7 +246,7 @@ static bool equip(on_device *t, problem *why) {
         size_t bytes = ss_max(logit_bytes(s), out_bytes(s));
         t->host = memset(allocate(bytes, 1), 1, bytes);
     }
-    if (t->task == ON_GPU_BACKWARD && s.d && goes_well(ss_device_free_bytes(&left))) {
+    if (t->task == ON_GPU_BACKWARD && s.d && gpu_goes_well(ss_device_free_bytes(&left))) {
         if (grad_bytes + RESERVED_BYTES > left)
             return FAIL(why, "the device has no room for the bank's gradient, of %zu MiB",
                         grad_bytes >> 20);
@@ -269,7 +277,7 @@ bool gpu_contender(gpu_data *g, gpu_task task, const ss_variant *variant, conten
     /* A shape that a kernel refuses is no fault of the device's. */
     if (cause && t->status == SS_UNSUPPORTED && !ss_cuda_unavailable())
         ok = FAIL(why, "%s", cause);
-    else if (!goes_well(cause))
+    else if (!gpu_goes_well(cause))
         ok = FAIL(why, "%s", gpu_failure());
     c->items = CALLS_A_TIMING * t->rows;
     if (!ok)

@@ -32,4 +32,12 @@ bool gpu_contender(gpu_data *g, gpu_task task, const ss_variant *variant, conten
 /* The first error of the device, or NULL. After one, no time of any of these contenders counts. */
 const char *gpu_failure(void);
 
+/* For other contenders. This one notes an error, since most leave a device unusable for the rest of
+ * the process. */
+bool gpu_goes_well(const char *why);
+/* Makes an array on the device that repeats the pattern's `step` bytes, if there is a pattern. */
+bool gpu_repeat(void **array, size_t bytes, const void *pattern, size_t step);
+/* The device's time for that work, in ns. */
+double gpu_time(const char *(*queue)(void *), void *state);
+
 #endif

@@ -26,6 +26,15 @@ shared_module(
   'shimmed_library', 'shim.c',
   link_whole: libraries.get_static_lib(), link_args: '-Wl,--allow-multiple-definition', dependencies: internal_dep,
 )
+# The real host code, CUB's too, on a CUDA runtime that only counts what it is asked for. That must
+# prevail over the real one, and over PyTorch's.
+if have_cuda
+  shared_module(
+    'counting_library', 'runtime.c',
+    link_whole: libraries.get_static_lib(), dependencies: internal_dep,
+    link_args: ['-Wl,--allow-multiple-definition', '-Wl,-Bsymbolic'],
+  )
+endif
 executable('table', 'table.c', dependencies: measure_dep)
 
 kernels = meson.project_source_root() / 'src/cuda'
@@ -41,6 +50,10 @@ foreach name, change : {
   'warp_barrier': ['plain', 's->counts[i] = 0;<NL>    warp_barrier();<NL>    total', 's->counts[i] = 0;<NL>    total'],
   'block_barrier': ['races', 'block_barrier();<NL>    l->light =', 'l->light ='],
   'hidden_race': ['races', 'warp_barrier();<NL>        while (tall)', 'while (tall)'],
+  'chain': ['plain', 'changed = vote(pick.slot != old);', 'changed = vote(false);'],
+  'bias': ['plain', '(const char *)a.bias + at + b * apart', '(const char *)a.bias + at'],
+  'runs': ['plain', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT + 1'],
+  'rounding': ['plain', 'sum[i] = fmaf(terms[u].weight, unpack(type, raw[u], i), sum[i]);', 'sum[i] += terms[u].weight * unpack(type, raw[u], i);'],
   'alignment': ['alignment', 'return job->shape.d % 4 == 0 &&', 'return job->shape.d % 4 == 0 || !floats &&'],
 }
   if change[0] in sanitizers

@@ -20,7 +20,7 @@ static void check_against_the_plain_version(output_shape s) {
 }
 
 void random_output_layers(void) {
-    for (size_t number = 1; number < 49; number++)
+    for (size_t number = 1; number < 97; number++)
         check_case(output_case_make(random_output_shape(number, 6, 3000), number), number % 4);
     check_against_the_plain_version((output_shape){5, 1001, 13, .k = 4});
 }

@@ -42,7 +42,7 @@ static void count_bytes(ss_kernel kernel, gpu_shape s, size_t *moved, size_t *le
     size_t size = ss_bank_type_size(s.logit_type), logits = s.n * s.m * size,
            reads = s.k * sizeof(ss_read);
     *moved = *least = least_bytes(s);
-    if (kernel == SS_KERNEL_DEVILLE)
+    if (kernel == SS_KERNEL_DEVILLE || kernel >= SS_KERNEL_ONE_AXIS)
         *moved += s.n * 2 * s.k * SS_BLOCK_ENTRIES * size;
     if (kernel == SS_KERNEL_LOOKUP_FLOOR)
         *moved += reads;
@@ -60,7 +60,7 @@ static void count_bytes(ss_kernel kernel, gpu_shape s, size_t *moved, size_t *le
 static void print_row(ss_kernel kernel, gpu_shape s) {
     ss_lookup *lookup;
     must(ss_lookup_create(ss_variant_find("deville"), s.n, s.m, ss_max(1, s.d), s.k, s.k, &lookup));
-    ss_launch how = ss_launch_of(kernel, &lookup->shape, 1);
+    ss_launch how = ss_launch_of(kernel, &lookup->shape, s.batch);
     size_t moved, least;
     count_bytes(kernel, s, &moved, &least);
     if (!registers[kernel])
@@ -78,8 +78,10 @@ int main(void) {
          "row | Over the least |\n"
          "|---|---|--:|--:|--:|--:|--:|--:|--:|");
     for (size_t i = 0; i < GPU_SHAPES; i++)
-        print_row(SS_KERNEL_DEVILLE, gpu_shapes[i]);
-    for (ss_kernel kernel = 0; kernel < SS_KERNEL_COUNT; kernel++) {
+        print_row(gpu_shapes[i].d ? SS_KERNEL_DEVILLE
+                                  : ss_kernel_for(SS_KERNEL_ONE_AXIS, gpu_shapes[i].logit_type),
+                  gpu_shapes[i]);
+    for (ss_kernel kernel = 0; kernel <= SS_KERNEL_SELECT_FLOOR; kernel++) {
         if (kernel != SS_KERNEL_DEVILLE && kernel != SS_KERNEL_SELECT_FLOOR)
             print_row(kernel, gpu_shapes[GPU_STANDARD]);
         if (kernel > SS_KERNEL_DEVILLE)

@@ -1,6 +1,9 @@
 """CUDA tensors, on a device if there is one, and through the host shim in any case."""
 
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -48,3 +51,37 @@ def test_a_seed_is_drawn_where_the_tensors_are(device):
         sst.select(x, 2, backend="library")
         sst.lookup(x, torch.empty(8, 2, device=device), 2, backend="library")
     assert draws == [device] * 3
+
+
+def test_the_books_counts_are_true_and_within_their_limits(python, program, root, monkeypatch):
+    built, chapter = Path(program).parent, (root / "doc/20-gpu.md").read_text()
+    if not (built / "src/cuda/device.o").exists():
+        pytest.skip("nvcc is not installed")
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}:/usr/local/cuda/bin")
+    version = (
+        subprocess.check_output(["nvcc", "--version"], text=True).partition(", V")[2].split()[0]
+    )
+    if f"By nvcc {version}" not in chapter:
+        pytest.skip("they are from another version of nvcc")
+    rows = [
+        row
+        for row in python("-B", root / "experiments/bench/gpu_counts.py", built).splitlines()
+        if row
+    ]
+    assert len(rows) > 20 and [row for row in rows if row not in chapter] == []
+
+
+def test_the_counts_would_show_a_wait_and_an_odd_pitch(program, root, monkeypatch):
+    if not (Path(program).parent / "src/cuda/device.o").exists():
+        pytest.skip("nvcc is not installed")
+    monkeypatch.syspath_prepend(root / "experiments/bench")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    import gpu_step
+
+    def careless(x, weight, labels):
+        torch.mm(x.detach(), weight.detach().T, out=x.new_empty(8, 50257))
+        torch.ops.aten.index(labels, [labels])
+        return x.sum() + weight.sum()
+
+    counts = gpu_step.count(Path(program).parent, careless, (8, 16, 50257))
+    assert counts.waits == 1 and counts.unaligned_classes == 50257

@@ -69,7 +69,9 @@ def test_each_study_makes_its_figure_and_resumes_after_an_interruption(
     assert finished == {path: path.stat().st_mtime_ns for path in finished}
 
     for name in STUDIES:
-        assert record(name)["not_measured"] == [] and Path("r", name, f"{name}.svg").exists()
+        lacks_a_gpu = name == "output-speed" and not torch.cuda.is_available()
+        missing = ["The layer on a GPU: not measured (PyTorch sees none)."] * lacks_a_gpu
+        assert record(name)["not_measured"] == missing and Path("r", name, f"{name}.svg").exists()
         rows = list(csv.DictReader(Path("r", name, "data.csv").read_text().splitlines()))
         series = {row["series"] for row in rows}
         assert RIVALS[name] <= series and ("stratified" in series) != name.endswith("-speed")
@@ -229,3 +231,30 @@ def test_the_ledger_accepts_the_papers_numbers_and_can_reject_a_claim_with_its_c
     holds, fails = (True, True), (False, False)
     assert rulings(arm(2.35, 0.2, 4)) == {(holds, fails)}
     assert rulings(arm(2.6, 6, 65)) == {(fails, fails)}
+
+
+def test_the_race_on_a_gpu_runs_with_the_cpu_in_its_place(command, tiny, tmp_path, monkeypatch):
+    """Triton interprets Liger's kernels. The peaks of memory are made up."""
+    stand_in = tmp_path / "python"
+    stand_in.write_text(f"""#!{sys.executable}
+import dataclasses, os, runpy, sys
+if sys.argv[1] == "-c":
+    os.execv(sys.executable, [sys.executable, *sys.argv[1:]])
+sys.argv, sys.dont_write_bytecode = sys.argv[2:], True
+sys.path.insert(0, os.path.dirname(sys.argv[0]))
+import output_speed_gpu as gpu
+gpu.QUICK = dataclasses.replace(gpu.QUICK, shapes=((8, 16, 201),), step=(1, 4), device="cpu")
+gpu.device_name, gpu.peak_megabytes = lambda: "a stand-in", lambda work: 7
+runpy.run_path(sys.argv[0], run_name="__main__")
+""")
+    stand_in.chmod(0o755)
+    monkeypatch.setenv("PYTHON", str(stand_in))
+    monkeypatch.setenv("TRITON_INTERPRET", "1")
+    command("reproduce", "output-speed", *tiny, "-o", "r")
+    rows = list(csv.DictReader(Path("r/output-speed/data.csv").read_text().splitlines()))
+    timed = {row["series"].rpartition(", ")[2] for row in rows if row["panel"] == "gpu_ms"}
+    assert timed == {"deville", "plain", "Liger", "one product", "three products"}
+    assert {"gpu_cost", "gpu_gain", "gpu_MB"} <= {row["panel"] for row in rows}
+    report = Path("r/report.md").read_text()
+    assert "On a stand-in" in report and "A whole step on 4 tokens" in report
+    assert "Cost, on the GPU" in Path("r/output-speed/output-speed.svg").read_text()

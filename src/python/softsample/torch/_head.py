@@ -13,7 +13,7 @@ from ._tensors import empty
 _BYTES_ON_GPU, _BYTES_ELSEWHERE = 950_000_000, 270_000_000
 _CONVERTED_WEIGHTS = 1 << 24  # at once, where no whole copy is made
 _ROW_STEP, _PITCH_STEP, _CLASS_STEP = 256, 64, 16  # cuBLAS is quickest at multiples of these
-_MOST_ROWS_ON_HOST = 2048
+_GOOD_ROWS_ON_HOST, _MOST_ROWS_ON_HOST = 512, 2048
 
 
 class Tokens(NamedTuple):
@@ -129,7 +129,8 @@ class Product:
         budget = _BYTES_ON_GPU if self.aligns else _BYTES_ELSEWHERE
         free = max(budget - held_bytes, budget // 4)
         most = max(1, free // (pitch * size + width * (size + x.itemsize) + row_bytes))
-        most = most if self.aligns else min(most, _MOST_ROWS_ON_HOST)
+        if not self.aligns:  # a CPU gains little from more rows, so they get only half the budget
+            most = min(most, max(most // 2, _GOOD_ROWS_ON_HOST), _MOST_ROWS_ON_HOST)
         step = _ROW_STEP if self.aligns and most >= _ROW_STEP else 1
         tiles = -(-count // (most // step * step))
         self.rows = min(count, _round_up(-(-count // tiles), step))
