@@ -57,7 +57,7 @@ static void enlarge(double from_left, double from_right, double y) {
 }
 
 static void gpu_work(void) {
-    enum { ROW = 50257, GROUP = 8, GROUPS = SS_WARP / GROUP, AT_ONCE = SS_MOST_WARPS * GROUPS };
+    enum { ROW = 50257, GROUP = 8, GROUPS = SS_WARP / GROUP, AT_ONCE = 2 * SS_MOST_WARPS * GROUPS };
     size_t blocks = ss_blocks_of(ROW), turns = (blocks + AT_ONCE - 1) / AT_ONCE;
     double block_width = 512.0 / (double)blocks;
     svg_open("gpu-work", 360);
@@ -78,11 +78,11 @@ static void gpu_work(void) {
               (g + 1) * GROUP - 1);
     }
     enlarge(24, 24 + 512.0 / GROUPS, 226);
-    label(40, 268, START, INK, "one group: a block");
+    label(40, 268, START, INK, "one group: each of its two blocks");
     for (int i = 0; i < SS_BLOCK_ENTRIES; i++)
         box(24 + 512.0 / SS_BLOCK_ENTRIES * i, 280, 512.0 / SS_BLOCK_ENTRIES, 28,
-            i % GROUP ? PLAIN : PICKED);
-    legend(24, 336, PICKED, "the first of each; lane 0 takes every eighth logit");
+            i < SS_BLOCK_ENTRIES / GROUP ? PICKED : PLAIN);
+    legend(24, 336, PICKED, "the first of each; lane 0 takes eight logits in one load");
     svg_close();
 }
 

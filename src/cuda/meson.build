@@ -63,7 +63,7 @@ if nvcc.found()
 endif
 
 cuda_sources = [files('launch.c', 'output_launch.c')]
-cuda_objects = []
+cuda_objects = {}
 own_flags = {}
 if have_cuda
   # Before CUDA 13, CUB needs exceptions, and a few bytes may spill outside our kernels' inner loops.
@@ -74,7 +74,7 @@ if have_cuda
 endif
 # Meson's own CUDA support would make every user of the library link through nvcc.
 foreach name, flags : own_flags
-  cuda_objects += custom_target(
+  object = custom_target(
     input: [name + '.cu', book_headers],
     output: name + '.o',
     depfile: name + '.d',
@@ -85,5 +85,20 @@ foreach name, flags : own_flags
       '-I', meson.project_build_root() / 'doc',
     ],
   )
+  cuda_objects += {name: object}
 endforeach
-cuda_sources += have_cuda ? cuda_objects : files('absent.c')
+if have_cuda
+  # CUB's names must not leave the static library. Some can be made local only once they are weak.
+  objcopy = find_program('objcopy')
+  weakened = custom_target(
+    input: cuda_objects['sort'], output: 'sort_weak.o',
+    command: [objcopy, '--remove-section=.group', '--wildcard', '--weaken-symbol=_Z*', '@INPUT@', '@OUTPUT@'],
+  )
+  private_sort = custom_target(
+    input: weakened, output: 'sort_private.o',
+    command: [objcopy, '--keep-global-symbol=ss_device_sort', '@INPUT@', '@OUTPUT@'],
+  )
+  cuda_sources += [cuda_objects['device'], private_sort]
+else
+  cuda_sources += files('absent.c')
+endif

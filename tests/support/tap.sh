@@ -63,9 +63,9 @@ array() {
 
 floats() { od -An -v -w4 -tf4 -j128 "$1" | tr -d ' '; }
 
-# example LANGUAGE PAGE: the page's first example in that language.
+# example LANGUAGE PAGE [NUMBER]: the page's first example in that language, or a later one.
 example() {
-    awk -v fence="\`\`\`$1" '/^```/ && inside { exit } inside; $0 == fence { inside = 1 }' "$root/$2"
+    awk -v fence="\`\`\`$1" -v left="${3:-1}" '/^```/ && inside { exit } inside; $0 == fence && !--left { inside = 1 }' "$root/$2"
 }
 
 # Commits a copy of the working tree.
