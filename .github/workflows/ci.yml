@@ -8,7 +8,7 @@ jobs:
     steps:
       - uses: actions/checkout@v6
       - run: .ci/run
-  # No runner has a GPU, but the kernels must compile, without a spill.
+  # No runner has a GPU, but the kernels must compile.
   cuda:
     runs-on: ubuntu-24.04
     steps:

@@ -32,6 +32,9 @@ void fill_axis(float *logits, size_t m, size_t kinds, ss_rng *rng) {
 }
 
 void *narrowed_logits(float *logits, size_t count, ss_bank_type type) {
+    /* A finite logit stays finite, or a row could be all -inf. */
+    for (size_t i = 0; type == SS_FLOAT16 && i < count; i++)
+        logits[i] = isfinite(logits[i]) ? fminf(fmaxf(logits[i], -65504), 65504) : logits[i];
     void *typed = narrowed_floats(logits, count, type);
     for (size_t i = 0; i < count; i++)
         logits[i] = ss_bank_value(typed, type, i);

@@ -1,7 +1,7 @@
 # `gnuplot distillation-speed.gp` redraws this figure from data.csv.
 FIGURE = 'distillation-speed'
 set encoding utf8
-TITLE = '' . 'The sampled KL is 2.24 to 2.81 times as fast as a gather from the student'."'".'s' . "\n" . 'log-softmax, in 0.05 to 0.90 of its memory, the weight'."'".'s gradient included'
+TITLE = '' . 'The sampled KL is 2.54 to 2.85 times as fast as a gather from the student'."'".'s' . "\n" . 'log-softmax, in 0.09 to 0.90 of its memory, the weight'."'".'s gradient included'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'Model: distilbert/distilgpt2.'
 FOOTNOTE_LINES = 1
@@ -10,15 +10,15 @@ REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
 TRACES = 9
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 0
-t = 2; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 0
-t = 3; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 0
+t = 1; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 2
+t = 2; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 2
+t = 3; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 2
 t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 1
 t = 5; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 1
 t = 6; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 1
-t = 7; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 2
-t = 8; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 2
-t = 9; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 2
+t = 7; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 0
+t = 8; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 0
+t = 9; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 0
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.

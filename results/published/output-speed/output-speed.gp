@@ -1,35 +1,39 @@
 # `gnuplot output-speed.gp` redraws this figure from data.csv.
 FIGURE = 'output-speed'
 set encoding utf8
-TITLE = '' . 'The loss and its gradient take 0.96 to 1.35 times one matrix product, and are' . "\n" . '2.45 to 2.99 times as fast as PyTorch'."'".'s quickest way'
+TITLE = '' . 'On a CPU, the loss and its gradient take 0.68 to 1.32 times one matrix product,' . "\n" . 'and are 2.31 to 3.65 times as fast as PyTorch'."'".'s quickest way'
 TITLE_LINES = 2
-FOOTNOTE = '' . 'Model: distilbert/distilgpt2.'
+FOOTNOTE = '' . 'Model: distilbert/distilgpt2. The layer on a GPU: not measured (PyTorch sees none).'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
-TRACES = 20
+TRACES = 24
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 2; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 3; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
-t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
-t = 5; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
-t = 6; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
-t = 7; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
-t = 8; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
-t = 9; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
-t = 10; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
-t = 11; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 12; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 13; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
-t = 14; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 3
-t = 15; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
-t = 16; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 0
-t = 17; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
-t = 18; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 2
-t = 19; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
-t = 20; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
+t = 1; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 2; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 3; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
+t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
+t = 5; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
+t = 6; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
+t = 7; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
+t = 8; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
+t = 9; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 2
+t = 10; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 2
+t = 11; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
+t = 12; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
+t = 13; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 14; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 15; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
+t = 16; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
+t = 17; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
+t = 18; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 1
+t = 19; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
+t = 20; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
+t = 21; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 2
+t = 22; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 2
+t = 23; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
+t = 24; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -194,12 +198,19 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of an output layer's loss and gradient with a sampled backward pass, on one thread: over that of one matrix product, and
-#: as a gain over PyTorch's quickest way. Bars are ranges over rounds.
+#: The time of an output layer's loss and gradient with a sampled backward pass, on one thread of a CPU and on any GPU: over that of
+#: one matrix product, and as a gain over the quickest dense loss. Bars are ranges over rounds.
 DIGITS = 3
-eval page_of_rows(1, 2, 'cost_1|gain_1')
-set format x '%g'; set title 'Cost, on one thread'; set xlabel 'times one product'
+eval page_of_rows(1 + has('gpu_cost'), 2, 'cost_1|gain_1|gpu_cost|gpu_gain')
+set format x '%g'
 set label 'tokens × width × classes' at screen 0.01, graph 1 offset 0, PAPER ? -99 : 1
+if (has('gpu_cost')) {
+    set title 'Cost, on the GPU'; set xlabel 'times one product'
+    eval dots_from_zero('gpu_cost')
+    unset label; set title 'Gain over the quickest rival'; set xlabel 'times as fast'
+    eval dots_from_zero('gpu_gain')
+}
+set title 'Cost, on one thread'; set xlabel 'times one product'
 eval dots_from_zero('cost_1')
 unset label; set title 'Gain over PyTorch'; set xlabel 'times as fast'
 eval dots_from_zero('gain_1')

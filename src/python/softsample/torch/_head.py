@@ -13,6 +13,9 @@ from ._tensors import empty
 _BYTES_ON_GPU, _BYTES_ELSEWHERE = 950_000_000, 270_000_000
 _CONVERTED_WEIGHTS = 1 << 24  # at once, where no whole copy is made
 _ROW_STEP, _PITCH_STEP, _CLASS_STEP = 256, 64, 16  # cuBLAS is quickest at multiples of these
+_CLASSES_OF_A_LONE_THREAD = (
+    4096  # its float32 product is quicker in such pieces; that of several is not
+)
 _GOOD_ROWS_ON_HOST, _MOST_ROWS_ON_HOST = 512, 2048
 
 
@@ -46,6 +49,8 @@ class Drawing(NamedTuple):
     seed: Tensor | int
     first_row: int
     backend: str = "auto"
+    learns: bool = False
+    """Whether a backward pass follows."""
 
 
 class Kept(NamedTuple):
@@ -112,7 +117,14 @@ class Product:
     """Multiplies some tokens by some classes, again and again into the same memory."""
 
     def __init__(
-        self, x: Tensor, layer: Layer, count: int, span: int, row_bytes: int, held_bytes: int
+        self,
+        x: Tensor,
+        layer: Layer,
+        count: int,
+        span: int,
+        row_bytes: int,
+        held_bytes: int,
+        learns: bool,
     ) -> None:
         """For `count` tokens in all. The caller holds `held_bytes`, and `row_bytes` for each row."""
         self.weight, self.dtype, self.aligns = layer.weight, layer.dtype, _cuda.is_on_gpu(x)
@@ -120,12 +132,14 @@ class Product:
         # On a CPU, rows that are an odd number of lines apart do not compete for the cache.
         pitch = _round_up(span, _PITCH_STEP) + (0 if self.aligns else 64 // size)
         # A whole copy of the weight is gone before its gradient comes, which is larger.
-        if self.aligns and self.weight.requires_grad:
+        if self.aligns and learns and self.weight.requires_grad:
             self.weight = self.weight.to(self.dtype)
-        self.converted_classes = span
+        self.classes_at_once = span
+        if not self.aligns and x.is_cpu and size == 4 and torch.get_num_threads() == 1:
+            self.classes_at_once = _CLASSES_OF_A_LONE_THREAD
         if self.weight.dtype != self.dtype:
-            self.converted_classes = _round_up(_CONVERTED_WEIGHTS // max(1, width) + 1, _PITCH_STEP)
-            held_bytes += self.converted_classes * width * size
+            self.classes_at_once = _round_up(_CONVERTED_WEIGHTS // max(1, width) + 1, _PITCH_STEP)
+            held_bytes += self.classes_at_once * width * size
         budget = _BYTES_ON_GPU if self.aligns else _BYTES_ELSEWHERE
         free = max(budget - held_bytes, budget // 4)
         most = max(1, free // (pitch * size + width * (size + x.itemsize) + row_bytes))
@@ -144,7 +158,7 @@ class Product:
             self.weight[classes.start : classes.stop],
         )
         aligned = len(classes) - (len(classes) % _CLASS_STEP if self.aligns else 0)
-        starts = sorted({*range(0, aligned, self.converted_classes), aligned, len(classes)})
+        starts = sorted({*range(0, aligned, self.classes_at_once), aligned, len(classes)})
         for start, stop in itertools.pairwise(starts):
             torch.mm(x, weight[start:stop].to(self.dtype).T, out=tile[:, start:stop])
         return tile

@@ -49,32 +49,43 @@ def _even_samples(numbers: Tensor, layer: Layer, drawing: Drawing, count: int) -
     return (torch.arange(count, device=numbers.device) * classes + (words * classes >> 32)) // count
 
 
+def _from_softmax(logits: Tensor, labels: Tensor, with_mean: bool) -> tuple[Tensor, ...]:
+    """The log-sum-exps, the labels' log-probabilities, and any means of all of them."""
+    rows = max(1, _GATHERED_ON_HOST // logits.shape[1]) if logits.is_cpu else len(logits)
+    parts = []
+    for some, own in zip(logits.split(rows), labels.split(rows), strict=True):
+        log_probs, top = some.log_softmax(1), some.amax(1)
+        log_sums = torch.where(top == -math.inf, top, top - log_probs.amax(1))
+        means = log_probs.mean(1) if with_mean else top[:0]
+        parts.append((log_sums, log_probs.gather(1, own), means))
+    return tuple(torch.cat(each) for each in zip(*parts, strict=True))
+
+
 def _summarise_tile(
     logits: Tensor, tokens: Tokens, numbers: Tensor, layer: Layer, drawing: Drawing, with_mean: bool
 ) -> Summary:
     wanted, classes = tokens.wanted[:, None], logits.shape[1]
-    log_probs, top = logits.log_softmax(1), logits.amax(1)
-    log_sums = torch.where(top == -math.inf, top, top - log_probs.amax(1))
+    labels = tokens.labels - layer.first_class
+    is_own = (labels >= 0) & (labels < classes) & wanted
+    labels = labels.clamp(0, classes - 1)
+    log_sums, log_probs, means = _from_softmax(logits, labels, with_mean)
     weights, picks, _ = pick(
-        logits, tokens.wanted & top.isfinite(), numbers, drawing, layer.first_class
+        logits, tokens.wanted & log_sums.isfinite(), numbers, drawing, layer.first_class
     )
     # A gradient scaler looks for an overflow in the gradients. A shard may be all masked.
     spoilt = ~log_sums.isfinite() if classes == layer.all_classes else log_sums.isnan()
     weights[:, 0] = torch.where(spoilt, math.nan, weights[:, 0])
-    labels = tokens.labels - layer.first_class
-    is_own = (labels >= 0) & (labels < classes) & wanted
-    columns = [(labels.clamp(0, classes - 1), is_own.float()), (picks, weights)]
+    columns = [(labels, is_own.float()), (picks, weights)]
     if with_mean and layer.softcap:
         samples = _even_samples(numbers, layer, drawing, picks.shape[1])
         columns.insert(1, (samples, torch.full_like(weights, classes / picks.shape[1])))
     chosen, weights = (torch.cat(each, 1) for each in zip(*columns, strict=True))
     used = (weights != 0) & wanted
-    mean = torch.where(tokens.wanted, log_probs.mean(1), 0) if with_mean else top[:0]
     kept = zip((chosen, weights, logits.gather(1, chosen)), (-1, 0, 0), strict=True)
     return Summary(
-        torch.where(is_own, log_probs.gather(1, columns[0][0]), 0),
+        torch.where(is_own, log_probs, 0),
         torch.where(tokens.wanted, log_sums, 0),
-        mean,
+        torch.where(tokens.wanted, means, 0) if with_mean else means,
         Kept(*(torch.where(used, column, unused) for column, unused in kept)),
     )
 
@@ -87,7 +98,8 @@ def summarise(tokens: Tokens, layer: Layer, drawing: Drawing, with_mean: bool) -
         summary.logsumexp.masked_fill_(tokens.wanted, -math.inf)
         return summary
     numbers = torch.arange(len(x), device=x.device) if tokens.numbers is None else tokens.numbers
-    product = _head.Product(x, layer, len(x), classes, 2 * classes * wide.itemsize, 0)
+    row_bytes = 2 * classes * wide.itemsize
+    product = _head.Product(x, layer, len(x), classes, row_bytes, 0, drawing.learns)
     for first in range(0, len(x), product.rows):
         at = slice(first, first + product.rows)
         logits = product.tile(x[at].to(layer.dtype), range(classes)).to(wide)

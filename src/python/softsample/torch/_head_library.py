@@ -89,7 +89,7 @@ def _batch(wanted: Tensor, kept: Kept, **fields: Any) -> OutputBatch:
 
 
 def _run_tiles(
-    c: _Layer, batch: OutputBatch, tokens: Tokens, layer: Layer, summary: Summary
+    c: _Layer, batch: OutputBatch, tokens: Tokens, layer: Layer, summary: Summary, learns: bool
 ) -> None:
     x, classes, chosen = tokens.x, layer.weight.shape[0], None
     # To count the wanted tokens would be to wait for a GPU, so there only the kernel skips the rest.
@@ -100,7 +100,7 @@ def _run_tiles(
         return
     row_bytes = library.ss_output_tile_workspace(c.address, 1)
     held_bytes = sum(t.nbytes for t in (*summary[:3], *summary.kept))
-    product = _head.Product(x, layer, count, c.span, row_bytes, held_bytes)
+    product = _head.Product(x, layer, count, c.span, row_bytes, held_bytes, learns)
     workspace = x.new_empty(row_bytes * product.rows, dtype=torch.uint8)
     batch.workspace, batch.workspace_bytes = workspace.data_ptr(), workspace.nbytes
     for batch.first_token in range(0, count, product.rows):
@@ -147,7 +147,7 @@ def summarise(tokens: Tokens, layer: Layer, drawing: Drawing, with_mean: bool) -
         if status == UNSUPPORTED:
             return None
         c.check(status)
-        _run_tiles(c, batch, tokens, layer, summary)
+        _run_tiles(c, batch, tokens, layer, summary, drawing.learns)
     return summary
 
 

@@ -113,7 +113,8 @@ class _Call(NamedTuple):
         return Layer(*(getattr(self, field) for field in Layer._fields))
 
     def picks(self) -> int:
-        return torch.sym_min(self.k, _MOST_IDLE_PICKS) if self.seed is None else self.k  # type: ignore[no-any-return]
+        few: int = torch.sym_min(self.k, _MOST_IDLE_PICKS)  # type: ignore[no-untyped-call, unused-ignore]
+        return few if self.seed is None else self.k
 
 
 def _flat(summary: Summary) -> tuple[Tensor, ...]:
@@ -136,7 +137,7 @@ def _summarise(*arguments: Any) -> tuple[Tensor, ...]:
         whole("first_row", c.first_row, 0, MAX_FIRST_ROW),
     )
     variant, seed = ("deville", 0) if c.seed is None else (c.variant, c.seed)
-    drawing = Drawing(k, variant, seed, first_row, c.backend)
+    drawing = Drawing(k, variant, seed, first_row, c.backend, c.seed is not None)
     return _flat(summarise(tokens, c.layer()._replace(bias=bias), drawing, c.with_mean))
 
 

@@ -20,6 +20,8 @@ from ._functions import check_tensor
 from ._head_sharded import Share
 from ._sharded import common_seed, is_sharded
 
+_FLOAT32_TINY, _FLOAT32_MAX = torch.finfo(torch.float32).tiny, torch.finfo(torch.float32).max
+
 DEFAULT_K = 16
 """Chosen from the study `output-layer`."""
 
@@ -105,6 +107,12 @@ def _summarise(
     dtype = _type_of_product(x, weight, bias)
     cap = 0.0 if options.softcap is None else positive("softcap", options.softcap)
     scale, k = positive("logit_scale", options.logit_scale), whole("k", options.k, 1, MAX_READS)
+    factors = (scale, cap, scale / cap) if cap else (scale,)
+    if not all(_FLOAT32_TINY <= factor <= _FLOAT32_MAX for factor in factors):
+        raise ValueError(
+            "logit_scale, softcap and their ratio must be within float32's range, "
+            f"not {scale} and {options.softcap}"
+        )
     variant = unbiased_name(options.variant)
     _backends.check(options.backend, variant)
     first_row = whole("first_row", options.first_row, 0, MAX_FIRST_ROW)
