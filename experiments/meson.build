@@ -43,7 +43,7 @@ foreach topic : topics
   endforeach
 endforeach
 study_helpers = ['models/corpus', 'models/distillation_ledger', 'models/distillation_rivals', 'models/harness',
-  'models/memory_model', 'models/output_rivals', 'models/output_speed_gpu', 'models/timing', 'models/workers']
+  'models/measuring_code', 'models/memory_model', 'models/output_rivals', 'models/output_speed_gpu', 'models/timing', 'models/workers']
 foreach name : studies + study_helpers
   install_data(name.replace('-', '_') + '.py', install_dir: data_folder / 'experiments/models')
 endforeach

@@ -29,16 +29,20 @@ def dictionary_text() -> str:
     return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 
 
-def read(path: Path) -> str:
+def read(path: Path, encoding: str | None) -> str:
     """A user's file. The ValueError for a bad one has a message to show."""
+    codec, advice = encoding or "utf-8-sig", "name its encoding with --encoding"
     try:
         data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = data.decode(codec)
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}") from None
+    except LookupError:
+        raise ValueError(f"--encoding {encoding}: there is no such encoding") from None
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}:{line}: not valid {error.encoding}; save it as UTF-8") from None
+        line = error.object[: error.start].decode(codec, "replace").count("\n") + 1
+        raise ValueError(f"{path}:{line}: not valid {encoding or 'UTF-8'}; {advice}") from None
     if "\0" in text:
-        raise ValueError(f"{path} holds zero bytes; save it as text in UTF-8")
-    return re.sub("\r\n?", "\n", text)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{path}:{line}: text has no zero bytes; {advice}")
+    return re.sub("\r\n?", "\n", text.removeprefix("\ufeff"))

@@ -4,7 +4,6 @@ import dataclasses
 import shutil
 import time
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -384,5 +383,5 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
 
 
 if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK, Path(rivals.__file__))
+    study = Study(__file__, __doc__, Settings(), QUICK)
     report(study, measure(study))

@@ -219,5 +219,5 @@ def report(study: Study, results: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK, Path(timing.__file__))
+    study = Study(__file__, __doc__, Settings(), QUICK)
     report(study, measure(study))

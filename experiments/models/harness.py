@@ -16,6 +16,7 @@ import scipy.stats
 import torch
 
 import corpus
+import measuring_code
 import softsample
 from softsample._variants import unbiased_name
 from workers import end_with_parent, run_and_store, write_whole
@@ -82,12 +83,12 @@ def with_plugins(run: Callable[..., Scores], setup: Setup, *job: Any) -> Scores:
 class Study:
     """One study, from its command line to its result."""
 
-    def __init__(self, file: str, about: str, full: Any, quick: Any, *helpers: Path) -> None:
-        """`helpers` are other files whose code its runs depend on."""
+    def __init__(self, file: str, about: str, full: Any, quick: Any) -> None:
         self.name = Path(file).stem.replace("_", "-")
         parser = argparse.ArgumentParser(description=about.splitlines()[0])
         parser.add_argument("--model", default=DEFAULT_MODEL, help="a name or a folder")
-        parser.add_argument("--text", type=Path, help="a file in UTF-8")
+        parser.add_argument("--text", type=Path, help="a file")
+        parser.add_argument("--encoding", help="that of the text (UTF-8)")
         parser.add_argument("--seed", type=int, default=0)
         parser.add_argument("--plugin", action="append", default=[], help="a sampler of your own")
         parser.add_argument("--quick", action="store_true", help="a tiny size")
@@ -102,31 +103,26 @@ class Study:
         self.texts = corpus.split(text)
         self.settings = quick if self.args.quick else full
         self.seeds = [(self.args.seed + i) % 2**32 for i in range(1, self.settings.seeds + 1)]
-        folder = self.args.runs / f"{self.name}-{self._fingerprint(file, helpers, text)}"
+        folder = self.args.runs / f"{self.name}-{self._fingerprint(file, text)}"
         folder.mkdir(parents=True, exist_ok=True)
         self.setup = Setup(self.settings, self.args.model, folder)
 
     def _read_text(self) -> tuple[str, str]:
         if self.args.text:
             try:
-                return self.args.text.name, corpus.read(self.args.text)
+                return self.args.text.name, corpus.read(self.args.text, self.args.encoding)
             except ValueError as error:
                 self.refuse(str(error))
         if not corpus.DICTIONARY.exists():
             self.not_measured("install dict-foldoc, or name a text with --text")
         return corpus.DICTIONARY_NAME, corpus.dictionary_text()
 
-    def _fingerprint(self, file: str, helpers: Sequence[Path], text: str) -> str:
-        """Of all that a run depends on, which leaves out the part of a study that reports."""
-        code = Path(file).read_text().partition("\ndef report(")[0]
-        package = Path(str(resources.files("softsample")))
-        files = sorted([*package.rglob("*.py"), *package.glob("*.so")])
+    def _fingerprint(self, file: str, text: str) -> str:
+        """Of all that a run depends on."""
         weights = [(f.name, f.stat().st_mtime) for f in sorted(Path(self.args.model).glob("*"))]
         given = (self.settings, self.args.model, weights, self.args.seed, torch.__version__)
-        digest = hashlib.sha256(f"{given}{code}{text}".encode(errors="replace"))
-        for path in *files, *helpers:
-            digest.update(path.read_bytes())
-        return digest.hexdigest()[:16]
+        code = measuring_code.digest(Path(file), Path(str(resources.files("softsample"))))
+        return hashlib.sha256(f"{given}{code}{text}".encode(errors="replace")).hexdigest()[:16]
 
     def take_plugins(self, *methods: str, unbiased: bool = False, apart: bool = False) -> None:
         """Sets `setup.own`. `methods` are the study's names that are no sampler's.

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import time
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -237,5 +236,5 @@ def report(study: Study, results: dict[Any, Result]) -> None:
 
 
 if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK, Path(memory_model.__file__))
+    study = Study(__file__, __doc__, Settings(), QUICK)
     report(study, measure(study))

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import time
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -300,7 +299,5 @@ def rates_text(s: Settings, chosen: dict[tuple[Any, ...], float]) -> str:
 
 
 if __name__ == "__main__":
-    study = Study(
-        __file__, __doc__, Settings(), QUICK, Path(__file__).with_name("output_rivals.py")
-    )
+    study = Study(__file__, __doc__, Settings(), QUICK)
     report(study, measure(study))

@@ -14,7 +14,6 @@ from torch.nn import functional
 import output_speed_gpu as gpu
 import softsample.torch as sst
 import softsample.transformers as ssx
-import timing
 from harness import Study
 from timing import (
     Shape,
@@ -187,5 +186,5 @@ def report(study: Study, results: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK, Path(timing.__file__), Path(gpu.__file__))
+    study = Study(__file__, __doc__, Settings(), QUICK)
     report(study, measure(study))

@@ -244,19 +244,75 @@ def test_no_tokens_or_one_give_what_pytorch_gives(leading, reduction, dtype):
     torch.testing.assert_close(got, expected, equal_nan=True)
 
 
-def test_no_seed_is_drawn_and_no_sampler_called_unless_a_gradient_is_wanted():
+def test_without_gradients_a_users_sampler_is_not_called():
     x, weight, _, target = layer()
-    before = torch.get_rng_state()
 
     def refusing(magnitudes, k, rng):
         raise ZeroDivisionError
 
-    sst.linear_cross_entropy(x.detach(), weight.detach(), target, k=2, variant=refusing)
     with torch.inference_mode():
         sst.linear_cross_entropy(x, weight, target, k=2, variant=refusing)
-    assert torch.equal(torch.get_rng_state(), before)
     with pytest.raises(ZeroDivisionError):
         sst.linear_cross_entropy(x, weight.detach(), target, k=2, variant=refusing)
+
+
+@pytest.mark.parametrize("reentrant", [True, False])
+@pytest.mark.parametrize("frozen", [True, False])
+def test_under_a_checkpoint_each_step_draws_afresh_and_as_without_one(reentrant, frozen):
+    x, weight, _, target = layer()
+
+    def loss_of(x):
+        head = weight.detach() if frozen else weight
+        losses = sst.linear_cross_entropy(x.sin(), head, target, k=2, reduction="none")
+        return functional.dropout(losses).sum()
+
+    def two_steps(run):
+        torch.manual_seed(1)
+        given = [x.detach().requires_grad_() for _ in range(2)]
+        losses = [run(each) for each in given]
+        sum(losses).backward()
+        return [*losses, *(each.grad for each in given)]
+
+    got = two_steps(lambda x: checkpoint(loss_of, x, use_reentrant=reentrant))
+    torch.testing.assert_close(got, two_steps(loss_of))
+    assert not torch.equal(*got[2:])
+
+
+@pytest.mark.filterwarnings("ignore:There is a performance drop")
+def test_vmap_has_the_gradient_or_says_what_it_needs():
+    x, weight, _, target = layer()
+
+    def loss_of(x, target):
+        return sst.linear_cross_entropy(x, weight, target, k=V)
+
+    expected = torch.stack([dense(rows, weight, own) for rows, own in zip(x, target, strict=True)])
+    got = torch.vmap(loss_of, randomness="different")(x, target)
+    torch.testing.assert_close(*(with_gradients(loss, x, weight) for loss in (got, expected)))
+    with pytest.raises(RuntimeError, match="randomness"):
+        torch.vmap(loss_of)(x, target)
+
+
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float16])
+@pytest.mark.parametrize("backend", ["library", "operators"])
+def test_an_empty_batch_has_zeros_for_gradients(dtype, backend):
+    x, weight, bias, target = layer((0,), dtype)
+    how = {"linear_bias": bias, "reduction": "sum", "label_smoothing": 0.1, "backend": backend}
+    got = with_gradients(sst.linear_cross_entropy(x, weight, target, **how), x, weight, bias)
+    torch.testing.assert_close(got[1:], [torch.zeros_like(t) for t in (x, weight, bias)])
+
+
+@pytest.mark.parametrize("variant", ["priority", "deville"])
+def test_one_seed_may_serve_the_targets_and_the_loss(variant):
+    """A student that equals its teacher would otherwise pick as it did, and so have no gradient."""
+    logits = torch.linspace(0, 2, 6).repeat(20000, 1).requires_grad_()
+    targets = sst.targets(logits, 2, variant=variant, seed=5)
+    how = {"k": 2, "variant": variant, "seed": 5, "reduction": "sum"}
+    (grad,) = torch.autograd.grad(sst.linear_kl_div(logits, torch.eye(6), targets, **how), logits)
+    teachers = torch.zeros(20000, 6).scatter_add(1, *targets[:2])
+    students = grad + teachers
+    pairs = (teachers - teachers.mean(0)) * (students - students.mean(0))
+    assert (pairs.mean(0).abs() < 6 * pairs.std(0) / 20000**0.5).all()
+    assert (grad.mean(0).abs() < 6 * grad.std(0) / 20000**0.5).all()
 
 
 @pytest.mark.parametrize("backend", ["library", "operators"])

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,6 +20,7 @@ import corpus
 import distillation_ledger
 import distillation_rivals as rivals
 import harness
+import measuring_code
 import output_rivals
 import softsample.torch as sst
 import softsample.transformers as ssx
@@ -44,7 +46,7 @@ def tiny(root, tiny_model, tmp_path):
     """The arguments of a tiny run, on the book as Windows would save it."""
     book = "".join(page.read_text() for page in sorted(root.glob("doc/*.md")))
     (tmp_path / "*book* <b>.txt").write_text(book, "utf-16", newline="\r\n")
-    inputs = ["--model", tiny_model, "--text", "*book* <b>.txt"]
+    inputs = ["--model", tiny_model, "--text", "*book* <b>.txt", "--encoding", "utf-16"]
     return ["--models", "--quick", "--no-book", *inputs, "-o", "r"]
 
 
@@ -99,7 +101,11 @@ def test_what_cannot_run_is_listed_with_the_reason(command, tiny, monkeypatch):
 
 @pytest.mark.parametrize(
     "content, words",
-    [(b"one\ncaf\xe9 au lait", "t.txt:2: not valid utf-8"), (b"short", "t.txt is too short")],
+    [
+        (b"one\ncaf\xe9 au lait", "t.txt:2: not valid UTF-8; name its encoding with --encoding"),
+        ("wide".encode("utf-16"), "t.txt:1: not valid UTF-8"),
+        (b"short", "t.txt is too short"),
+    ],
 )
 def test_a_bad_text_is_named_and_nothing_is_written(program, tmp_path, content, words):
     (tmp_path / "t.txt").write_bytes(content)
@@ -107,6 +113,39 @@ def test_a_bad_text_is_named_and_nothing_is_written(program, tmp_path, content, 
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 2 and words in done.stderr
     assert not (tmp_path / "r/memory").exists()
+
+
+@pytest.mark.parametrize(
+    "file, old, new, counts",
+    [
+        ("corpus.py", "i % 10 < 8", "i % 10 < 7", True),
+        ("workers.py", "MOST_WORKERS = 8", "MOST_WORKERS = 9", True),
+        ("distillation.py", "(0.9, 0.95)", "(0.9, 0.99)", True),
+        ("package/a.py", "1", "2", True),
+        ("package/a.py", "About", "More about", False),
+        ("corpus.py", "Of a hundred", "Of 100", False),
+        ("distillation.py", "# ---- What is measured", "# What we measure", False),
+        ("distillation.py", "study.finish(", "study.finish(*(), ", False),
+        ("distillation_ledger.py", "import ", "import os, ", False),
+        ("harness.py", "{panel:12}", "{panel:14}", False),
+        ("attention.py", "import ", "import os, ", False),
+    ],
+)
+def test_runs_depend_on_the_code_that_measures_and_on_no_other(
+    root, tmp_path, file, old, new, counts
+):
+    folder = shutil.copytree(root / "experiments/models", tmp_path / "models")
+    (folder / "package").mkdir()
+    (folder / "package/a.py").write_text('"""About a."""\nA = 1\n')
+    before, text = (
+        measuring_code.digest(folder / "distillation.py", folder / "package"),
+        (folder / file).read_text(),
+    )
+    assert old in text
+    (folder / file).write_text(text.replace(old, new, 1))
+    assert (
+        measuring_code.digest(folder / "distillation.py", folder / "package") != before
+    ) == counts
 
 
 def test_the_splits_share_nothing():

@@ -37,6 +37,12 @@ def address(array: Array) -> int:
         return array.ctypes.data
 
 
+def _check_length(name: str, array: Array) -> None:
+    """Before any copy, since a broadcast array may be far larger than its memory."""
+    if array.ndim and array.shape[-1] > MAX_LENGTH:
+        vector_length(name, array.shape)
+
+
 def _converted(name: str, given: Any) -> Array:
     if isinstance(given, np.ma.MaskedArray):
         raise TypeError(f"{name} is a masked array; fill it first, with -inf for masked logits")
@@ -46,6 +52,7 @@ def _converted(name: str, given: Any) -> Array:
         raise TypeError(f"{name} cannot be read as a NumPy array: {error}") from error
     except ValueError as error:
         raise ValueError(f"{name} cannot be read as a NumPy array: {error}") from error
+    _check_length(name, array)
     if array.dtype.name == "bfloat16":
         return array.view(BFLOAT16)
     if array.dtype in TYPES:
@@ -66,6 +73,7 @@ def typed(name: str, given: Any) -> Array:
 def readable(name: str, given: Any) -> Array:
     """The array itself if the library can read it as it lies, or else a copy."""
     array = typed(name, given)
+    _check_length(name, array)
     return array if array.flags.c_contiguous else array.copy()
 
 

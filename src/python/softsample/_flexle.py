@@ -3,6 +3,7 @@
 import ctypes
 import math
 import numbers
+import os
 import threading
 from typing import Any, overload
 
@@ -36,7 +37,8 @@ class Flexle:
     """A list of weights to draw indices from, with replacement.
 
     Reading, setting and appending a weight take constant time, as does a draw. Like a list, it
-    has `len`, indexing, `append` and `del`. Threads may share one.
+    has `len`, indexing, `append` and `del`. Threads may share one. Without a `seed`, each copy of
+    it draws afresh, in a forked worker too; with one, a copy repeats the original's draws.
     """
 
     def __init__(self, weights: ArrayLike = (), *, seed: int | None = None) -> None:
@@ -47,6 +49,8 @@ class Flexle:
             _weight(int(bad), w[bad])
         self._lock = threading.RLock()
         self._rng = library.ss_rng_make(seed_of(seed), 0)
+        # The process whose own the random numbers are, unless the caller chose them.
+        self._owner = os.getpid() if seed is None else None
         self._handle = Handle(
             library.ss_flexle_create, library.ss_flexle_destroy, "weights", address(w), len(w)
         )
@@ -93,15 +97,24 @@ class Flexle:
     def choice(self, size: int | tuple[int, ...] | None = None) -> int | NDArray[np.int64]:
         """One index, or an array of that size, each drawn in proportion to its weight."""
         indices = np.empty(() if size is None else size, np.int64)
-        rng = ctypes.byref(self._rng)
-        self._call(library.ss_flexle_draw, rng, indices.size, address(indices))
+        with self._lock:
+            if self._owner and self._owner != os.getpid():
+                self._rng, self._owner = library.ss_rng_make(seed_of(None), 0), os.getpid()
+            self._call(
+                library.ss_flexle_draw, ctypes.byref(self._rng), indices.size, address(indices)
+            )
         return int(indices) if size is None else indices
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
             weights = np.array([self[i] for i in range(len(self))])
-            return {"format": 1, "weights": weights, "rng": bytes(self._rng)}
+            return {
+                "format": 2,
+                "weights": weights,
+                "rng": None if self._owner else bytes(self._rng),
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Flexle.__init__(self, state["weights"])
-        self._rng = Rng.from_buffer_copy(state["rng"])
+        if state["rng"] is not None:
+            self._rng, self._owner = Rng.from_buffer_copy(state["rng"]), None

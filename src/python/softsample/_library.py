@@ -28,6 +28,7 @@ MAX_DIMS = 1 << 24
 MAX_AXES = 31
 MAX_THREADS = 1024
 MAX_NGRAM = 8
+MAX_CANDIDATES = 1 << 26  # in one stage of a lookup
 
 
 class Rng(ctypes.Structure):

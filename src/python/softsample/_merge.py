@@ -31,13 +31,19 @@ def _read_part(name: str, part: Any, offset: int, first: list[Array] | None) -> 
     return [indices.astype(np.int64) + offset, *rest]
 
 
-def _shares(log_sums: Array) -> tuple[Array, Array]:
-    """Of each part, in a softmax over all; and the whole's log-sum-exp."""
+def _shares(log_sums: Array, is_empty: Array) -> tuple[Array, Array]:
+    """Of each part, in a softmax over all; and the whole's log-sum-exp.
+
+    A row that `where` skipped has no picks and a log-sum-exp of 0, and stands for no mass at all. One
+    that every part skipped stays so.
+    """
     if not np.isfinite(log_sums[log_sums != -np.inf]).all():
         raise ValueError("parts: a log-sum-exp is NaN or +inf")
+    skipped = is_empty & (log_sums == 0)
+    log_sums = np.where(skipped, -np.inf, log_sums)
     with default_float_mode(), np.errstate(invalid="ignore"):
         total = np.logaddexp.reduce(log_sums)
-        return np.nan_to_num(np.exp(log_sums - total)), np.asarray(total)
+        return np.nan_to_num(np.exp(log_sums - total)), np.where(skipped.all(0), 0, total)
 
 
 def merge(
@@ -57,6 +63,7 @@ def merge(
     Args:
         parts: Each is `(indices, weights)` from `sample`, of shape (..., its own k). For parts of a
             softmax, each is `(indices, weights, lse)` from `select(..., return_logsumexp=True)`.
+            A row that `where` skipped in a part counts as masked there.
         k: The picks to keep.
         offsets: Where each part begins in the whole, unless its indices already say so.
 
@@ -76,7 +83,8 @@ def merge(
     weights, more = [widened(part[1], np.float64) for part in read], []
     dtype = np.float64 if any(part[1].dtype == np.float64 for part in read) else np.float32
     if len(read[0]) == 3:
-        shares, total = _shares(np.stack([widened(part[2], np.float64) for part in read]))
+        log_sums = np.stack([widened(part[2], np.float64) for part in read])
+        shares, total = _shares(log_sums, np.stack([~w.any(-1) for w in weights]))
         with default_float_mode():
             weights = [w * share[..., None] for w, share in zip(weights, shares, strict=True)]
         more = [widened(total, dtype)]

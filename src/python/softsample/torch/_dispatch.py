@@ -55,6 +55,14 @@ def are_plain(first: Any, *others: Any) -> bool:
     return True
 
 
+def _needs_gradient(arguments: tuple[Any, ...]) -> bool:
+    if torch.is_grad_enabled():
+        for x in arguments:
+            if getattr(x, "requires_grad", False):
+                return True
+    return False
+
+
 def _refuse_tangents(name: str, arguments: tuple[Any, ...]) -> None:
     for x in arguments if forward_ad._current_level >= 0 else ():
         if isinstance(x, Tensor) and forward_ad.unpack_dual(x).tangent is not None:
@@ -119,13 +127,13 @@ class Operator:
 
     def _with_autograd(self, *arguments: Any) -> Any:
         _refuse_tangents(self.name, arguments)
-        if _C.is_grad_enabled() and _C._any_requires_grad(*arguments):
+        if _needs_gradient(arguments):
             return self._apply(*self.filled(arguments), self._below_autograd)
         return self._below_autograd(*arguments)
 
     def direct(self, *arguments: Any) -> Any:
         """For tensors that are all plain. It takes every argument."""
-        if _C.is_grad_enabled() and _C._any_requires_grad(*arguments):
+        if _needs_gradient(arguments):
             return self._apply_plainly(*arguments, self.kernel)
         return self.kernel(*arguments)
 

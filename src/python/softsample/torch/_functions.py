@@ -13,6 +13,7 @@ from .._arguments import (
     temperature_of,
     whole,
 )
+from .._arrays import vector_length
 from .._library import MAX_AXES, MAX_PICKS, MAX_READS, MAX_THREADS
 from .._rows import check_mask, leading_of_lookup, leading_of_selection
 from .._variants import BIASED, Variant, as_name
@@ -198,6 +199,7 @@ def sample(
 ) -> tuple[Tensor, Tensor]:
     """`softsample.sample` on a tensor. The weights carry the gradient to the values picked."""
     check_tensor("values", values)
+    vector_length("values", tuple(values.shape))
     plain, k, name = is_plain(values), whole("k", k, 1, MAX_PICKS), as_name(variant)
 
     def of_rows(x: Tensor, _mask: Any, seed: Seed, first_row: int, _: Any = None) -> Any:

@@ -13,10 +13,6 @@ from ._dispatch import Operator, are_plain
 from ._head import Backward, Drawing, Kept, Layer, Summary, Tokens
 from ._tensors import beside
 
-# The loss needs the selection's pass, though with no gradient it needs no picks. It has the same bits
-# as with a gradient, up to this k.
-_MOST_IDLE_PICKS = 16
-
 
 def refuse_any(bad: Tensor, name: str, values: Tensor, rule: str, error: type[Exception]) -> None:
     """A GPU asserts by itself, so that the host need not wait."""
@@ -104,16 +100,12 @@ class _Call(NamedTuple):
     with_mean: bool
     k: int
     variant: str
-    seed: Tensor | None
-    """None if no gradient is wanted."""
+    seed: Tensor
     first_row: int
     backend: str
 
     def layer(self) -> Layer:
         return Layer(*(getattr(self, field) for field in Layer._fields))
-
-    def picks(self) -> int:
-        return torch.sym_min(self.k, _MOST_IDLE_PICKS) if self.seed is None else self.k  # type: ignore[no-any-return]
 
 
 def _flat(summary: Summary) -> tuple[Tensor, ...]:
@@ -131,19 +123,15 @@ def _summarise(*arguments: Any) -> tuple[Tensor, ...]:
         _fitted(c.x, "numbers", c.numbers, (count,), torch.int64),
     )
     bias = _fitted(c.x, "bias", c.bias, (len(c.weight),), c.dtype)
-    k, first_row = (
-        whole("k", c.picks(), 1, MAX_READS),
-        whole("first_row", c.first_row, 0, MAX_FIRST_ROW),
-    )
-    variant, seed = ("deville", 0) if c.seed is None else (c.variant, c.seed)
-    drawing = Drawing(k, variant, seed, first_row, c.backend)
+    k, first_row = whole("k", c.k, 1, MAX_READS), whole("first_row", c.first_row, 0, MAX_FIRST_ROW)
+    drawing = Drawing(k, c.variant, c.seed, first_row, c.backend)
     return _flat(summarise(tokens, c.layer()._replace(bias=bias), drawing, c.with_mean))
 
 
 def _fake_summary(*arguments: Any) -> tuple[Tensor, ...]:
     c = _Call(*arguments)
     tokens = Tokens(c.x, c.labels, c.wanted, c.numbers)
-    return _flat(_head.new_summary(tokens, c.layer(), c.picks(), c.with_mean))
+    return _flat(_head.new_summary(tokens, c.layer(), c.k, c.with_mean))
 
 
 class _BackwardCall(NamedTuple):
@@ -220,15 +208,13 @@ _backward = Operator(
 def _keep_picks(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, ...]) -> None:
     c, kept = _Call(*inputs), output[3:]
     ctx.settings, ctx.backend = (c.labels.shape[1], c.k, c.scale, c.softcap), c.backend
-    ctx.has_picks, ctx.bias_dtype = c.seed is not None, None if c.bias is None else c.bias.dtype
+    ctx.bias_dtype = None if c.bias is None else c.bias.dtype
     ctx.mark_non_differentiable(*kept, *([] if c.with_mean else [output[2]]))
     ctx.set_materialize_grads(False)
     ctx.save_for_backward(c.x, c.weight, c.wanted, *kept)
 
 
 def _summary_gradient(ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, ...]:
-    if not ctx.has_picks:
-        raise RuntimeError("linear_summary was called with no seed, so it has no gradient")
     tensors, needed = (*ctx.saved_tensors, *grads[:3]), ctx.needs_input_grad[:3]
     asked = (needed[0], needed[1], ctx.bias_dtype if needed[2] else None)
     run = _backward.direct if are_plain(*tensors) else _backward.op
@@ -239,7 +225,7 @@ def _summary_gradient(ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, .
 linear_summary = Operator(
     "linear_summary(Tensor input, Tensor weight, Tensor? bias, Tensor labels, Tensor wanted, "
     "Tensor? numbers, float scale, float softcap, ScalarType dtype, SymInt first_class, "
-    "SymInt all_classes, bool with_mean, SymInt k, str variant, Tensor? seed, SymInt first_row, "
+    "SymInt all_classes, bool with_mean, SymInt k, str variant, Tensor seed, SymInt first_row, "
     "str backend) -> (Tensor, Tensor, Tensor, Tensor, Tensor, Tensor)",
     _summarise,
     _fake_summary,

@@ -23,6 +23,9 @@ from ._sharded import common_seed, is_sharded
 DEFAULT_K = 16
 """Chosen from the study `output-layer`."""
 
+# A loss's picks must be independent of any that made its input or its targets, from the same seed.
+_OF_LOSSES = 0x6C6F737365732121
+
 INTEGERS = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
 
 
@@ -62,22 +65,24 @@ def _type_of_product(x: Tensor, weight: Tensor, bias: Tensor | None) -> torch.dt
     device, given = x.device.type, [t.dtype for t in (x, weight, bias) if t is not None]
     if device != "meta" and torch.is_autocast_enabled(device) and torch.float64 not in given:
         return torch.get_autocast_dtype(device)
-    for name, dtype in zip(("linear_weight", "linear_bias"), given[1:], strict=False):
-        if dtype != x.dtype:
-            raise TypeError(f"input is {x.dtype}, but {name} is {dtype}")
+    for name, tensor in ("linear_weight", weight), ("linear_bias", bias):
+        if tensor is not None and tensor.dtype != x.dtype:
+            raise TypeError(f"input is {x.dtype}, but {name} is {tensor.dtype}")
     return x.dtype
 
 
 def _seed_for(share: Share, seed: int | None) -> Tensor:
-    """Ranks that hold the same tokens and classes must get the same gradient."""
+    """Ranks that hold the same tokens and classes must get the same gradient. One is drawn even if no
+    gradient is wanted, since a checkpoint's first pass must move the generator as its second does."""
+    if seed is not None:
+        return _seeds.seed_tensor(seed, share.x) ^ _OF_LOSSES
     copies = [
         size > 1 and placement.is_replicate() and dim not in share.class_dims
         for dim, (placement, size) in enumerate(
             zip(share.of_tokens, share.mesh.shape if share.mesh else (), strict=True)
         )
     ]
-    shared = seed is None and any(copies)
-    return _seeds.seed_tensor(common_seed(share.mesh, share.x) if shared else seed, share.x)
+    return _seeds.seed_tensor(common_seed(share.mesh, share.x) if any(copies) else None, share.x)
 
 
 class Options(NamedTuple):
@@ -109,7 +114,8 @@ def _summarise(
     _backends.check(options.backend, variant)
     first_row = whole("first_row", options.first_row, 0, MAX_FIRST_ROW)
     seed = None if options.seed is None else whole("seed", options.seed, 0, MAX_SEED)
-    sampling = torch.is_grad_enabled() and any(t is not None and t.requires_grad for t in share[:3])
+    if not torch.is_grad_enabled():
+        k, variant = min(k, DEFAULT_K), "deville"  # the pass is needed, though its picks are not
     plain = are_plain(x, weight, bias, labels, wanted)
     run = _head_operators.linear_summary.direct if plain else torch.ops.softsample.linear_summary
     log_probs, log_sums, mean, *_ = run(
@@ -120,7 +126,7 @@ def _summarise(
         wanted.flatten(),
         None if share.numbers is None else share.numbers.flatten(),
         *(scale / temperature, cap / temperature, dtype, share.first_class, share.all_classes),
-        *(with_mean, k, variant, _seed_for(share, seed) if sampling else None),
+        *(with_mean, k, variant, _seed_for(share, seed)),
         *(first_row, options.backend),
     )
     return log_probs, log_sums, mean

@@ -45,7 +45,7 @@ def linear_cross_entropy(
 
     The value is exact. In the backward pass, `k` picks stand for each token's softmax, which saves
     two of the layer's three matrix products. The gradient's expectation is the dense gradient. The
-    batch's logits are never held whole, and no seed is drawn if no gradient is wanted.
+    batch's logits are never held whole.
 
     Args:
         input: Of shape (..., D).

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ..._library import MAX_CANDIDATES
 from ..._rows import leading_of_selection
 from . import _philox, _stage
 
@@ -63,11 +64,26 @@ def _in_order(slots: Tensor, weights: Tensor, k: int) -> tuple[Tensor, Tensor]:
     return torch.where(weights > 0, slots, slots[:, :1]), weights / weights.sum(-1, keepdim=True)
 
 
+def _longest_stage(axes: int, m: int, k: int) -> int:
+    """The most entries that any stage samples from. Past the library's limit, that is an error."""
+    beam, longest = min(k, m), m
+    for _ in range(1, axes):
+        candidates = beam * min(k, m)
+        if candidates > MAX_CANDIDATES:
+            raise ValueError(
+                f"k = {k} on {axes} axes of {m} logits gives a stage {candidates} candidates, "
+                "but the limit is 2^26"
+            )
+        beam, longest = min(k, candidates), max(longest, candidates)
+    return longest
+
+
 def _picks(x: Tensor, k: int, temperature: float, stream: Stream) -> tuple[Tensor, Tensor, Tensor]:
     """Of (rows, axes, m). Stage 2a keeps k of axis a, and stage 2a - 1 of the products so far."""
     rows, axes, m = x.shape
     of_axes = of_products = None
-    if stream.variant != "topk":
+    # A stage that keeps all its entries needs no random words.
+    if k < _longest_stage(axes, m, k) and stream.variant != "topk":
         numbers = torch.arange(rows, device=x.device) if stream.numbers is None else stream.numbers
         stages = torch.arange(2 * axes - 1, device=x.device)[:, None]
         words = _philox.words(stream.seed, numbers[:, None] + stream.first_row, stages, 2 * k)
