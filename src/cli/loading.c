@@ -11,12 +11,30 @@ static bool surely_valid(source *s, size_t row) {
     return open && !bad;
 }
 
+/* Zeros count, since a certain entry's log-probability is 0. */
+static bool is_all_negative(vectors *v) {
+    bool negative = false;
+    for (size_t row = 0; row < v->rows; row++) {
+        const double *values = vectors_row(v, row);
+        for (size_t i = 0; i < v->length; i++) {
+            if (values[i] > 0)
+                return false;
+            negative |= values[i] < 0;
+        }
+    }
+    return negative;
+}
+
 bool source_open(source *s, const invocation *in, const ss_variant *variant, size_t k, problem *p) {
     table_options options = table_options_of(in);
     *s = (source){.input = options.logits ? SS_LOGITS : SS_WEIGHTS, .k = k};
     vectors *v = &s->vectors;
     if (!vectors_open(v, in->operands[0], &options, bfloat16_of(in), p))
         return false;
+    if (!options.logits && is_all_negative(v))
+        notice("%s: every entry is negative or zero, and is taken as a signed weight; for "
+               "log-probabilities or logits, say --logits",
+               v->name);
     ss_status status = ss_sampler_create(variant, v->length, s->k, &s->sampler);
     if (status != SS_OK)
         return FAIL(p, "%s: %zu entries with k = %zu: %s", v->name, v->length, s->k,

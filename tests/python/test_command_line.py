@@ -73,6 +73,15 @@ def test_compare(command):
     assert f"Use {result.recommended}:" in command("compare", *flags)
 
 
+@pytest.mark.filterwarnings("error")
+def test_compare_notices_log_probabilities():
+    rows, how = np.array([[-0.1, -3, -4], [-30, 0, -40]]), {"variants": "deville", "draws": 9}
+    with pytest.warns(UserWarning, match="every entry is negative.*logits=True"):
+        softsample.compare(rows, 1, **how)
+    softsample.compare(rows, 1, logits=True, **how)
+    softsample.compare(rows + np.array([[0], [1]]), 1, **how)
+
+
 @pytest.mark.parametrize("side", ["left", "right"])
 @pytest.mark.parametrize("major", ["short", "long"])
 @pytest.mark.parametrize("shape, dims, dist", [((90, 70), 8, "gaussian"), ((6,), 20, "sign")])

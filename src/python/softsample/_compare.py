@@ -2,6 +2,7 @@
 
 import ctypes
 import timeit
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -77,6 +78,17 @@ def _measure(handle: Handle, rows: Array, leading: Shape, kind: int, threads: in
             raise
 
 
+def _is_all_negative(rows: Array) -> bool:
+    """Zeros count, since a certain entry's log-probability is 0."""
+    negative = False
+    for row in rows:
+        wide = widened(row, np.float64)
+        if not wide.max() <= 0:
+            return False
+        negative = negative or wide.min() < 0
+    return negative
+
+
 def _sizes(k: Any) -> list[int]:
     several = isinstance(k, Iterable) and not isinstance(k, (str, bytes))
     several = several and getattr(k, "ndim", 1) > 0
@@ -130,6 +142,12 @@ def compare(
     threads = min(threads_for(threads), 1 if any(in_python) else len(named))
     draws = 0 if draws is None else whole("draws", draws, 1, 1 << 40)
     seed, bank = seed_of(seed), None if bank is None else _bank_for(bank, n)
+    if not logits and _is_all_negative(rows):
+        warnings.warn(
+            "every entry is negative or zero, and is taken as a signed weight; "
+            "for log-probabilities or logits, pass logits=True",
+            stacklevel=2,
+        )
     findings, choices = [], []
     for size in sizes:
         with addresses_of(*resolved) as addresses:
