@@ -11,6 +11,7 @@ enum { BATCH_FLOATS = 1 << 18, MOST_LINES = 4096 };
 typedef struct embedding {
     ss_embedder *embedder;
     size_t width, threads, room, documents;
+    size_t blanks, first_blank; /* lines that hold nothing but spaces */
     enum { ENDS_IN_DOUBT, FEEDS_ONLY, ANY_ENDS } line_ends;
     float *rows;
     FILE *out;
@@ -26,6 +27,8 @@ static bool embed_lines(embedding *e, text_stream *t, problem *p) {
             if (!line_end && !t->ended)
                 break;
             lines[count] = at, bytes[count] = (size_t)((line_end ? line_end : end) - at);
+            if (strspn(at, " \t") >= bytes[count] && !e->blanks++)
+                e->first_blank = e->documents + count + 1;
             at = line_end ? line_end + 1 : end;
         }
         ss_status status = ss_embed_texts(e->embedder, lines, bytes, count,
@@ -39,6 +42,15 @@ static bool embed_lines(embedding *e, text_stream *t, problem *p) {
     return true;
 }
 
+/* The wrong choice would give every later document another's row. */
+static bool check_line_ends(const embedding *e, const text_stream *t, problem *p) {
+    return e->line_ends != ENDS_IN_DOUBT || !t->lone_return || !t->has_feed ||
+           FAIL(p,
+                "%s:%zu: a lone carriage return may end a document, though others end in line "
+                "feeds; say --line-ends any if it does, or --line-ends lf",
+                t->name, t->lone_return);
+}
+
 static bool embed_stream(embedding *e, const input *in, const char *encoding, problem *p) {
     text_stream t;
     text_open(&t, in->file, in->name, encoding);
@@ -46,14 +58,13 @@ static bool embed_stream(embedding *e, const input *in, const char *encoding, pr
     bool ok = true;
     while (ok && !t.ended && !ferror(e->out)) {
         size_t before = t.length;
-        ok = text_read_more(&t, p);
+        ok = text_read_more(&t, p) && check_line_ends(e, &t, p);
         if (ok && t.length && (t.ended || memchr(t.text + before, '\n', t.length - before)))
             ok = embed_lines(e, &t, p);
     }
-    if (ok)
-        text_mention_guess(&t);
-    if (ok && e->line_ends == ENDS_IN_DOUBT)
-        text_mention_lone_return(&t);
+    if (ok && e->blanks)
+        notice("%s:%zu: a blank line gets a row of zeros (%zu of %zu rows)", t.name, e->first_blank,
+               e->blanks, e->documents);
     text_close(&t);
     return ok;
 }
@@ -62,7 +73,7 @@ static bool embed_stream(embedding *e, const input *in, const char *encoding, pr
  * wait in a temporary file. */
 static bool write_array(embedding *e, const input *in, const char *encoding, const output *out,
                         problem *p) {
-    e->out = out->draft[0] ? out->file : tmpfile();
+    e->out = out->is_draft ? out->file : tmpfile();
     if (!e->out)
         return FAIL(p, "cannot make a temporary file: %s", strerror(errno));
     npy_write_header(e->out, &e->documents, 1, e->width);
@@ -97,7 +108,7 @@ static int run(const invocation *in) {
     output out = {0};
     problem p;
     bool ok = input_open(&documents, in->operands[0], &p) && output_open(&out, path, &p) &&
-              write_array(&e, &documents, option_text(in, "encoding"), &out, &p);
+              write_array(&e, &documents, encoding_of(in), &out, &p);
     ok = output_close(&out, ok, &p);
     input_close(&documents);
     ss_embedder_destroy(e.embedder);

@@ -193,10 +193,15 @@ bool bfloat16_of(const invocation *in) {
     return option_text(in, "bfloat16");
 }
 
+const char *encoding_of(const invocation *in) {
+    const char *given = option_text(in, "encoding");
+    return given && *given ? given : "UTF-8";
+}
+
 table_options table_options_of(const invocation *in) {
     size_t skipped = option_number(in, "skip", 0, 0, INT64_MAX);
     return (table_options){.column = option_text(in, "column"),
-                           .encoding = option_text(in, "encoding"),
+                           .encoding = encoding_of(in),
                            .delimiter = DELIMITERS[option_choice(in, "delimiter")],
                            .decimal = "\0.,"[option_choice(in, "decimal")],
                            .header = option_choice(in, "header"),

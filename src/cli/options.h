@@ -50,7 +50,7 @@ int option_choice(const invocation *in, const char *name);
 #define PLUGIN_OPTION {"plugin", 0, "FILE", "add a sampler of your own: X.so, X.py or X.py:FUNCTION; may be repeated"}
 #define THREADS_OPTION {"threads", 0, "T", "threads (all cores); the result does not depend on it"}
 #define FIRST_ROW_OPTION {"first-row", 0, "R", "number the rows from R, to continue a split batch"}
-#define ENCODING_OPTION {"encoding", 0, "NAME", "the text's encoding, as iconv names it (detected)"}
+#define ENCODING_OPTION {"encoding", 0, "NAME", "the text's encoding, as iconv names it (UTF-8)"}
 #define BFLOAT16_OPTION {"bfloat16", 0, NULL, "NumPy's two-byte voids and integers hold bfloat16"}
 #define PAPER_OPTIONS \
     {"paper", 0, NULL, "draw at a column's width with no title, and write LaTeX beside the figure"}, \
@@ -64,7 +64,7 @@ int option_choice(const invocation *in, const char *name);
     {"skip", 0, "N", "leave out the first N lines, and take no other for a title"}, \
     {"quotes", 0, "auto|yes|no", "whether double quotes enclose cells"}, \
     {"comments", 0, "auto|yes|no", "whether lines that begin with # are left out"}, \
-    {"totals", 0, "auto|yes|no", "whether a row holds the total of the others"}, \
+    {"totals", 0, "auto|yes|no", "whether rows of totals are left out"}, \
     BFLOAT16_OPTION, ENCODING_OPTION, SEED_OPTION, PLUGIN_OPTION
 /* clang-format on */
 
@@ -76,6 +76,7 @@ roster roster_of(const invocation *in);
 /* The one that --variant names, or else the first plug-in, or else the usual one. */
 const ss_variant *variant_of(const invocation *in, const char *usual);
 bool bfloat16_of(const invocation *in);
+const char *encoding_of(const invocation *in);
 table_options table_options_of(const invocation *in);
 
 /* Reports a failure, and returns the exit status. A pipe that its reader closed is no failure. */

@@ -95,6 +95,16 @@ static bool make_all(const invocation *in, const figure_options *how, const list
     return !failed;
 }
 
+/* A table's reader advises options that only sample and compare have. */
+static bool read_logits(given_logits *logits, const char *path, problem *p) {
+    if (given_logits_read(logits, path, p))
+        return true;
+    if (strstr(p->text, " --"))
+        append(p->text, sizeof p->text,
+               " (reproduce has no such option, so save the logits with numpy.save)");
+    return false;
+}
+
 static int run(const invocation *in) {
     const listed_figure *chosen[MOST_ARGUMENTS];
     size_t count = choose_figures(in, chosen);
@@ -121,8 +131,8 @@ static int run(const invocation *in) {
         count = keep_stored(how.folder, chosen, count);
     problem p;
     text page;
-    bool ok = (!logits_path || given_logits_read(&logits, logits_path, &p)) &&
-              make_folder(how.folder, &p);
+    bool ok =
+        (!logits_path || read_logits(&logits, logits_path, &p)) && make_folder(how.folder, &p);
     if (ok)
         prepare_blas(1);
     bool drawn = ok && make_all(in, &how, chosen, count);

@@ -128,10 +128,10 @@ static void write_header(const job *j, FILE *out) {
 
 /* A pipe can neither seek nor take anything back, so it gets a pass to check and one a tensor. */
 static bool write_picks(const job *j, const output *out, problem *p) {
-    if (!out->draft[0] && !make_pass(j, 0, out->file, p))
+    if (!out->is_draft && !make_pass(j, 0, out->file, p))
         return false;
     write_header(j, out->file);
-    return out->draft[0]
+    return out->is_draft
                ? make_pass(j, INDICES | WEIGHTS, out->file, p)
                : make_pass(j, INDICES, out->file, p) && make_pass(j, WEIGHTS, out->file, p);
 }

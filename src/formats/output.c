@@ -1,6 +1,7 @@
 #include "output.h"
 
 #include "mapped.h"
+#include "say.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -109,6 +110,35 @@ static bool resolve(output *o, const char *path) {
     return true;
 }
 
+static text folder_of(const output *o) {
+    return say("%.*s/", (int)(strrchr(o->target, '/') - o->target), o->target);
+}
+
+static text path_of_descriptor(int descriptor) {
+    return say("/proc/self/fd/%d", descriptor);
+}
+
+/* A file without a name goes with its process, even after kill -9. Some file systems have none. */
+static int create_draft(output *o) {
+    int descriptor = open(folder_of(o).s, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+    if (descriptor >= 0 && !access(path_of_descriptor(descriptor).s, F_OK))
+        return descriptor;
+    if (descriptor >= 0)
+        close(descriptor);
+    append(o->draft, sizeof o->draft, "%s.softsample-XXXXXX", folder_of(o).s);
+    return mkostemp(o->draft, O_CLOEXEC);
+}
+
+/* A link cannot replace a file, so the finished draft has a name of its own until it is renamed. */
+static bool name_draft(output *o) {
+    unsigned long long unique;
+    if (getentropy(&unique, sizeof unique) != 0)
+        return false;
+    append(o->draft, sizeof o->draft, "%s.softsample-%llx", folder_of(o).s, unique);
+    return !linkat(AT_FDCWD, path_of_descriptor(fileno(o->file)).s, AT_FDCWD, o->draft,
+                   AT_SYMLINK_FOLLOW);
+}
+
 static bool open_draft(output *o, mode_t mode, problem *p) {
     int slot = -1;
     for (int i = 0; i < MOST_OPEN; i++)
@@ -118,10 +148,8 @@ static bool open_draft(output *o, mode_t mode, problem *p) {
             return FAIL(p, "%s is named for two outputs", o->name);
     if (slot < 0)
         return FAIL(p, "cannot write %s: too many outputs at once", o->name);
-    snprintf(o->draft, sizeof o->draft, "%.*s/.softsample-XXXXXX",
-             (int)(strrchr(o->target, '/') - o->target), o->target);
-    open_outputs[slot] = o;
-    int descriptor = mkostemp(o->draft, O_CLOEXEC);
+    open_outputs[slot] = o, o->is_draft = true;
+    int descriptor = create_draft(o);
     if (descriptor >= 0 && (o->file = fdopen(descriptor, "wb"))) {
         fchmod(descriptor, mode);
         return true;
@@ -155,7 +183,7 @@ bool output_open(output *o, const char *path, problem *p) {
 
 bool output_flush(output *o, problem *p) {
     return !o->file ||
-           (!fflush(o->file) && !ferror(o->file) && (!o->draft[0] || !fsync(fileno(o->file)))) ||
+           (!fflush(o->file) && !ferror(o->file) && (!o->is_draft || !fsync(fileno(o->file)))) ||
            cannot_write(o, p);
 }
 
@@ -163,6 +191,8 @@ bool output_close(output *o, bool keep, problem *p) {
     if (!o->file)
         return keep;
     keep = keep && output_flush(o, p) && mapped_files_are_whole(p);
+    if (keep && o->is_draft && !o->draft[0] && !name_draft(o))
+        keep = cannot_write(o, p);
     if (o->file != stdout && fclose(o->file) != 0 && keep)
         keep = FAIL(p, "cannot write %s: %s", o->name, strerror(errno));
     o->file = NULL;

@@ -11,7 +11,8 @@ typedef struct output {
     FILE *file;
     const char *name;
     char target[4096];
-    char draft[4200]; /* empty if the output is a device or a pipe, and written directly */
+    bool is_draft;    /* false for a device or a pipe, which is written directly */
+    char draft[4200]; /* its path, which is empty while it has none */
 } output;
 
 /* No output may replace this file. */

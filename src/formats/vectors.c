@@ -31,8 +31,6 @@ static bool from_text(vectors *v, const input *in, const table_options *options,
     t.raw_length = v->array.file_bytes;
     memcpy(t.raw, v->array.file, t.raw_length);
     bool ok = text_read_all(&t, p) && table_parse(&v->table, v->name, t.text, t.length, options, p);
-    if (ok && v->table.label_text)
-        text_mention_guess(&t);
     for (size_t i = 0; ok && i < v->table.notice_count; i++)
         notice("%s", v->table.notices[i].text);
     text_close(&t);

@@ -146,6 +146,13 @@ Test(random_tables, each_reads_back_exactly_or_is_told_of) {
         table t;
         problem p;
         bool ok = read_table(&t, s.bytes.s, strlen(s.bytes.s), (table_options){0}, &p);
+        REQUIRE(!ok || !how.total || !reads_back(&t, &s, &how), "a row was left out of\n%s",
+                s.bytes.s);
+        if (!ok && how.total) {
+            table_free(&t);
+            ok = read_table(&t, s.bytes.s, strlen(s.bytes.s), (table_options){.totals = YES}, &p);
+            how.total = false;
+        }
         bool right = ok && reads_back(&t, &s, &how),
              left_out = how.title || how.comment || how.total;
         REQUIRE(!ok || t.notice_count || (right && !left_out), "silent on\n%s", s.bytes.s);

@@ -10,7 +10,7 @@ static inline bool read_table(table *t, const char *bytes, size_t length, table_
     FILE *file = fmemopen((void *)bytes, length, "r");
     text_stream stream;
     *t = (table){0};
-    text_open(&stream, file, "f", options.encoding);
+    text_open(&stream, file, "f", options.encoding ? options.encoding : "UTF-8");
     bool ok =
         text_read_all(&stream, p) && table_parse(t, "f", stream.text, stream.length, &options, p);
     text_close(&stream), fclose(file);

@@ -40,6 +40,12 @@ static void require_equal(const char *input, text got, const char *expected) {
                   expected " ! f:" #line ":", flag),                                               \
         WITH(input, expected, __VA_ARGS__)
 
+/* An error names the line and the flag, and with the flag there is this reading and no notice. */
+#define ASKS(input, expected, line, flag, ...)                                                     \
+    require_parts(input, read_as(input, sizeof(input) - 1, (table_options){0}), "f:" #line ":",    \
+                  flag),                                                                           \
+        WITH(input, expected, __VA_ARGS__)
+
 static void require_parts(const char *input, text got, const char *start, const char *part) {
     REQUIRE(!strncmp(got.s, start, strlen(start)) && strstr(got.s, part),
             "%s\ngave \"%s\", not \"%s\" and \"%s\"", input, got.s, start, part);
@@ -70,10 +76,10 @@ Test(tables, titles_comments_blanks_and_indices) {
     TELLS("Sales in 2024\n\n# made by hand\nname,w\n\na,1\n,\nb,2\n\n", "a=1 b=2", 1, "--skip 1",
           .first_line = 2, .comments = YES);
     TELLS("Word counts,\nname,w\na,1\nb,2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
-    TELLS("Sales in 2024\na 1\nb 2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
+    ASKS("Sales in 2024\na 1\nb 2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
     TELLS("Sales 2024\n\nname\tw\na\t1\nb\t2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
     TELLS("Week number 12\nname w\na 1\n", "a=1", 1, "--skip 1", .first_line = 2);
-    TELLS("Report\n\"\"\n1200\n35\n", "1200 35", 2, "--skip 2", .first_line = 3);
+    ASKS("Report\n\"\"\n1200\n35\n", "1200 35", 2, "--skip 2", .first_line = 3);
     TELLS("1\n\n2\n", "1 2", 2, "--comments yes", .comments = YES);
     TELLS("w\n\n1\n2\n", "1 2", 2, "missing value", .comments = YES);
     TELLS("Report,\n\"\",\"\"\nname,w\na,1\n", "a=1", 1, "--skip 2", .first_line = 3);
@@ -92,7 +98,7 @@ Test(tables, no_row_vanishes_unseen) {
     READS("the 120\n\"a 80\nof 50", "the=120 \"a=80 of=50");
     TELLS("the\t1\n\"a\"\t2\n", "the=1 a=2", 2, "--quotes no", .quotes = YES);
     TELLS("the 120\n# 80\nof 5", "the=120 #=80 of=5", 2, "--comments no", .comments = NO);
-    TELLS("a,1\n# b,2\nc,3", "a=1 c=3", 2, "--comments no", .comments = YES);
+    ASKS("a,1\n# b,2\nc,3", "a=1 c=3", 2, "--comments no", .comments = YES);
     WITH("a,1\n# b,2\nc,3", "a=1 # b=2 c=3", .comments = NO);
     TELLS("# 1 \"quote\n\n# 2\n1\n2\n# ends\" here\n", "1 2", 1, "--comments", .comments = YES);
     READS("     12 New York\n      7 Paris\n      3 Rome", "New York=12 Paris=7 Rome=3");
@@ -110,22 +116,60 @@ Test(tables, no_row_vanishes_unseen) {
     TELLS("a 1\nb c 2\nRoute 66 3\nd 4", "a=1 b c=2 Route 66=3 d=4", 3, "--delimiter last-space",
           .delimiter = LAST_SPACE);
     REFUSES("a 1\nb 2 3\nc 4", "--delimiter last-space");
-    TELLS("New York,\nBrook,2\nCray,3", "Brook=2 Cray=3", 1, "--skip 1", .first_line = 2);
-    TELLS("about 1200\n35.5\n7", "35.5 7", 1, "--header yes", .header = YES);
-    TELLS("A,~12\nB,35\nC,7", "B=35 C=7", 1, "--header no", .header = YES);
+    ASKS("New York,\nBrook,2\nCray,3", "Brook=2 Cray=3", 1, "--skip 1", .first_line = 2);
+    TELLS("town,Sales 2024\nA,35", "A=35", 1, "--header yes", .header = YES);
+    ASKS("about 1200\n35.5\n7", "35.5 7", 1, "--header yes", .header = YES);
+    ASKS("A,~12\nB,35\nC,7", "B=35 C=7", 1, "--header no", .header = YES);
     REFUSES("A,unknown\nB,35\nC,7", "f:1");
 }
 
+Test(tables, a_row_of_missing_values_keeps_its_place) {
+    REFUSES("1,2,3\n,,\n4,5,6\n", "f:2: every value of this row is missing");
+    REFUSES("1;2;3\n\n;;\n4;5;6\n", "f:3: every value");
+    REFUSES("1\t2\t3\n\t\t\n4\t5\t6\n", "f:2: every value");
+    REFUSES(",,\n1,2,3\n4,5,6\n", "f:1: every value");
+    REFUSES("# by hand\n,,\n1,2,3\n4,5,6\n", "f:2: every value");
+    REFUSES("v;\n;\n2;\n3;\n", "f:2");
+    REFUSES("v\n\"\"\n2\n3\n", "f:2: the value is missing");
+    REFUSES("my values\n\"\"\n\"\"\n2\n3\n", "f:2: the value is missing");
+    REFUSES("\"\"\n2\n3\n", "f:1: the value is missing");
+    REFUSES("\"\",\"\",\"\"\n1,2,3\n4,5,6\n", "f:1: the value is missing");
+    WITH("x,y\n,\n1,2\n",
+         "f:2: every value of this row is missing; fill them in, or delete the line",
+         .column = "y");
+    READS("1,2,3\n\n4,5,6\n", "1 2 3 / 4 5 6");
+    TELLS("a,1\n,\nb,2\n,\n", "a=1 b=2", 2, "--comments", .comments = YES);
+    READS("1,2,3\n4,5,6\n,,\n,,\n",
+          "1 2 3 / 4 5 6 ! f:3: the table ends above this row of empty cells");
+    TELLS("My run,,\n,,\n1,2,3\n4,5,6\n", "1 2 3 / 4 5 6", 1, "--skip 2", .first_line = 3);
+    TELLS("My run\n\"\"\nv\n2\n3\n", "2 3", 1, "--skip 2", .first_line = 3);
+}
+
+Test(tables, a_damaged_first_row_is_no_title) {
+    REFUSES("1,2,3,x\n4,5,6\n7,8,9\n", "f:1: \"1,2,3,x\" may be a title, or a row of data");
+    REFUSES("1;2;3\n4,5,6\n7,8,9\n", "f:1:");
+    REFUSES("a,1,note\nb,2\nc,3\n", "f:1:");
+    REFUSES("name,w\na,1,note\nb,2\nc,3\n", "f:2:");
+    REFUSES("name,w\n\nNew York,\nb,2\nc,3\n", "f:3:");
+    REFUSES("New York 2000\nParis 7\nRome 3\n", "f:1:");
+    REFUSES("12 kg\n35\n7\n", "f:1:");
+    REFUSES("#go,1\n#c,\n#d,2\n", "f:2: column 1: the value is missing");
+    TELLS("Word counts\na,1\nb,2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
+    TELLS("Word counts,\n,\na,1\nb,2\n", "a=1 b=2", 1, "--skip 2", .first_line = 3);
+    TELLS("Sales in 2024\n\na 1\nb 2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
+    TELLS("Logits of run 12\n1 2 3\n4 5 6\n", "1 2 3 / 4 5 6", 1, "--skip 1", .first_line = 2);
+}
+
 Test(tables, names_that_are_numbers) {
-    TELLS("town,2020\nA,1200\nB,35", "town=2020 A=1200 B=35", 1, "--header yes", .header = NO);
+    ASKS("town,2020\nA,1200\nB,35", "town=2020 A=1200 B=35", 1, "--header yes", .header = NO);
     WITH("town,2020\nA,1200\nB,35", "A=1200 B=35", .header = YES);
     WITH("town,2019,2020\nA,1,1200\nB,2,35", "A=1200 B=35", .column = "2020", .header = YES);
-    TELLS("town,202001\nA,2\nB,3", "town=202001 A=2 B=3", 1, "--header yes", .header = NO);
+    ASKS("town,202001\nA,2\nB,3", "town=202001 A=2 B=3", 1, "--header yes", .header = NO);
     TELLS("town,0\nA,2\nB,3", "town=0 A=2 B=3", 1, "--header yes", .header = NO);
-    TELLS("0,1\na,2\nb,3", "a=2 b=3", 1, "--header no", .header = YES);
-    TELLS("0,1,2\n5,2,7", "0 1 2 / 5 2 7", 1, "--header yes", .header = NO);
-    TELLS("0,1,2\n0.5,0.25,0.25", "0.5 0.25 0.25", 1, "--header no", .header = YES);
-    TELLS("0\n0.5\n0.25", "0 0.5 0.25", 1, "--header yes", .header = NO);
+    ASKS("0,1\na,2\nb,3", "a=2 b=3", 1, "--header no", .header = YES);
+    ASKS("0,1,2\n5,2,7", "0 1 2 / 5 2 7", 1, "--header yes", .header = NO);
+    ASKS("0,1,2\n0.5,0.25,0.25", "0.5 0.25 0.25", 1, "--header no", .header = YES);
+    ASKS("0\n0.5\n0.25", "0 0.5 0.25", 1, "--header yes", .header = NO);
     READS("0\n4\n9\n", "0 4 9");
     REFUSES("# id weight\n1 0.2\n2 0.8", "--column: \"id\", \"weight\"");
     WITH("# id weight\n1 0.2\n2 0.8", "0.2 0.8", .column = "weight");
@@ -135,18 +179,28 @@ Test(tables, names_that_are_numbers) {
 }
 
 Test(tables, totals) {
-    TELLS("name,w\na,1\nb,2\nTotal,3\n", "a=1 b=2", 4, "--totals no", .totals = YES);
+    ASKS("name,w\na,1\nb,2\nTotal,3\n", "a=1 b=2", 4, "--totals no", .totals = YES);
     WITH("name,w\na,1\nb,2\nTotal,3\n", "a=1 b=2 Total=3", .totals = NO);
-    TELLS("a,33.3%\nb,33.3%\nc,33.3%\nTotal,100.0%", "a=0.333 b=0.333 c=0.333", 4, "left out",
-          .totals = YES);
-    TELLS("a,1\nb,2\nTOTAL:,3", "a=1 b=2", 3, "left out", .totals = YES);
-    TELLS("a,1\nb,2\n,3", "a=1 b=2", 3, "left out", .totals = YES);
-    TELLS("All towns,3\na,1\nb,2", "a=1 b=2", 1, "left out", .totals = YES);
-    TELLS("a,1\nb,2\nSubtotal,3\nc,4\nd,5\nSubtotal,9\nSumme,12", "a=1 b=2 c=4 d=5", 3, "later",
-          .totals = YES);
-    TELLS("a,1\nb,2\nTotal,9", "a=1 b=2 Total=9", 3, "--totals yes", .totals = NO);
-    TELLS("1200\n35\n1235\n", "1200 35 1235", 3, "--totals yes", .totals = NO);
-    TELLS("a,1\nb,2\nMean,1.5", "a=1 b=2 Mean=1.5", 3, "--totals yes", .totals = NO);
+    ASKS("a,33.3%\nb,33.3%\nc,33.3%\nTotal,100.0%", "a=0.333 b=0.333 c=0.333", 4, "--totals yes",
+         .totals = YES);
+    ASKS("a,1\nb,2\nTOTAL:,3", "a=1 b=2", 3, "--totals yes", .totals = YES);
+    ASKS("a,1\nb,2\n,3", "a=1 b=2", 3, "--totals yes", .totals = YES);
+    ASKS("All towns,3\na,1\nb,2", "a=1 b=2", 1, "--totals yes", .totals = YES);
+    ASKS("a,1\nb,2\nSubtotal,3\nc,4\nd,5\nSubtotal,9\nSumme,12", "a=1 b=2 c=4 d=5", 3,
+         "--totals yes", .totals = YES);
+    ASKS("a,1\nb,2\nTotal,9", "a=1 b=2 Total=9", 3, "--totals yes", .totals = NO);
+    ASKS("1200\n35\n1235\n", "1200 35 1235", 3, "--totals yes", .totals = NO);
+    ASKS("a,1\nb,2\nMean,1.5", "a=1 b=2 Mean=1.5", 3, "--totals yes", .totals = NO);
+    TELLS("the,3\nof,2\ntotal,5\nand,7\n", "the=3 of=2 total=5 and=7", 3, "--totals no",
+          .totals = NO);
+    TELLS("A 3\nOf 2\nAll 5\nTo 7\n", "A=3 Of=2 All=5 To=7", 3, "--totals no", .totals = NO);
+    ASKS("the,3\nof,2\ntotal,5\n", "the=3 of=2 total=5", 3, "--totals no", .totals = NO);
+    ASKS("all,5\nthe,3\nof,2\n", "all=5 the=3 of=2", 1, "--totals no", .totals = NO);
+    ASKS("a,1\nb,2\nTotal EU,3\nc,4\n", "a=1 b=2 c=4", 3, "--totals yes", .totals = YES);
+    ASKS("a,3\nb,2\nsum,5\nc,7\nTotal,17", "a=3 b=2 sum=5 c=7 Total=17", 5, "--totals no",
+         .totals = NO);
+    WITH("1,2,3\n4,5,6\n5,7,9\n", "1 2 3 / 4 5 6", .totals = YES);
+    READS("the 9\nof 5\nall 2", "the=9 of=5 all=2");
     READS("a,10\nb,20\nc,30", "a=10 b=20 c=30");
     READS("the 9\ntotal 5\nof 2", "the=9 total=5 of=2");
 }
@@ -154,9 +208,10 @@ Test(tables, totals) {
 Test(tables, the_column_of_values) {
     TELLS("0,A,12\n1,B,35", "A=12 B=35", 1, "--column", .column = "2");
     TELLS("id,w\n1,np.float64(0.5)\n2,np.float64(0.25)", "0.5 0.25", 2, "--column", .column = "w");
-    TELLS("id,w\n1,\n2,", "1 2", 2, "column \"w\" may be meant", .column = "id");
-    TELLS("code,w\n17,12 kg\n5,3 kg", "12 kg=17 3 kg=5", 2, "\"w\" may be", .column = "code");
-    TELLS("name,w,price\na,4,$5\nb,2,$6", "a=4 b=2", 2, "\"price\" may be", .column = "w");
+    ASKS("id,w\n1,\n2,", "1 2", 2, "or in column \"w\"", .column = "id");
+    TELLS("code,w\n17,12 kg\n5,3 kg", "12 kg=17 3 kg=5", 2, "not from column \"w\"",
+          .column = "code");
+    ASKS("name,w,price\na,4,$5\nb,2,$6", "a=4 b=2", 2, "or in column \"price\"", .column = "w");
     READS("the 100\n1990 12\n2 7\nof 30", "the=100 1990=12 2=7 of=30");
     REFUSES("the 100\n1990 12\n2 7\n3 30", "--column");
     TELLS("1 0.2\n2 0.8", "1 0.2 / 2 0.8", 1, "--column", .header = NO);
@@ -224,17 +279,29 @@ Test(tables, encodings) {
     READS("\xef\xbb\xbf"
           "é,1\nb,2\n",
           "é=1 b=2");
-    READS("\xe9\x80,1\nb,2\n", "é€=1 b=2");
-    READS("\xff\xfe\xe9\0,\0"
-          "1\0\r\0\n\0b\0,\0"
-          "2\0",
-          "é=1 b=2");
-    READS("\xfe\xff\0\xe9\0,\0"
-          "1\0\n\0b\0,\0"
-          "2",
-          "é=1 b=2");
+    ASKS("a,3\n\xe9\x80,1\n", "a=3 é€=1", 2, "--encoding", .encoding = "CP1252");
+    ASKS("a,3\r\n\xe0,1\r\n", "a=3 а=1", 2, "--encoding", .encoding = "CP1251");
+    ASKS("a,3\n\xb3,1\n", "a=3 ł=1", 2, "--encoding", .encoding = "CP1250");
+    ASKS("a,3\n\xd6\xd0,1\n", "a=3 中=1", 2, "--encoding", .encoding = "GBK");
+    ASKS("3,a\n1,\xe0", "a=3 א=1", 2, "--encoding", .encoding = "CP1255");
+    ASKS("\xff\xfe\xe9\0,\0"
+         "1\0\r\0\n\0b\0,\0"
+         "2\0",
+         "é=1 b=2", 1, "--encoding", .encoding = "UTF-16");
+    ASKS("\xfe\xff\0\xe9\0,\0"
+         "1\0\n\0b\0,\0"
+         "2",
+         "é=1 b=2", 1, "--encoding", .encoding = "UTF-16BE");
+    ASKS("1\0,\0"
+         "2\0",
+         "1 2", 1, "--encoding", .encoding = "UTF-16LE");
     REFUSES("123\000456\000789\0", "zero byte");
-    WITH("\xe0,1\nb,2\n", "а=1 b=2", .encoding = "CP1251");
+    REFUSES("1,a\n2,\xed\xa0\x80\n", "f:2: not valid UTF-8");
+    REFUSES("1,a\n2,\xc3", "f:2: not valid UTF-8");
+    WITH("\xef\xbb\xbf"
+         "1\n2\n",
+         "f:1: the file begins with the mark of UTF-8; leave out --encoding CP1252",
+         .encoding = "CP1252");
 }
 
 Test(tables, a_missing_value_is_never_a_zero) {

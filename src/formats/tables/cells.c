@@ -164,6 +164,13 @@ bool cell_has(cell c, const char *any_of) {
     return false;
 }
 
+bool begins_with_letter(cell c) {
+    utf8proc_int32_t code;
+    return utf8proc_iterate((const uint8_t *)c.text, (utf8proc_ssize_t)c.length, &code) > 0 &&
+           utf8proc_category(code) >= UTF8PROC_CATEGORY_LU &&
+           utf8proc_category(code) <= UTF8PROC_CATEGORY_LO;
+}
+
 bool begins_with_digit(cell c) {
     return c.length && isdigit((unsigned char)c.text[0]);
 }

@@ -33,6 +33,7 @@ bool cell_value(cell c, char decimal, double *value);
 /* In any letter case. */
 bool cell_is(cell c, const char *word);
 bool cell_has(cell c, const char *any_of);
+bool begins_with_letter(cell c);
 bool begins_with_digit(cell c);
 bool ends_with_digit(cell c);
 /* Whether a number stands in it apart from any word, as in "about 12" but not in "top5". */

@@ -1,8 +1,8 @@
 /* One way to read a table. table_parse.c tries them: each is a way to split the lines
  * (reading_split.c), from which follow the header (reading_head.c), the columns
  * (reading_columns.c), the values (reading_values.c) and the totals (reading_totals.c). A step that
- * chooses between two plausible answers, or leaves out a line, calls `tell`, unless the flag that
- * settles it was given. */
+ * would have to guess whether a row is data calls `doubt`. One that takes the usual reading where
+ * another is possible calls `tell`. Neither is called if the flag that settles it was given. */
 #ifndef READING_H
 #define READING_H
 
@@ -69,11 +69,19 @@ typedef struct reading {
 
     size_t first, count, label; /* the columns that are read */
     size_t comments, comment_line;
+    problem doubt;      /* the first, or empty */
     bool mark_in_doubt; /* it failed only for not knowing the decimal mark */
     bool surprised;     /* by something that the rows beyond the horizon may explain */
 } reading;
 
 __attribute__((format(printf, 3, 4))) void tell(reading *r, size_t line, const char *format, ...);
+/* If this reading is the best, the table is refused. It goes on, since it may be another's rival.
+ */
+__attribute__((format(printf, 3, 4))) void doubt(reading *r, size_t line, const char *format, ...);
+
+/* Doubts a row of empty cells above r->row, which is how pandas writes missing values. Without
+ * labels, leaving it out would give each later row another's number. */
+void doubt_empty_row(reading *r);
 
 /* The steps, in their order. */
 bool survey_columns(reading *r);
@@ -87,6 +95,8 @@ static inline const column *counts_of(const reading *r, size_t at) {
 }
 
 bool is_comment(const reading *r, const record *row);
+/* Doubts a comment that also reads as a label and its value. */
+void doubt_comment(reading *r, const record *row);
 cell column_name(const reading *r, size_t at);
 /* Whether the columns have no names but those that pandas and R make up: 0, 1, ... or V1, V2, ...
  */
@@ -98,12 +108,13 @@ bool looks_like_ids(const reading *r, size_t at);
 typedef struct totals {
     double all, section;
     size_t rows, section_rows;
-    size_t dropped, dropped_line;
+    size_t found, found_line; /* rows that are named as totals, and are sums of those above */
+    cell found_caption;
     cell first_caption, last_caption;
     size_t first_line, last_line;
 } totals;
 
-/* Takes r->row, with its label, which may be NULL. False if it is a total, to be left out. */
+/* Takes r->row, with its label, which may be NULL. False if --totals leaves it out. */
 bool totals_keep(totals *s, const reading *r, const char *label, size_t length, double value);
 /* Judges the first and the last of the `count` values kept. Returns the one to drop, or `count`. */
 size_t totals_finish(totals *s, reading *r, size_t count);

@@ -146,15 +146,22 @@ static bool is_rival(const reading *r, size_t at) {
            2 * (c->numerals + c->numbers) >= c->words + c->numbers;
 }
 
+/* Row numbers, notes and dates make way for the values. Prices do not, and nothing does for ids. */
 static void doubt_column(reading *r) {
-    size_t rival = 0;
-    while (rival < r->width && !is_rival(r, rival))
-        rival++;
-    if (rival < r->width)
-        tell(
-            r, r->body.line,
-            "the values are taken from column %s, but column %s may be meant; choose with --column",
-            title_of(r, r->first).text, title_of(r, rival).text);
+    size_t rival = NO_COLUMN;
+    for (size_t i = 0; i < r->width; i++) {
+        if (!is_rival(r, i))
+            continue;
+        rival = rival == NO_COLUMN ? i : rival;
+        if (looks_like_ids(r, r->first) || claim_of(r, i, false) == DRESSED_NUMBERS)
+            doubt(r, r->body.line,
+                  "the values may be in column %s or in column %s; choose with --column",
+                  title_of(r, r->first).text, title_of(r, i).text);
+    }
+    if (rival != NO_COLUMN)
+        tell(r, r->body.line,
+             "the values are taken from column %s, and not from column %s; --column confirms it",
+             title_of(r, r->first).text, title_of(r, rival).text);
     else if (r->width > 1 && looks_like_ids(r, r->first) && !splits_once(r->options->delimiter))
         tell(r, r->body.line,
              "the values are taken from column %s, which may only number the rows; --column "

@@ -5,16 +5,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A row that begins with # is a comment unless it reads as a label and its value. */
-bool is_comment(const reading *r, const record *row) {
-    cell first = row->cells[0];
-    if (!row->hashed || r->options->comments)
-        return row->hashed && r->options->comments == YES;
-    bool labelled = r->kinds[0] == TEXT && row->count >= r->width &&
-                    filled_width(row) <= r->width && has_a_number(row);
-    return kind_of(first) != MISSING && (!labelled || (first.length > 1 && first.text[1] == ' '));
-}
-
 static bool counts_up(const record *row, size_t from, const char *prefix, size_t first) {
     for (size_t i = from; i < row->count; i++) {
         char expected[32];
@@ -29,6 +19,11 @@ bool has_no_real_names(const reading *r) {
     size_t from = r->indexed && !r->unnamed;
     return !r->header.count || counts_up(&r->header, from, "", 0) ||
            counts_up(&r->header, from, "V", 1) || counts_up(&r->header, from, "X", 1);
+}
+
+/* A delimiter may end each of its lines. */
+static bool is_lone_column(const reading *r) {
+    return r->width == 1 || (r->width == 2 && r->kinds[1] == EMPTY);
 }
 
 typedef enum role { TITLE, NAMES, DATA } role;
@@ -53,17 +48,39 @@ static role role_of(const reading *r, const record *row) {
         (row->count + unnamed < r->width && r->kinds[row->count] != EMPTY))
         return is_numeric(row->cells[row->count - 1]) && !spaced && !row->prose ? DATA : TITLE;
     /* A spreadsheet pads a title to the table's width. Labels without a value look the same. */
-    if (filled == 1 && r->width > 1 && first.length && !unnamed)
+    if (filled == 1 && !is_lone_column(r) && first.length && !unnamed)
         return names || cell_has(first, " ") ? TITLE : DATA;
     if (!names || (numbers && 2 * names <= r->numeric_columns && !row->prose))
         return DATA;
     return numbers && spaced ? TITLE : NAMES;
 }
 
+static bool reads_as_labelled(const reading *r, const record *row) {
+    return r->kinds[0] == TEXT && row->count >= r->width && filled_width(row) <= r->width &&
+           (has_a_number(row) || role_of(r, row) == DATA);
+}
+
+/* A row that begins with # is a comment unless it reads as a label, such as #go, and its value. */
+bool is_comment(const reading *r, const record *row) {
+    cell first = row->cells[0];
+    if (!row->hashed || r->options->comments)
+        return row->hashed && r->options->comments == YES;
+    return kind_of(first) != MISSING &&
+           (!reads_as_labelled(r, row) || (first.length > 1 && first.text[1] == ' '));
+}
+
+void doubt_comment(reading *r, const record *row) {
+    if (!r->options->comments && reads_as_labelled(r, row) && has_a_number(row))
+        doubt(r, row->start.line,
+              "\"%.*s\" may be a comment, or a label and its value; say --comments yes or "
+              "--comments no",
+              SHOWN(line_of(row)));
+}
+
 /* Whether a row that could be the header reads as a title, given another header below it. */
 static bool yields(const reading *r, const record *upper, const record *lower) {
     return lower->after_blank || (upper->prose && upper->count > 1 && !lower->prose) ||
-           upper->count < lower->count || (r->width == 1 && cell_has(upper->cells[0], " "));
+           upper->count < lower->count || (is_lone_column(r) && cell_has(upper->cells[0], " "));
 }
 
 /* Whether a comment, without its #, names the columns, as numpy.savetxt writes them. */
@@ -100,21 +117,21 @@ static void take_comment_as_header(reading *r, cursor line) {
     }
 }
 
-typedef enum suspicion { UNLIKELY, PLAUSIBLE, LIKELY } suspicion;
+typedef enum suspicion { UNLIKELY, REMOTE, PLAUSIBLE, CERTAIN } suspicion;
 
 /* A first row of numbers may be names all the same: years, or the 0, 1, ... that pandas makes up.
  */
 static suspicion numbers_as_names(const reading *r, const record *row) {
-    size_t numbers = 0, years = 0, from_zero = 0, from_one = 0, unlike = 0, over_text = 0;
+    size_t numbers = 0, years = 0, from_zero = 0, from_one = 0, unlike = 0;
     for (size_t i = 0; i < row->count && i < r->width && i < MOST_COUNTED; i++) {
         cell c = row->cells[i];
         const column *below = counts_of(r, i);
         if (r->options->column && cell_is(c, r->options->column) &&
             (whole_value(c) < 0 || (size_t)whole_value(c) >= r->width))
-            return LIKELY;
+            return CERTAIN;
         if (!is_numeric(c))
             continue;
-        years += is_year(c), over_text += r->kinds[i] == TEXT;
+        years += is_year(c);
         from_zero += whole_value(c) == (long)numbers,
             from_one += whole_value(c) == (long)numbers + 1;
         unlike += below->fractions + 1 == below->numbers;
@@ -122,12 +139,10 @@ static suspicion numbers_as_names(const reading *r, const record *row) {
     }
     if (!numbers || r->surveyed_rows < 2)
         return UNLIKELY;
-    if (from_zero == numbers && numbers > 1 && (over_text || (unlike == numbers && numbers > 2)))
-        return LIKELY;
-    return years == numbers || (from_zero == numbers && (r->width > 1 || unlike)) ||
-                   (from_one == numbers && numbers > 2 && unlike == numbers)
-               ? PLAUSIBLE
-               : UNLIKELY;
+    if (years == numbers || (from_zero == numbers && (numbers > 1 || unlike)) ||
+        (from_one == numbers && numbers > 2 && unlike == numbers))
+        return PLAUSIBLE;
+    return from_zero == numbers && r->width > 1 ? REMOTE : UNLIKELY;
 }
 
 static void take_header(reading *r) {
@@ -135,32 +150,48 @@ static void take_header(reading *r) {
     r->header = r->row, r->row = spare;
 }
 
+static void doubt_names(reading *r, const record *row) {
+    doubt(r, row->start.line,
+          "\"%.*s\" may be data, or the columns' names; say --header no or --header yes",
+          SHOWN(line_of(row)));
+}
+
 /* `after` is past the first row of data, which is in r->row. */
 static void doubt_first_row(reading *r, cursor after) {
-    suspicion found = numbers_as_names(r, &r->row);
-    if (found && !r->options->header)
+    suspicion found = r->options->header ? UNLIKELY : numbers_as_names(r, &r->row);
+    if (found == PLAUSIBLE)
+        doubt_names(r, &r->row);
+    if (found == REMOTE)
         tell(r, r->row.start.line,
-             found == LIKELY ? "\"%.*s\" is read as the columns' names, but may be data; say "
-                               "--header yes or --header no"
-                             : "\"%.*s\" is read as data, but may be the columns' names; say "
-                               "--header yes or --header no",
+             "\"%.*s\" is read as data; if it names the columns, say --header yes",
              SHOWN(line_of(&r->row)));
-    if (r->options->header == YES || (found == LIKELY && !r->options->header))
+    if (r->options->header == YES || found == CERTAIN)
         take_header(r), r->body = after;
 }
 
+static bool is_dated_name(cell name) {
+    return begins_with_letter(name) && name.length > 5 && name.text[name.length - 5] == ' ' &&
+           is_year((cell){name.text + name.length - 4, 4, false});
+}
+
+/* "12 kg" and "about 12" may be values, while "Sales 2024" is a name. */
 static void doubt_header(reading *r) {
     if (r->options->header || has_no_real_names(r))
         return;
-    for (size_t i = 0; i < r->width; i++)
-        if (r->kinds[i] == NUMBERS && holds_a_numeral(column_name(r, i)) &&
-            (r->numeric_columns == 1 || r->options->column) && !(r->indexed && !i)) {
+    for (size_t i = r->indexed; i < r->width; i++) {
+        cell name = column_name(r, i);
+        if (r->kinds[i] != NUMBERS || !holds_a_numeral(name) ||
+            (r->options->column ? cell_is(name, r->options->column) : r->numeric_columns > 1))
+            continue;
+        if (is_dated_name(name) || r->head_apart)
             tell(r, r->header.start.line,
-                 "\"%.*s\" is read as the header, but holds a number; say --header yes or --header "
-                 "no",
+                 "\"%.*s\" is read as the header, though it holds a number; --header yes confirms "
+                 "it",
                  SHOWN(line_of(&r->header)));
-            return;
-        }
+        else
+            doubt_names(r, &r->header);
+        return;
+    }
 }
 
 static void note_index(reading *r) {
@@ -175,7 +206,7 @@ static void note_index(reading *r) {
 /* A padded title of one word is no label that lacks its value, if no data follow it. */
 static bool stands_above_no_data(const reading *r, cursor after) {
     record next = {0};
-    bool title = !r->header.count && r->width > 1 && filled_width(&r->row) == 1 &&
+    bool title = !r->header.count && !is_lone_column(r) && filled_width(&r->row) == 1 &&
                  kind_of(r->row.cells[0]) == WORD && next_record(&after, &next, SIZE_MAX) &&
                  role_of(r, &next) != DATA;
     free(next.cells);
@@ -198,36 +229,83 @@ static bool is_hashed_header(const reading *r) {
            !splits_once(r->body.delimiter) && role_of(r, &r->row) == NAMES;
 }
 
+/* Whether a title may be a row of data with a cell too many or too few, or without its value. */
+static bool may_be_data(const reading *r, const record *row) {
+    bool labelled = r->kinds[0] == TEXT, spaced = row->start.delimiter == ' ';
+    if (r->header.count || (row->count == r->width && (labelled || is_lone_column(r))) ||
+        (labelled && is_numeric(row->cells[row->count - 1])))
+        return true;
+    for (size_t i = 0; i < row->count && i < r->width && !(spaced && i); i++)
+        if (r->kinds[i] == NUMBERS && holds_a_numeral(row->cells[i]) &&
+            !begins_with_letter(row->cells[i]))
+            return true;
+    return false;
+}
+
+/* The rows that were left out above the values. A header below them shows that they are no data.
+ * So does an empty row, unless they stand where data belongs. */
+typedef struct head {
+    size_t rows;
+    bool in_place_of_data;
+} head;
+
+static void doubt_title(reading *r, head *h) {
+    const record *row = &r->row;
+    size_t line = row->start.line;
+    if (filled_width(row) && may_be_data(r, row))
+        doubt(r, line,
+              "\"%.*s\" may be a title, or a row of data; say --skip %zu to leave it out, or "
+              "--skip 0 to read it",
+              SHOWN(line_of(row)), line);
+    if (!filled_width(row) && (r->header.count || !h->rows)) {
+        doubt(r, line, "the value is missing; fill it in, or say --skip %zu if a title ends here",
+              line);
+        h->in_place_of_data = true;
+    }
+}
+
 bool find_head(reading *r) {
     cursor c = r->body, comment = {0};
     record title = {0};
-    size_t rows_above = 0, last_title = 0;
+    head h = {0};
+    size_t last_title = 0;
     for (; next_record(&c, &r->row, SIZE_MAX); r->body = c) {
+        h.in_place_of_data |= r->header.count > 0;
+        if (!h.in_place_of_data && (r->row.after_blank || !filled_width(&r->row)))
+            r->doubt.text[0] = 0;
         if (is_comment(r, &r->row) && !is_hashed_header(r)) {
+            if (r->header.count && r->kinds[0] != TEXT)
+                doubt_empty_row(r);
+            doubt_comment(r, &r->row);
             comment = r->row.start;
             r->comment_line = r->comments++ ? r->comment_line : comment.line;
             continue;
         }
         role found = stands_above_no_data(r, c) ? TITLE : role_of(r, &r->row);
-        if (found == TITLE && r->options->first_line && r->options->header == YES && !rows_above)
+        if (found == TITLE && r->options->first_line && r->options->header == YES && !h.rows)
             found = NAMES;
         if (ends_head(r, found))
             break;
         /* A quoted empty row is a title of its own, and leaves the header above it standing. */
         bool replaces = r->header.count && filled_width(&r->row);
-        if (!title.start.at && (replaces || found == TITLE))
+        if (replaces ? !title.start.at || r->header.start.at < title.start.at
+                     : !title.start.at && found == TITLE)
             title.start = replaces ? r->header.start : r->row.start;
         if (replaces || found == TITLE)
             last_title = found == TITLE ? c.line - 1 : r->row.start.line - 1;
-        rows_above++, comment.at = NULL;
+        if (found == TITLE)
+            doubt_title(r, &h);
+        h.rows++, comment.at = NULL;
         if (found == NAMES)
-            take_header(r);
+            take_header(r), r->doubt.text[0] = 0;
         else if (replaces)
             r->header.count = 0;
     }
     if (r->row.exhausted)
         return FAIL(r->p, "%s: out of memory", r->name);
-    r->titles = rows_above - (r->header.count > 0), r->head_apart = r->row.after_blank;
+    r->titles = h.rows - (r->header.count > 0), r->head_apart = r->row.after_blank;
+    if (!r->header.count && r->row.empty_line)
+        last_title = r->row.start.line - 1;
     if (r->titles)
         tell(r, title.start.line,
              "\"%.*s\" is left out as a title%s; --skip %zu confirms it, and --skip 0 reads every "

@@ -190,18 +190,28 @@ static void read_plain_lines(reader *v, cursor *c) {
     v->values = values, v->has_whole = true, v->totals.last_line = c->line - 1;
 }
 
+static bool pass_blank_rows(reader *v) {
+    reading *r = v->r;
+    const record *row = &r->row;
+    bool ends_titles = !v->values && r->titles && !r->header.count;
+    if (r->label == NO_COLUMN && !ends_titles)
+        doubt_empty_row(r);
+    if (!(r->width > 1 ? row->empty_line : row->after_blank) ||
+        (!v->values && (r->titles || r->comments || r->options->first_line)))
+        return true;
+    sight(&v->gaps, row, line_of(row));
+    return r->options->comments != NO || FAIL(r->p, "%s:%zu: the line above is blank (entry %zu)",
+                                              r->name, row->start.line, v->values);
+}
+
 static bool read_rows(reader *v) {
     reading *r = v->r;
     record *row = &r->row;
     for (cursor c = r->body; next_record(&c, row, SIZE_MAX); read_plain_lines(v, &c)) {
-        bool gap = row->after_blank && r->width == 1 &&
-                   (v->values || !(r->titles || r->comments || r->options->first_line));
-        if (gap && r->options->comments == NO)
-            return FAIL(r->p, "%s:%zu: the line above is blank (entry %zu)", r->name,
-                        row->start.line, v->values);
-        if (gap)
-            sight(&v->gaps, row, line_of(row));
+        if (!pass_blank_rows(v))
+            return false;
         if (row->hashed && is_comment(r, row)) {
+            doubt_comment(r, row);
             sight(&v->comments, row, line_of(row));
             continue;
         }
@@ -215,6 +225,8 @@ static bool read_rows(reader *v) {
     }
     if (row->exhausted || !v->values)
         return FAIL(r->p, row->exhausted ? "%s: out of memory" : "%s holds no numbers", r->name);
+    if (row->empty_line && r->label == NO_COLUMN)
+        tell(r, row->empty_line, "the table ends above this row of empty cells");
     r->mark_in_doubt = !v->decided && v->foreign.count;
     return !r->mark_in_doubt ||
            FAIL(r->p,
@@ -238,7 +250,8 @@ static void tell_of_lines(const reader *v) {
              SHOWN(v->hashed.text));
     if (v->gaps.count)
         tell(r, v->gaps.line - 1,
-             "a blank line is left out, but may be a missing value; --comments yes confirms it");
+             "an empty row is left out; --comments yes confirms it, and --comments no takes it for "
+             "a missing value");
 }
 
 /* What is odd in the first or the last row alone may be a title or a footnote. */
@@ -298,6 +311,8 @@ bool read_values(reading *r) {
     tell_of_lines(&v), tell_of_cells(&v);
     if (r->count == 1)
         drop_total(&v);
+    else if (r->options->totals == YES && v.values > r->count)
+        v.values -= r->count;
     r->t->length = r->count > 1 ? r->count : v.values;
     r->t->rows = v.values / r->t->length;
     return true;

@@ -103,7 +103,7 @@ static bool read_line(cursor *c, record *r, size_t most) {
 }
 
 bool next_record(cursor *c, record *r, size_t most) {
-    r->after_blank = false;
+    r->after_blank = false, r->empty_line = 0;
     while (c->at < c->end && !r->exhausted) {
         r->start = *c;
         r->count = 0, r->prose = c->delimiter == ',', r->unclosed = false;
@@ -114,6 +114,8 @@ bool next_record(cursor *c, record *r, size_t most) {
         if (filled)
             return true;
         r->after_blank = true;
+        if (!r->empty_line && r->count > 1 && !splits_once(c->delimiter))
+            r->empty_line = r->start.line;
     }
     return false;
 }

@@ -17,11 +17,12 @@ typedef struct record {
     cell *cells;
     size_t count, capacity;
     cursor start;
-    bool after_blank; /* a blank row came before it */
-    bool hashed;      /* it begins with # */
-    bool prose;       /* a space follows each of its commas, as in a sentence */
-    bool unclosed;    /* a quote is never closed */
-    bool exhausted;   /* memory ran out */
+    size_t empty_line; /* of the first of the blank rows before it that has delimiters, or 0 */
+    bool after_blank;  /* a blank row came before it */
+    bool hashed;       /* it begins with # */
+    bool prose;        /* a space follows each of its commas, as in a sentence */
+    bool unclosed;     /* a quote is never closed */
+    bool exhausted;    /* memory ran out */
 } record;
 
 /* Reads the next record that is not blank; false at the end. Keeps at most `most` cells, which is 2

@@ -16,8 +16,9 @@ enum { ONE_COLUMN = '\n', FIRST_SPACE = 1, LAST_SPACE = 2 };
 
 /* Whatever is zero is detected. */
 typedef struct table_options {
-    const char *column, *encoding;
-    size_t first_line; /* of the header or the values, from 1 */
+    const char *column;
+    const char *encoding; /* never detected; see text_open */
+    size_t first_line;    /* of the header or the values, from 1 */
     answer header, quotes, comments, totals;
     char delimiter, decimal;
     bool logits;

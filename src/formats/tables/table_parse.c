@@ -126,7 +126,7 @@ static bool read_best(reading *r, cursor text) {
         if (is_plausible(r, all[0], all[i]))
             ok = weigh_rival(r, &start, all[0], all[i], &told);
     r->surprised |= told;
-    return ok;
+    return r->doubt.text[0] ? FAIL(r->p, "%s", r->doubt.text) : ok;
 }
 
 static void skip_line(cursor *c) {
