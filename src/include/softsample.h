@@ -365,21 +365,9 @@ ss_status ss_lookup_backward_cuda(ss_lookup *lookup, const float *logits, size_t
                                   float *logit_grad, float *bank_grad, void *stream);
 /* Logits and banks may be of any type but float64. In a selection, a row with invalid logits has
  * SS_NO_SLOT with the weight NaN in every place. */
-ss_status ss_lookup_forward_typed_cuda(ss_lookup *lookup, const void *logits,
-                                       ss_bank_type logit_type, size_t batch, const void *bank,
-                                       uint64_t seed, uint64_t first_row, float *out,
-                                       ss_read *reads, void *stream);
-ss_status ss_lookup_backward_typed_cuda(ss_lookup *lookup, const void *logits,
-                                        ss_bank_type logit_type, size_t batch, const void *bank,
-                                        const ss_read *reads, const float *out_grad,
-                                        float *logit_grad, float *bank_grad, void *stream);
 ss_status ss_lookup_select_cuda(ss_lookup *lookup, const void *logits, ss_bank_type logit_type,
                                 size_t batch, uint64_t seed, uint64_t first_row, ss_read *reads,
                                 void *stream);
-ss_status ss_lookup_select_backward_cuda(ss_lookup *lookup, const void *logits,
-                                         ss_bank_type logit_type, size_t batch,
-                                         const ss_read *reads, const float *weight_grad,
-                                         float *logit_grad, void *stream);
 
 /* ---- The output layer: exact log-probabilities, and gradients from k picks of each softmax ----
  */

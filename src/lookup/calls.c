@@ -91,36 +91,11 @@ ss_status ss_lookup_select_cuda(ss_lookup *plan, const void *logits, ss_bank_typ
     return ss_select_cuda(plan, &s, stream);
 }
 
-ss_status ss_lookup_select_backward_cuda(ss_lookup *plan, const void *logits, ss_bank_type type,
-                                         size_t batch, const ss_read *reads,
-                                         const float *weight_grad, float *logit_grad,
-                                         void *stream) {
-    ss_selection s = of_backward(plan, logits, type, batch, reads, weight_grad, logit_grad);
-    return ss_select_backward_cuda(plan, &s, stream);
-}
-
-ss_status ss_lookup_forward_typed_cuda(ss_lookup *plan, const void *logits, ss_bank_type type,
-                                       size_t batch, const void *bank, uint64_t seed,
-                                       uint64_t first_row, float *out, ss_read *reads,
-                                       void *stream) {
-    ss_selection s = of_lookup(plan, logits, type, batch, bank, seed, first_row, out, reads);
-    return ss_select_cuda(plan, &s, stream);
-}
-
 ss_status ss_lookup_forward_cuda(ss_lookup *plan, const float *logits, size_t batch,
                                  const void *bank, uint64_t seed, uint64_t first_row, float *out,
                                  ss_read *reads, void *stream) {
     ss_selection s = of_lookup(plan, logits, SS_FLOAT32, batch, bank, seed, first_row, out, reads);
     return ss_select_cuda(plan, &s, stream);
-}
-
-ss_status ss_lookup_backward_typed_cuda(ss_lookup *plan, const void *logits, ss_bank_type type,
-                                        size_t batch, const void *bank, const ss_read *reads,
-                                        const float *out_grad, float *logit_grad, float *bank_grad,
-                                        void *stream) {
-    ss_selection s =
-        of_lookup_backward(plan, logits, type, batch, bank, reads, out_grad, logit_grad, bank_grad);
-    return ss_select_backward_cuda(plan, &s, stream);
 }
 
 ss_status ss_lookup_backward_cuda(ss_lookup *plan, const float *logits, size_t batch,

@@ -174,22 +174,24 @@ static const char *dense(on_device *t) {
 static ss_status queue_kernel(on_device *t) {
     const gpu_data *g = t->g;
     gpu_shape s = g->s;
-    ss_selection least = ss_plain_job(t->lookup, g->logits, s.logit_type, t->rows);
-    least.bank = g->bank, least.reads = g->reads, least.out = g->out;
-    if (t->task == ON_GPU_FLOOR)
+    ss_selection job = ss_plain_job(t->lookup, g->logits, s.logit_type, t->rows);
+    job.bank = g->bank;
+    if (t->task == ON_GPU_FLOOR) {
+        job.reads = g->reads, job.out = g->out;
         return ss_queue_kernel(t->lookup, s.d ? SS_KERNEL_LOOKUP_FLOOR : SS_KERNEL_SELECT_FLOOR,
-                               &least, NULL);
-    if (t->task == ON_GPU_BACKWARD)
-        return s.d ? ss_lookup_backward_typed_cuda(t->lookup, g->logits, s.logit_type, t->rows,
-                                                   g->bank, g->reads, g->out, g->spare,
-                                                   t->bank_grad, NULL)
-                   : ss_lookup_select_backward_cuda(t->lookup, g->logits, s.logit_type, t->rows,
-                                                    g->reads, g->out, g->spare, NULL);
-    t->first_row += t->rows;
-    return s.d ? ss_lookup_forward_typed_cuda(t->lookup, g->logits, s.logit_type, t->rows, g->bank,
-                                              0, t->first_row, g->out, NULL, NULL)
-               : ss_lookup_select_cuda(t->lookup, g->logits, s.logit_type, t->rows, 0, t->first_row,
-                                       (ss_read *)g->out, NULL);
+                               &job, NULL);
+    }
+    if (t->task == ON_GPU_BACKWARD) {
+        job.reads = g->reads, job.logit_grad = g->spare, job.bank_grad = t->bank_grad;
+        *(s.d ? &job.out_grad : &job.weight_grad) = g->out;
+        return ss_select_backward_cuda(t->lookup, &job, NULL);
+    }
+    job.first_row = t->first_row += t->rows;
+    if (s.d)
+        job.out = g->out;
+    else
+        job.reads = (ss_read *)g->out;
+    return ss_select_cuda(t->lookup, &job, NULL);
 }
 
 static const char *call(on_device *t) {

@@ -159,9 +159,9 @@ static void check_selection(gpu_shape s, const char *variant, ss_rng *rng) {
                                  t.grad));
     QUEUED(t.lookup, ss_lookup_select_cuda(t.lookup, t.device_logits, s.logit_type, s.batch, 7, 5,
                                            t.device_reads, NULL));
-    QUEUED(t.lookup,
-           ss_lookup_select_backward_cuda(t.lookup, t.device_logits, s.logit_type, s.batch,
-                                          t.device_reads, on_device, t.device_grad, NULL));
+    ss_selection back = ss_plain_job(t.lookup, t.device_logits, s.logit_type, s.batch);
+    back.reads = t.device_reads, back.weight_grad = on_device, back.logit_grad = t.device_grad;
+    QUEUED(t.lookup, ss_select_backward_cuda(t.lookup, &back, NULL));
     trial_finish(&t), gpu_free(on_device), free(weight_grad);
 }
 
@@ -226,12 +226,13 @@ static void check_lookup(gpu_shape s, ss_rng *rng) {
     OK(ss_lookup_forward_typed(t.lookup, t.logits, s.logit_type, s.batch, bank, 7, 5, out, NULL));
     OK(ss_lookup_backward_typed(t.lookup, t.logits, s.logit_type, s.batch, bank, t.reads, out_grad,
                                 t.grad, bank_grad));
-    QUEUED(t.lookup,
-           ss_lookup_forward_typed_cuda(t.lookup, t.device_logits, s.logit_type, s.batch,
-                                        device_bank, 7, 5, device_out, t.device_reads, NULL));
-    QUEUED(t.lookup, ss_lookup_backward_typed_cuda(t.lookup, t.device_logits, s.logit_type, s.batch,
-                                                   device_bank, t.device_reads, device_out_grad,
-                                                   t.device_grad, device_bank_grad, NULL));
+    ss_selection job = ss_plain_job(t.lookup, t.device_logits, s.logit_type, s.batch);
+    job.seed = 7, job.first_row = 5;
+    job.bank = device_bank, job.out = device_out, job.reads = t.device_reads;
+    QUEUED(t.lookup, ss_select_cuda(t.lookup, &job, NULL));
+    job.out_grad = device_out_grad, job.logit_grad = t.device_grad;
+    job.bank_grad = device_bank_grad;
+    QUEUED(t.lookup, ss_select_backward_cuda(t.lookup, &job, NULL));
     require_on_device(&t, "outputs", OF_FLOATS, out, device_out, out_bytes / sizeof(float));
     if (with_grad)
         require_bank_grad(&t, out_grad, bank_grad, device_bank_grad);
