@@ -1,4 +1,4 @@
-/* A small project's benchmarks, on which calibrate-gate tries the gate. Each does EXTRA_PERCENT
+/* A small project's benchmarks, on which calibrate-google tries the gate. Each does EXTRA_PERCENT
  * more of its work if it is compiled so. */
 #include <algorithm>
 #include <benchmark/benchmark.h>

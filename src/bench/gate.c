@@ -1,6 +1,7 @@
 #include "gate.h"
 
 #include "formats/escape.h"
+#include "google.h"
 #include "ranks.h"
 #include "rows.h"
 
@@ -10,9 +11,14 @@
 #define VARIANCE_MARGINS 2.5
 /* So large a slowdown needs no test, and so large a threshold is no gate. */
 #define GROSS_RATIO 2
+/* So large a slowdown does not pass merely because the times are too noisy to prove it. */
+#define SUSPECT_RATIO 1.5
+/* One time in so many may be a stray: of all the times, and of the new ones. */
+enum { TIMES_A_STRAY = 5, NEW_TIMES_A_STRAY = 3 };
 
 typedef struct judge {
     const json_t *base, *fresh;
+    json_t *excuses; /* the new file's not_measured, by name */
     gate_settings settings;
     FILE *out;
     size_t regressions, judged, untested, in_real_time_alone, vanished;
@@ -65,73 +71,129 @@ static void judge_instructions(judge *j, const char *name, const json_t *base,
     report(j, "instructions", name, a, b, b / a, more ? "more instructions" : "ok", more);
 }
 
-static void pass_over(judge *j, const char *name, text why) {
+static void pass_over(judge *j, const char *name, text why, const char *remedy) {
     print_row(j, (const char *[]){"time", name, "", "", "", say("not compared: %s", why.s).s});
-    GAP(j, "%s: %s", name, why.s);
+    GAP(j, "%s: %s; %s", name, why.s, remedy);
+}
+
+typedef struct slowdown {
+    double ratio;
+    rank_test test;
+    /* It is over the threshold in all the times but a few strays. Among few ranks, a single stray
+     * hides any slowdown from the test. */
+    bool is_clear;
+} slowdown;
+
+static slowdown slowdown_of_pairs(const double *a, const double *b, size_t n, double most) {
+    double logs[MOST_REPETITIONS];
+    size_t strays = 0;
+    for (size_t i = 0; i < n; i++)
+        logs[i] = log(b[i] / a[i]), strays += b[i] <= most * a[i];
+    return (slowdown){exp(median_of(logs, n).value), signed_rank_test(logs, n),
+                      strays * TIMES_A_STRAY <= n};
+}
+
+/* A gap as wide as the threshold lies midway between the medians. A stray is in it, or past it. */
+static slowdown slowdown_of_runs(const double *a, size_t m, const double *b, size_t n,
+                                 double most) {
+    double before = median_of(a, m).value, after = median_of(b, n).value;
+    double gap_start = sqrt(before * after / most);
+    size_t slow = 0, fast = 0;
+    for (size_t i = 0; i < m; i++)
+        slow += a[i] > gap_start;
+    for (size_t i = 0; i < n; i++)
+        fast += b[i] < most * gap_start;
+    return (slowdown){after / before, rank_sum_test(a, m, b, n),
+                      (slow + fast) * TIMES_A_STRAY <= m + n && fast * NEW_TIMES_A_STRAY <= n};
+}
+
+static double cpu_share(const json_t *entry) {
+    return json_number_at(entry, "cpu_time") / json_number_at(entry, "real_time");
+}
+
+static bool can_compare_times(judge *j, const char *name, const json_t *base, const json_t *fresh) {
+    if (has_failed(base))
+        pass_over(j, name,
+                  say("it failed in %s: %s", has_failed(fresh) ? "both builds" : "the base",
+                      json_field(base, "error_message")),
+                  "--exclude leaves it out");
+    if (has_failed(base) || has_failed(fresh))
+        return false;
+    bool alike = json_number_at(base, "threads") == json_number_at(fresh, "threads");
+    if (!alike)
+        pass_over(j, name, say("the numbers of threads differ"), "run both with the same number");
+    return alike;
 }
 
 static void judge_time(judge *j, const char *name, const json_t *base, const json_t *fresh) {
-    double a[MOST_REPETITIONS], b[MOST_REPETITIONS], logs[MOST_REPETITIONS];
-    double before = json_number_at(base, "real_time"), after = json_number_at(fresh, "real_time");
+    if (!can_compare_times(j, name, base, fresh))
+        return;
+    double a[MOST_REPETITIONS], b[MOST_REPETITIONS], most = 1 + j->settings.time_threshold;
     size_t m = times_of(base, a), n = times_of(fresh, b);
-    if (n && !m)
-        pass_over(j, name, say("it failed in the base: %s", json_field(base, "error_message")));
-    if (!m || !n)
-        return;
-    if (json_number_at(base, "threads") != json_number_at(fresh, "threads")) {
-        pass_over(j, name, say("the numbers of threads differ"));
-        return;
-    }
-    bool paired = j->paired && m == n;
-    for (size_t i = 0; paired && i < n; i++)
-        logs[i] = log(b[i] / a[i]);
-    double ratio = paired ? exp(median_of(logs, n).value) : after / before;
-    rank_test test = paired ? signed_rank_test(logs, n) : rank_sum_test(a, m, b, n);
+    slowdown s =
+        j->paired && m == n ? slowdown_of_pairs(a, b, n, most) : slowdown_of_runs(a, m, b, n, most);
     double alpha = TIME_ALPHA / (double)json_array_size(json_object_get(j->base, "benchmarks"));
-    bool slower = ratio > 1 + j->settings.time_threshold, testable = test.least_p < alpha;
-    bool regressed = slower && (!testable || test.p < alpha || ratio >= GROSS_RATIO);
-    text outcome = !slower     ? say("ok")
-                   : !testable ? say("slower, by the threshold alone")
-                   : regressed ? say("slower, p = %.1g", test.p)
-                               : say("slower, but not significantly: p = %.1g", test.p);
+    bool slower = s.ratio > most, testable = s.test.least_p < alpha;
+    bool regressed =
+        slower && (!testable || s.test.p < alpha || s.is_clear || s.ratio >= GROSS_RATIO);
+    text outcome = !slower            ? say("ok")
+                   : !testable        ? say("slower, by the threshold alone")
+                   : s.test.p < alpha ? say("slower, p = %.1g", s.test.p)
+                   : s.is_clear       ? say("slower, but for a few stray times")
+                   : regressed        ? say("slower, by too much to need a test")
+                                      : say("slower, but not significantly: p = %.1g", s.test.p);
     j->untested += !testable;
-    double by_cpu = json_number_at(fresh, "cpu_time") / json_number_at(base, "cpu_time");
-    bool has_two_clocks =
-        by_cpu > 0 && by_cpu < after / before * (1 - 1e-6) && !strstr(name, "/manual_time");
-    if (regressed && has_two_clocks && by_cpu <= 1 + j->settings.time_threshold) {
+    if (slower && !regressed && s.ratio >= SUSPECT_RATIO)
+        GAP(j,
+            "%s is %.0f%% slower, but its times are too noisy to be sure; run more repetitions, "
+            "or use interleave",
+            name, 100 * (s.ratio - 1));
+    double by_cpu = s.ratio * cpu_share(fresh) / cpu_share(base);
+    if (regressed && by_cpu > 0 && by_cpu <= most && !strstr(name, "/manual_time")) {
         append(outcome.s, sizeof outcome.s, ", but not in CPU time");
         j->in_real_time_alone++;
     }
-    report(j, "time, ns", name, before, after, ratio, outcome.s, regressed);
+    /* The median of the pairs' ratios is not the ratio of the medians, and it is what is judged. */
+    double before = json_number_at(base, "real_time");
+    report(j, "time, ns", name, before, before * s.ratio, s.ratio, outcome.s, regressed);
 }
 
 typedef void judge_fn(judge *j, const char *name, const json_t *base, const json_t *fresh);
 
+/* A benchmark that skips itself is as good as gone, unless it could not be compared anyway. */
+static void report_missing(judge *j, const char *kind, const char *name, judge_fn *each) {
+    const json_t *excuse = json_object_get(j->excuses, name);
+    text what = excuse ? say("not measured: %s", json_field(excuse, "reason")) : say("vanished");
+    bool is_lost = !excuse || (each && each != judge_instructions),
+         regressed = is_lost && !j->settings.allow_vanished;
+    text outcome = regressed ? say("REGRESSION: %s", what.s)
+                   : is_lost ? say("%s, which is allowed", what.s)
+                             : what;
+    print_row(j, (const char *[]){kind, name, "", "", "", outcome.s});
+    j->regressions += regressed, j->vanished += regressed;
+    if (excuse && each == judge_instructions)
+        GAP(j, "%s is no longer counted: %s", name, json_field(excuse, "reason"));
+}
+
 /* With no function, looks only for what has vanished. */
 static void judge_list(judge *j, const char *kind, const json_t *base, const json_t *fresh,
                        judge_fn *each) {
+    json_t *unmatched = index_by_name(fresh);
     size_t i;
+    const char *name;
     const json_t *entry;
     json_array_foreach (base, i, entry) {
-        const char *name = json_field(entry, "name");
-        const json_t *other = find_named(fresh, name);
-        const json_t *excuse = find_named(results_part(j->fresh, "not_measured"), name);
-        bool has_vanished = !other && !excuse, allowed = j->settings.allow_vanished;
-        text outcome = excuse    ? say("not measured: %s", json_field(excuse, "reason"))
-                       : allowed ? say("vanished, which is allowed")
-                                 : say("REGRESSION: vanished");
-        if (other && each)
+        name = json_field(entry, "name");
+        const json_t *other = json_object_get(unmatched, name);
+        if (!other)
+            report_missing(j, kind, name, each);
+        else if (each)
             each(j, name, entry, other);
-        else if (!other)
-            print_row(j, (const char *[]){kind, name, "", "", "", outcome.s});
-        j->regressions += has_vanished && !allowed, j->vanished += has_vanished && !allowed;
-        if (!other && excuse && each == judge_instructions)
-            GAP(j, "%s is no longer counted: %s", name, json_field(excuse, "reason"));
+        json_object_del(unmatched, name);
     }
-    json_array_foreach (json_array_size(base) ? fresh : NULL, i, entry)
-        if (!find_named(base, json_field(entry, "name")))
-            print_row(j, (const char *[]){kind, json_field(entry, "name"), "", "", "",
-                                          "new, so not compared"});
+    json_object_foreach (json_array_size(base) ? unmatched : NULL, name, entry)
+        print_row(j, (const char *[]){kind, name, "", "", "", "new, so not compared"});
+    json_decref(unmatched);
 }
 
 static bool same(const judge *j, const char *key) {
@@ -139,16 +201,19 @@ static bool same(const judge *j, const char *key) {
                    json_field(results_part(j->fresh, "machine"), key));
 }
 
-static void report_errors(judge *j) {
+static void report_new_failures(judge *j) {
+    json_t *before = index_by_name(json_object_get(j->base, "benchmarks"));
     const json_t *entry;
     size_t i;
-    json_array_foreach (json_object_get(j->fresh, "benchmarks"), i, entry)
-        if (json_object_get(entry, "error_message")) {
+    json_array_foreach (json_object_get(j->fresh, "benchmarks"), i, entry) {
+        const char *name = json_field(entry, "name");
+        if (has_failed(entry) && !has_failed(json_object_get(before, name))) {
             text outcome = say("REGRESSION: it failed: %s", json_field(entry, "error_message"));
-            print_row(j,
-                      (const char *[]){"time", json_field(entry, "name"), "", "", "", outcome.s});
+            print_row(j, (const char *[]){"time", name, "", "", "", outcome.s});
             j->regressions++;
         }
+    }
+    json_decref(before);
 }
 
 static void widen_threshold(judge *j) {
@@ -169,15 +234,18 @@ static void judge_all_times(judge *j) {
     const json_t *base = json_object_get(j->base, "benchmarks");
     const json_t *pairing = results_part(j->base, "pairing");
     j->paired = pairing && json_equal(pairing, results_part(j->fresh, "pairing"));
-    bool comparable = j->settings.any_machine || (same(j, "id") && same(j, "cpu"));
+    bool comparable = j->paired || j->settings.any_machine || (same(j, "id") && same(j, "cpu"));
     if (isnan(j->settings.time_threshold))
         j->settings.time_threshold = j->paired ? INTERLEAVED_THRESHOLD : PLAIN_THRESHOLD;
-    report_errors(j);
+    report_new_failures(j);
     if (!json_array_size(base))
         return;
     if (!comparable)
-        NOTE(j, "Times are not compared: the files come from different machines. --any-machine "
-                "compares them.\n");
+        GAP(j,
+            "the times come from different machines; measure both on one, or compare them all the "
+            "same with --any-machine%s",
+            is_googles(j->base) ? ""
+                                : ", or say --evidence exact if statistics and counts are enough");
     else if (!j->paired)
         widen_threshold(j);
     judge_list(j, "time", base, json_object_get(j->fresh, "benchmarks"),
@@ -221,17 +289,20 @@ static void judge_all_counts(judge *j) {
 judgement gate(const json_t *base, const json_t *fresh, gate_settings settings, FILE *out,
                problem *why) {
     judge j = {.base = base, .fresh = fresh, .settings = settings, .out = out};
+    j.excuses = index_by_name(results_part(fresh, "not_measured"));
     print_row(&j, (const char *[]){"evidence", "name", "base", "new", "change", "outcome"});
     fputs(settings.markdown ? "|---|---|--:|--:|--:|---|\n" : "", out);
     judge_list(&j, "statistics", results_part(base, "statistics"),
                results_part(fresh, "statistics"), judge_statistics);
     judge_all_counts(&j);
     judge_all_times(&j);
+    json_decref(j.excuses);
     if (j.in_real_time_alone)
         NOTE(&j, "A slowdown in real time alone may be a busy machine's. --time cpu judges by CPU "
                  "time.\n");
     if (j.vanished)
-        NOTE(&j, "If a benchmark was renamed or removed on purpose, --allow-vanished passes it.\n");
+        NOTE(&j, "If a benchmark was renamed, removed or skipped on purpose, --allow-vanished "
+                 "passes it.\n");
     fprintf(out, "\n%s%zu regression%s in %zu comparisons.\n", j.notes.s, j.regressions,
             j.regressions == 1 ? "" : "s", j.judged);
     if (!j.judged)

@@ -16,6 +16,29 @@ static text last_line_of(const char *path) {
     return last;
 }
 
+/* The file is a passing one, so the remedy must lie in the program that wrote it. */
+static bool blame_encoding(const char *program, const char *path, problem *p) {
+    FILE *file = fopen(path, "r");
+    char *line = NULL;
+    bool found = false;
+    for (size_t room = 0; file && !found && getline(&line, &room, file) > 0;) {
+        json_t *shown = json_text(line);
+        const char *field = json_string_value(shown);
+        found = strcmp(field, line) != 0;
+        field += strspn(field, " ");
+        if (found)
+            describe(p,
+                     "%s wrote text that is not UTF-8; change it in the program, or leave that "
+                     "benchmark out with --filter: %.*s",
+                     program, (int)strcspn(field, "\n"), field);
+        json_decref(shown);
+    }
+    free(line);
+    if (file)
+        fclose(file);
+    return found;
+}
+
 static json_t *read_what_it_wrote(const char *program, const char *path, const char *log,
                                   problem *p) {
     FILE *file = fopen(path, "r");
@@ -28,7 +51,7 @@ static json_t *read_what_it_wrote(const char *program, const char *path, const c
         describe(p, "%s wrote no results; is it built on Google Benchmark?", program);
     else if (is_empty)
         describe(p, "%s ran no benchmark%s", program, last_line_of(log).s);
-    else if (!results)
+    else if (!results && !blame_encoding(program, path, p))
         describe(p, "%s wrote results that cannot be read: %s", program, why.text);
     return results;
 }

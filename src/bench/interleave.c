@@ -113,13 +113,14 @@ static void record(const interleaving *how, json_t *results, match *m, size_t si
 /* A benchmark that failed on either side keeps its entry, for the gate to report. */
 static size_t find_matches(json_t *results[2], match *all) {
     size_t i, count = 0;
-    json_t *entry;
+    json_t *others = index_by_name(json_object_get(results[1], "benchmarks")), *entry;
     json_array_foreach (json_object_get(results[0], "benchmarks"), i, entry) {
         const char *name = json_field(entry, "name");
-        json_t *other = find_named(json_object_get(results[1], "benchmarks"), name);
+        json_t *other = json_object_get(others, name);
         if (json_object_get(entry, "real_time") && json_object_get(other, "real_time"))
             all[count].name = name, all[count].entries[0] = entry, all[count++].entries[1] = other;
     }
+    json_decref(others);
     return count;
 }
 

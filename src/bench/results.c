@@ -30,6 +30,15 @@ json_t *find_named(const json_t *list, const char *name) {
     return NULL;
 }
 
+json_t *index_by_name(const json_t *list) {
+    json_t *index = json_object(), *entry;
+    size_t i;
+    json_array_foreach (list, i, entry)
+        if (!json_object_get(index, json_field(entry, "name")))
+            json_object_set(index, json_field(entry, "name"), entry);
+    return index;
+}
+
 void results_set_times(json_t *results, const char *name, const contender *c, size_t threads) {
     json_t *list = json_object_get(results, "benchmarks"), *times = json_array();
     for (size_t i = 0; i < c->rounds; i++)
@@ -71,6 +80,23 @@ static const char *flaw_in(const json_t *entry, const char *list) {
                : NULL;
 }
 
+static bool check_list(const json_t *list, const char *key, const char *file, problem *p) {
+    if (!json_is_array(list) || json_array_size(list) > MOST_ENTRIES)
+        return FAIL(p, "%s: \"%s\" is not a list of at most %d entries", file, key, MOST_ENTRIES);
+    json_t *index = index_by_name(list);
+    bool ok = true;
+    for (size_t i = 0; ok && i < json_array_size(list); i++) {
+        const json_t *entry = json_array_get(list, i);
+        const char *name = json_field(entry, "name");
+        const char *flaw =
+            !*name || json_object_get(index, name) != entry ? "name" : flaw_in(entry, key);
+        ok = !flaw || FAIL(p, "%s: %s[%zu]: \"%s\" is missing, repeated or out of range", file, key,
+                           i, flaw);
+    }
+    json_decref(index);
+    return ok;
+}
+
 /* A host's name changes with each container, so the hardware alone tells machines apart. */
 static void adopt_google_file(json_t *results) {
     const json_t *context = json_object_get(results, "context"), *cache;
@@ -100,24 +126,23 @@ bool results_check(json_t *results, const char *name, problem *p) {
     json_object_set_new(results, "benchmarks", entries);
     json_object_set_new(json_object_get(results, "softsample"), "format",
                         json_integer(RESULTS_FORMAT));
-    static const char *const lists[] = {"benchmarks", "statistics", "instructions", "not_measured"};
-    for (size_t l = 0, i; l < COUNT(lists); l++) {
-        const json_t *list =
-                         l ? results_part(results, lists[l]) : json_object_get(results, lists[l]),
-                     *entry;
-        if (!json_is_array(list) || json_array_size(list) > MOST_ENTRIES)
-            return FAIL(p, "%s: \"%s\" is not a list of at most %d entries", name, lists[l],
-                        MOST_ENTRIES);
-        json_array_foreach (list, i, entry) {
-            const char *own = json_field(entry, "name");
-            const char *flaw =
-                !*own || find_named(list, own) != entry ? "name" : flaw_in(entry, lists[l]);
-            if (flaw)
-                return FAIL(p, "%s: %s[%zu]: \"%s\" is missing, repeated or out of range", name,
-                            lists[l], i, flaw);
-        }
-    }
-    return true;
+    static const char *const parts[] = {"statistics", "instructions", "not_measured"};
+    bool ok = check_list(entries, "benchmarks", name, p);
+    for (size_t i = 0; ok && i < COUNT(parts); i++)
+        ok = check_list(results_part(results, parts[i]), parts[i], name, p);
+    return ok;
+}
+
+static void remove_named(json_t *list, const regex_t *names) {
+    for (size_t i = json_array_size(list); i-- > 0;)
+        if (!regexec(names, json_field(json_array_get(list, i), "name"), 0, NULL, 0))
+            json_array_remove(list, i);
+}
+
+void results_exclude(json_t *results, const regex_t *names) {
+    remove_named(json_object_get(results, "benchmarks"), names);
+    remove_named(results_part(results, "statistics"), names);
+    remove_named(results_part(results, "instructions"), names);
 }
 
 json_t *results_read(const char *path, problem *p) {

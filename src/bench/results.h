@@ -5,7 +5,9 @@
 #include "formats/json.h"
 #include "measure/timing.h"
 
-enum { RESULTS_FORMAT = 2 };
+#include <regex.h>
+
+enum { RESULTS_FORMAT = 3 };
 
 #define NO_VALGRIND "valgrind is not installed"
 
@@ -19,9 +21,13 @@ void results_not_measured(json_t *results, const char *name, const char *why);
 bool results_check(json_t *results, const char *name, problem *p);
 json_t *results_read(const char *path, problem *p);
 bool results_write(json_t *results, const char *path, problem *p);
+/* Drops the times, statistics and counts whose names match. */
+void results_exclude(json_t *results, const regex_t *names);
 
 /* A part of the additions, such as "machine" or "statistics". */
 json_t *results_part(const json_t *results, const char *key);
 json_t *find_named(const json_t *list, const char *name);
+/* For many searches: a new object with each name's first entry. */
+json_t *index_by_name(const json_t *list);
 
 #endif

@@ -3,6 +3,10 @@
 #include "measure/estimate.h"
 #include "measure/fatal.h"
 
+bool has_failed(const json_t *entry) {
+    return json_object_get(entry, "error_message");
+}
+
 size_t times_of(const json_t *entry, double ns[MOST_REPETITIONS]) {
     const json_t *times = json_object_get(entry, "repetition_times");
     for (size_t i = 0; i < json_array_size(times); i++)
@@ -63,7 +67,7 @@ static const char *flaw_in(const json_t *row) {
                                                            : NULL;
 }
 
-/* The repetitions in their order; or else the median, or the mean, if only those were written. */
+/* The repetitions by their index; or else the median, or the mean, if only those were written. */
 static size_t times_in_rows(const json_t *rows, double ns[MOST_REPETITIONS]) {
     double places[MOST_REPETITIONS];
     const json_t *row, *summary = NULL;
@@ -137,7 +141,7 @@ static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t
                                                       json_field(skipped, "skip_message")));
         return;
     }
-    double ns[MOST_REPETITIONS];
+    double ns[MOST_REPETITIONS] = {0};
     size_t count = times_in_rows(rows, ns);
     json_t *times = list_of(ns, count), *entry = json_copy(json_array_get(rows, 0));
     json_object_del(entry, "error_message"), json_object_del(entry, "cpu_time");
@@ -209,45 +213,25 @@ void replace_times(json_t *entry, const double *real_ns, const double *cpu_ns, s
                          list_of(real_ns, count), "cpu_times", list_of(cpu_ns, count)));
 }
 
-static size_t nearest(const double *ns, size_t count, double to, size_t but) {
-    size_t best = !but && count > 1;
-    for (size_t i = 0; i < count; i++)
-        best = i != but && fabs(ns[i] - to) < fabs(ns[best] - to) ? i : best;
-    return best;
-}
-
-static void add_row(json_t *rows, json_t *entry, const double *ns, size_t at, bool with_list) {
+static void add_row(json_t *rows, json_t *entry, size_t at, double ns) {
     json_t *row = json_copy(entry);
     const json_t *cpu = json_array_get(json_object_get(entry, "cpu_times"), at);
-    json_object_update_new(row,
-                           json_pack("{si sf sf}", "repetition_index", (int)at, "real_time", ns[at],
-                                     "cpu_time", cpu ? json_number_value(cpu) : ns[at]));
+    json_object_update_new(row, json_pack("{si sf sf}", "repetition_index", (int)at, "real_time",
+                                          ns, "cpu_time", cpu ? json_number_value(cpu) : ns));
     if (json_object_get(row, "items_per_second"))
-        json_object_set_new(row, "items_per_second", json_real(1e9 / ns[at]));
-    json_object_del(row, "cpu_times");
-    if (!with_list)
-        json_object_del(row, "repetition_times");
+        json_object_set_new(row, "items_per_second", json_real(1e9 / ns));
+    json_object_del(row, "cpu_times"), json_object_del(row, "repetition_times");
     json_array_append_new(rows, row);
 }
 
-/* A script for format 1 keeps one row of each name, so the middle times stand first and last. */
 json_t *spread_entries(const json_t *entries) {
-    json_t *rows = json_array(), *entry;
-    size_t i;
+    json_t *rows = json_array(), *entry, *time;
+    size_t i, at;
     json_array_foreach (entries, i, entry) {
-        double ns[MOST_REPETITIONS] = {0}, median = json_number_at(entry, "real_time");
-        size_t count = times_of(entry, ns);
-        if (!count) {
+        if (has_failed(entry))
             json_array_append(rows, entry);
-            continue;
-        }
-        size_t last = nearest(ns, count, median, count), first = nearest(ns, count, median, last);
-        add_row(rows, entry, ns, first, true);
-        for (size_t at = 0; at < count; at++)
-            if (at != first && at != last)
-                add_row(rows, entry, ns, at, false);
-        if (last != first)
-            add_row(rows, entry, ns, last, true);
+        json_array_foreach (json_object_get(entry, "repetition_times"), at, time)
+            add_row(rows, entry, at, json_number_value(time));
     }
     return rows;
 }

@@ -19,6 +19,7 @@ bool take_cpu_times(json_t *rows, const char *file, problem *p);
 void replace_times(json_t *entry, const double *real_ns, const double *cpu_ns, size_t count);
 json_t *spread_entries(const json_t *entries);
 
+bool has_failed(const json_t *entry);
 /* Copies an entry's times, and returns their number. */
 size_t times_of(const json_t *entry, double ns[MOST_REPETITIONS]);
 

@@ -5,6 +5,7 @@
 #include "commands.h"
 #include "measure/machine.h"
 #include "measure/python_plugin.h"
+#include "pattern.h"
 
 enum { TIMES = 1, STATISTICS = 2, INSTRUCTIONS = 4 };
 
@@ -13,15 +14,6 @@ static bench_run run_of(const invocation *in, const roster *r, size_t repetition
         repetitions = option_number(in, "repetitions", 1, 1, MOST_ROUNDS);
     return (bench_run){r, NULL, option_number(in, "threads", 1, 1, SS_MAX_THREADS), repetitions,
                        seed_of(in)};
-}
-
-static const regex_t *compile_filter(const invocation *in, regex_t *filter) {
-    const char *pattern = option_text(in, "filter");
-    int error = regcomp(filter, pattern ? pattern : ".", REG_EXTENDED | REG_NOSUB);
-    text why;
-    if (error)
-        regerror(error, filter, why.s, sizeof why.s), FATAL("--filter \"%s\": %s", pattern, why.s);
-    return filter;
 }
 
 static void print_results(const json_t *results) {
@@ -92,7 +84,7 @@ static int bench(const invocation *in) {
     roster r = compiled_variants(in);
     regex_t filter;
     bench_run run = run_of(in, &r, 15);
-    run.filter = compile_filter(in, &filter);
+    run.filter = compile_pattern(in, "filter", &filter);
     problem p;
     bool ok = true;
     prepare_blas(run.threads);

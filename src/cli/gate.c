@@ -3,6 +3,7 @@
 #include "bench/rows.h"
 #include "commands.h"
 #include "measure/machine.h"
+#include "pattern.h"
 #include "report/chart.h"
 
 static json_t *read_by_clock(const char *path, bool by_cpu, problem *p) {
@@ -14,6 +15,16 @@ static json_t *read_by_clock(const char *path, bool by_cpu, problem *p) {
     return NULL;
 }
 
+static void leave_out_as_told(const invocation *in, json_t *results) {
+    if (option_choice(in, "evidence") == 1)
+        json_array_clear(json_object_get(results, "benchmarks"));
+    if (option_text(in, "exclude")) {
+        regex_t names;
+        results_exclude(results, compile_pattern(in, "exclude", &names));
+        regfree(&names);
+    }
+}
+
 static int judge(const invocation *in) {
     gate_settings settings = {threshold_of(in, NAN), option_choice(in, "format") == 1,
                               option_text(in, "any-machine"), option_text(in, "allow-vanished")};
@@ -21,6 +32,8 @@ static int judge(const invocation *in) {
     problem p;
     json_t *base = read_by_clock(in->operands[0], by_cpu, &p),
            *fresh = base ? read_by_clock(in->operands[1], by_cpu, &p) : NULL;
+    if (fresh)
+        leave_out_as_told(in, base), leave_out_as_told(in, fresh);
     judgement found = fresh ? gate(base, fresh, settings, stdout, &p) : GATE_COULD_NOT_JUDGE;
     json_decref(base), json_decref(fresh);
     fflush(stdout);
@@ -32,8 +45,10 @@ static int judge(const invocation *in) {
 static const option gate_options[] = {
     {"threshold", 0, "PERCENT", "the least slowdown that counts (5 if interleaved, else 10)"},
     {"any-machine", 0, NULL, "compare times even if the files come from different machines"},
+    {"evidence", 0, "all|exact", "exact judges statistics and counts alone, and no times"},
+    {"exclude", 0, "REGEX", "leave out the benchmarks whose names match"},
     {"time", 0, "real|cpu", "which of Google Benchmark's two times to judge"},
-    {"allow-vanished", 0, NULL, "pass a benchmark that the new file lacks, as after a renaming"},
+    {"allow-vanished", 0, NULL, "pass a benchmark that the new file lacks or skips"},
     {"format", 0, "table|markdown", "how to print the result"},
     {0},
 };
@@ -43,7 +58,8 @@ const command gate_command = {
     "BASE.json NEW.json",
     "Judge new benchmark results against a base",
     "The files are from bench, interleave or Google Benchmark. Prints a table. Exits with 1 on a "
-    "regression, or on a benchmark that has failed or vanished, and with 2 if it could not judge.",
+    "regression, or on a benchmark that newly fails, is skipped or has vanished, and with 2 if it "
+    "could not judge.",
     "base.json new.json --format markdown",
     2,
     2,
@@ -60,8 +76,9 @@ static double floor_in(const json_t *results) {
 static void add_file(chart *c, json_t *rows, const char *path, const json_t *results,
                      bool over_floor) {
     text label = say("%s: %s", path, json_field(results_part(results, "machine"), "cpu"));
+    double unit = over_floor ? floor_in(results) : 1e3;
     if (over_floor)
-        append(label.s, sizeof label.s, ", floor %.0f ns", floor_in(results));
+        append(label.s, sizeof label.s, ", floor %.0f ns", unit);
     size_t i;
     const json_t *entry;
     json_array_foreach (json_object_get(results, "benchmarks"), i, entry) {
@@ -70,9 +87,8 @@ static void add_file(chart *c, json_t *rows, const char *path, const json_t *res
             json_object_set_new(rows, name, json_integer((json_int_t)json_object_size(rows)));
             chart_dot(c, "names", name, exactly(1));
         }
-        chart_point(
-            c, "times", label.s, json_number_at(rows, name),
-            exactly(json_number_at(entry, "real_time") / (over_floor ? floor_in(results) : 1e3)));
+        chart_point(c, "times", label.s, json_number_at(rows, name),
+                    exactly(json_number_at(entry, "real_time") / unit));
     }
 }
 
