@@ -82,7 +82,7 @@ def test_with_every_pick_it_holds_the_teachers_softmax(name):
     assert teacher.training and len(cache) == 4
     for tokens, item in zip(documents, cache, strict=True):
         p = (logits_of(teacher, tokens) / 1.5).softmax(-1)
-        assert [*item] == ["input_ids", "indices", "weights", "entropy"]
+        assert [*item] == ["input_ids", "indices", "weights", "entropy", "temperature"]
         assert item["input_ids"].tolist() == tokens and item["indices"].shape[1] == V + 3
         torch.testing.assert_close(spread(item), p)
         torch.testing.assert_close(
@@ -407,6 +407,7 @@ def test_another_tokenizer_is_named_but_added_tokens_may_differ(tiny_model):
         ("the documents hold no tokens", [[]]),
         ("no token of the first 100 documents is taught", [{"input_ids": [1, 2], "taught": [0, 0]}] * 999),
         ("no token of the first 1 documents is taught", [{"input_ids": [1, 2], "labels": [1, -100]}]),
+        ('document 0 has "pixel_values"', [{"input_ids": [1], "pixel_values": [[0.5]]}]),
         ('document 0 has "label_mask"', [{"input_ids": [1], "label_mask": [1]}]),
     ],
 )  # fmt: skip

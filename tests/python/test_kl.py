@@ -186,6 +186,20 @@ def test_they_compile_whole():
     opcheck(torch.ops.softsample.taught_rows.default, (*sst.targets(teacher, 4)[:2], V))
 
 
+def test_a_loss_at_another_temperature_than_its_targets_is_refused():
+    x, weight = torch.randn(6, D), torch.randn(V, D)
+    targets = sst.targets(x @ weight.T, 4, 2.0)
+    with pytest.raises(ValueError, match=r"give it temperature=2\.0"):
+        sst.kl_div(x @ weight.T, targets)
+    with pytest.raises(ValueError, match=r"give it temperature=2\.0"):
+        sst.linear_kl_div(x, weight, targets._asdict(), temperature=3)
+    batch = targets._asdict() | {"temperature": torch.full([6], 2.0)}
+    compiled = torch.compile(sst.linear_kl_div, fullgraph=True, backend="aot_eager")
+    close(compiled(x, weight, batch, temperature=2.0), torch.tensor(0.0))
+    with pytest.raises(RuntimeError, match="temperature must be given"):
+        compiled(x, weight, batch)
+
+
 GOOD = sst.Targets(torch.zeros(2, 3).long(), torch.ones(2, 3) / 3, torch.zeros(2))
 REFUSALS = [
     (TypeError, "targets must be indices, weights and entropy", GOOD[:2]),

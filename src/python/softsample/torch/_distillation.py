@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
+from torch.compiler import is_compiling
 
 from .._arguments import positive
 from .._variants import Variant, unbiased_name
@@ -18,11 +19,13 @@ from ._functions import check_tensor, select
 from ._head import wide_type
 from ._head_operators import refuse_any
 from ._linear import INTEGERS, weighted_sum
+from ._sharded import is_sharded
 
 STUDENT_K = 64
 """So that the student's picks add little to the noise of a teacher's 16."""
 
 _ROUNDING = 1e-3  # by which a log-probability may be above 0
+_MADE_AT = "softsample_temperature"  # noted on the entropy, so that Targets stays three tensors
 
 
 class Targets(NamedTuple):
@@ -74,6 +77,39 @@ def _checked(given: Any, name: str, student: Tensor) -> Targets:
     return Targets(indices.long(), weights.detach(), entropy.detach())
 
 
+def _can_be_read(tensor: Tensor) -> bool:
+    if is_compiling() or tensor.is_meta:
+        return False
+    return not (tensor.is_cuda and torch.cuda.is_current_stream_capturing())
+
+
+def _temperature_for(targets: Any, given: float | None) -> float:
+    """Picks are of the teacher at one temperature, and cannot be turned into another's."""
+    heat = 1.0 if given is None else positive("temperature", given)
+    is_mapping = isinstance(targets, Mapping)
+    if is_mapping and "temperature" in targets:
+        own = torch.as_tensor(targets["temperature"])  # which is 0 where a batch is padded
+        own = own.to_local() if is_sharded(own) else own  # type: ignore[attr-defined]
+        if given is None and own.numel() and _can_be_read(own):
+            heat = float(own.max()) or heat
+        differs = (own != 0) & (own != torch.full_like(own, heat))
+        if is_compiling():
+            torch._assert_async(
+                ~differs.any(), "temperature must be given, and be the targets' own"
+            )
+        else:
+            rule = f"must be the loss's temperature, {heat:g}; give the cache's, and mix no others"
+            refuse_any(differs, "targets.temperature", own, rule, ValueError)
+    elif not is_compiling():
+        own = getattr(targets["entropy"] if is_mapping else targets[2], _MADE_AT, heat)
+        if own != heat:
+            raise ValueError(
+                f"the targets were made at the temperature {own}, but the loss has {heat}; "
+                f"give it temperature={own}"
+            )
+    return heat
+
+
 def _reduced(losses: Tensor, taught: Tensor, reduction: str) -> Tensor:
     losses = torch.where(taught, losses, 0)
     if reduction == "none":
@@ -109,13 +145,16 @@ def targets(
         backend=backend,
     )
     logs = _log_probabilities(teacher_logits, indices, log_sums, temperature)
-    return Targets(indices, weights, weighted_sum(weights, -logs))
+    entropy = weighted_sum(weights, -logs)
+    if not is_compiling() and not isinstance(temperature, Tensor):
+        setattr(entropy, _MADE_AT, float(temperature))
+    return Targets(indices, weights, entropy)
 
 
 def kl_div(
     student_logits: Tensor,
     targets: GivenTargets,
-    temperature: float = 1.0,
+    temperature: float | None = None,
     *,
     reduction: str = "mean",
 ) -> Tensor:
@@ -124,8 +163,9 @@ def kl_div(
     Args:
         student_logits: Of shape (..., classes).
         targets: From `targets`, or an item of a cache.
-        temperature: Divides the student's logits, and should be the targets' own. The loss is not
-            multiplied by its square.
+        temperature: Divides the student's logits, and must be the targets' own. By default it is
+            that of a cache's item or batch, and otherwise 1. The loss is not multiplied by its
+            square.
         reduction: "mean", over the rows that have targets and 0 if none has, or "sum" or "none".
 
     Returns:
@@ -140,7 +180,7 @@ def kl_div(
     _linear.check_reduction(reduction)
     taught = torch.ops.softsample.taught_rows(indices, weights, student_logits.shape[-1])
     logits = student_logits.to(wide_type(student_logits.dtype))
-    logits = (logits / positive("temperature", temperature)).masked_fill_(~taught[..., None], 0)
+    logits = (logits / _temperature_for(targets, temperature)).masked_fill_(~taught[..., None], 0)
     logs = logits.log_softmax(-1).gather(-1, torch.where(weights == 0, 0, indices))
     return _reduced(weighted_sum(weights, -logs) - entropy, taught, reduction).to(logs.dtype)
 
@@ -151,7 +191,7 @@ def linear_kl_div(
     targets: GivenTargets,
     *,
     linear_bias: Tensor | None = None,
-    temperature: float = 1.0,
+    temperature: float | None = None,
     reduction: str = "mean",
     k: int = STUDENT_K,
     softcap: float | None = None,
@@ -173,7 +213,7 @@ def linear_kl_div(
     indices, weights, entropy = (_head_sharded.of_own_tokens(share, t) for t in given)
     taught = torch.ops.softsample.taught_rows(indices, weights, linear_weight.shape[0])
     options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row, backend)
-    heat = positive("temperature", temperature)
+    heat = _temperature_for(targets, temperature)
     labels = torch.where(weights == 0, 0, indices)
     losses = _linear.cross_entropies(share, labels, weights, taught, options, heat)
     losses = torch.where(taught, losses - entropy.to(losses.dtype), 0)

@@ -14,6 +14,8 @@ from typing import Any
 import torch
 import transformers
 
+from ._add_memory import _RECORD, from_pretrained
+from ._teacher import check_vocabulary
 from ._texts import Source, Texts, documents_of
 from ._tokenizers import tokenizer_of
 from ._write_cache import BATCH_TOKENS, SHARD_TOKENS, write_cache
@@ -38,14 +40,28 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="(%(default)s)")
     add("--documents", choices=("line", "paragraph", "json"), help="what one is (a line)")
     add("--field", help="the key of the text, in JSON Lines (text)")
-    add("--eos", action="store_true", help="end each text with the tokenizer's end token")
-    add("--encoding", type=_encoding, help="if it is not Unicode or Windows-1252")
+    add("--eos", action="store_true", help="end each document with the tokenizer's end token")
+    add("--encoding", type=_encoding, default="utf-8", help="of the file (%(default)s)")
     add("--context", type=int, help="tokens in a window of a long document (the teacher's limit)")
     add("--device", help="(this rank's GPU, or else the CPU)")
     add("--dtype", choices=("float32", "bfloat16", "float16"), help="(as stored; float32 on a CPU)")
     add("--batch-tokens", type=int, default=BATCH_TOKENS, help="read at once (%(default)s)")
     add("--shard-tokens", type=int, default=SHARD_TOKENS, help="in a file (%(default)s)")
     return parser
+
+
+def _as_it_was_saved(name: str, dtype: str) -> Any:
+    config, _ = transformers.PreTrainedConfig.get_config_dict(name)
+    check_vocabulary((config.get("text_config") or config).get("vocab_size") or 1)
+    # An adapter has no config, and so its memory layers are recorded in a file of their own.
+    if not config and transformers.utils.has_file(name, f"{_RECORD}.json"):
+        return from_pretrained(name, dtype=dtype)
+    usual = transformers.AutoModelForCausalLM.from_pretrained
+    load: Any = from_pretrained if _RECORD in config else usual
+    teacher, report = load(name, dtype=dtype, output_loading_info=True)
+    if missing := report["missing_keys"]:  # which Transformers fills with random numbers
+        raise ValueError(f"it was saved without {min(missing)}; give a whole causal language model")
+    return teacher
 
 
 def _load(args: argparse.Namespace) -> tuple[Any, Any]:
@@ -56,7 +72,7 @@ def _load(args: argparse.Namespace) -> tuple[Any, Any]:
     device = torch.device(args.device or own_gpu)
     dtype = args.dtype or ("float32" if device.type == "cpu" else "auto")
     try:
-        teacher: Any = transformers.AutoModelForCausalLM.from_pretrained(args.teacher, dtype=dtype)
+        teacher = _as_it_was_saved(args.teacher, dtype)
     except (OSError, ValueError) as error:
         cause = str(error).strip().splitlines()[0]
         raise ValueError(f"the teacher {args.teacher} did not load: {cause}") from None
@@ -83,8 +99,6 @@ def _run(args: argparse.Namespace) -> None:
     texts, is_first = Texts(source), os.environ.get("RANK", "0") == "0"
     if texts.count is None and os.environ.get("WORLD_SIZE", "1") != "1":
         raise ValueError(f"{args.file} is a pipe, but each rank must read all of it; give a file")
-    if texts.encoding != args.encoding and is_first:
-        print(f"softsample: {args.file} is not UTF-8, and is read as Windows-1252", file=sys.stderr)
     teacher, tokenizer = _load(args)
     if args.eos and getattr(tokenizer, "eos_token_id", None) is None:
         raise ValueError(f"--eos: the teacher {args.teacher} has no end token")

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import torch
@@ -14,22 +14,33 @@ from torch import Tensor
 
 from .._arguments import whole
 from .._arrays import Array
-from ._description import NAME, read_description
+from ._description import NAME, names_in, read_description
+from ._documents import mark_after
 from ._pieces import Pieces, Spans
-from ._shards import REMAKE, crc_of, mark_of, open_shard, read_rows, shard_path
+from ._shards import (
+    REMAKE,
+    check_all,
+    crc_of,
+    mark_of,
+    open_shard,
+    read_rows,
+    read_tokens,
+    shard_path,
+    sizes_of,
+)
 from ._tokenizers import describe_tokenizer, difference
 
 Item = dict[str, Tensor]
-FIELDS = ("input_ids", "indices", "weights", "entropy")
+FIELDS = ("input_ids", "indices", "weights", "entropy", "temperature")
 
 
 class Cache(torch.utils.data.Dataset[Item]):
     """What `write_cache` wrote, as a data set with an item for each document.
 
-    `cache[i]` is a dict of `input_ids` (n,), `indices` (n, k), `weights` (n, k) and `entropy` (n,).
-    Row t is the teacher's prediction after reading token t, or zeros if that is not taught. The
-    losses take it as their targets. Only those rows are read, and no file stays open, so it works
-    in a DataLoader's workers.
+    `cache[i]` is a dict of `input_ids` (n,), `indices` (n, k), `weights` (n, k), `entropy` (n,) and
+    `temperature` (n,). Row t is the teacher's prediction after reading token t, or zeros if that is
+    not taught. The losses take it as their targets. Only those rows are read, and no file stays
+    open, so it works in a DataLoader's workers.
 
     Args:
         folder: A finished cache.
@@ -44,6 +55,7 @@ class Cache(torch.utils.data.Dataset[Item]):
 
     def __init__(self, folder: str | os.PathLike[str], tokenizer: Any = None) -> None:
         self.folder = Path(folder).absolute()
+        names = names_in(self.folder)
         self.settings, shards = read_description(self.folder)
         if shards is None:
             raise ValueError(
@@ -58,6 +70,9 @@ class Cache(torch.utils.data.Dataset[Item]):
         self.bytes = sum(entry.bytes for entry in shards) + (self.folder / NAME).stat().st_size
         for number in range(len(shards)):
             self._checked_path(number)
+        if (unlisted := shard_path(self.folder, len(shards)).name) in names:
+            self._refuse_the_description(f'its "shards" leave out {unlisted}')
+        self._check_the_settings()
         if tokenizer is not None:
             self.check_tokenizer(tokenizer)
 
@@ -112,7 +127,22 @@ class Cache(torch.utils.data.Dataset[Item]):
             for array, part in zip(arrays, parts, strict=True):
                 array[at - start : end - start] = part
             at = end
+        arrays.append(np.full(count, self.settings.temperature, np.float32))
         return dict(zip(FIELDS, map(torch.from_numpy, arrays), strict=True))
+
+    def _refuse_the_description(self, why: str) -> NoReturn:
+        raise ValueError(f"{self.folder / NAME} is damaged: {why}; restore it as it was written")
+
+    def _check_the_settings(self) -> None:
+        """They decide how the shards' bits are read, and the first shard's mark is their checksum."""
+        with self._open(0) as shard:
+            if mark_after(self.settings.mark(), *read_tokens(shard)) == self._shards[0].mark:
+                return
+            check_all(shard_path(self.folder, 0), shard)
+        self._ends_in(0)
+        self._refuse_the_description(
+            'its "classes", "k", "temperature" or another setting is not that of the shards'
+        )
 
     def _end_of(self, document: int) -> int:
         number = int(np.searchsorted(self._first_documents, document, "right")) - 1
@@ -146,4 +176,6 @@ class Cache(torch.utils.data.Dataset[Item]):
         with open_shard(path) as shard:
             if mark_of(shard) != self._shards[number].mark:
                 raise ValueError(f"{path} belongs to another cache, or elsewhere in it; {REMAKE}")
+            if sizes_of(shard) != self._shards[number][:3]:
+                self._refuse_the_description(f'its "shards" give other counts than {path.name} has')
             yield shard

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +31,10 @@ class Settings:
         """The teacher's name is left out, since its folder may move."""
         teacher = {field: self.teacher[field] for field in ("dtype", "fingerprint")}
         return dataclasses.asdict(self) | {"teacher": teacher}
+
+    def mark(self) -> str:
+        """The first shard's mark is made from this."""
+        return json.dumps(self.compared(), sort_keys=True)
 
     def differences(self, new: "Settings") -> list[str]:
         found = []
@@ -79,9 +84,22 @@ def _fault_in(stored: dict[str, Any]) -> str | None:
         "seed": _has(stored, seed=int),
         "variant": _has(stored, variant=str),
         "shards": shards is None
-        or (isinstance(shards, list) and all(_has(e, **Entry.__annotations__) for e in shards)),
+        or (
+            isinstance(shards, list)
+            and all(_has(e, **Entry.__annotations__) for e in shards or [0])
+        ),
     }
     return next((name for name, is_sound in sound.items() if not is_sound), None)
+
+
+def names_in(folder: Path) -> set[str]:
+    """NFS remembers for a minute that a name was missing, but lists a folder afresh."""
+    try:
+        return set(os.listdir(folder))
+    except FileNotFoundError:
+        return set()
+    except NotADirectoryError:
+        raise NotADirectoryError(f"{folder} is a file, but a cache is a folder") from None
 
 
 def read_description(folder: Path) -> Description:
@@ -102,6 +120,7 @@ def read_description(folder: Path) -> Description:
         )
     if field := _fault_in(stored):
         raise ValueError(f'{path} is damaged: its "{field}" is missing or not valid')
+    stored["temperature"] = float(stored["temperature"])  # a tool may have rewritten 1.0 as 1
     settings = Settings(**{f.name: stored.get(f.name) for f in dataclasses.fields(Settings)})
     if stored.get("shards") is None:
         return Description(settings, None)

@@ -1,7 +1,6 @@
 """From a user's documents to the plan of each shard, which needs no teacher."""
 
 import hashlib
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +13,9 @@ from ._description import Settings
 IGNORED = -100
 MASKS = ("taught", "completion_mask", "assistant_masks", "assistant_mask", "loss_mask")
 _OTHER_MASKS = ("attention_mask", "special_tokens_mask")
+_NOT_TOKENS = ("inputs_embeds", "pixel_values", "pixel_values_videos", "input_features")
+# The fields that show a row to be packed, and the most distinct entries of a row that is not.
+_PACKING = {"cu_seqlens": 2, "cu_seq_lens_q": 2, "document_ids": 1, "segment_ids": 1, "seq_idx": 1}
 _MOST_UNTAUGHT = 100  # documents at the start, before that counts as a mistake
 
 
@@ -37,6 +39,27 @@ def _refuse_any(bad: Array, name: str, values: Array, rule: str) -> None:
         raise ValueError(f"{name} has {values[bad.argmax()]} at place {bad.argmax()}, but {rule}")
 
 
+def _refuse_if_packed(name: str, document: Mapping[str, Any], count: int, real: Any) -> None:
+    """The teacher would read across its documents, and so would a student."""
+    for key in "position_ids", "seq_lengths", *_PACKING:
+        if document.get(key) is None:
+            continue
+        values = _vector(f'{name}: "{key}"', document[key], "iu")
+        if key == "seq_lengths":
+            is_packed = np.count_nonzero(values) > 1
+        else:
+            values = values[real] if len(values) == count and "cu_" not in key else values
+            if key == "position_ids":
+                is_packed = not np.array_equal(values, np.arange(len(values)))
+            else:
+                is_packed = len(np.unique(values)) > _PACKING[key]
+        if is_packed:
+            raise ValueError(
+                f'{name} is not one document from its start, by its "{key}"; '
+                "give each document by itself, before any packing"
+            )
+
+
 def _marked(name: str, document: Mapping[str, Any]) -> tuple[Array, Array | None]:
     """Its tokens without any padding, and which of them are taught, if it says."""
     if "input_ids" not in document:
@@ -44,6 +67,8 @@ def _marked(name: str, document: Mapping[str, Any]) -> tuple[Array, Array | None
     for key in document:
         if "mask" in str(key) and key not in MASKS + _OTHER_MASKS:
             raise TypeError(f'{name} has "{key}"; if it marks what is taught, name it "taught"')
+        if key in _NOT_TOKENS and document[key] is not None:
+            raise TypeError(f'{name} has "{key}", but a cache is of tokens alone')
     tokens, masks = _vector(f'{name}: "input_ids"', document["input_ids"], "iu"), {}
     for key in "labels", "attention_mask", *MASKS:
         if document.get(key) is None:
@@ -59,19 +84,27 @@ def _marked(name: str, document: Mapping[str, Any]) -> tuple[Array, Array | None
             _refuse_any((values != 0) & (values != 1), field, values, "a mask must be 0 or 1")
         masks[key] = values != (IGNORED if key == "labels" else 0)
     real = masks.pop("attention_mask", slice(None))
+    _refuse_if_packed(name, document, len(tokens), real)
     return tokens[real], np.all([*masks.values()], 0)[real] if masks else None
 
 
-def read_document(name: str, document: Any, vocabulary: int) -> tuple[Array, Array]:
-    """Its tokens, and whether the row after each is taught."""
+def read_document(name: str, document: Any, vocabulary: int) -> tuple[Array, Array | None]:
+    """Its tokens, and which of them are taught, if it says."""
     if isinstance(document, Mapping):
         tokens, marks = _marked(name, document)
     else:
         tokens, marks = _vector(name, document, "iu"), None
     rule = f"the teacher's tokens are from 0 to {vocabulary - 1}"
     _refuse_any((tokens < 0) | (tokens >= vocabulary), name, tokens, rule)
-    # A token is taught by the row before it.
-    return tokens, np.ones(len(tokens), bool) if marks is None else np.append(marks, False)[1:]
+    return tokens, marks
+
+
+def mark_after(before: str, tokens: Array, taught: Array, ends: Array) -> str:
+    """A shard's, from that of the shard before it, or of the settings."""
+    digest = hashlib.sha256(before.encode())
+    for array in np.array([len(tokens)]), tokens, taught, ends:
+        digest.update(array.astype("<i4").tobytes())
+    return digest.hexdigest()[:16]
 
 
 class Plan(NamedTuple):
@@ -99,14 +132,16 @@ class Planner:
         self.settings, self.vocabulary = settings, vocabulary
         self.documents_read = self.tokens_read = 0
         self._first = (0, 0, 0)  # the next plan's number, token and document
-        self._mark = json.dumps(settings.compared(), sort_keys=True)
+        self._mark = settings.mark()
         self._begin()
 
     def plans(self, documents: Iterable[Any]) -> Iterator[Plan]:
         context = self.settings.context
         any_taught = False
         for number, document in enumerate(documents):
-            tokens, taught = read_document(f"document {number}", document, self.vocabulary)
+            tokens, marks = read_document(f"document {number}", document, self.vocabulary)
+            # A token is taught by the row before it.
+            taught = np.ones(len(tokens), bool) if marks is None else np.append(marks, False)[1:]
             any_taught = any_taught or bool(taught.any())
             if not any_taught and self._size and number == _MOST_UNTAUGHT:
                 break
@@ -138,10 +173,8 @@ class Planner:
 
     def _close(self) -> Plan:
         tokens, taught = map(np.concatenate, zip(*self._parts, strict=True))
-        ends, digest = np.array(self._ends, np.int64), hashlib.sha256(self._mark.encode())
-        for array in np.array([len(tokens)]), tokens, taught, ends:
-            digest.update(array.astype("<i4").tobytes())
-        self._mark = digest.hexdigest()[:16]
+        ends = np.array(self._ends, np.int64)
+        self._mark = mark_after(self._mark, tokens, taught, ends)
         plan = Plan(*self._first, tokens, taught, ends, self._windows, self._mark)
         self._first = (
             plan.number + 1,

@@ -49,7 +49,7 @@ def context_of(model: Any) -> int | None:
 
 
 def known_logits(shape: tuple[int, ...], device: torch.device) -> Tensor:
-    ramp = torch.linspace(-90, 100, math.prod(shape), device=device)
+    ramp = torch.linspace(-90, 100, math.prod(shape), dtype=torch.float32, device=device)
     ramp[0], ramp[1] = _SMALL, _LARGE
     return ramp.view(shape)
 

@@ -123,17 +123,42 @@ def _part(shard: Any, name: str, start: int, stop: int) -> Array:
     return whole[start : min(stop, length)] if start < min(stop, length) else np.zeros((0, *rest))
 
 
-def read_rows(path: Path, shard: Any, settings: Settings, start: int, stop: int) -> list[Array]:
-    """The tokens, indices, weights and entropy of some rows. One that is not taught has zeros."""
+def _ids(stored: Array) -> Array:
+    return stored @ np.array([1, 1 << 8, 1 << 16]) % _TAUGHT
+
+
+def _checked(path: Path, shard: Any, start: int, stop: int) -> list[Array]:
+    """The tokens, picks and entropy as stored, under the checksums that cover those rows."""
     first, last = start // _CHECKED, -(-stop // _CHECKED)
     before, stored = np.split(_part(shard, "tokens", 0, last * _CHECKED), [first * _CHECKED])
-    taught, row = _is_taught(stored), int(_is_taught(before).sum())
-    found = [_part(shard, name, row, row + int(taught.sum())) for name in ("picks", "entropy")]
+    row, count = (int(_is_taught(part).sum()) for part in (before, stored))
+    found = [_part(shard, name, row, row + count) for name in ("picks", "entropy")]
     if not np.array_equal(_checksums(stored, *found), _part(shard, "checksums", first, last)):
         raise ValueError(f"{path} is damaged, near its tokens {start} to {stop}; {REMAKE}")
+    return [stored, *found]
+
+
+def sizes_of(shard: Any) -> tuple[int, ...]:
+    """Its tokens, those that are taught, and the documents that end in it."""
+    return tuple(shard.get_slice(name).get_shape()[0] for name in ("tokens", "entropy", "ends"))
+
+
+def read_tokens(shard: Any) -> tuple[Array, Array, Array]:
+    """All its tokens, whether the row after each is taught, and its ends. They are not checked."""
+    stored = shard.get_tensor("tokens")
+    return _ids(stored), _is_taught(stored), shard.get_tensor("ends")
+
+
+def check_all(path: Path, shard: Any) -> None:
+    _checked(path, shard, 0, sizes_of(shard)[0])
+
+
+def read_rows(path: Path, shard: Any, settings: Settings, start: int, stop: int) -> list[Array]:
+    """The tokens, indices, weights and entropy of some rows. One that is not taught has zeros."""
+    stored, *found = _checked(path, shard, start, stop)
     picks, entropy = np.zeros((len(stored), settings.k), np.int64), np.zeros(len(stored), "f4")
+    taught, bits = _is_taught(stored), weight_bits(settings.classes)
     picks[taught], entropy[taught] = found
-    tokens, bits = stored @ np.array([1, 1 << 8, 1 << 16]) % _TAUGHT, weight_bits(settings.classes)
-    unit = (1 << bits) - 1
-    columns = tokens, picks >> bits, (picks & unit) / unit, entropy
-    return [column[start - len(before) : stop - len(before)] for column in columns]
+    unit, skipped = (1 << bits) - 1, start % _CHECKED
+    columns = _ids(stored), picks >> bits, (picks & unit) / unit, entropy
+    return [column[skipped : skipped + stop - start] for column in columns]

@@ -1,26 +1,23 @@
 """Runs a teacher up to its output layer, and takes picks from there a tile at a time."""
 
 import contextlib
-import hashlib
-import json
-import re
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
 import torch
 from torch import Tensor
 
+from .._arguments import whole
 from ..torch import _head, _head_fallback, _head_operators
+from ..torch._memory import Memory
 from ..torch._sharded import is_sharded
+from ._add_memory import _RECORD
+from ._description import MOST_CLASSES
 from ._detour import why_not_plain
+from ._fingerprint import fingerprint, sampled_fingerprint
 from ._probe import Bend, bend_between, context_of, inner_model, known_logits
 
 _TRIAL_TOKENS = 8
-_HASHED_OF_EACH = 1024  # to hash all of a large teacher would take minutes
-# The settings that change a model's logits, though its weights do not show them.
-_TELLING = re.compile(
-    r"rope|rotary|alibi|hidden_act|activation_f|eps|window|scal|cap|heads?$|_per_tok"
-)
 _MOST_ROWS, _MOST_LOGITS = 512, 1 << 25  # at once, from a layer that must be called as it is
 
 
@@ -34,6 +31,18 @@ def evaluating(model: Any) -> Iterator[None]:
     finally:
         for module, training in modes:
             module.training = training
+
+
+def check_vocabulary(size: int) -> None:
+    whole("the teacher's vocabulary", size, 1, MOST_CLASSES)
+
+
+def _turning_lengths(config: Any) -> set[int]:
+    """LongRoPE encodes all the positions of a batch in another way if it is longer than this."""
+    if not isinstance(config, dict):
+        return set()
+    own = config.get("original_max_position_embeddings")
+    return ({own} if own else set()).union(*map(_turning_lengths, config.values()))
 
 
 def _picks_of_layer(
@@ -60,53 +69,69 @@ class Teacher:
             self._refuse("it is not a causal language model")
         if any(is_sharded(p) for p in self.inner.parameters()):
             self._refuse("its weights are sharded, but each rank needs a whole teacher")
+        config = self.inner.config.to_dict()
+        if _RECORD in config and not any(isinstance(m, Memory) for m in self.inner.modules()):
+            self._refuse(
+                "it was saved with a memory layer, which is missing; "
+                "load it by softsample.transformers.from_pretrained"
+            )
+        self.turning_lengths = sorted(_turning_lengths(config))
         embeddings = self.inner.get_input_embeddings().weight
         self.device = torch.device("cpu") if embeddings.is_meta else embeddings.device
         self.vocabulary: int = embeddings.shape[0]
+        check_vocabulary(max(self.vocabulary, getattr(self.head, "out_features", 0)))
         self.context = context_of(self.inner)
         count = min(_TRIAL_TOKENS, self.context or _TRIAL_TOKENS)
         tokens = torch.arange(3, 3 + count).repeat(2, 1)
         tokens[1, -1] += 1  # which must change no earlier prediction
         tokens %= self.vocabulary
-        hidden, logits = self._run(tokens, whole=True)
+        hidden, logits = self._run(tokens, is_whole=True)
         self.classes: int = logits.shape[-1]
+        check_vocabulary(self.classes)
         self.bend = self._find_bend(tokens[:1, :2])
         self.is_plain = self._try_the_layer(hidden, logits.float())
 
-    def describe(self) -> dict[str, str]:
-        config = self.inner.config.get_text_config().to_dict()
-        telling = {name: value for name, value in config.items() if _TELLING.search(name)}
-        digest = hashlib.sha256(
-            json.dumps([self.bend, telling], sort_keys=True, default=str).encode()
-        )
-        for weight in self.inner.parameters():
-            if not weight.is_meta:
-                step = weight.numel() // _HASHED_OF_EACH | 1
-                digest.update(weight.detach().flatten()[::step].float().cpu().numpy().tobytes())
+    def describe(self, stored: str | None) -> dict[str, str]:
+        """`stored` is the fingerprint of a cache that has been begun, whose kind is kept."""
+        if stored is None or stored != sampled_fingerprint(self.inner, self.bend):
+            stored = fingerprint(self.model, self.inner.config, self.bend)
         return {
             "name": str(self.inner.name_or_path or type(self.inner).__name__),
             "dtype": str(self.inner.dtype).removeprefix("torch."),
-            "fingerprint": digest.hexdigest()[:32],
+            "fingerprint": stored,
         }
+
+    def logits_of(self, hidden: Tensor) -> Tensor:
+        """For at most `rows_at_once` rows of `hidden`."""
+        return self.bend.of(self.head(hidden[None])[0].float())
+
+    @property
+    def rows_at_once(self) -> int:
+        return max(1, min(_MOST_ROWS, _MOST_LOGITS // self.classes))
+
+    def rounding_in(self, logits: Tensor) -> float:
+        """By how much two ways to compute them may differ."""
+        narrow = self.inner.dtype.itemsize < 4 or torch.is_autocast_enabled(self.device.type)
+        return (3e-2 if narrow else 1e-4) * float(logits.nan_to_num(0, 0, 0).abs().max())
 
     def hidden(self, tokens: Tensor) -> Tensor:
         """The output layer's input. The layer itself gets next to nothing, and the model finishes."""
-        return self._run(tokens, whole=False)[0]
+        return self._run(tokens, is_whole=False)[0]
 
     def picks(
         self, hidden: Tensor, numbers: Tensor, drawing: _head.Drawing, temperature: float
     ) -> list[Tensor]:
         """The indices, weights and log-probabilities for some rows of `hidden`."""
-        scale, cap = self.bend.logit_scale / temperature, (self.bend.softcap or 0) / temperature
         if self.is_plain:
+            scale, cap = self.bend.logit_scale / temperature, (self.bend.softcap or 0) / temperature
             weight = self.head.weight
             layer = _head.Layer(weight, self.head.bias, scale, cap, weight.dtype, 0, len(weight))
             return _picks_of_layer(
                 hidden.to(weight.device), layer, numbers.to(weight.device), drawing
             )
-        step, results = max(1, min(_MOST_ROWS, _MOST_LOGITS // self.classes)), []
+        step, results = self.rows_at_once, []
         for rows, at in zip(hidden.split(step), numbers.split(step), strict=True):
-            logits = Bend(scale, cap).of(self.head(rows[None])[0].float())
+            logits = self.logits_of(rows) / temperature
             sound = logits.amax(1).isfinite()
             weights, indices, log_sums = _head_fallback.pick(
                 logits, sound, at.to(logits.device), drawing
@@ -123,14 +148,14 @@ class Teacher:
         logits: Tensor = self.model(input_ids=tokens, **given).logits
         return logits
 
-    def _run(self, tokens: Tensor, whole: bool) -> tuple[Tensor, Tensor]:
+    def _run(self, tokens: Tensor, is_whole: bool) -> tuple[Tensor, Tensor]:
         """The output layer's input, and the logits."""
         caught = []
 
         def catch(_head: Any, given: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
             caught.append(given[0])
             # Even one token would read all the weight, but another kind of layer may refuse none.
-            return given if whole else (given[0][:1, : int(not self.is_plain)], *given[1:])
+            return given if is_whole else (given[0][:1, : int(not self.is_plain)], *given[1:])
 
         with self.head.register_forward_pre_hook(catch, prepend=True):
             logits = self._logits(tokens)
@@ -150,8 +175,7 @@ class Teacher:
         """Whether the layer is no more than its weight and bias, so that we can make the product."""
         if logits.isnan().any():
             self._refuse("on a trial its logits hold NaN")
-        narrow = self.inner.dtype.itemsize < 4 or torch.is_autocast_enabled(self.device.type)
-        room = (3e-2 if narrow else 1e-4) * float(logits.nan_to_num(0, 0, 0).abs().max())
+        room = self.rounding_in(logits)
 
         def agree(found: Tensor, expected: Tensor) -> bool:
             return found.shape == expected.shape and torch.allclose(
@@ -159,7 +183,9 @@ class Teacher:
             )
 
         if not agree(logits[1, :-1], logits[0, :-1]):
-            self._refuse("it is not causal, since its predictions change with later tokens")
+            self._refuse(
+                "it is not causal, since its predictions change with later tokens, or at random"
+            )
         if not why_not_plain(self.head) and not self.head.weight.is_meta:
             weight = self.head.weight
             product = torch.nn.functional.linear(hidden.to(weight), weight, self.head.bias)

@@ -1,40 +1,25 @@
-"""Documents from a text or JSON Lines file, however it was saved. One is held at a time."""
+"""Documents from a text or JSON Lines file. One is held at a time."""
 
 import codecs
-import io
 import itertools
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ._documents import read_document
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MOST_BYTES = 8 << 20  # in a document, since a tokenizer takes up to 200 bytes of memory for each
 _JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]*"\s*:.*\}\s*')
 _END_OF_FILE = "\x1a"  # which Windows' `copy` leaves
 _BAD_BYTE = "\udcff"
 
+# An error would come for a whole buffer, and so could not name the line.
 codecs.register_error("softsample.mark", lambda error: (_BAD_BYTE, error.end))
-
-
-def _encoding_of(start: bytes) -> str:
-    if marked := [name for mark, name in _MARKS.items() if start.startswith(mark)]:
-        return marked[0]
-    # With no mark, UTF-16 shows by the zero half of each Latin letter, space and line end.
-    even, odd = (start[half::2].count(0) for half in (0, 1))
-    if start[1:4] == bytes(3) or start[:3] == bytes(3):
-        return "utf-32-le" if start[0] else "utf-32-be"
-    if max(even, odd) > len(start) // 8 and min(even, odd) * 8 < max(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
 
 
 class Source(NamedTuple):
@@ -42,7 +27,7 @@ class Source(NamedTuple):
     documents: str | None
     """What one is: a "line", a "paragraph", or a line of "json". None goes by the file's name."""
     field: str | None
-    encoding: str | None
+    encoding: str
 
     @property
     def is_json(self) -> bool:
@@ -50,29 +35,45 @@ class Source(NamedTuple):
         return self.documents == "json" if self.documents else named_so
 
 
-def _lines(source: Source, encoding: str | None) -> Iterator[tuple[str, str]]:
+def _check_size(place: str, kind: str, size: int) -> None:
+    if size > _MOST_BYTES:
+        raise ValueError(
+            f"{place}: the {kind} is over the limit of {_MOST_BYTES >> 20} MiB for one document; "
+            "split it into several"
+        )
+
+
+def _lines(source: Source) -> Iterator[tuple[str, str]]:
     """Each with its place, and without its end."""
-    with source.path.open("rb") as file:
-        encoding = encoding or _encoding_of(file.peek(4096)[:4096])
-        with io.TextIOWrapper(file, encoding, "softsample.mark") as text:
-            for number, line in enumerate(text, 1):
-                place = f"{source.path}:{number}"
-                if "\0" in line:
-                    raise ValueError(f"{place}: a zero byte; is this file compressed, or not text?")
-                if _BAD_BYTE in line:
-                    raise UnicodeError(f"{place}: not valid {encoding}; name its --encoding")
-                # Files that were joined have a byte order mark at the start of each.
-                yield place, line.removesuffix("\n").strip("\ufeff" + _END_OF_FILE)
+    with source.path.open(encoding=source.encoding, errors="softsample.mark") as text:
+        for number in itertools.count(1):
+            place = f"{source.path}:{number}"
+            try:
+                line = text.readline(2 * _MOST_BYTES)
+            except UnicodeError:  # UTF-16 or UTF-32 with no mark of its byte order
+                line = _BAD_BYTE
+            if not line:
+                return
+            if "\0" in line:
+                raise ValueError(
+                    f"{place}: a zero byte; if this file is text, and not compressed, "
+                    "name its --encoding, such as utf-16"
+                )
+            if _BAD_BYTE in line:
+                raise UnicodeError(f"{place}: not valid {source.encoding}; name its --encoding")
+            # A byte order mark may start any line, if files were joined.
+            line = line.removesuffix("\n").strip("\ufeff" + _END_OF_FILE)
+            _check_size(place, "line", len(line.encode()))
+            yield place, line
 
 
-def _is_windows_1252(source: Source) -> bool:
-    """Bytes beyond ASCII, none of them in a line that is UTF-8, are from Windows' "ANSI"."""
-    with source.path.open("rb") as file:
-        if _encoding_of(file.peek(4096)[:4096]) != "utf-8":
-            return False
-        lines = (line.decode("utf-8", "ignore") for line in file if not line.isascii())
-        first = next(lines, None)
-        return first is not None and all(line.isascii() for line in itertools.chain([first], lines))
+def _paragraph(lines: Iterable[tuple[str, str]]) -> tuple[str, str]:
+    start, texts, size = "", [], -1
+    for place, line in lines:
+        start, size = start or place, size + 1 + len(line.encode())
+        _check_size(start, "paragraph", size)
+        texts.append(line)
+    return start, "\n".join(texts)
 
 
 def _record(place: str, line: str, chosen: str | None) -> Any:
@@ -115,25 +116,22 @@ class Texts:
     """A file's documents. A file that can be read twice is first checked, and they are counted."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.encoding = source, source.encoding
+        self.source = source
         if source.path.is_fifo() or source.path.is_char_device():
             self.count = None
             return
-        if not self.encoding and _is_windows_1252(source):
-            self.encoding = "windows-1252"
         self.count = sum(1 for _ in self.records())
         if not self.count:
             raise ValueError(f"{source.path} holds no text")
 
     def records(self) -> Iterator[tuple[str, Any]]:
         """Each with its place."""
-        lines, must_look = _lines(self.source, self.encoding), not self.source.documents
+        lines, must_look = _lines(self.source), not self.source.documents
         for is_blank, run in itertools.groupby(lines, lambda line: not line[1].strip()):
             if is_blank:
                 continue
             if self.source.documents == "paragraph":
-                places, texts = zip(*run, strict=True)
-                yield places[0], "\n".join(texts)
+                yield _paragraph(run)
             elif self.source.is_json:
                 yield from ((at, _record(at, line, self.source.field)) for at, line in run)
             else:
@@ -147,24 +145,28 @@ class Texts:
                     yield place, line
 
 
-def _tokenized(place: str, record: Any, tokenizer: Any, end: list[int]) -> Any:
+def _tokenized(place: str, record: Any, tokenizer: Any) -> Any:
     if isinstance(record, dict):
         return record
     if tokenizer is None:
         raise ValueError(f"{place}: this is text, but no tokenizer was saved with the teacher")
     if isinstance(record, str):
-        return tokenizer(record, verbose=False).input_ids + end
+        return tokenizer(record, verbose=False).input_ids
     # Tokenized together, as the model would meet them. A token across the join is taught.
     prompt, tokens = (
         tokenizer(text, verbose=False).input_ids for text in (record[0], "".join(record))
     )
     shared = sum(1 for _ in itertools.takewhile(bool, map(int.__eq__, prompt, tokens)))
-    tokens += end
     return {"input_ids": tokens, "taught": [place >= shared for place in range(len(tokens))]}
 
 
 def documents_of(texts: Texts, tokenizer: Any, end: list[int], vocabulary: int) -> Iterator[Any]:
     for place, record in texts.records():
-        document = _tokenized(place, record, tokenizer, end)
-        read_document(f"{place}: the document", document, vocabulary)  # to name the line at fault
-        yield document
+        document = _tokenized(place, record, tokenizer)
+        tokens, marks = read_document(f"{place}: the document", document, vocabulary)
+        tokens = np.concatenate([tokens, np.array(end, np.int64)])
+        if marks is None:
+            yield tokens
+        else:  # the end of a completion is taught even if that is empty
+            is_taught = isinstance(record, tuple) or marks[-1:].any()
+            yield {"input_ids": tokens, "taught": np.append(marks, np.full(len(end), is_taught))}

@@ -1,5 +1,6 @@
 """Runs a teacher over documents, and stores its picks."""
 
+import bisect
 import contextlib
 import os
 import sys
@@ -13,16 +14,18 @@ import torch
 from tqdm.auto import tqdm
 
 from .._arguments import MAX_SEED, flag, positive, whole
+from .._arrays import Array
 from .._library import MAX_READS
 from .._sample import sample
 from .._variants import Variant, own_name, unbiased_name, variants
 from ..torch._head import Drawing
+from ..torch._linear import weighted_sum
 from ._cache import Cache
-from ._description import MOST_CLASSES, Settings
+from ._description import Settings
 from ._documents import Plan, Planner
-from ._folder import Folder
+from ._folder import Folder, description_in
 from ._probe import inner_model
-from ._shards import Contents, pack_picks
+from ._shards import Contents, open_shard, pack_picks, read_rows, read_tokens
 from ._teacher import Teacher, evaluating
 from ._tokenizers import describe_tokenizer, tokenizer_of
 
@@ -30,19 +33,28 @@ BATCH_TOKENS, SHARD_TOKENS = 2048, 1 << 16
 _MOST_TOKENS = 1 << 29  # in a window or a shard, whose places are 32-bit
 _CONTEXT_IF_UNLIMITED = 8192
 _MOST_PADDING = 1 / 32  # of a full batch
+_COMPARED_ROWS = 64
+_ROUNDING = 1e-4  # of a stored entropy
 
 
-def _batches(plan: Plan, batch_tokens: int) -> Iterator[list[range]]:
-    """Windows of about one length, each cut after its last row that is taught."""
-    taught = ((w.start, np.flatnonzero(plan.taught[w.start : w.stop])) for w in plan.windows)
-    windows = [range(start, start + rows[-1] + 1) for start, rows in taught if len(rows)]
+def _needed(window: range, taught: Array, turning_lengths: list[int]) -> range:
+    """Up to its last row that is taught, but long enough for the teacher to treat it as if whole."""
+    rows = np.flatnonzero(taught[window.start : window.stop])
+    passed = [length for length in turning_lengths if length < len(window)]
+    return window[: max([rows[-1], *passed]) + 1 if len(rows) else 0]
+
+
+def _batches(plan: Plan, batch_tokens: int, turning_lengths: list[int]) -> Iterator[list[range]]:
+    """Windows of about one length. Padding takes none past a length at which the teacher turns."""
+    windows = filter(None, (_needed(w, plan.taught, turning_lengths) for w in plan.windows))
     batch: list[range] = []
     padding = 0
     for window in sorted(windows, key=len, reverse=True):
         longest = len(batch[0] if batch else window)
         padding += longest - len(window)
         is_full = (len(batch) + 1) * longest > batch_tokens
-        if batch and (is_full or padding > _MOST_PADDING * batch_tokens):
+        sides = {bisect.bisect_left(turning_lengths, n) for n in (longest, len(window))}
+        if batch and (is_full or len(sides) > 1 or padding > _MOST_PADDING * batch_tokens):
             yield batch
             batch, padding = [], 0
         batch.append(window)
@@ -61,7 +73,7 @@ def _teach(
     row_of, count = np.cumsum(plan.taught) - 1, np.count_nonzero(plan.taught)
     picks, entropy = np.zeros((count, s.k), np.uint32), np.zeros(count, np.float32)
     drawing = Drawing(s.k, variant, s.seed, 0)
-    for batch in _batches(plan, batch_tokens):
+    for batch in _batches(plan, batch_tokens, teacher.turning_lengths):
         starts, stops = np.array([(w.start, w.stop) for w in batch]).T[..., None]
         places = starts + np.arange(len(batch[0]))
         # A causal model never looks at what pads a window's end.
@@ -85,6 +97,33 @@ def _teach(
         )
         advance(int(is_real.sum()))
     return Contents(plan.tokens, plan.taught, plan.ends, picks, entropy)
+
+
+def _check_the_predictions(teacher: Teacher, folder: Folder) -> None:
+    """Against one stored window, for what no fingerprint shows, such as a hook or changed code."""
+    s = folder.settings
+    for path in folder.earlier_shards():
+        with open_shard(path) as shard:
+            tokens, taught, ends = read_tokens(shard)
+            if not taught.any():
+                continue
+            first = int(taught.argmax())
+            start = first - (first - int(ends[ends <= first].max(initial=0))) % s.context
+            stop = int(ends[ends > first].min(initial=min(start + s.context, len(tokens))))
+            window = _needed(range(start, stop), taught, teacher.turning_lengths)
+            stored = read_rows(path, shard, s, window.start, window.stop)
+        tokens, indices, weights, entropy = map(torch.from_numpy, stored)
+        rows = weights.any(-1).nonzero()[-min(_COMPARED_ROWS, teacher.rows_at_once) :, 0]
+        logits = teacher.logits_of(teacher.hidden(tokens[None])[0, rows]).cpu() / s.temperature
+        logs = logits.log_softmax(-1).gather(-1, indices[rows])
+        gap = float((weighted_sum(weights[rows], -logs) - entropy[rows]).abs().mean())
+        if not gap <= teacher.rounding_in(logits) + _ROUNDING:
+            raise ValueError(
+                f"{folder.path} was written with another teacher, since this one's predictions "
+                f"are {gap:.2g} nats from those in {path.name}; go on with its own teacher, "
+                "or choose another folder"
+            )
+        return
 
 
 @contextlib.contextmanager
@@ -118,6 +157,7 @@ def _write(
     batch_tokens: int,
     bar: Any,
 ) -> None:
+    _check_the_predictions(teacher, folder)
     planner = Planner(folder.settings, teacher.vocabulary)
     for plan in planner.plans(documents):
         if isinstance(documents, Sized):  # a guess, which is right at the last shard
@@ -164,7 +204,8 @@ def write_cache(
     Args:
         teacher: A causal language model of Transformers, on any device.
         documents: Each is a list of token ids. Or it is a dict of `input_ids`, with `labels` that
-            are -100 at the tokens that are not taught, or with a mask `taught`.
+            are -100 at the tokens that are not taught, or with a mask `taught`. A row into
+            which several are packed is refused.
         folder: Is made if need be. A cache that was begun with other settings is left alone.
         k: A token takes 4 bytes for each pick, and 7 more.
         temperature: Divides the teacher's logits.
@@ -193,7 +234,6 @@ def write_cache(
     of_tokenizer = None if tokenizer is None else describe_tokenizer(tokenizer)
     with evaluating(teacher), _threads_as_for_many_ranks():
         model = Teacher(teacher)
-        whole("the teacher's vocabulary", max(model.vocabulary, model.classes), 1, MOST_CLASSES)
         limit = min(model.context or _MOST_TOKENS, _MOST_TOKENS)
         if context is None:
             context = limit if model.context else _CONTEXT_IF_UNLIMITED
@@ -205,7 +245,9 @@ def write_cache(
             whole("context", context, 1, limit),
             shard_tokens,
         )
-        settings = Settings(model.describe(), of_tokenizer, model.classes, *choices)
+        begun = description_in(path)
+        of_teacher = model.describe(begun.settings.teacher["fingerprint"] if begun else None)
+        settings = Settings(of_teacher, of_tokenizer, model.classes, *choices)
         with contextlib.closing(Folder(path, settings)) as target, _progress_bar(progress) as bar:
             _write(model, documents, target, name, batch_tokens, bar)
     return Cache(path)
