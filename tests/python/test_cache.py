@@ -154,12 +154,12 @@ class Largest(TorchDispatchMode):
 
 def test_at_the_largest_vocabulary_a_token_takes_4k_and_8_bytes_and_few_logits_are_held():
     classes, k = 1 << 18, 6
-    teacher, documents = tiny("phi", vocab_size=classes), some(*[50] * 40, vocabulary=classes)
+    teacher, documents = tiny("phi", vocab_size=classes), some(*[50] * 60, vocabulary=classes)
     teacher.lm_head.bias.data[-1], documents[0][0] = 30, classes - 1
     with Largest() as largest:
         cache = write(teacher, documents, k=k)
-    assert largest.elements <= 2000 * classes / 10
-    assert cache.bytes == sum(map(len, files().values())) <= 2000 * (4 * k + 8)
+    assert largest.elements <= 3000 * classes / 10
+    assert cache.bytes == sum(map(len, files().values())) <= 3000 * (4 * k + 8)
     first = cache[0]
     assert first["input_ids"][0] == classes - 1 and (first["indices"] == classes - 1).any(-1).all()
     p = logits_of(teacher, documents[0]).softmax(-1)

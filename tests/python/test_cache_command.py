@@ -102,10 +102,10 @@ def test_a_bad_file_is_named_and_nothing_is_written(run, capsys, name, content, 
 
 
 def test_a_document_over_the_limit_is_named(run, capsys):
-    half = "é" * (2 << 20)
+    half = "é" * (1 << 20)
     for content, options, words in [
-        (f"a\n{half}{half}.", [], "t.txt:2: the line is over the limit of 8 MiB"),
-        ("a" * (17 << 20), [], "t.txt:1: the line is over the limit of 8 MiB"),
+        (f"a\n{half}{half}.", [], "t.txt:2: the line is over the limit of 4 MiB"),
+        ("a" * (9 << 20), [], "t.txt:1: the line is over the limit of 4 MiB"),
         (f"a\n\n{half}\n{half}", ["--documents=paragraph"], "t.txt:3: the paragraph is over"),
     ]:
         assert run("t.txt", content, *options) == 2

@@ -22,7 +22,7 @@ class Adapted(torch.nn.Module):
 
     def __init__(self, base):
         super().__init__()
-        self.base, self._active_adapter, self._disable_adapters = base, ["a"], False
+        self.base, self._active_adapter, self._disable_adapters = base, "a", False
         self.changes = torch.nn.ModuleDict({name: copy.deepcopy(base) for name in "ab"})
         self.scaling = {"a": 1e-9, "b": 2e-9}  # so that no prediction can tell
         self.register_buffer("shift", torch.zeros(()))
@@ -53,6 +53,7 @@ def test_any_change_of_the_teacher_is_refused(change):
     teacher, documents = tiny("llama", vocab_size=2000), some(*[10] * 4)
     teacher.model.layers[0].mlp = Adapted(adapter_of(teacher))
     write(teacher, documents, **SMALL)
+    adapter_of(teacher)._active_adapter = ["a"]  # the same, as `set_adapter` leaves it
     write(teacher, documents, **SMALL)
     CHANGES[change](teacher)
     with refused("c was written with another teacher"):
@@ -107,12 +108,12 @@ def test_a_teacher_that_lost_its_memory_layer_is_refused():
 @pytest.mark.parametrize("default", [torch.bfloat16, torch.float16, torch.float64])
 @pytest.mark.parametrize("family", ["granite", "gemma2"])
 def test_pytorchs_default_dtype_changes_nothing(family, default):
-    teacher, documents = tiny(family), some(9, 4)
+    teacher, documents = tiny(family, logits_scaling=6.0), some(9, 4)
     write(teacher, documents, "usual")
     torch.set_default_dtype(default)
     try:
         write(teacher, documents)
-        write(tiny(family), documents, "made under it")
+        write(tiny(family, logits_scaling=6.0), documents, "made under it")
     finally:
         torch.set_default_dtype(torch.float32)
     assert files() == files("usual")

@@ -101,11 +101,11 @@ def _temperature_for(targets: Any, given: float | None) -> float:
             rule = f"must be the loss's temperature, {heat:g}; give the cache's, and mix no others"
             refuse_any(differs, "targets.temperature", own, rule, ValueError)
     elif not is_compiling():
-        own = getattr(targets["entropy"] if is_mapping else targets[2], _MADE_AT, heat)
-        if own != heat:
+        made_at = getattr(targets["entropy"] if is_mapping else targets[2], _MADE_AT, heat)
+        if made_at != heat:
             raise ValueError(
-                f"the targets were made at the temperature {own}, but the loss has {heat}; "
-                f"give it temperature={own}"
+                f"the targets were made at the temperature {made_at}, but the loss has {heat}; "
+                f"give it temperature={made_at}"
             )
     return heat
 

@@ -46,7 +46,7 @@ def _refuse_if_packed(name: str, document: Mapping[str, Any], count: int, real: 
             continue
         values = _vector(f'{name}: "{key}"', document[key], "iu")
         if key == "seq_lengths":
-            is_packed = np.count_nonzero(values) > 1
+            is_packed = len(values[values != 0]) > 1
         else:
             values = values[real] if len(values) == count and "cu_" not in key else values
             if key == "position_ids":

@@ -28,7 +28,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): kept for key, each in value.items() if (kept := _plain(each)) is not None}
     if isinstance(value, (list, tuple)):
-        return [_plain(each) for each in value]
+        # PEFT holds one active adapter as a name or as a list of it.
+        return _plain(value[0]) if len(value) == 1 else [_plain(each) for each in value]
     return value if isinstance(value, (bool, int, float, str)) else None
 
 

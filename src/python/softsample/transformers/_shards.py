@@ -124,7 +124,8 @@ def _part(shard: Any, name: str, start: int, stop: int) -> Array:
 
 
 def _ids(stored: Array) -> Array:
-    return stored @ np.array([1, 1 << 8, 1 << 16]) % _TAUGHT
+    ids: Array = stored @ np.array([1, 1 << 8, 1 << 16]) % _TAUGHT
+    return ids
 
 
 def _checked(path: Path, shard: Any, start: int, stop: int) -> list[Array]:

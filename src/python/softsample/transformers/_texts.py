@@ -13,7 +13,7 @@ import numpy as np
 from ._documents import read_document
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
-_MOST_BYTES = 8 << 20  # in a document, since a tokenizer takes up to 200 bytes of memory for each
+_MOST_BYTES = 4 << 20  # in a document, since a tokenizer takes up to 330 bytes of memory for each
 _JSON_OBJECT = re.compile(r'\s*\{\s*"[^"]*"\s*:.*\}\s*')
 _END_OF_FILE = "\x1a"  # which Windows' `copy` leaves
 _BAD_BYTE = "\udcff"

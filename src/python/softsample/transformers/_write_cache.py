@@ -112,9 +112,9 @@ def _check_the_predictions(teacher: Teacher, folder: Folder) -> None:
             stop = int(ends[ends > first].min(initial=min(start + s.context, len(tokens))))
             window = _needed(range(start, stop), taught, teacher.turning_lengths)
             stored = read_rows(path, shard, s, window.start, window.stop)
-        tokens, indices, weights, entropy = map(torch.from_numpy, stored)
+        ids, indices, weights, entropy = map(torch.from_numpy, stored)
         rows = weights.any(-1).nonzero()[-min(_COMPARED_ROWS, teacher.rows_at_once) :, 0]
-        logits = teacher.logits_of(teacher.hidden(tokens[None])[0, rows]).cpu() / s.temperature
+        logits = teacher.logits_of(teacher.hidden(ids[None])[0, rows]).cpu() / s.temperature
         logs = logits.log_softmax(-1).gather(-1, indices[rows])
         gap = float((weighted_sum(weights[rows], -logs) - entropy[rows]).abs().mean())
         if not gap <= teacher.rounding_in(logits) + _ROUNDING:
