@@ -82,7 +82,7 @@ def test_with_every_pick_it_holds_the_teachers_softmax(name):
     assert teacher.training and len(cache) == 4
     for tokens, item in zip(documents, cache, strict=True):
         p = (logits_of(teacher, tokens) / 1.5).softmax(-1)
-        assert [*item] == ["input_ids", "indices", "weights", "entropy"]
+        assert [*item] == ["input_ids", "indices", "weights", "entropy", "temperature"]
         assert item["input_ids"].tolist() == tokens and item["indices"].shape[1] == V + 3
         torch.testing.assert_close(spread(item), p)
         torch.testing.assert_close(
@@ -154,12 +154,12 @@ class Largest(TorchDispatchMode):
 
 def test_at_the_largest_vocabulary_a_token_takes_4k_and_8_bytes_and_few_logits_are_held():
     classes, k = 1 << 18, 6
-    teacher, documents = tiny("phi", vocab_size=classes), some(*[50] * 40, vocabulary=classes)
+    teacher, documents = tiny("phi", vocab_size=classes), some(*[50] * 60, vocabulary=classes)
     teacher.lm_head.bias.data[-1], documents[0][0] = 30, classes - 1
     with Largest() as largest:
         cache = write(teacher, documents, k=k)
-    assert largest.elements <= 2000 * classes / 10
-    assert cache.bytes == sum(map(len, files().values())) <= 2000 * (4 * k + 8)
+    assert largest.elements <= 3000 * classes / 10
+    assert cache.bytes == sum(map(len, files().values())) <= 3000 * (4 * k + 8)
     first = cache[0]
     assert first["input_ids"][0] == classes - 1 and (first["indices"] == classes - 1).any(-1).all()
     p = logits_of(teacher, documents[0]).softmax(-1)
@@ -407,6 +407,7 @@ def test_another_tokenizer_is_named_but_added_tokens_may_differ(tiny_model):
         ("the documents hold no tokens", [[]]),
         ("no token of the first 100 documents is taught", [{"input_ids": [1, 2], "taught": [0, 0]}] * 999),
         ("no token of the first 1 documents is taught", [{"input_ids": [1, 2], "labels": [1, -100]}]),
+        ('document 0 has "pixel_values"', [{"input_ids": [1], "pixel_values": [[0.5]]}]),
         ('document 0 has "label_mask"', [{"input_ids": [1], "label_mask": [1]}]),
     ],
 )  # fmt: skip
