@@ -106,6 +106,37 @@ def test_the_trainer_trains_it_and_its_checkpoint_loads(tmp_path):
     torch.testing.assert_close(loaded.state_dict(), model.state_dict(), atol=0, rtol=0)
 
 
+def test_a_loss_that_is_taken_outside_the_model_must_have_the_auxiliary_one(tmp_path):
+    (model, memory), batch = with_memory(balance=5, query_norm="layer"), batch_of(7)
+    rows = [{name: x[0] for name, x in batch.items()}] * 3
+    expected = model(**batch).loss
+    expected.backward()  # which excuses no later step
+    expected = model(**batch).loss.item()
+
+    def step(model, function=None, **more):
+        how = {"max_steps": 1, "per_device_train_batch_size": 1, "gradient_accumulation_steps": 3}
+        how |= {"use_cpu": True, "report_to": [], "save_strategy": "no"}
+        arguments = transformers.TrainingArguments(tmp_path, **how, **more)
+        trainer = transformers.Trainer(model, arguments, None, rows, compute_loss_func=function)
+        return trainer.train().training_loss
+
+    def plain(output, labels, num_items_in_batch):
+        return model.loss_function(output.logits, labels, V, num_items_in_batch)
+
+    def whole(output, labels, num_items_in_batch):
+        share = (labels[:, 1:] != -100).sum() / num_items_in_batch
+        return plain(output, labels, num_items_in_batch) + share * sst.auxiliary_loss(model)
+
+    for how in {"label_smoothing_factor": 0.1}, {"function": plain}:
+        with pytest.raises(RuntimeError, match="lacks its memory's auxiliary loss"):
+            step(copy.deepcopy(model), **how)
+    assert step(copy.deepcopy(model)) == pytest.approx(expected, 1e-4)
+    assert step(model, whole) == pytest.approx(expected, 1e-4)
+    (model(**batch).loss + model(batch["input_ids"]).logits.mean()).backward()
+    memory.balance = memory.sharpness = 0
+    assert step(model, label_smoothing_factor=0.1) > 0
+
+
 @pytest.mark.parametrize("norm", ["layer", "causal", "batch"])
 def test_a_checkpoint_that_lacks_the_layer_initialises_it_and_one_that_has_it_does_not(
     norm, tmp_path

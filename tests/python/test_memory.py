@@ -41,6 +41,24 @@ def one_step(layer, x, run=None, **named):
     return out, extra, [p.grad for p in layer.parameters()], [b.clone() for b in layer.buffers()]
 
 
+def test_with_its_defaults_it_memorises_what_a_plainly_sampled_layer_cannot():
+    x, target = torch.randn(2, 256, 16)
+
+    def error_of(layer):
+        slots, routing = [layer.values.weight], [layer.keys, *layer.query.parameters()]
+        optimiser = torch.optim.Adam([{"params": routing}, {"params": slots, "lr": 0.1}], 0.01)
+        for _ in range(100):
+            optimiser.zero_grad()
+            ((layer(x) - target).square().mean() + sst.auxiliary_loss(layer)).backward()
+            optimiser.step()
+        return (layer.eval()(x) - target).square().mean()
+
+    plain = sst.Memory(16, 32, 1, 4, variant="deville", query_norm="layer", balance=0, sharpness=0)
+    assert error_of(sst.Memory(16, 32, 1, 4)) < 0.1 < error_of(plain)
+    for how in {}, {"variant": "deville"}:
+        assert sst.Memory(8, 6, **how).settings() == sst.Memory.tuned(8, 6, **how).settings()
+
+
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("norm", ["causal", "batch"])
 def test_only_batch_norm_lets_a_position_see_later_ones(variant, norm):

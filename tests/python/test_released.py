@@ -1,11 +1,14 @@
-"""What c4666ee's package stored and drew."""
+"""What the packages of earlier releases stored and drew."""
 
+import copy
 import pickle
 
 import pytest
 import torch
+import transformers
 
 import softsample.torch as sst
+import softsample.transformers as ssx
 
 
 @pytest.fixture
@@ -39,3 +42,74 @@ def test_a_pickled_comparison_prints_as_it_did_and_can_be_drawn(released, tmp_pa
     assert result["topk"].verdict == "biased" and result.recommended == "deville"
     result.plot(tmp_path / "old.svg", paper=True)
     assert "deville" in (tmp_path / "old-table.tex").read_text()
+
+
+@pytest.fixture
+def of_49cf785(root):
+    folder = root / "tests/released/49cf785"
+    return folder, torch.load(folder / "memories.pt", weights_only=True)
+
+
+MAKERS = {
+    "plain": lambda: sst.Memory(4, 3, 1, 2),
+    "batch": lambda: sst.Memory(4, 3, 1, 2, query_norm="batch"),
+    "tuned": lambda: sst.Memory.tuned(4, 3, 1, 2),
+}
+
+
+def loaded(layer, state):
+    layer.load_state_dict(state)
+    return layer
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_memory_computes_as_it_did_in_each_form_and_when_saved_again(of_49cf785, name):
+    (folder, stored), make = of_49cf785, MAKERS[name]
+    saved, state = sst.Memory.load(folder / f"memory-{name}.pt"), stored["states"][name]
+    whole = torch.load(folder / "memories-whole.pt", weights_only=False)[name]
+    layers = [saved, whole, loaded(make(), state)]
+    layers += [loaded(make(), layer.state_dict()) for layer in layers[1:]]
+    if name != "batch":  # as safetensors keeps it, with no version
+        layers.append(loaded(sst.Memory(4, 3, 1, 2), dict(state)))
+    for layer in layers:
+        torch.manual_seed(1)
+        torch.testing.assert_close(layer.eval()(stored["input"]), stored["outputs"][name])
+        assert layer.settings() == saved.settings()
+
+
+def test_a_state_dict_keeps_the_parameters_and_any_setting_that_was_chosen(of_49cf785):
+    layer, state = sst.Memory(4, 3, 1, 2, balance=3), of_49cf785[1]["states"]["plain"]
+    layer.variant, before = "heap", [*map(id, layer.parameters())]
+    layer.load_state_dict(state)
+    assert (layer.variant, layer.balance, layer.sharpness) == ("heap", 3, 0)
+    assert [*map(id, layer.parameters())] == before
+    assert loaded(MAKERS["batch"](), MAKERS["batch"]().state_dict()).variant == "topk"
+
+
+def test_a_model_class_of_ones_own_loads_its_memory_as_it_was(of_49cf785, tmp_path):
+    folder, stored = of_49cf785
+
+    class Own(transformers.GPT2Model):
+        def __init__(self, config):
+            super().__init__(config)
+            self.memory = MAKERS["plain"]()
+
+    model = Own(transformers.GPT2Config(vocab_size=4, n_embd=4, n_layer=1, n_head=1))
+    model.memory = sst.Memory.load(folder / "memory-plain.pt")
+    model.save_pretrained(tmp_path)
+    layer = Own.from_pretrained(tmp_path).memory
+    torch.manual_seed(1)
+    torch.testing.assert_close(layer(stored["input"]), stored["outputs"]["plain"])
+
+
+def test_a_model_with_an_added_memory_gives_its_logits_and_its_loss(of_49cf785):
+    folder, stored = of_49cf785
+    whole, tokens = (
+        torch.load(folder / "with-memory-whole.pt", weights_only=False),
+        stored["tokens"],
+    )
+    for model in ssx.from_pretrained(folder / "with-memory"), whole, copy.deepcopy(whole):
+        torch.testing.assert_close(model(tokens).logits, stored["logits"])
+        loss = model.train()(input_ids=tokens, labels=tokens).loss
+        torch.testing.assert_close(loss, stored["training loss"])
+        loss.backward()

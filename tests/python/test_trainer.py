@@ -3,6 +3,7 @@
 import copy
 import re
 
+import peft
 import pytest
 import torch
 import transformers
@@ -10,9 +11,13 @@ from tiny_models import V, tiny
 from torch.nn import functional
 from torch.utils.data import ConcatDataset, Subset
 
+import softsample.torch as sst
 import softsample.transformers as ssx
 
 LENGTHS, RATE = (9, 3, 12, 1, 6, 7), 0.1
+ONE_AT_A_TIME = {"per_device_train_batch_size": 1}
+# This model computes its loss without its loss_function.
+TROCR = {"decoder_ffn_dim": 24, "dropout": 0, "init_std": 0.4}
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +53,7 @@ def by_hand(teacher, student, given, heat=1, label_weight=0):
         is_marked = isinstance(document, dict)
         tokens = document["input_ids"] if is_marked else document
         rows = slice(3, -1) if is_marked else slice(None)
-        logits = student(tokens[None]).logits[0]
+        logits = student(tokens[None]).logits[0, -len(tokens) :]
         p = (teacher.eval()(tokens[None]).logits[0].detach() / heat).softmax(-1)
         p = functional.pad(p, (0, logits.shape[1] - p.shape[1]))
         kls.append(
@@ -60,8 +65,12 @@ def by_hand(teacher, student, given, heat=1, label_weight=0):
     loss = (1 - label_weight) * heat**2 * torch.cat(kls).mean() + label_weight * torch.cat(
         errors
     ).mean()
+    return after_a_step(student, loss)
+
+
+def after_a_step(model, loss):
     loss.backward()
-    return [loss.item(), *(w - RATE * w.grad for w in student.parameters())]
+    return [loss.item(), *(w if w.grad is None else w - RATE * w.grad for w in model.parameters())]
 
 
 def check(trainer, expected):
@@ -110,27 +119,101 @@ def test_it_works_with_sample_head_checkpointing_workers_and_a_model_that_needs_
         check(trainer_of(student, cache), expected)
 
 
-def test_long_documents_are_cut_and_none_is_lost():
+def with_auxiliary_loss(kind):
+    if kind == "jetmoe":
+        sizes = {"num_local_experts": 4, "kv_channels": 8, "num_experts_per_tok": 1}
+        return tiny(kind, **sizes, output_router_logits=True, aux_loss_coef=0.5)
+    model = tiny(kind) if kind != "trocr" else tiny(kind, **TROCR)
+    if kind != "mixtral":
+        block = "model.decoder.layers.0" if kind == "trocr" else 0
+        memory = ssx.add_memory(model, block, num_keys=6, k=4, balance=5, query_norm="layer")
+        torch.nn.init.normal_(memory.values.weight)
+    return model
+
+
+def step_with_auxiliary_loss(teacher, student, given):
+    """Each document is a batch, whose auxiliary loss is weighed by its tokens."""
+    student, loss = copy.deepcopy(student), 0
+    for tokens in given:
+        output = student(input_ids=tokens[None], labels=tokens[None])
+        if hasattr(output, "aux_loss"):
+            extra = 0.5 * output.aux_loss
+        else:
+            extra = sst.auxiliary_loss(student)
+        p = teacher(tokens[None]).logits.detach().softmax(-1)
+        kl = functional.kl_div(output.logits.log_softmax(-1), p, reduction="sum")
+        loss = loss + (kl + len(tokens) * extra) / sum(map(len, given))
+        assert extra > 0.1
+    return after_a_step(student, loss)
+
+
+@pytest.mark.filterwarnings("ignore:the student's")
+@pytest.mark.parametrize("is_held", [False, True])
+@pytest.mark.parametrize("kind", ["mixtral", "jetmoe", "llama", "trocr"])
+def test_an_auxiliary_loss_counts_once_in_a_step(kind, is_held):
+    teacher, student = tiny("llama"), with_auxiliary_loss(kind)
+    given = [torch.randint(3, V, [n]) for n in (9, 3, 6)]
+    if is_held:
+        student.set_output_embeddings(torch.nn.Sequential(student.get_output_embeddings()))
+    expected = step_with_auxiliary_loss(teacher, student, given)
+    check(trainer_of(student, cache_of(teacher, given), ONE_AT_A_TIME), expected)
+
+
+@pytest.mark.parametrize("config", [peft.PromptTuningConfig, peft.PrefixTuningConfig])
+def test_a_student_may_learn_a_prompt(config):
+    teacher, given = tiny("llama"), documents()
+    prompt = config(task_type="CAUSAL_LM", num_virtual_tokens=3)
+    student, cache = peft.get_peft_model(tiny("llama"), prompt), cache_of(teacher, given)
+    expected = by_hand(teacher, student, given, label_weight=0.3)
+    trainer = trainer_of(student, cache, label_weight=0.3)
+    predicted = trainer.predict(cache)
+    assert predicted.metrics["test_loss"] == pytest.approx(expected[0], 1e-4)
+    assert predicted.predictions.shape == (6, 12, V)
+    check(trainer, expected)
+    with pytest.raises(ValueError, match="read 12 tokens at once, but the student reads 11"):
+        trainer_of(peft.get_peft_model(tiny("gpt2", n_positions=14), prompt), cache)
+
+
+def test_a_student_reads_all_that_the_teacher_had_read():
     given = [list(range(30)), [], list(range(40, 45)), list(range(50, 59))]
-    cache, student = cache_of(tiny("llama"), given, context=16), tiny("gpt2", n_positions=8)
+    teacher = tiny("llama")
+    cache = cache_of(teacher, given, context=16)
 
     def pieces(data, **how):
         return [
-            item["input_ids"].tolist() for item in trainer_of(student, data, **how).train_dataset
+            item["input_ids"].tolist() for item in trainer_of(teacher, data, **how).train_dataset
         ]
 
-    with pytest.warns(UserWarning, match="3 of the teacher's 4 windows are cut to 8 tokens"):
-        assert [*map(len, pieces(cache))] == [8, 8, 8, 6, 5, 8, 1]
-    assert [*map(len, pieces(cache, max_length=7))] == [7, 7, 2, 7, 7, 5, 7, 2]
-    assert [token for piece in pieces(cache) for token in piece] == [
-        *range(30),
-        *given[2],
-        *given[3],
-    ]
+    assert pieces(cache) == [given[0][:16], given[0][16:], given[2], given[3]]
     assert [len(item["entropy"]) for item in cache.pieces()] == [16, 14, 5, 9]
+    for data in cache, cache.pieces(), Subset(cache.pieces(), range(4)):
+        with pytest.warns(UserWarning, match="max_length=8 keeps 29 of 44 tokens"):
+            starts = pieces(data, max_length=8)
+        assert starts == [given[0][:8], given[0][16:24], given[2], given[3][:8]]
     mixed = Subset(ConcatDataset([Subset(cache, [3, 0]), cache]), [4, 0])
-    assert pieces(mixed, max_length=5) == [given[2], given[3][:5], given[3][5:]]
-    assert trainer_of(student, cache).train().training_loss > 0
+    assert pieces(mixed, max_length=5) == [given[2], given[3][:5]]
+    for how in {}, {"max_length": 8}:
+        loss = trainer_of(teacher, cache, **how).evaluate(cache)["eval_loss"]
+        assert loss == pytest.approx(0, abs=1e-3)
+    short = tiny("gpt2", n_positions=8)
+    assert trainer_of(short, cache, max_length=8).train().training_loss > 0
+    for words, attempt in {
+        "read 16 tokens at once, but the student reads 8": lambda: trainer_of(short, cache),
+        "read 9 tokens at once, but the student reads 8": lambda: trainer_of(short, [cache[3]], temperature=1).train(),
+        "9 tokens, but max_length is 8": lambda: trainer_of(teacher, [cache[3]], temperature=1, max_length=8).train(),
+    }.items():  # fmt: skip
+        with pytest.raises(ValueError, match=words):
+            attempt()
+
+
+def test_classes_that_the_student_lacks_are_found_in_any_batch():
+    teacher, student = tiny("llama", vocab_size=V + 11), tiny("llama")
+    items = [*cache_of(teacher, documents())]
+    harmless = [item | {"indices": item["indices"] % V} for item in items]
+    trainer = trainer_of(student, harmless, {"per_device_eval_batch_size": 6}, temperature=1)
+    trainer.train()
+    with pytest.raises(ValueError, match="lies beyond the student's 61 classes"):
+        trainer.evaluate(harmless + items)
 
 
 @pytest.mark.parametrize("heat", [1, 2])
@@ -171,13 +254,13 @@ def test_what_cannot_be_right_is_refused(tiny_model):
             attempt()
     small = tiny("gpt2", vocab_size=201)
     arguments = trainer_of(small, cache, check_tokenizer=False).args
-    with pytest.warns(UserWarning, match="lies beyond the student's 201 classes"):
+    with pytest.raises(ValueError, match="lies beyond the student's 201 classes"):
         ssx.DistillationTrainer(small, arguments, None, cache, check_tokenizer=False).train()
     with pytest.warns(UserWarning, match="tokenizer is not known"):
         trainer_of(tiny("gpt2", vocab_size=256), cache)
 
 
-def test_two_ranks_take_the_step_of_one(torchrun):
+def test_two_ranks_take_the_step_of_one_and_evaluate_as_one(torchrun):
     assert torchrun(2, __file__).count("agree") == 2
 
 
@@ -185,6 +268,13 @@ if __name__ == "__main__":
     torch.manual_seed(0)
     models, texts = (tiny("llama"), tiny("gpt2")), documents()
     shared, step = cache_of(models[0], texts, shard_tokens=5), by_hand(*models, texts, 1, 0.3)
-    check(trainer_of(models[1], shared, {"per_device_train_batch_size": 1}, label_weight=0.3), step)
+    check(trainer_of(models[1], shared, ONE_AT_A_TIME, label_weight=0.3), step)
+    for size in 1, 2, 8:
+        both = trainer_of(models[1], shared, {"per_device_eval_batch_size": size}, label_weight=0.3)
+        found = both.evaluate(Subset(shared, range(3)))["eval_loss"]
+        assert found == pytest.approx(by_hand(*models, texts[:3], 1, 0.3)[0], 1e-4)
+    models, texts = (models[0], with_auxiliary_loss("llama")), [*texts[1:3], *texts[4:]]
+    step = step_with_auxiliary_loss(*models, texts)
+    check(trainer_of(models[1], Subset(shared, [1, 2, 4, 5]), ONE_AT_A_TIME), step)
     torch.distributed.destroy_process_group()
     print("agree")

@@ -13,6 +13,7 @@ from .._library import MAX_DIMS, MAX_READS
 from .._variants import Variant, as_name, resolve
 from . import _memory_file
 from ._functions import check_where
+from ._memory_defaults import OF_FIRST_VERSION, defaults_for
 from ._memory_slots import Slots, read
 from ._memory_statistics import CausalNorm, normalise, regulariser
 from ._tensors import type_of
@@ -21,10 +22,6 @@ _MOST_KEYS = 46340  # whose square is within the limit of 2^31 slots
 _DONE = "_is_hf_initialized"
 _NORMS = {"layer": nn.LayerNorm, "causal": CausalNorm, "batch": nn.BatchNorm1d, "none": nn.Identity}
 
-# Chosen from the study `memory`. Top-k wants a broad softmax, and a sampler a sharp one.
-_TUNED_FOR_TOP_K = {"balance": 0.2, "sharpness": 0.004}
-_TUNED_FOR_A_SAMPLER = {"balance": 0.2, "sharpness": 0.013}
-
 
 class Memory(nn.Module):
     """A layer from (..., dim) to (..., dim) that can replace a feed-forward block.
@@ -32,31 +29,35 @@ class Memory(nn.Module):
     Each head makes two softmaxes over `num_keys` keys. Their product weighs `num_keys**2` slots,
     each a learned vector. A head reads `k` slots, and the heads' sums are added.
 
-    **Start from `Memory.tuned`.** With the defaults below, the softmaxes collapse onto a few slots
-    and the layer learns little.
+    The defaults are the settings that trained best. Add `auxiliary_loss(model)` to your loss.
 
     Args:
         dim: The width of the input, the slots and the output.
         num_keys: The keys in each of a head's two softmaxes.
         heads: They share the slots.
         k: The slots that each head reads.
-        variant: A sampler from `softsample.variants`, or "topk" for exact top-k product keys.
+        variant: "topk", the default, for exact top-k product keys; or any of `softsample.variants`.
         eval_variant: What reads in evaluation, such as "topk". By default it is `variant`.
         key_dim: The width of a head's query, half for each softmax. By default, `dim`.
-        query_norm: "causal" normalises each feature by its moments in earlier batches. "batch"
-            uses the present one, and so lets a position see later tokens in training. "layer" and
-            "none" train far worse.
-        balance: The weight, in the auxiliary loss, of how unevenly a batch uses the keys.
-        sharpness: The weight there of the entropy of each token's softmaxes.
+        query_norm: "causal", the default, normalises each feature by its moments in earlier
+            batches. "batch" uses the present one, and so lets a position see later tokens in
+            training. "layer" and "none" train far worse.
+        balance: The weight, in the auxiliary loss, of how unevenly a batch uses the keys. By
+            default, 0.2.
+        sharpness: The weight there of the entropy of each token's softmaxes. By default, 0.004
+            with "topk" and 0.013 with a sampler.
         sparse: Gives the slots a sparse gradient, for an optimiser such as `SparseAdam`.
 
     `k`, `variant`, `eval_variant`, `balance` and `sharpness` are attributes that may change at any
     time. A state dict does not hold them, but `save` does.
     """
 
+    _version = 2  # of its state dict
+
     # Also what a layer has that was pickled without them.
     eval_variant: Variant | None = None
     balance = sharpness = 0.0
+    _left_to_defaults: frozenset[str] = frozenset()
     auxiliary_loss: Tensor | None = None
     """Of the last call, if that was in training and either weight is positive."""
 
@@ -67,49 +68,48 @@ class Memory(nn.Module):
         heads: int = 4,
         k: int = 32,
         *,
-        variant: Variant = "deville",
+        variant: Variant | None = None,
         eval_variant: Variant | None = None,
         key_dim: int | None = None,
-        query_norm: str = "layer",
-        balance: float = 0.0,
-        sharpness: float = 0.0,
+        query_norm: str | None = None,
+        balance: float | None = None,
+        sharpness: float | None = None,
         sparse: bool = False,
         device: torch.device | str | int | None = None,
         dtype: torch.dtype | None = None,
     ) -> None:
         super().__init__()
-        resolve(variant), resolve(variant if eval_variant is None else eval_variant)
+        named = {"variant": variant, "query_norm": query_norm}
+        given = named | {"balance": balance, "sharpness": sharpness}
+        given = {name: value for name, value in given.items() if value is not None}
+        chosen = defaults_for(variant) | given
+        self.variant: Variant = chosen["variant"]
+        resolve(self.variant), resolve(self.variant if eval_variant is None else eval_variant)
         self.dim = dim = whole("dim", dim, 1, MAX_DIMS)
-        self.k, self.variant = whole("k", k, 1, MAX_READS), variant
-        self.eval_variant = eval_variant
-        self.balance = not_negative("balance", balance)
-        self.sharpness = not_negative("sharpness", sharpness)
+        self.k, self.eval_variant = whole("k", k, 1, MAX_READS), eval_variant
+        self.balance = not_negative("balance", chosen["balance"])
+        self.sharpness = not_negative("sharpness", chosen["sharpness"])
         num_keys = whole("num_keys", num_keys, 1, _MOST_KEYS)
         heads = whole("heads", heads, 1, 1 << 16)
         half = (whole("key_dim", dim if key_dim is None else key_dim, 1, MAX_DIMS) + 1) // 2
-        choice("query_norm", query_norm, tuple(_NORMS))
+        choice("query_norm", chosen["query_norm"], tuple(_NORMS))
         if dtype is not None:
             type_of("dtype", dtype)
         place: dict[str, Any] = {"device": device, "dtype": dtype}
         self.query = nn.Linear(dim, heads * 2 * half, **place)
-        self.norm = _NORMS[query_norm](heads * 2 * half, **place)
+        self.norm = _NORMS[chosen["query_norm"]](heads * 2 * half, **place)
         self.keys = nn.Parameter(torch.empty(heads, 2, num_keys, half, **place))
         slots = torch.empty(num_keys**2, dim, **place)
         self.values: nn.EmbeddingBag = Slots(
             len(slots), dim, mode="sum", sparse=sparse, _weight=slots
         )
+        self._left_to_defaults = frozenset(chosen.keys() - given.keys())
         self.reset_parameters()
 
     @classmethod
-    def tuned(cls, dim: int, *sizes: int, variant: Variant = "topk", **settings: Any) -> "Memory":
-        """The layer with the settings that trained best: top-k, a causal normalisation, and an
-        auxiliary loss that suits the variant. Add `auxiliary_loss(model)` to your loss.
-
-        It takes the arguments of `Memory`, and any that you give prevail.
-        """
-        weights = _TUNED_FOR_TOP_K if variant == "topk" else _TUNED_FOR_A_SAMPLER
-        chosen: dict[str, Any] = {"query_norm": "causal"} | weights
-        return cls(dim, *sizes, variant=variant, **chosen | settings)
+    def tuned(cls, dim: int, *sizes: int, **settings: Any) -> "Memory":
+        """`Memory` with each default spelt out, so that no state dict changes a setting."""
+        return cls(dim, *sizes, **defaults_for(settings.get("variant")) | settings)
 
     def reset_parameters(self) -> None:
         """Logits start with a deviation of about 1, and slots with a length of about 1."""
@@ -123,13 +123,42 @@ class Memory(nn.Module):
         """Transformers initialises only the kinds of module that it knows, and then marks every
         module as done. What it has not loaded of this one would still be unset memory."""
         super().__setattr__(name, value)
+        if name in self._left_to_defaults:
+            self._left_to_defaults -= {name}
         if name == _DONE and value:
+            loaded = self.norm.state_dict(keep_vars=True).items()
+            self._follow_checkpoint({key for key, x in loaded if hasattr(x, _DONE)}, None)
             if not hasattr(self.keys, _DONE):
                 self._reset_keys()
             for part in self.children():
                 unset = any(not hasattr(p, _DONE) for p in part.parameters())
                 if unset and hasattr(part, "reset_parameters"):
                     part.reset_parameters()  # type: ignore[operator]
+
+    def _load_from_state_dict(
+        self, state: dict[str, Any], prefix: str, metadata: dict[str, Any], *more: Any
+    ) -> None:
+        start = f"{prefix}norm."
+        of_norm = {key.removeprefix(start) for key in state if key.startswith(start)}
+        self._follow_checkpoint(of_norm, metadata.get("version"))
+        super()._load_from_state_dict(state, prefix, metadata, *more)  # type: ignore[no-untyped-call]
+
+    def _follow_checkpoint(self, keys_of_norm: set[str], version: int | None) -> None:
+        """Weights of the first version compute as they did: a setting that was left out takes its
+        default of that version. Without a version, its normalisation gives such a checkpoint away."""
+        left = self._left_to_defaults
+        if "query_norm" in left and isinstance(self.norm, CausalNorm):
+            if version == Memory._version or keys_of_norm != {"weight", "bias"}:
+                return
+            norm = nn.LayerNorm(len(self.norm.weight), device="meta").train(self.norm.training)
+            norm.weight, norm.bias = self.norm.weight, self.norm.bias  # an optimiser may have them
+            self.norm = norm
+        elif version != 1:
+            return
+        for name in left - {"query_norm"}:
+            setattr(self, name, OF_FIRST_VERSION[name])
+        if left:  # so that the same program can load what this layer now saves
+            self._left_to_defaults, self._version = frozenset(), 1
 
     def logits(self, x: Tensor, where: Tensor | None = None) -> Tensor:
         """The logits of each head's two softmaxes, as (..., heads, 2, num_keys)."""
@@ -210,6 +239,8 @@ class Memory(nn.Module):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)  # type: ignore[no-untyped-call]
+        if "_left_to_defaults" not in state:
+            self._version = 1
         if type(self.values) is nn.EmbeddingBag:  # as the first release with this layer pickled it
             self.values.__class__ = Slots
 

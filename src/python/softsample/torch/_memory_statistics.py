@@ -45,7 +45,7 @@ def _blend(mean: Tensor, variance: Tensor, batch: Tensor) -> None:
     variance.copy_(torch.where(usable, mixed, variance))
 
 
-_after_this_backward_pass: Callable[[Callable[[], None]], None] = (
+after_this_backward_pass: Callable[[Callable[[], None]], None] = (
     torch.autograd.Variable._execution_engine.queue_callback
 )
 
@@ -63,7 +63,7 @@ class _BlendAfterwards(torch.autograd.Function):
         if torch.compiler.is_compiling():
             _blend(*ctx.moments)
         else:
-            _after_this_backward_pass(functools.partial(_blend, *ctx.moments))
+            after_this_backward_pass(functools.partial(_blend, *ctx.moments))
         return grad, None, None, None
 
 
@@ -71,7 +71,8 @@ class CausalNorm(nn.Module):
     """Batch normalisation by the moments of earlier batches, so that a row sees no other row.
 
     A batch joins them in its backward pass. A forward pass changes nothing, and so gives the same
-    when a checkpoint repeats it, or when the layer is called again on the same tokens.
+    when a checkpoint repeats it, or when the layer is called again on the same tokens. A frozen layer
+    keeps its moments, since an adapter's checkpoint would not hold them.
     """
 
     running_mean: Tensor
@@ -94,7 +95,7 @@ class CausalNorm(nn.Module):
         x = _wide(queries)
         standard = (x - self.running_mean) * (_wide(self.running_var) + self.eps).rsqrt()
         out = torch.addcmul(self.bias, standard, self.weight).to(queries.dtype)
-        if not (self.training and out.requires_grad and len(x)):
+        if not (self.training and self.weight.requires_grad and out.requires_grad and len(x)):
             return out
         mean = _mean_of_rows(x.detach(), where)
         variance = _mean_of_rows((x.detach() - mean).square(), where)

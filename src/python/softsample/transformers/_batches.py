@@ -1,5 +1,7 @@
 """From a cache's documents to the batches that a student can read."""
 
+import sys
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -51,6 +53,8 @@ def _spans_of(data: Any) -> Spans | None:
     """None unless it is made of caches alone. A subclass may have items of its own."""
     if type(data) is Cache:
         return data.spans()
+    if type(data) is Pieces:
+        return data.spans
     if type(data) is Subset:
         spans = _spans_of(data.dataset)
         return spans and spans.chosen(np.asarray(data.indices, np.int64))
@@ -60,8 +64,30 @@ def _spans_of(data: Any) -> Spans | None:
     return None
 
 
-def in_pieces(data: Any, longest: int) -> Any:
+def check_context(length: int, context: int | None) -> None:
+    if context and length > context:
+        raise ValueError(
+            f"the teacher read {length} tokens at once, but the student reads {context}, so it "
+            f"would be taught predictions from text that it cannot see; write the cache with "
+            f"context={context}, or give max_length={context} to leave out the rest of each window"
+        )
+
+
+def in_windows(data: Any, longest: int, context: int | None) -> Any:
+    """The start of each of the teacher's windows. The rest has no meaning without that start."""
     if isinstance(data, dict):
-        return {name: in_pieces(part, longest) for name, part in data.items()}
+        return {name: in_windows(part, longest, context) for name, part in data.items()}
     spans = _spans_of(data)
-    return Pieces(spans, longest) if spans else data
+    if not spans:
+        return data
+    windows = Pieces(spans, sys.maxsize).spans
+    whole = windows.stops - windows.starts
+    kept = np.minimum(whole, longest)
+    check_context(int(kept.max(initial=0)), context)
+    if (kept < whole).any():
+        warnings.warn(
+            f"max_length={longest} keeps {kept.sum():,} of {whole.sum():,} tokens; to learn from "
+            f"all, write the cache with context={longest}",
+            stacklevel=4,
+        )
+    return Pieces(windows._replace(stops=windows.starts + kept), sys.maxsize)

@@ -100,16 +100,25 @@ def restoring(head: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def taking(detour: Detour, model: Any, head: Any) -> Iterator[None]:
-    if not hasattr(head, "_detour"):
-        extend(head, _for_a_head)
+def with_loss_function(function: Callable[..., Tensor], model: Any) -> Iterator[None]:
     had_own, own = "_loss_function" in vars(model), vars(model).get("_loss_function")
-    head._detour, model._loss_function = detour, detour.loss
+    model._loss_function = function
     try:
         yield
     finally:
-        head._detour = None
         if had_own:
             model._loss_function = own
         else:
             del model._loss_function
+
+
+@contextlib.contextmanager
+def taking(detour: Detour, model: Any, head: Any) -> Iterator[None]:
+    if not hasattr(head, "_detour"):
+        extend(head, _for_a_head)
+    head._detour = detour
+    try:
+        with with_loss_function(detour.loss, model):
+            yield
+    finally:
+        head._detour = None

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,9 +12,10 @@ from torch.nn.functional import pad
 
 from ..torch._distillation import Targets, kl_div, linear_kl_div
 from ..torch._head_operators import refuse_any
-from ._detour import LossInTheLayer, restoring, taking
+from ..torch._memory import auxiliary_loss
+from ._detour import LossInTheLayer, restoring, taking, with_loss_function
 from ._documents import IGNORED
-from ._probe import Bend, context_of, head_of
+from ._probe import Bend, head_of
 from ._sample_head import Settings, try_model
 
 Batch = dict[str, Tensor]
@@ -23,12 +23,13 @@ TEACHER, LABELS = range(2)
 Terms = dict[int, tuple[Targets, float]]
 """The loss is the sum of the KLs from these targets, each at its temperature."""
 
-_MOST_DROPPED = 0.01
+_MOST_BEYOND = 1e-3  # above the share of the classes that pad a large vocabulary
 
 
 def counts_of(batch: Batch) -> Tensor:
-    """Of the rows that have targets, and of those that have a label."""
-    return torch.stack([(batch["weights"] != 0).any(-1).sum(), (batch["labels"] != IGNORED).sum()])
+    """For each document: of the rows that have targets, and of those that have a label."""
+    counted = (batch["weights"] != 0).any(-1), batch["labels"] != IGNORED
+    return torch.stack([rows.sum(-1) for rows in counted], -1).float()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,23 +57,55 @@ class Recipe:
         return {TEACHER: (Targets(indices, weights, soft.entropy), 1.0)}  # one product serves both
 
 
+class Overlap:
+    """Checks that what the teacher has beyond the student's classes is no more than padding.
+
+    It keeps totals, since by chance one batch may have far more of that than its share.
+    """
+
+    def __init__(self) -> None:
+        self._beyond = self._heaviest = self._total = 0.0
+
+    def check(self, batch: Batch, classes: int) -> None:
+        lost = torch.where(batch["indices"] >= classes, batch["weights"], 0)
+        beyond, heaviest, total = torch.stack(
+            [lost.sum(), lost.max(), batch["weights"].sum()]
+        ).tolist()
+        self._beyond, self._total = self._beyond + beyond, self._total + total
+        self._heaviest = max(self._heaviest, heaviest)
+        if self._beyond - self._heaviest > _MOST_BEYOND * self._total:  # one pick proves nothing
+            raise ValueError(
+                f"{self._beyond / self._total:.1%} of the teacher's probability lies beyond the "
+                f"student's {classes} classes; give the student the teacher's vocabulary, as with "
+                "resize_token_embeddings"
+            )
+
+
+def _after_any_prompt(rows: Tensor, length: int) -> Tensor:
+    """Prompt tuning puts rows of its own before a document's."""
+    return rows[:, -length:]
+
+
 class _Taught(LossInTheLayer):
     def __init__(self, terms: Terms, bend: Bend | None, k: int) -> None:
         self.terms, self.bend, self.k = terms, bend, k
-        self.parts = torch.zeros(2)
+        self.documents, self.length = next(iter(terms.values()))[0].entropy.shape
+        self.parts = torch.zeros(self.documents, 2)
 
     def add_up(self, loss: Callable[[Targets, float], Tensor], device: torch.device) -> Tensor:
-        """Each token's loss. Each term's total is left in `parts`."""
+        """Each token's loss. Each document's total of each term is left in `parts`."""
         each = {
             kind: loss(Targets(*(t.to(device) for t in targets)), temperature)
             for kind, (targets, temperature) in self.terms.items()
         }
-        self.parts = torch.zeros(2, device=device)
+        self.parts = torch.zeros(self.documents, 2, device=device)
         for kind, losses in each.items() if not torch.is_grad_enabled() else ():
-            self.parts[kind] = losses.sum()
+            self.parts[:, kind] = losses.sum(-1)
         return functools.reduce(torch.add, each.values())
 
     def layer(self, head: Any, hidden: Tensor) -> Tensor:
+        hidden = _after_any_prompt(hidden, self.length)
+
         def loss(targets: Targets, temperature: float) -> Tensor:
             how: dict[str, Any] = {
                 "linear_bias": head.bias,
@@ -91,7 +124,7 @@ class _Taught(LossInTheLayer):
 class Result(NamedTuple):
     loss: Tensor
     parts: Tensor
-    """Without a gradient: the teacher's share of it, and the labels'."""
+    """Without a gradient: the teacher's share of it and the labels', for each document."""
     logits: Tensor | None
 
 
@@ -99,10 +132,9 @@ class Student:
     """A causal language model. `run` is the call that trains it, which may be a wrapper's."""
 
     def __init__(self, model: Any, recipe: Recipe) -> None:
-        self.model, self.recipe, self.context = model, recipe, context_of(model)
+        self.model, self.recipe = model, recipe
         self.bend: Bend | None = None
         self.why_dense: str | None = None
-        self._has_begun = False
 
     def probe(self, run: Callable[..., Any]) -> None:
         """Finds out whether the loss can do without the logits: sets `bend`, or `why_dense`."""
@@ -112,43 +144,62 @@ class Student:
         except ValueError as error:
             self.why_dense = str(error).partition(": ")[2] or str(error)
 
-    def loss(self, run: Callable[..., Any], batch: Batch, counts: Tensor, dense: bool) -> Result:
+    def loss(
+        self, run: Callable[..., Any], batch: Batch, counts: Tensor, dense: bool, overlap: Overlap
+    ) -> Result:
+        """The batch's part of the loss of a step, which has `counts` in all.
+
+        A model adds its auxiliary losses to a batch's mean. So the batch's loss is made as such a
+        mean, and then all of it is weighed by the batch's share of the step.
+        """
         self._check(batch["input_ids"])
-        given: dict[str, Any] = {field: batch[field] for field in ("input_ids", "attention_mask")}
+        share = counts_of(batch)[:, TEACHER].sum() / counts[TEACHER].clamp(min=1e-9)
+
+        def taught_with(classes: int) -> _Taught:
+            if self.recipe.label_weight < 1:
+                overlap.check(batch, classes)
+            terms = self.recipe.terms(batch, share * counts, classes)
+            return _Taught(terms, self.bend, self.recipe.k)
+
+        given = {field: batch[field] for field in ("input_ids", "attention_mask", "labels")}
+        call = functools.partial(run, **given, return_dict=True)
         if dense or self.bend is None:
-            return self._dense_loss(run(**given, return_dict=True), batch, counts)
-        head = head_of(self.model)
-        taught = self._taught(batch, counts, head.out_features)
-        with self._borrowed(), taking(taught, self.model, head):
-            loss = run(**given, labels=batch["labels"], return_dict=True).loss
-        return Result(loss, taught.parts, None)
+            logits, loss = self._logits_and_auxiliary_loss(call)
+            logits = _after_any_prompt(logits, batch["input_ids"].shape[1])
+            taught = taught_with(logits.shape[-1])
+            kl = functools.partial(kl_div, logits, reduction="none")
+            loss = loss.to(logits.device) + taught.add_up(kl, logits.device).sum()
+        else:
+            head = head_of(self.model)
+            logits, taught = None, taught_with(head.out_features)
+            with self._borrowed(), taking(taught, self.model, head):
+                loss = call().loss
+        return Result(share.to(loss.device) * loss, taught.parts, logits)
 
-    def _dense_loss(self, output: Any, batch: Batch, counts: Tensor) -> Result:
-        logits = output.logits
-        taught = self._taught(batch, counts, logits.shape[-1])
-        loss = taught.add_up(lambda *term: kl_div(logits, *term, reduction="sum"), logits.device)
-        if isinstance(getattr(output, "aux_loss", None), Tensor):  # that of a mixture of experts
-            loss = loss + getattr(self.model, "router_aux_loss_coef", 0) * output.aux_loss.mean()
-        return Result(loss, taught.parts, logits)
+    def _logits_and_auxiliary_loss(self, call: Callable[[], Any]) -> tuple[Tensor, Tensor]:
+        """The second is whatever the model adds to a main loss of zero."""
+        asked = []
 
-    def _taught(self, batch: Batch, counts: Tensor, classes: int) -> _Taught:
-        if not self._has_begun:  # only once, since a GPU would have to be waited for
-            self._has_begun, weights = True, batch["weights"]
-            share = float(weights[batch["indices"] >= classes].sum() / weights.sum())
-            if share > _MOST_DROPPED:
-                warnings.warn(
-                    f"{share:.0%} of the teacher's probability lies beyond the student's {classes} "
-                    "classes, and is dropped, so the loss reads too low; do they share a tokenizer?",
-                    stacklevel=1,
+        def zero(logits: Tensor, *_: Any, **_named: Any) -> Tensor:
+            asked.append(True)
+            return logits.new_zeros((), dtype=torch.float32)
+
+        with self._borrowed(), with_loss_function(zero, self.model):
+            output = call()
+        if asked:
+            return output.logits, output.loss.mean()  # over DataParallel's replicas
+        loss, of_router = auxiliary_loss(self.model), getattr(output, "aux_loss", None)
+        if isinstance(of_router, Tensor):
+            if not hasattr(self.model, "router_aux_loss_coef"):
+                raise ValueError(
+                    f"{type(self.model).__name__} has an aux_loss but does not call its "
+                    "loss_function, so that loss's weight is not known; set it as the model's "
+                    "router_aux_loss_coef"
                 )
-        return _Taught(self.recipe.terms(batch, counts, classes), self.bend, self.recipe.k)
+            loss = self.model.router_aux_loss_coef * of_router.mean() + loss.to(of_router.device)
+        return output.logits, loss
 
     def _check(self, tokens: Tensor) -> None:
-        if self.context and tokens.shape[1] > self.context:
-            raise ValueError(
-                f"a document has {tokens.shape[1]} tokens, but the student reads {self.context}; "
-                "the trainer cuts only those of a Cache, or of a Subset or ConcatDataset of some"
-            )
         if known := getattr(self.model.get_input_embeddings(), "num_embeddings", None):
             rule = f"the student has only {known} tokens; does it have another tokenizer?"
             refuse_any(tokens >= known, "input_ids", tokens, rule, ValueError)

@@ -11,9 +11,10 @@ import transformers
 from .._arguments import flag, positive, real, whole
 from .._library import MAX_READS
 from ..torch._distillation import STUDENT_K
-from ._batches import caches_in, collate, in_pieces
+from ._adapters import virtual_tokens
+from ._batches import caches_in, check_context, collate, in_windows
 from ._probe import context_of, inner_model
-from ._student import Recipe, Student, counts_of
+from ._student import Overlap, Recipe, Student, counts_of
 from ._tokenizers import tokenizer_of
 
 
@@ -39,13 +40,14 @@ class DistillationTrainer(transformers.Trainer):
     """Trains a causal language model on a `Cache`. It takes the Trainer's arguments, and these.
 
     With the cache's temperature T, the loss is `(1 - label_weight) * T**2 * KL + label_weight * CE`.
-    Each is a mean over all the taught tokens of a step. The student's logits are never held, unless
-    a prediction needs them, or `sample_head` would refuse the model.
+    Each is a mean over all the taught tokens of a step. In training, the student's own auxiliary
+    losses count once in a step. The student's logits are never held, unless a prediction needs
+    them, or `sample_head` would refuse the model.
 
     Args:
         label_weight: The share of the cross-entropy with the text's own next tokens.
         k: The picks of the student's softmax, for the backward pass.
-        max_length: Documents are cut into pieces of at most so many tokens, and to fit the student.
+        max_length: Keeps only the first so many tokens of each window that the teacher read.
         temperature: Needed only if the data set is not made of caches.
 
     The student's tokenizer is `processing_class`, or else the one saved with the model. It must be
@@ -86,10 +88,14 @@ class DistillationTrainer(transformers.Trainer):
         data = {"train": self.train_dataset, "eval": self.eval_dataset}
         self._recipe = Recipe(_temperature_for(data, given), label_weight, k)
         self._student = Student(inner_model("model", self.model), self._recipe)
-        self._longest = min(longest, context_of(self._student.model) or longest)
+        context = context_of(self._student.model)
+        self._longest, self._context = longest, context and context - virtual_tokens(self.model)
+        self._overlap = Overlap()
         self._checked: list[Any] = []
         self._wants_logits = False
-        self._evaluated: list[torch.Tensor] = []  # each batch's parts of the loss, and their counts
+        # For each document of the last batch: its sums of the loss's two parts, and their counts.
+        self._last_documents = torch.zeros(0, 2, 2)
+        self._evaluated: list[Any] = []
         self.train_dataset, self.eval_dataset = self._prepared(data).values()
 
     def _prepared(self, data: Any) -> Any:
@@ -107,7 +113,7 @@ class DistillationTrainer(transformers.Trainer):
             for cache in caches if tokenizer is not None else ():
                 cache.check_tokenizer(tokenizer)
         self._checked += caches
-        return in_pieces(data, self._longest)
+        return in_windows(data, self._longest, self._context)
 
     def get_train_dataloader(self) -> Any:
         self.train_dataset = self._prepared(self.train_dataset)
@@ -123,7 +129,7 @@ class DistillationTrainer(transformers.Trainer):
         """Tells each batch of a step what to divide by, so that every token counts the same."""
         batches, items = super().get_batch_samples(*arguments, **named)
         if batches:
-            counts = torch.stack([counts_of(batch) for batch in batches]).sum(0).float()
+            counts = torch.cat([counts_of(batch) for batch in batches]).sum(0)
             if self.args.average_tokens_across_devices and self.args.world_size > 1:
                 counts = self.accelerator.reduce(counts.to(self.args.device), "mean")
             for batch in batches:
@@ -132,10 +138,13 @@ class DistillationTrainer(transformers.Trainer):
 
     def evaluation_loop(self, *arguments: Any, **named: Any) -> Any:
         """The Trainer's own mean is over documents, and would depend on the size of a batch."""
-        self._evaluated = []
-        output: Any = super().evaluation_loop(*arguments, **named)
+        self._evaluated, of_training, self._overlap = [], self._overlap, Overlap()
+        try:
+            output: Any = super().evaluation_loop(*arguments, **named)
+        finally:
+            self._overlap = of_training
         if self._evaluated:
-            totals = self.accelerator.reduce(torch.stack(self._evaluated).sum(0), "sum")
+            totals = torch.tensor(self._evaluated, dtype=torch.float64).sum(0)
             name = f"{named.get('metric_key_prefix', 'eval')}_loss"
             output.metrics[name] = float((totals[0] / totals[1].clamp(min=1)).sum())
         return output
@@ -145,21 +154,35 @@ class DistillationTrainer(transformers.Trainer):
     ) -> Any:
         self._wants_logits = not prediction_loss_only
         try:
-            return super().prediction_step(model, inputs, prediction_loss_only, ignore_keys)
+            output = super().prediction_step(model, inputs, prediction_loss_only, ignore_keys)
         finally:
             self._wants_logits = False
+        # This leaves out the documents that were repeated to fill the ranks' last batches.
+        own = self._last_documents.tolist()
+        self._evaluated += self.accelerator.gather_for_metrics(own, use_gather_object=True)
+        return output
 
     def compute_loss(
         self, model: Any, inputs: Any, return_outputs: bool = False, num_items_in_batch: Any = None
     ) -> Any:
-        counts = inputs["counts"] if "counts" in inputs else counts_of(inputs).float()
+        self._check_length(inputs["input_ids"].shape[1])
+        counts = inputs["counts"] if "counts" in inputs else counts_of(inputs).sum(0)
         # DataParallel cuts the batch inside the model's call, where the targets cannot follow.
         with_logits = self._wants_logits or isinstance(model, torch.nn.DataParallel)
-        loss, parts, logits = self._tried(model).loss(model, inputs, counts, with_logits)
+        student = self._tried(model)
+        loss, parts, logits = student.loss(model, inputs, counts, with_logits, self._overlap)
         if not torch.is_grad_enabled():
-            self._evaluated.append(torch.stack([parts.to(counts) * counts, counts]))
+            self._last_documents = torch.stack([parts.to(counts) * counts, counts_of(inputs)], 1)
         outputs = {"loss": loss} if logits is None else {"loss": loss, "logits": logits}
         return (loss, outputs) if return_outputs else loss
+
+    def _check_length(self, length: int) -> None:
+        if length > self._longest:
+            raise ValueError(
+                f"a document has {length} tokens, but max_length is {self._longest}; the trainer "
+                "cuts only those of a Cache, its pieces, or a Subset or ConcatDataset of these"
+            )
+        check_context(length, self._context)
 
     def _tried(self, model: Any) -> Student:
         inner = inner_model("model", model)
