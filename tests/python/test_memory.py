@@ -112,6 +112,14 @@ def test_compiled_whole_it_takes_the_same_steps(variant):
         torch.testing.assert_close(got, expected, atol=1e-4, rtol=1e-4)
 
 
+def test_torch_func_gives_the_gradient_of_the_default_layer_and_leaves_its_moments():
+    layer, x = sst.Memory(8, 6, 2, 5), torch.randn(7, 8)
+    found = torch.func.grad(lambda y: layer(y).square().sum())(x)
+    assert not layer.norm.running_mean.any()
+    layer(x.requires_grad_()).square().sum().backward()
+    torch.testing.assert_close(found, x.grad)
+
+
 def test_the_auxiliary_loss_is_scipys_entropies():
     layers = torch.nn.ModuleList([small(balance=2, sharpness=0), small(balance=0, sharpness=3)])
     x = torch.randn(3, 4, 8)

@@ -79,10 +79,10 @@ class Memory(nn.Module):
         dtype: torch.dtype | None = None,
     ) -> None:
         super().__init__()
-        named = {"variant": variant, "query_norm": query_norm}
+        named: dict[str, Any] = {"variant": variant, "query_norm": query_norm}
         given = named | {"balance": balance, "sharpness": sharpness}
         given = {name: value for name, value in given.items() if value is not None}
-        chosen = defaults_for(variant) | given
+        chosen: dict[str, Any] = defaults_for(variant) | given
         self.variant: Variant = chosen["variant"]
         resolve(self.variant), resolve(self.variant if eval_variant is None else eval_variant)
         self.dim = dim = whole("dim", dim, 1, MAX_DIMS)
@@ -141,7 +141,7 @@ class Memory(nn.Module):
         start = f"{prefix}norm."
         of_norm = {key.removeprefix(start) for key in state if key.startswith(start)}
         self._follow_checkpoint(of_norm, metadata.get("version"))
-        super()._load_from_state_dict(state, prefix, metadata, *more)  # type: ignore[no-untyped-call]
+        super()._load_from_state_dict(state, prefix, metadata, *more)
 
     def _follow_checkpoint(self, keys_of_norm: set[str], version: int | None) -> None:
         """Weights of the first version compute as they did: a setting that was left out takes its

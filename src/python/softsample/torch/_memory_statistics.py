@@ -97,6 +97,8 @@ class CausalNorm(nn.Module):
         out = torch.addcmul(self.bias, standard, self.weight).to(queries.dtype)
         if not (self.training and self.weight.requires_grad and out.requires_grad and len(x)):
             return out
+        if torch._C._are_functorch_transforms_active():  # under which a call changes no state
+            return out
         mean = _mean_of_rows(x.detach(), where)
         variance = _mean_of_rows((x.detach() - mean).square(), where)
         share = torch.full_like(mean, self.momentum) * (1 if where is None else where.any())

@@ -7,7 +7,7 @@ from typing import Any
 import safetensors.torch
 import torch
 from torch import Tensor, nn
-from transformers.utils import ADAPTER_SAFE_WEIGHTS_NAME, ADAPTER_WEIGHTS_NAME
+from transformers.utils.peft_utils import ADAPTER_SAFE_WEIGHTS_NAME, ADAPTER_WEIGHTS_NAME
 
 
 def peft_model_in(model: nn.Module) -> Any:
@@ -20,7 +20,7 @@ def has_own_adapters(model: Any) -> bool:
     return bool(getattr(model, "_hf_peft_config_loaded", False))
 
 
-def virtual_tokens(model: nn.Module) -> int:
+def virtual_tokens(model: Any) -> int:
     """The positions that a learned prompt or prefix takes from the model's context."""
     wrapper = peft_model_in(model)
     config = wrapper and wrapper.active_peft_config

@@ -268,7 +268,7 @@ def from_pretrained(
         options: Those of the model's own `from_pretrained`.
     """
     finding = _finding(options)
-    if beside := transformers.utils.cached_file(
+    if beside := transformers.utils.hub.cached_file(
         name,
         _BESIDE_AN_ADAPTER,
         _raise_exceptions_for_missing_entries=False,
