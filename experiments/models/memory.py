@@ -181,7 +181,7 @@ def measure(study: Study) -> dict[Any, Result]:
         trials[f"{name}, tuned()"] = Method(name, k), (layer.balance, layer.sharpness)
     trials["topk, batch norm"] = Method("topk", k, "batch"), trials["topk, tuned()"][1]
     trials["topk, no added loss"] = Method("topk", k), NO_WEIGHTS
-    trials["the defaults"] = Method("deville", k, "layer"), NO_WEIGHTS
+    trials["deville and layer norm"] = Method("deville", k, "layer"), NO_WEIGHTS
     return tune_and_test(study, trials)
 
 

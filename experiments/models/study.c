@@ -95,8 +95,10 @@ void study_run(figure *f, const char *name) {
                     say("--seed=%" PRIu64, f->seed),
                     say("--model=%s", how->model ? how->model : ""),
                     say("--text=%s", how->text ? how->text : ""),
+                    say("--encoding=%s", how->encoding ? how->encoding : ""),
                     say("--quick")};
-    const bool given[COUNT(words)] = {true, true, true, how->model, how->text, f->quick};
+    const bool given[COUNT(words)] = {true,      true,          true,    how->model,
+                                      how->text, how->encoding, f->quick};
     const char *argv[4 + COUNT(words) + MOST_PLUGINS] = {python, "-B", script.s};
     const char **next = argv + 3;
     for (size_t i = 0; i < COUNT(words); i++)

@@ -47,6 +47,8 @@ static void check_options(const invocation *in, const figure_options *how) {
             FATAL("--redraw measures nothing, so it cannot take --%s", measuring[i]);
     if (!how->models && (how->model || how->text))
         FATAL("--%s is for the studies, which need --models", how->model ? "model" : "text");
+    if (how->encoding && !how->text)
+        FATAL("--encoding is that of --text, which is not given");
 }
 
 static void report_unused(const char *name, const char *value, size_t bit,
@@ -123,6 +125,7 @@ static int run(const invocation *in) {
                           .variants = &variants,
                           .model = option_text(in, "model"),
                           .text = option_text(in, "text"),
+                          .encoding = option_text(in, "encoding"),
                           .logits = logits_path ? &logits : NULL,
                           .paper = option_text(in, "paper"),
                           .highlight = option_text(in, "highlight")};
@@ -151,6 +154,7 @@ static const option options[] = {
     {"model", 0, "NAME",
      "their pretrained model, on Hugging Face or in a folder (distilbert/distilgpt2)"},
     {"text", 0, "FILE", "their text (the Free On-line Dictionary of Computing)"},
+    {"encoding", 0, "NAME", "that text's encoding, as Python names it (UTF-8)"},
     {"logits", 0, "FILE", "your own rows, in each figure that uses distilgpt2's"},
     PAPER_OPTIONS,
     {"redraw", 0, NULL, "measure nothing, and draw what DIR holds again"},

@@ -20,6 +20,7 @@ typedef struct figure_options {
     uint64_t seed;
     const roster *variants;
     const char *model, *text;   /* for the studies; NULL for their own choice */
+    const char *encoding;       /* the text's; NULL for UTF-8 */
     const given_logits *logits; /* in place of distilgpt2's; may be NULL */
     bool paper;
     const char *highlight;

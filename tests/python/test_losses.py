@@ -400,7 +400,7 @@ def test_compiled_it_draws_afresh_and_names_a_bad_label():
 def test_opcheck():
     x, weight, bias, target = layer((6,))
     tokens = (target[:, None], target >= 0, torch.arange(6))
-    settings = (1.0, 2.0, torch.float32, 0, V, True, 3, "deville", torch.tensor(1), 0, "auto")
+    settings = (1.0, 2.0, torch.float32, 0, V, True, 3, "deville", torch.tensor(1), 0, "auto", True)
     opcheck(torch.ops.softsample.linear_summary.default, (x, weight, bias, *tokens, *settings))
 
 

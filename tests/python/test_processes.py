@@ -51,7 +51,7 @@ def backward(layer, rank):
 
 for variant, sparse in itertools.product(["deville", "topk"], [False, True]):
     torch.manual_seed(9)
-    layer = sst.Memory(8, 10, 2, 4, variant=variant, sparse=sparse)
+    layer = sst.Memory(8, 10, 2, 4, variant=variant, sparse=sparse, query_norm="layer")
     alone, shared = copy.deepcopy(layer), torch.nn.parallel.DistributedDataParallel(layer)
     for _ in range(2):
         backward(shared, dist.get_rank())

@@ -153,7 +153,7 @@ def dense_memory(layer, x, keep=None):
 
 @pytest.mark.parametrize("variant, k", [("topk", 5), ("topk", 36), ("deville", 36)])
 def test_memory_equals_its_dense_formula(variant, k):
-    layer, x = sst.Memory(7, 6, 2, k, variant=variant), torch.randn(3, 4, 7)
+    layer, x = sst.Memory(7, 6, 2, k, variant=variant).eval(), torch.randn(3, 4, 7)
     given = [layer.keys, layer.values.weight, layer.query.weight]
     expected = step(lambda *_: dense_memory(layer, x, k), *given)
     torch.testing.assert_close(step(lambda *_: layer(x), *given), expected, atol=1e-4, rtol=1e-4)

@@ -190,6 +190,7 @@ def test_a_student_reads_all_that_the_teacher_had_read():
         with pytest.warns(UserWarning, match="max_length=8 keeps 29 of 44 tokens"):
             starts = pieces(data, max_length=8)
         assert starts == [given[0][:8], given[0][16:24], given[2], given[3][:8]]
+    assert pieces(cache.pieces(8)) == starts
     mixed = Subset(ConcatDataset([Subset(cache, [3, 0]), cache]), [4, 0])
     assert pieces(mixed, max_length=5) == [given[2], given[3][:5]]
     for how in {}, {"max_length": 8}:
@@ -246,6 +247,7 @@ def test_what_cannot_be_right_is_refused(tiny_model):
         "2 was written at the temperature 2.0, but": lambda: trainer_of(teacher, cache, eval_dataset=hot),
         "but this trainer has 3.0": lambda: trainer_of(teacher, cache, temperature=3),
         "give its temperature": lambda: trainer_of(teacher, [*cache]),
+        "is 2.0, but this trainer has 1.0": lambda: trainer_of(teacher, [*hot], temperature=1).train(),
         "label_weight must be from 0 to 1": lambda: trainer_of(teacher, cache, label_weight=2),
         "no label_smoothing_factor": lambda: trainer_of(teacher, cache, {"label_smoothing_factor": 0.1}),
         "is 200, but the student has only 61 tokens": lambda: trainer_of(tiny("gpt2"), cache, check_tokenizer=False).train(),

@@ -1,6 +1,6 @@
 #: A language model with a memory layer: its loss by reads and by time, the span of its softmaxes, and other ways to train or read it.
 DIGITS = 3
-if (PAPER) { LEFT_OUT = 'topk, batch norm|topk, no added loss|the defaults' }
+if (PAPER) { LEFT_OUT = 'topk, batch norm|topk, no added loss|deville and layer norm' }
 eval page(2, 2, 'bits|seconds|span|trials')
 set logscale x; set xrange [1.6:40]; set xtics (2, 8, 32); set xlabel 'slots read'; set ytics 0.1; set format y '%g'
 set title 'Held-out loss'; YLABEL = 'bits a byte'

@@ -28,7 +28,7 @@ t = 15; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; 
 t = 16; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'deville, tuned()'; ROW[t] = 4
 t = 17; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 17; REMARK[t] = ''; NAME[t] = 'topk, batch norm'; ROW[t] = 0
 t = 18; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'topk, no added loss'; ROW[t] = 6
-t = 19; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 19; REMARK[t] = ''; NAME[t] = 'the defaults'; ROW[t] = 9
+t = 19; PANEL[t] = 'trials'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 19; REMARK[t] = ''; NAME[t] = 'deville and layer norm'; ROW[t] = 9
 t = 20; PANEL[t] = 'bits'; KIND[t] = 'theory'; STYLE[t] = 102; BOLD[t] = 0; FIRST[t] = 20; REMARK[t] = ''; NAME[t] = 'no memory'; ROW[t] = -1
 t = 21; PANEL[t] = 'bits'; KIND[t] = 'theory'; STYLE[t] = 101; BOLD[t] = 0; FIRST[t] = 21; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
 t = 22; PANEL[t] = 'span'; KIND[t] = 'theory'; STYLE[t] = 101; BOLD[t] = 0; FIRST[t] = 21; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
@@ -201,7 +201,7 @@ eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; e
 do for [FORMAT in 'svg pdf'] {
 #: A language model with a memory layer: its loss by reads and by time, the span of its softmaxes, and other ways to train or read it.
 DIGITS = 3
-if (PAPER) { LEFT_OUT = 'topk, batch norm|topk, no added loss|the defaults' }
+if (PAPER) { LEFT_OUT = 'topk, batch norm|topk, no added loss|deville and layer norm' }
 eval page(2, 2, 'bits|seconds|span|trials')
 set logscale x; set xrange [1.6:40]; set xtics (2, 8, 32); set xlabel 'slots read'; set ytics 0.1; set format y '%g'
 set title 'Held-out loss'; YLABEL = 'bits a byte'

@@ -1,7 +1,5 @@
 """From a cache's documents to the batches that a student can read."""
 
-import sys
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -22,10 +20,11 @@ def collate(items: Sequence[Mapping[str, Any]]) -> dict[str, Tensor]:
     It adds `attention_mask`, and `labels` as a Transformers model takes them: each token that is
     taught, at its own place, and -100 elsewhere.
     """
+    fields = [f for f in FIELDS if f != "temperature" or any(f in item for item in items)]
     for item in items:
-        if missing := [field for field in FIELDS if field not in item]:
+        if missing := [field for field in fields if field not in item]:
             raise TypeError(f"an item has no {missing[0]}, so it is not from a Cache")
-    columns = {field: [torch.as_tensor(item[field]) for item in items] for field in FIELDS}
+    columns = {field: [torch.as_tensor(item[field]) for item in items] for field in fields}
     k = max(indices.shape[-1] for indices in columns["indices"])
     for field in "indices", "weights":  # caches of different k may be mixed
         columns[field] = [torch.nn.functional.pad(t, (0, k - t.shape[-1])) for t in columns[field]]
@@ -74,20 +73,11 @@ def check_context(length: int, context: int | None) -> None:
 
 
 def in_windows(data: Any, longest: int, context: int | None) -> Any:
-    """The start of each of the teacher's windows. The rest has no meaning without that start."""
     if isinstance(data, dict):
         return {name: in_windows(part, longest, context) for name, part in data.items()}
     spans = _spans_of(data)
     if not spans:
         return data
-    windows = Pieces(spans, sys.maxsize).spans
-    whole = windows.stops - windows.starts
-    kept = np.minimum(whole, longest)
-    check_context(int(kept.max(initial=0)), context)
-    if (kept < whole).any():
-        warnings.warn(
-            f"max_length={longest} keeps {kept.sum():,} of {whole.sum():,} tokens; to learn from "
-            f"all, write the cache with context={longest}",
-            stacklevel=4,
-        )
-    return Pieces(windows._replace(stops=windows.starts + kept), sys.maxsize)
+    windows = Pieces(spans, longest)
+    check_context(int(windows.lengths.max(initial=0)), context)
+    return windows

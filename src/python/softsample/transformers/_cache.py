@@ -102,7 +102,7 @@ class Cache(torch.utils.data.Dataset[Item]):
             raise ValueError(f"{self.folder} was written with another tokenizer: {why}")
 
     def pieces(self, max_length: int | None = None) -> Pieces:
-        """A data set of the windows that the teacher read, cut further to at most `max_length`."""
+        """A data set of the teacher's windows, or of the first `max_length` tokens of each."""
         longest = self.settings.context if max_length is None else max_length
         return Pieces(self.spans(), whole("max_length", longest, 1, sys.maxsize))
 

@@ -42,17 +42,18 @@ def joined(parts: list[Spans]) -> Spans:
 
 
 class Pieces(Dataset[dict[str, Tensor]]):
-    """Documents in their order, cut where the teacher began afresh, and to `longest` tokens."""
+    """Documents in their order, cut where the teacher began afresh. Each window keeps only its
+    first `longest` tokens, since the targets of the rest have no meaning without those."""
 
     def __init__(self, documents: Spans, longest: int) -> None:
-        contexts = np.array([cache.settings.context for cache in documents.caches])
-        windows = documents.cut(contexts)
-        self.spans = windows.cut(np.minimum(contexts, longest))
-        if too_long := int((windows.stops - windows.starts > longest).sum()):
+        windows = documents.cut(np.array([cache.settings.context for cache in documents.caches]))
+        whole = windows.stops - windows.starts
+        self.lengths = kept = np.minimum(whole, longest)
+        self.spans = windows._replace(stops=windows.starts + kept)
+        if (kept < whole).any():
             warnings.warn(
-                f"{too_long:,} of the teacher's {len(windows.which):,} windows are cut to {longest} "
-                "tokens, so the student lacks context that the teacher had; to avoid that, write "
-                f"the cache with context={longest}",
+                f"max_length={longest} keeps {kept.sum():,} of {whole.sum():,} tokens; to learn "
+                f"from all, write the cache with context={longest}",
                 stacklevel=3,
             )
 

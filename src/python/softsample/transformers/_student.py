@@ -152,7 +152,7 @@ class Student:
         A model adds its auxiliary losses to a batch's mean. So the batch's loss is made as such a
         mean, and then all of it is weighed by the batch's share of the step.
         """
-        self._check(batch["input_ids"])
+        self._check(batch)
         share = counts_of(batch)[:, TEACHER].sum() / counts[TEACHER].clamp(min=1e-9)
 
         def taught_with(classes: int) -> _Taught:
@@ -199,7 +199,12 @@ class Student:
             loss = self.model.router_aux_loss_coef * of_router.mean() + loss.to(of_router.device)
         return output.logits, loss
 
-    def _check(self, tokens: Tensor) -> None:
+    def _check(self, batch: Batch) -> None:
+        tokens, heat = batch["input_ids"], batch.get("temperature")
+        if heat is not None:  # a collator of one's own may leave it out; padding has 0
+            rule = f"this trainer has {self.recipe.temperature}"
+            differs = (heat != 0) & (heat != torch.full_like(heat, self.recipe.temperature))
+            refuse_any(differs, "the cache's temperature", heat, rule, ValueError)
         if known := getattr(self.model.get_input_embeddings(), "num_embeddings", None):
             rule = f"the student has only {known} tokens; does it have another tokenizer?"
             refuse_any(tokens >= known, "input_ids", tokens, rule, ValueError)
