@@ -19,7 +19,6 @@ typedef struct ss_traits {
      */
     ss_route_fn *routes[SS_BACKEND_COUNT];
     int setting;            /* for code that serves several variants */
-    bool draws_once;        /* on a lone axis it keeps min(K, L) in one stage */
     bool recommended;       /* it wins a comparison's ties */
     bool biased_on_purpose; /* so a check does not hold that against it */
     bool on_gpu;

@@ -35,8 +35,6 @@ DEVICE uint32_t choose_beam(ss_kernel kernel, const ss_device_job *job, size_t r
                0,
                0};
     uint32_t each = (uint32_t)shape->picks;
-    if (lane() == 0)
-        beam[0].slot = 0, beam[0].weight = 1;
     SS_FOR_EACH_STAGE (at, shape) {
         s.number = at.number, s.n = (uint32_t)at.n, s.k = (uint32_t)at.k;
         if (at.of_candidates)

@@ -89,8 +89,6 @@ static void thin_products(row_block *b, thin_fn *thin, ss_stage stage) {
 
 bool ISA_SYMBOL(choose_block)(row_block *b, thin_fn *thin, ss_read *reads) {
     const ss_shape *s = &b->plan->shape;
-    for (size_t r = 0; s->thins_again && r < b->rows; r++)
-        b->beam[r * s->beam] = (ss_read){0, 1};
     SS_FOR_EACH_STAGE (stage, s) {
         if (stage.of_candidates)
             thin_products(b, thin, stage);

@@ -3,13 +3,12 @@
 
 #include <stdlib.h>
 
-static ss_status size_stages(ss_shape *s, bool draws_once) {
+static ss_status size_stages(ss_shape *s) {
     if (!s->n || !s->m || !s->k || !s->l)
         return SS_BAD_ARGUMENT;
     if (s->n > SS_MAX_AXES || s->d > SS_MAX_DIMS || s->k > SS_MAX_READS || s->l > SS_MAX_READS)
         return SS_TOO_LARGE;
-    s->thins_again = s->n == 1 && !draws_once;
-    s->k = s->n == 1 && draws_once ? ss_min(s->k, s->l) : s->k;
+    s->k = s->n == 1 ? ss_min(s->k, s->l) : s->k;
     s->picks = ss_min(s->k, s->m), s->slots = 1;
     SS_FOR_EACH_STAGE (stage, s) {
         if (stage.n > (stage.of_candidates ? SS_MAX_CANDIDATES : SS_MAX_LENGTH / s->slots))
@@ -80,16 +79,13 @@ static ss_status configure(ss_lookup *plan, const ss_kernels *kernels, size_t th
 static ss_status create(const ss_variant *variant, ss_shape shape, ss_lookup **out) {
     if (!ss_variant_valid(variant) || !out)
         return SS_BAD_ARGUMENT;
-    const ss_traits *traits = ss_traits_of(variant);
-    /* A second stage would leave k distinct picks as they are, but would draw again from draws. */
-    bool draws_once = traits->draws_once || !(variant->properties & SS_DISTINCT);
-    ss_status status = size_stages(&shape, draws_once);
+    ss_status status = size_stages(&shape);
     if (status != SS_OK)
         return status;
     ss_lookup *plan = malloc(sizeof *plan);
     if (!plan)
         return SS_NO_MEMORY;
-    *plan = (ss_lookup){.shape = shape, .variant = variant, .traits = traits};
+    *plan = (ss_lookup){.shape = shape, .variant = variant, .traits = ss_traits_of(variant)};
     status = configure(plan, ss_fastest_kernels(), 1);
     if (status == SS_OK)
         *out = plan;

@@ -13,13 +13,12 @@ typedef struct ss_shape {
     size_t beam;          /* the most that any stage keeps */
     size_t last_beam;     /* what the last one keeps */
     size_t longest;       /* the longest vector that any stage thins */
-    bool thins_again;     /* a lone axis is followed by a second stage, which keeps L */
 } ss_shape;
 
 /* That of a selection which keeps k of one axis in one stage. */
 SS_INLINE ss_shape ss_shape_of_one_axis(size_t m, size_t k) {
     size_t kept = ss_min(m, k);
-    ss_shape s = {1, m, 0, k, k, m, kept, kept, kept, m, false};
+    ss_shape s = {1, m, 0, k, k, m, kept, kept, kept, m};
     return s;
 }
 

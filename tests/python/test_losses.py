@@ -309,7 +309,7 @@ def test_one_seed_may_serve_the_targets_and_the_loss(variant):
     how = {"k": 2, "variant": variant, "seed": 5, "reduction": "sum"}
     (grad,) = torch.autograd.grad(sst.linear_kl_div(logits, torch.eye(6), targets, **how), logits)
     teachers = torch.zeros(20000, 6).scatter_add(1, *targets[:2])
-    students = grad + teachers
+    students = (grad + teachers) / teachers.sum(1, keepdim=True)
     pairs = (teachers - teachers.mean(0)) * (students - students.mean(0))
     assert (pairs.mean(0).abs() < 6 * pairs.std(0) / 20000**0.5).all()
     assert (grad.mean(0).abs() < 6 * grad.std(0) / 20000**0.5).all()

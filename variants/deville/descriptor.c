@@ -13,7 +13,6 @@ const ss_traits ss_variant_deville = {
                 .workspace = ss_deville_workspace,
                 .sample = ss_deville_sample},
     .routes = {[SS_BACKEND_REFERENCE] = ss_deville_route, SS_TUNED(deville_route)},
-    .draws_once = true,
     .recommended = true,
     .on_gpu = true,
     .gpu_kernel = SS_KERNEL_DEVILLE,

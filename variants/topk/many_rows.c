@@ -233,17 +233,14 @@ static bool choose_in_lanes(const ss_lookup *plan, ss_worker *w, ss_group *g, ss
     lane_picks sets[3], *beam = sets, *picks = sets + 1, *kept = sets + 2;
     for (size_t i = 0; i < COUNT(sets); i++, room += 2 * s->beam)
         sets[i] = (lane_picks){room, (vfloat *)room + s->beam};
-    beam->slot[0] = splat_int(0), beam->weight[0] = splat(1);
-    /* A lone axis's second stage would change nothing, unless it keeps fewer. */
-    bool one_stage = s->n == 1 && s->l >= s->picks;
     SS_FOR_EACH_STAGE (stage, s) {
         lines l = {stage.n, (vfloat *)room, room + s->longest};
         size_t k = ss_min(stage.k, stage.n);
         if (!stage.of_candidates) {
             if (!load_exponentials(&l, g, stage.axis))
                 return false;
-            keep_largest(&l, k, stage.makes_beam || one_stage ? *beam : *picks);
-        } else if (!one_stage) {
+            keep_largest(&l, k, stage.makes_beam ? *beam : *picks);
+        } else {
             multiply(&l, *beam, stage.beam, *picks, s->picks);
             keep_largest(&l, k, *kept);
             name_the_slots(s, *beam, *picks, *kept, k);

@@ -97,7 +97,9 @@ def new_summary(tokens: Tokens, layer: Layer, k: int, with_mean: bool) -> Summar
     (count, labels), wide, x = tokens.labels.shape, wide_type(layer.dtype), tokens.x
     picks = torch.sym_min(k, layer.weight.shape[0])
     kept = count, labels + picks * (2 if with_mean and layer.softcap else 1)
-    results = (x.new_empty(n, dtype=wide) for n in ((count, labels), count, count * with_mean))
+    results = (
+        x.new_empty(n, dtype=wide) for n in ((count, labels), count, count if with_mean else 0)
+    )
     columns = (x.new_empty(kept, dtype=dtype) for dtype in (torch.int32, wide, wide))
     return Summary(*results, Kept(*columns))  # type: ignore[call-arg, arg-type]
 

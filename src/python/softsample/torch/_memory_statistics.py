@@ -8,6 +8,18 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from ._dispatch import Operator
+
+Operator("snapshot(Tensor x) -> Tensor", torch.clone, torch.empty_like)
+
+
+def _under_a_transform() -> bool:
+    return torch._C._are_functorch_transforms_active()
+
+
+# As torch.compiler.assume_constant_result does, which would take seconds to import the compiler.
+_under_a_transform._dynamo_marked_constant = True  # type: ignore[attr-defined]
+
 
 def _wide(x: Tensor) -> Tensor:
     return x.to(torch.promote_types(x.dtype, torch.float32))
@@ -92,12 +104,16 @@ class CausalNorm(nn.Module):
         nn.init.zeros_(self.bias), nn.init.zeros_(self.running_mean)
 
     def forward(self, queries: Tensor, where: Tensor | None = None) -> Tensor:
-        x = _wide(queries)
-        standard = (x - self.running_mean) * (_wide(self.running_var) + self.eps).rsqrt()
+        x, centre, spread = _wide(queries), self.running_mean, self.running_var
+        if self.training and torch.compiler.is_compiling():
+            # PyTorch 2.4's backward pass would read the moments again, after it has changed them.
+            snapshot = torch.ops.softsample.snapshot
+            centre, spread = snapshot(centre), snapshot(spread)
+        standard = (x - centre) * (_wide(spread) + self.eps).rsqrt()
         out = torch.addcmul(self.bias, standard, self.weight).to(queries.dtype)
         if not (self.training and self.weight.requires_grad and out.requires_grad and len(x)):
             return out
-        if torch._C._are_functorch_transforms_active():  # under which a call changes no state
+        if _under_a_transform():  # a call then changes no state
             return out
         mean = _mean_of_rows(x.detach(), where)
         variance = _mean_of_rows((x.detach() - mean).square(), where)

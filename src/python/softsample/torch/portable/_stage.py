@@ -4,6 +4,7 @@ Sizes come as blocks, (rows, blocks, entries), padded with zeros. A stage may ov
 gives indices and weights, in no order, and an unused place has the weight 0.
 """
 
+import math
 from typing import NamedTuple
 
 import torch
@@ -55,7 +56,7 @@ def _lengths(blocks: Tensor, tau: Tensor, unit: float) -> Tensor:
 
 def _lay_line(blocks: Tensor, tau: Tensor, k: int) -> _Line:
     """A few rows at a time, since the integers are twice the size of the floats."""
-    unit = 2.0 ** (61 - (k - 1).bit_length())
+    unit = 2.0 ** (61 - math.ceil(math.log2(k)))
     if torch.compiler.is_compiling():
         sums = _lengths(blocks, tau, unit).sum(-1)
     else:
