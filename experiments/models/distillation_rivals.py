@@ -148,8 +148,8 @@ def forward_loss(
         share = _head_sharded.share_of(hidden, head.weight, head.bias)
         options = _linear.Options(k, None, 1, DEVILLE, None, 0, "auto")
         everywhere = torch.ones_like(entropy, dtype=torch.bool)
-        log_sums, logits, _ = _linear.summarise(share, indices, everywhere, options, temperature)
-        logs = (logits - log_sums[:, None]).view(indices.shape)
+        logs, _, _ = _linear.summarise(share, indices, everywhere, options, temperature, False)
+        logs = logs.view(indices.shape)
         rest = (1 - logs.exp().sum(-1, keepdim=True)).clamp(min=1e-6)
         return -((weights * logs).sum(-1, keepdim=True) + missing * rest.log()).mean()
     if method == TOP:

@@ -51,7 +51,7 @@ foreach name, change : {
   'block_barrier': ['races', 'block_barrier();<NL>    l->light =', 'l->light ='],
   'hidden_race': ['races', 'warp_barrier();<NL>        while (tall)', 'while (tall)'],
   'chain': ['plain', 'changed = vote(pick.slot != old);', 'changed = vote(false);'],
-  'bias': ['plain', '(const char *)a.bias + at + b * apart', '(const char *)a.bias + at'],
+  'bias': ['plain', '(ptrdiff_t)ss_span_start(layer)) : NULL', '0) : NULL'],
   'runs': ['plain', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT + 1'],
   'rounding': ['plain', 'sum[i] = fmaf(terms[u].weight, unpack(type, raw[u], i), sum[i]);', 'sum[i] += terms[u].weight * unpack(type, raw[u], i);'],
   'alignment': ['alignment', 'return job->shape.d % 4 == 0 &&', 'return job->shape.d % 4 == 0 || !floats &&'],

@@ -4,6 +4,7 @@ A mean passes within six standard errors: a false alarm in 2e-9 of the compariso
 """
 
 import copy
+import os
 from unittest import mock
 
 import pytest
@@ -149,5 +150,7 @@ check_dtensors(Replicate(), Shard(0), classes=1)
 with pytest.raises(ValueError, match="their targets differ"):
     rows = distribute_tensor(torch.zeros(V, 4), mesh, [Shard(0)])
     sst.linear_cross_entropy(torch.zeros(3, 4), rows, torch.full((3,), rank))
-distributed.destroy_process_group()
-print("agree")
+distributed.barrier()
+print("agree", flush=True)
+# A mesh keeps gloo's threads alive, and they can abort an interpreter that is shutting down.
+os._exit(0)

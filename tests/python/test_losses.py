@@ -418,6 +418,7 @@ REFUSALS = [
     (ValueError, 'no reduction "means"; did you mean "mean"?', {"reduction": "means"}),
     (ValueError, "label_smoothing must be from 0 to 1", {"label_smoothing": 1.5}),
     (ValueError, "softcap must be positive and finite", {"softcap": 0}),
+    (ValueError, "within float32's range", {"softcap": 1e-40, "backend": "operators"}),
     (ValueError, "k must be from 1", {"k": 0}),
     (ValueError, '"topk" is biased', {"variant": "topk"}),
 ]  # fmt: skip

@@ -178,7 +178,7 @@ def test_slots_that_are_offloaded_come_back_for_each_read(variant):
 
 
 SHARDED_SLOTS = """
-import copy, torch, torch.distributed as dist, softsample.torch as sst
+import copy, os, torch, torch.distributed as dist, softsample.torch as sst
 from torch.distributed.fsdp import fully_shard
 
 dist.init_process_group("gloo")
@@ -199,7 +199,9 @@ for variant in "deville", "topk":
             got, first, second = (m.get_parameter(name).grad for m in (layer, *twins))
             torch.testing.assert_close(2 * got.full_tensor(), first + second, atol=1e-4, rtol=1e-4)
 print("agreed", flush=True)
-dist.destroy_process_group()
+dist.barrier()
+# A mesh keeps gloo's threads alive, and they can abort an interpreter that is shutting down.
+os._exit(0)
 """
 
 

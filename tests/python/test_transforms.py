@@ -131,6 +131,7 @@ def test_no_operator_may_be_captured_in_a_cuda_graph():
 def test_a_dtensor_gives_the_picks_of_the_whole_tensor(torchrun, tmp_path):
     (tmp_path / "ranks.py").write_text("""
 import torch, softsample.torch as sst
+import os
 from torch.distributed.tensor import Replicate, Shard, distribute_tensor, init_device_mesh
 mesh = init_device_mesh("cpu", (2,))
 torch.manual_seed(0)
@@ -153,7 +154,9 @@ own = sst.select(distribute_tensor(torch.zeros(999), mesh, [Replicate()]), 4)[0]
 both = [own.clone(), own.clone()]
 torch.distributed.all_gather(both, own)
 assert torch.equal(*both)
-torch.distributed.destroy_process_group()
-print("agree")
+torch.distributed.barrier()
+print("agree", flush=True)
+# A mesh keeps gloo's threads alive, and they can abort an interpreter that is shutting down.
+os._exit(0)
 """)
     assert torchrun(2, "ranks.py").count("agree") == 2

@@ -1,7 +1,8 @@
 #: The time of a row on the GPU, at each shape. The floor only moves the data.
 # A shape that did not fit the device has no panel. The rates in bytes are in data.csv.
 SHAPES = ''; ALL = ''
-do for [p in 'teacher vocabulary attention standard icefall XLM memory-layers'] {
+WANTED = PAPER ? 'teacher standard XLM' : 'teacher vocabulary attention standard icefall XLM memory-layers'
+do for [p in WANTED] {
     if (has(p)) { SHAPES = SHAPES . ' ' . p; ALL = ALL . '|' . p }
 }
 sizes(p) = p eq 'teacher' ? '16 of 50,257 logits' : p eq 'vocabulary' ? '64 of 256,000 logits' : \

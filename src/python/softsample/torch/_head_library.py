@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -62,17 +61,16 @@ def _create(variant: int, weight: Tensor, k: int) -> Handle:
     return Handle(create, destroy, _PLACE, variant, *weight.shape, k)
 
 
-@contextlib.contextmanager
-def _opened(weight: Tensor, k: int, variant: str, work: int) -> Iterator[_Layer]:
-    """`work` is about the number of floats that a CPU would read."""
+def _open(stack: contextlib.ExitStack, weight: Tensor, k: int, variant: str, work: int) -> _Layer:
+    """It lasts as long as the stack. `work` is about the number of floats that a CPU would read."""
     resolved, on_gpu = resolve(variant), _cuda.is_on_gpu(weight)
-    queue = _cuda.stream_of(weight.device) if on_gpu else contextlib.nullcontext()
-    with addresses_of(resolved) as (sampler,), queue as stream:
-        layer = _Layer(_create(sampler, weight, k), stream)
-        if not on_gpu and not isinstance(resolved, Function):
-            threads = threads_for(_kernels.threads_of(0), work)
-            layer.check(library.ss_output_set_threads(layer.address, threads))
-        yield layer
+    (sampler,) = stack.enter_context(addresses_of(resolved))
+    stream = stack.enter_context(_cuda.stream_of(weight.device)) if on_gpu else None
+    layer = _Layer(_create(sampler, weight, k), stream)
+    if not on_gpu and not isinstance(resolved, Function):
+        threads = threads_for(_kernels.threads_of(0), work)
+        layer.check(library.ss_output_set_threads(layer.address, threads))
+    return layer
 
 
 def _batch(wanted: Tensor, kept: Kept, **fields: Any) -> OutputBatch:
@@ -122,7 +120,8 @@ def summarise(tokens: Tokens, layer: Layer, drawing: Drawing, with_mean: bool) -
     summary = _head.new_summary(tokens, layer, drawing.k, with_mean)
     bias = None if layer.bias is None else packed(layer.bias.to(layer.dtype))
     work = len(tokens.x) * len(layer.weight)
-    with _opened(layer.weight, drawing.k, drawing.variant, work) as c:
+    with contextlib.ExitStack() as stack:
+        c = _open(stack, layer.weight, drawing.k, drawing.variant, work)
         batch = _batch(
             tokens.wanted,
             summary.kept,
@@ -173,7 +172,8 @@ def gradients(
 
     x_grad = weight_grad = bias_grad = None
     work = b.kept.classes.numel() * b.x.shape[1] + for_weight * b.weight.numel()
-    with _opened(b.weight, b.picks, "deville", work) as c:
+    with contextlib.ExitStack() as stack:
+        c = _open(stack, b.weight, b.picks, "deville", work)
         if for_input:
             x_grad, weight = empty(b.x.shape, b.x.dtype, b.x), packed(b.weight)
             c.backward(new_batch(weight=weight.data_ptr(), hidden_grad=x_grad.data_ptr()), b.x)

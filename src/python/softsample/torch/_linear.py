@@ -99,7 +99,7 @@ class Options(NamedTuple):
     backend: str
 
 
-def _summarise(
+def summarise(
     share: Share,
     labels: Tensor,
     wanted: Tensor,
@@ -158,9 +158,7 @@ def cross_entropies(
 
     `labels` and their `weights` have one more dimension. Without weights, a token has one label.
     """
-    own = log_probs, _, mean = _summarise(
-        share, labels, wanted, options, temperature, smoothing > 0
-    )
+    own = log_probs, _, mean = summarise(share, labels, wanted, options, temperature, smoothing > 0)
     if weights is not None:
         weights = weights.reshape(log_probs.shape).to(log_probs.dtype)
     if share.class_dims:
