@@ -46,7 +46,7 @@ def _untouched(like: Tensor) -> Tensor:
 
 class _Watch(TorchDispatchMode):
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.counts, self.held, self.peak = Counts(), 0, 0
 
     def _release(self, size: int) -> None:

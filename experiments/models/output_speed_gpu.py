@@ -154,7 +154,7 @@ def measure(study: Study, s: Settings, model: Any) -> dict[str, Any] | None:
 
 
 def milliseconds(seconds: list[float]) -> Estimate:
-    return Estimate(*(1e3 / CALLS * float(f(seconds)) for f in (np.median, np.min, np.max)))  # type: ignore[operator]
+    return Estimate(*(1e3 / CALLS * float(f(seconds)) for f in (np.median, np.min, np.max)))
 
 
 def quickest_rival(times: Times) -> str | None:

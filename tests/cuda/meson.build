@@ -50,7 +50,7 @@ foreach name, change : {
   'warp_barrier': ['plain', 's->counts[i] = 0;<NL>    warp_barrier();<NL>    total', 's->counts[i] = 0;<NL>    total'],
   'block_barrier': ['races', 'block_barrier();<NL>    l->light =', 'l->light ='],
   'hidden_race': ['races', 'warp_barrier();<NL>        while (tall)', 'while (tall)'],
-  'chain': ['plain', 'changed = vote(pick.slot != old);', 'changed = vote(false);'],
+  'chain': ['plain', 'changed = vote(pick.slot != old);', 'changed = vote(pick.slot != old && lane() > SS_WARP);'],
   'bias': ['plain', '(ptrdiff_t)ss_span_start(layer)) : NULL', '0) : NULL'],
   'runs': ['plain', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT + 1'],
   'rounding': ['plain', 'sum[i] = fmaf(terms[u].weight, unpack(type, raw[u], i), sum[i]);', 'sum[i] += terms[u].weight * unpack(type, raw[u], i);'],
