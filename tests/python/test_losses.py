@@ -279,15 +279,17 @@ def test_under_a_checkpoint_each_step_draws_afresh_and_as_without_one(reentrant,
 
 
 @pytest.mark.filterwarnings("ignore:There is a performance drop")
-def test_vmap_has_the_gradient_or_says_what_it_needs():
+@pytest.mark.parametrize("is_frozen", [False, True])
+def test_vmap_has_the_gradient_or_says_what_it_needs(is_frozen):
     x, weight, _, target = layer()
+    weight, trained = (weight.detach(), [x]) if is_frozen else (weight, [x, weight])
 
     def loss_of(x, target):
         return sst.linear_cross_entropy(x, weight, target, k=V)
 
     expected = torch.stack([dense(rows, weight, own) for rows, own in zip(x, target, strict=True)])
     got = torch.vmap(loss_of, randomness="different")(x, target)
-    torch.testing.assert_close(*(with_gradients(loss, x, weight) for loss in (got, expected)))
+    torch.testing.assert_close(*(with_gradients(loss, *trained) for loss in (got, expected)))
     with pytest.raises(RuntimeError, match="randomness"):
         torch.vmap(loss_of)(x, target)
 
