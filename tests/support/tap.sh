@@ -77,6 +77,12 @@ repository() {
     git -C repository -c user.name=test -c user.email= commit -qm 'The working tree'
 }
 
+# Takes what tests/cli/selections prints. The changelog tells of the picks that it passes over.
+selects_as_released() {
+    diff -I '^\(heap\|pivotal\|priority\|systematic[a-z-]*\|topk\) N=1 M=65 K=9 L=4 ' \
+        "$root/tests/released/c4666ee/selections.txt" -
+}
+
 run_tests() {
     local name status count=0 failures=0
     make_scratch
