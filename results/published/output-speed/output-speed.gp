@@ -1,7 +1,7 @@
 # `gnuplot output-speed.gp` redraws this figure from data.csv.
 FIGURE = 'output-speed'
 set encoding utf8
-TITLE = '' . 'On a CPU, the loss and its gradient take 0.68 to 1.32 times one matrix product,' . "\n" . 'and are 2.31 to 3.65 times as fast as PyTorch'."'".'s quickest way'
+TITLE = '' . 'On a CPU, the loss and its gradient take 0.65 to 1.42 times one matrix product,' . "\n" . 'and are 2.37 to 3.77 times as fast as PyTorch'."'".'s quickest way'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'Model: distilbert/distilgpt2. The layer on a GPU: not measured (PyTorch sees none).'
 FOOTNOTE_LINES = 1
