@@ -16,10 +16,10 @@ from . import _head_sharded, _linear
 from ._backends import must_not_wait
 from ._dispatch import is_plain
 from ._functions import check_tensor, select
-from ._head import wide_type
 from ._head_operators import refuse_any
 from ._linear import INTEGERS, weighted_sum
 from ._sharded import is_sharded
+from ._tensors import wide_type
 
 STUDENT_K = 64
 """So that the student's picks add little to the noise of a teacher's 16."""

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from . import _cuda
-from ._tensors import empty
+from ._tensors import empty, wide_type
 
 # All that the forward pass may hold. On a GPU, larger tiles make a quicker product.
 _BYTES_ON_GPU, _BYTES_ELSEWHERE = 950_000_000, 270_000_000
@@ -86,10 +86,6 @@ class Backward(NamedTuple):
     log_prob_grad: Tensor | None
     logsumexp_grad: Tensor | None
     mean_grad: Tensor | None
-
-
-def wide_type(dtype: torch.dtype) -> torch.dtype:
-    return torch.promote_types(dtype, torch.float32)
 
 
 def new_summary(tokens: Tokens, layer: Layer, k: int, with_mean: bool) -> Summary:

@@ -12,7 +12,7 @@ from .._arguments import MAX_SEED
 from . import _head, _kernels, portable
 from ._backends import takes_operators
 from ._head import Backward, Drawing, Kept, Layer, Summary, Tokens
-from ._tensors import on_device, zeros
+from ._tensors import on_device, wide_type, zeros
 
 _SEED_STEP = 0x9E3779B97F4A7C15  # as in ss_seed_for
 _GATHERED_ON_HOST, _GATHERED_ELSEWHERE = 1 << 19, 1 << 23  # floats at once
@@ -91,7 +91,7 @@ def _summarise_tile(
 
 
 def summarise(tokens: Tokens, layer: Layer, drawing: Drawing, with_mean: bool) -> Summary:
-    x, classes, wide = tokens.x, len(layer.weight), _head.wide_type(layer.dtype)
+    x, classes, wide = tokens.x, len(layer.weight), wide_type(layer.dtype)
     summary = _head.new_summary(tokens, layer, drawing.k, with_mean)
     if not classes or not len(x):
         _head.clear(summary)

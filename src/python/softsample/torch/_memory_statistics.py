@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from ._dispatch import Operator
+from ._tensors import wide_type
 
 Operator("snapshot(Tensor x) -> Tensor", torch.clone, torch.empty_like)
 
@@ -22,7 +23,7 @@ _under_a_transform._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 
 def _wide(x: Tensor) -> Tensor:
-    return x.to(torch.promote_types(x.dtype, torch.float32))
+    return x.to(wide_type(x.dtype))
 
 
 def _mean_of_rows(x: Tensor, where: Tensor | None) -> Tensor:

@@ -16,7 +16,7 @@ from .._rows import leading_of_lookup, leading_of_selection
 from . import _bank, _cuda, _kernels
 from ._dispatch import Operator, are_plain
 from ._seeds import temperature_tensor
-from ._tensors import on_device
+from ._tensors import on_device, wide_type
 
 Grads = tuple[Tensor | None, ...]
 
@@ -102,7 +102,7 @@ select_with_logsumexp = Operator(
 
 
 def _fake_sample(values: Tensor, k: int, *_: Any) -> tuple[Tensor, Tensor]:
-    dtype = torch.promote_types(values.dtype, torch.float32)
+    dtype = wide_type(values.dtype)
     return _fake_picks(values, (*values.shape[:-1], k), dtype)
 
 

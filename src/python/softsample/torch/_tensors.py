@@ -155,3 +155,7 @@ def as_array(tensor: Tensor) -> Array:
     if tensor.dtype == torch.bfloat16:
         return np.from_dlpack(tensor.view(torch.int16)).view(BFLOAT16)
     return np.from_dlpack(tensor)
+
+
+def wide_type(dtype: torch.dtype) -> torch.dtype:
+    return torch.promote_types(dtype, torch.float32)

@@ -15,7 +15,7 @@ import torch
 import transformers
 from transformers.utils.hub import has_file
 
-from ._add_memory import _RECORD, from_pretrained
+from ._add_memory import _BESIDE_AN_ADAPTER, _RECORD, from_pretrained
 from ._teacher import check_vocabulary
 from ._texts import Source, Texts, documents_of
 from ._tokenizers import tokenizer_of
@@ -55,7 +55,7 @@ def _as_it_was_saved(name: str, dtype: str) -> Any:
     config, _ = transformers.PreTrainedConfig.get_config_dict(name)
     check_vocabulary((config.get("text_config") or config).get("vocab_size") or 1)
     # An adapter has no config, and so its memory layers are recorded in a file of their own.
-    if not config and has_file(name, f"{_RECORD}.json"):
+    if not config and has_file(name, _BESIDE_AN_ADAPTER):
         return from_pretrained(name, dtype=dtype)
     usual = transformers.AutoModelForCausalLM.from_pretrained
     load: Any = from_pretrained if _RECORD in config else usual
