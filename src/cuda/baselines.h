@@ -4,38 +4,51 @@
 
 #include "gather.h"
 
+/* A bare read of one reader's share of the logits, 16 bytes at a time. Returns the largest. */
+DEVICE float read_logits(ss_bank_type type, axis a, uint32_t reader, uint32_t readers) {
+    enum { AT_ONCE = 4 };
+    pieces p = pieces_of(type, a.logits, a.m);
+    const sixteen_bytes *from = (const sixteen_bytes *)ss_logits_at(a.logits, type, p.head);
+    uint32_t stray = stray_entry(type, p, a.m, reader);
+    float top = stray < a.m ? widen(type, load_bits(type, a.logits, stray)) : -INFINITY;
+    for (uint32_t first = reader; first < p.count; first += AT_ONCE * readers) {
+        sixteen_bytes raw[AT_ONCE];
+        FOR_UNROLLED (u, AT_ONCE)
+            raw[u] = from[first + u * readers < p.count ? first + u * readers : first];
+        FOR_UNROLLED (u, AT_ONCE)
+            FOR_UNROLLED (i, piece_entries(type))
+                top = fmaxf(top, unpack(type, raw[u].word, i));
+    }
+    return top;
+}
+
 /* The least that a lookup must do. The test on the logits keeps their loads from being dropped. */
 DEVICE void lookup_floor_row(const ss_device_job *job, size_t row) {
     const ss_shape *s = &job->shape;
     axis all = axis_of(job, row, 0);
     all.m *= (uint32_t)s->n;
-    float top = max_of_lanes(largest_logit(all, lane(), SS_WARP), SS_WARP);
-    gathering g = {job->call.reads + row * s->l, top < INFINITY ? (uint32_t)s->l : 0, lane(),
-                   SS_WARP, job->call.out + row * s->d};
-    sum_rows(job, g);
+    float top = BY_TYPE(all.type, read_logits, all, lane(), SS_WARP);
+    gathering g = {job->call.reads + row * s->l,
+                   top < INFINITY ? (uint32_t)s->l : 0,
+                   1,
+                   0,
+                   IN_FLIGHT,
+                   false,
+                   lane(),
+                   SS_WARP,
+                   job->call.out + row * s->d};
+    if (s->l < IN_FLIGHT)
+        g.at_once = IN_FLIGHT / 2, sum_rows(job, g);
+    else
+        sum_rows(job, g);
 }
 
-/* Of one reader's share of the logits, in one pass. Sets their largest. */
-DEVICE float sum_exponentials(axis a, uint32_t reader, uint32_t readers, float *top) {
-    float sum = 0, x[IN_FLIGHT];
-    *top = -INFINITY;
-    for (uint32_t first = reader; first < a.m; first += IN_FLIGHT * readers) {
-        load_logits(a, first, readers, x);
-        float before = *top;
-        *top = largest_of(x, before), sum *= ss_exp(before - *top);
-        FOR_UNROLLED (u, IN_FLIGHT)
-            sum += ss_exp(x[u] - *top);
-    }
-    return sum;
-}
-
-/* The least that a selection must do: a log-sum-exp. */
+/* The least that a selection must do: read every logit. */
 DEVICE void select_floor_row(const ss_device_job *job, size_t row, ss_board *board) {
-    float own, sum = sum_exponentials(axis_of(job, row, 0), thread(), threads(), &own);
-    float top = max_of_threads(board, own);
-    sum = join_warps(board, float_sum_of_lanes(sum * ss_exp(own - top), SS_WARP), false);
+    axis a = axis_of(job, row, 0);
+    float top = max_of_threads(board, BY_TYPE(a.type, read_logits, a, thread(), threads()));
     if (thread() == 0)
-        job->call.out[row] = top + logf(sum);
+        job->call.out[row] = top;
 }
 
 /* The probabilities of all slots of two float32 axes, for the dense lookup's matrix product. */

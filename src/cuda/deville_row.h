@@ -26,8 +26,7 @@ DEVICE stage_line line_in(char *shared, ss_deville_room room, const ss_shape *s)
 
 /* Those of a first stage, whose picks become the beam. */
 DEVICE tosses tosses_in(char *shared, ss_deville_room room) {
-    tosses t = {(ss_read *)(shared + room.beam), (ss_read *)(shared + room.others),
-                (uint64_t *)(shared + room.points), 0};
+    tosses t = {(ss_read *)(shared + room.beam), (ss_read *)(shared + room.others), 0};
     return t;
 }
 
@@ -84,8 +83,16 @@ DEVICE ss_read *beam_in(char *shared, const ss_shape *s) {
  */
 DEVICE uint32_t normalise_beam(ss_read *beam, uint32_t size, ss_board *board) {
     block_barrier();
-    if (thread() == 0)
-        board->counts[0] = count_picks(beam, size, &board->total);
+    if (warp() == 0) {
+        uint32_t run = (size + SS_WARP - 1) / SS_WARP,
+                 first = (uint32_t)ss_min(size, (size_t)lane() * run), used = 0;
+        ROLLED for (uint32_t j = first; j < first + run && j < size; j++) used +=
+            beam[j].slot != SS_NO_SLOT;
+        double total = sum_in_order(&beam[first].weight, used, 2, SS_WARP, NULL);
+        used = sum_of_lanes(used, SS_WARP);
+        if (lane() == 0)
+            board->counts[0] = used, board->total = total;
+    }
     block_barrier();
     uint32_t count = board->counts[0];
     FOR_EACH_THREAD (j, count)
@@ -108,12 +115,19 @@ DEVICE void deville_row(ss_kernel kernel, const ss_device_job *job, size_t row, 
         uint32_t size = kernel == SS_KERNEL_DEVILLE ? run_stages(job, row, shared)
                                                     : run_one_stage(&job->shape, a, shared);
         count = normalise_beam(beam, size, board);
-        if (thread() == 0)
-            write_log_sum_exp(job, row, board->total, board->log_unit);
     }
-    write_picks(job, row, beam, count, thread(), threads());
-    if (kernel == SS_KERNEL_DEVILLE)
-        write_output(job, row, beam, count, thread(), threads());
+    float filler = filler_for(ss_is_skipped(call, row), count);
+    if (thread() == 0)
+        write_log_sum_exp(job, row, count ? board->total : 0, board->log_unit, filler);
+    write_picks(job, row, beam, count, filler, thread(), threads());
+    if (kernel != SS_KERNEL_DEVILLE || !call->out)
+        return;
+    gathering g = {
+        beam, count, 1, 0, IN_FLIGHT, false, thread(), threads(), call->out + row * job->shape.d};
+    if (count)
+        sum_rows(job, g);
+    FOR_EACH_THREAD (i, count ? 0 : job->shape.d)
+        g.out[i] = filler;
 }
 
 #endif

@@ -3,6 +3,7 @@
 #define SS_JOB_H
 
 #include "kernel.h"
+#include "order.h"
 #include "output/job.h"
 #include "stages.h"
 
@@ -14,6 +15,8 @@ typedef struct ss_device_job {
     ss_shape shape;
     ss_bank_type bank_type;
     float temperature; /* a device is slow with doubles */
+    ss_order_kind order;
+    bool in_pieces; /* every axis is whole and aligned pieces of 16 bytes, at a temperature of 1 */
     union {
         ss_selection call;
         ss_output_job layer;
@@ -21,7 +24,39 @@ typedef struct ss_device_job {
     ss_row_sums sums; /* for the output layer's gradients */
 } ss_device_job;
 
-enum { SS_DEVICE_TYPES = 3 };
+SS_INLINE bool ss_bank_is_in_pieces(const ss_device_job *job) {
+    size_t row_bytes = job->shape.d * ss_bank_type_size(job->bank_type);
+    return (row_bytes | (uintptr_t)job->call.bank | (uintptr_t)job->call.out) % 16 == 0;
+}
+
+enum { SS_DEVICE_TYPES = 3, SS_TEAM_SIZES = 5, SS_MOST_TEAM_WARPS = 4 };
+
+SS_INLINE bool ss_has_teams(ss_kernel kernel) {
+    return kernel > SS_KERNEL_JOINT && kernel < SS_KERNEL_DEVILLE;
+}
+
+/* Of the kernels with teams, these serve the commonest call alone, and so need fewer registers: its
+ * logits are in pieces and in one sequence, its bank is aligned and of their type, and it wants no
+ * log-sum-exp. */
+SS_INLINE bool ss_is_plain(ss_kernel kernel) {
+    return kernel < SS_KERNEL_SYSTEMATIC_4_32;
+}
+
+SS_INLINE ss_bank_type ss_plain_type(ss_kernel kernel) {
+    return (ss_bank_type)((kernel - SS_KERNEL_PLAIN_4_32) / SS_TEAM_SIZES);
+}
+
+/* SS_TEAM_SIZES stands for any size. */
+SS_INLINE uint32_t ss_size_number(ss_kernel kernel) {
+    return ss_is_plain(kernel) ? (kernel - SS_KERNEL_PLAIN_4_32) % SS_TEAM_SIZES
+                               : (kernel - SS_KERNEL_SYSTEMATIC_4_32) % (SS_TEAM_SIZES + 1);
+}
+
+/* Its sampler's kernel for any size, which names them all. */
+SS_INLINE ss_kernel ss_sampler_of(ss_kernel kernel) {
+    return ss_is_plain(kernel) ? SS_KERNEL_DEVILLE
+                               : (ss_kernel)(kernel - ss_size_number(kernel) + SS_TEAM_SIZES);
+}
 
 /* For a kernel that is compiled for each type: the one for float32, which names them all. */
 SS_INLINE ss_kernel ss_family_of(ss_kernel kernel) {

@@ -3,7 +3,7 @@
 #include "room.h"
 #include "select/batch.h"
 
-enum { MOST_BLOCKS = 1 << 16, MOST_ROWS_A_BLOCK = 4 };
+enum { MOST_BLOCKS = 1 << 16 };
 
 const char *ss_cuda_unavailable(void) {
     char name[256];
@@ -36,12 +36,53 @@ static size_t warps_for_one_axis(const ss_shape *s, size_t batch) {
     return ss_min(warps_for_a_row(s), halved ? SS_MOST_WARPS / 2 : SS_MOST_WARPS);
 }
 
+static bool is_in_pieces(const ss_shape *s, const ss_selection *call) {
+    size_t steps = s->m | (size_t)(call->axis_stride | call->row_stride | call->sequence_stride);
+    size_t bytes = steps * ss_bank_type_size(call->logit_type) | (uintptr_t)call->logits;
+    return bytes % 16 == 0 && call->temperature == 1;
+}
+
+static bool is_plain(const ss_device_job *job) {
+    const ss_selection *call = &job->call;
+    return job->in_pieces && call->batch <= call->sequence_rows && !call->log_sum_exp &&
+           (!call->out || (job->bank_type == call->logit_type && ss_bank_is_in_pieces(job)));
+}
+
+ss_kernel ss_kernel_of(ss_kernel sampler, const ss_device_job *job) {
+    const ss_shape *s = &job->shape;
+    const ss_selection *call = &job->call;
+    bool is_deville = sampler == SS_KERNEL_DEVILLE;
+    ss_kernel first = is_deville && is_plain(job)
+                          ? SS_KERNEL_PLAIN_4_32 + call->logit_type * SS_TEAM_SIZES
+                          : sampler - SS_TEAM_SIZES;
+    for (ss_kernel kernel = first; kernel < first + SS_TEAM_SIZES; kernel++) {
+        ss_team_size t = ss_team_size_of(kernel, s);
+        if (ss_most_draws(s) <= t.width && s->m <= (size_t)t.width * t.each)
+            return kernel;
+    }
+    return is_deville && s->n == 1 && !call->out && call->temperature == 1
+               ? ss_kernel_for(SS_KERNEL_ONE_AXIS, call->logit_type)
+               : sampler;
+}
+
+ss_device_job ss_device_job_of(const ss_lookup *plan, const ss_selection *call) {
+    return (ss_device_job){plan->shape,
+                           plan->bank_type,
+                           (float)call->temperature,
+                           (ss_order_kind)plan->traits->setting,
+                           is_in_pieces(&plan->shape, call),
+                           .call = *call};
+}
+
 ss_launch ss_launch_of(ss_kernel kernel, const ss_shape *s, size_t batch) {
     if (kernel < SS_KERNEL_DEVILLE) {
-        size_t bytes = kernel < SS_KERNEL_LOOKUP_FLOOR ? ss_room_of_warp(kernel, s).bytes : 0;
+        size_t teams = ss_has_teams(kernel) ? SS_WARP / ss_team_size_of(kernel, s).width : 1;
+        size_t bytes = ss_has_teams(kernel) ? teams * ss_room_of_team(kernel, s).bytes : 0;
         size_t warps =
-            ss_max(1, ss_min(MOST_ROWS_A_BLOCK, SS_USUAL_SHARED_BYTES / ss_max(1, bytes)));
-        return (ss_launch){ss_min((batch + warps - 1) / warps, MOST_BLOCKS), warps, warps * bytes};
+            ss_max(1, ss_min(SS_MOST_TEAM_WARPS, SS_USUAL_SHARED_BYTES / ss_max(1, bytes)));
+        size_t blocks = (batch + warps * teams - 1) / (warps * teams);
+        return (ss_launch){ss_has_teams(kernel) ? blocks : ss_min(blocks, MOST_BLOCKS), warps,
+                           warps * bytes};
     }
     size_t warps = kernel >= SS_KERNEL_ONE_AXIS ? warps_for_one_axis(s, batch) : warps_for_a_row(s);
     size_t bytes = kernel == SS_KERNEL_SELECT_FLOOR ? sizeof(ss_board)
@@ -62,9 +103,9 @@ ss_status ss_queue_kernel(ss_lookup *plan, ss_kernel kernel, const ss_selection 
                           void *stream) {
     if ((call->bank && plan->bank_type == SS_FLOAT64) || call->logit_type == SS_FLOAT64)
         return ss_fail(&plan->error, SS_UNSUPPORTED, "float64 is for the CPU only");
-    if (kernel == SS_KERNEL_DEVILLE && plan->shape.n == 1 && !call->out && call->temperature == 1)
-        kernel = ss_kernel_for(SS_KERNEL_ONE_AXIS, call->logit_type);
-    ss_device_job job = {plan->shape, plan->bank_type, (float)call->temperature, .call = *call};
+    ss_device_job job = ss_device_job_of(plan, call);
+    if (ss_has_teams(kernel) || kernel == SS_KERNEL_DEVILLE)
+        kernel = ss_kernel_of(kernel, &job);
     ss_launch how = ss_launch_of(kernel, &job.shape, call->batch);
     if (how.shared_bytes > SS_MOST_SHARED_BYTES)
         return ss_fail(

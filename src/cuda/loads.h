@@ -38,7 +38,7 @@ DEVICE void load_packed(ss_bank_type type, const sixteen_bytes *from, uint32_t s
     }
 }
 
-DEVICE float unpack(ss_bank_type type, const uint32_t raw[IN_FLIGHT], uint32_t u) {
+DEVICE float unpack(ss_bank_type type, const uint32_t *raw, uint32_t u) {
     if (type == SS_FLOAT32)
         return ss_bits_float(raw[u]);
     return type == SS_BFLOAT16 && u % 2 ? ss_bits_float(raw[u / 2] & 0xffff0000)
@@ -114,44 +114,42 @@ DEVICE float largest_of(const float x[IN_FLIGHT], float top) {
     return top;
 }
 
-/* Of the share that falls to one of `readers`. */
-DEVICE float largest_logit(axis a, uint32_t reader, uint32_t readers) {
-    float top = -INFINITY, x[IN_FLIGHT];
-    for (uint32_t first = reader; first < a.m; first += IN_FLIGHT * readers)
-        load_logits(a, first, readers, x), top = largest_of(x, top);
-    return top;
+/* Of the share that falls to one of `readers`, in one pass. Sets their largest logit, which the
+ * exponentials have been divided by. */
+DEVICE float sum_exponentials(axis a, uint32_t reader, uint32_t readers, float *top) {
+    float sum = 0, x[IN_FLIGHT];
+    *top = -INFINITY;
+    for (uint32_t first = reader; first < a.m; first += IN_FLIGHT * readers) {
+        load_logits(a, first, readers, x);
+        float before = *top, part = 0;
+        *top = largest_of(x, before);
+        FOR_UNROLLED (u, IN_FLIGHT)
+            part += ss_exp(x[u] - *top);
+        sum = sum * ss_exp(before - *top) + part;
+    }
+    return sum;
 }
 
-typedef struct __attribute__((aligned(16))) four_floats {
-    float x[4];
-} four_floats;
-
-typedef struct __attribute__((aligned(8))) four_halves {
-    uint32_t pairs[2];
-} four_halves;
-
-/* Whether the bank's rows, and those of floats beside them, can be taken four entries at a time. */
-DEVICE bool suits_quads(const ss_device_job *job, const float *floats) {
-    return job->shape.d % 4 == 0 && (uintptr_t)floats % sizeof(four_floats) == 0 &&
-           (uintptr_t)job->call.bank % (4 * ss_bank_type_size(job->bank_type)) == 0;
+/* A piece is the entries in 16 aligned bytes. */
+DEVICE uint32_t piece_entries(ss_bank_type type) {
+    return type == SS_FLOAT32 ? 4 : 8;
 }
 
-/* Four entries of a bank as they lie, so that loading them waits for nothing. */
-typedef struct quad {
-    four_floats floats;
-    four_halves halves;
-} quad;
+/* An array's whole pieces, and the entries before them. */
+typedef struct pieces {
+    uint32_t head, count;
+} pieces;
 
-DEVICE void load_quad(ss_bank_type type, const void *bank, size_t at, quad *q) {
-    if (type == SS_FLOAT32)
-        q->floats = ((const four_floats *)bank)[at];
-    else
-        q->halves = ((const four_halves *)bank)[at];
+DEVICE pieces pieces_of(ss_bank_type type, const void *array, uint32_t m) {
+    size_t bytes = (0 - (uintptr_t)array) % sizeof(sixteen_bytes);
+    uint32_t head = (uint32_t)ss_min(m, bytes / ss_bank_type_size(type));
+    pieces p = {head, (m - head) / piece_entries(type)};
+    return p;
 }
 
-DEVICE float entry_of(ss_bank_type type, const quad *q, uint32_t i) {
-    return type == SS_FLOAT32 ? q->floats.x[i]
-                              : widen(type, q->halves.pairs[i / 2] >> 16 * (i % 2) & 0xffff);
+/* Of the fewer than 16 entries that are in no piece, the one that falls to this thread, or m. */
+DEVICE uint32_t stray_entry(ss_bank_type type, pieces p, uint32_t m, uint32_t me) {
+    return me < p.head ? me : (uint32_t)ss_min(m, me + (size_t)p.count * piece_entries(type));
 }
 
 #endif

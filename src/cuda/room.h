@@ -5,31 +5,68 @@
 
 #include "deville.h"
 #include "job.h"
-#include "levels.h"
 #include "partial_sums.h"
 
-/* A lookup's weights lie between 2^-94 and 2^32. Scaled by this they use only the lowest levels. */
-#define SS_LEVEL_SCALE 0x1p-928
-enum { SS_DEVICE_LEVELS = 192, SS_MOST_TILE = 2048 };
+/* The lanes that share a row, and what each of them holds. */
+typedef struct ss_team_size {
+    uint32_t width, each,
+        candidates;  /* powers of two: the lanes, and a lane's entries of each kind */
+    uint32_t places; /* in a list of picks */
+    bool in_registers;
+} ss_team_size;
 
-/* One warp's share. */
-typedef struct ss_warp_room {
-    size_t beam, picks, kept, values, counts, doubles, levels, bytes;
-} ss_warp_room;
+/* A lane's run in shared memory follows a gap, so that neighbours' runs begin in different banks.
+ */
+enum { SS_LEAST_OWN = 8, SS_MOST_OWN = 32, SS_GAP = 4 };
+/* A lookup's weights lie between 2^-94 and 2^32, and so have only so many exponents. */
+enum { SS_TEAM_LEVELS = 128, SS_LEAST_FIELD = 127 - 94 };
 
-SS_INLINE ss_warp_room ss_room_of_warp(ss_kernel kernel, const ss_shape *s) {
-    size_t length = ss_max(SS_WARP, (size_t)1 << ss_ceil_log2(s->longest));
-    size_t doubles = kernel <= SS_KERNEL_MIX ? 0 : kernel == SS_KERNEL_MULTINOMIAL ? 1 : 2;
-    ss_warp_room r;
+SS_INLINE size_t ss_most_draws(const ss_shape *s) {
+    return s->n > 1 ? ss_max(s->k, s->l) : s->k;
+}
+
+SS_INLINE ss_team_size ss_team_size_of(ss_kernel kernel, const ss_shape *s) {
+    ss_kernel sampler = ss_sampler_of(kernel);
+    uint32_t number = ss_size_number(kernel);
+    if (kernel != sampler) {
+        uint32_t width = (uint32_t)ss_min(4u << number, SS_WARP);
+        ss_team_size compiled = {width, number / 2 == 1 ? 16u : 32u, width, width, true};
+        return compiled;
+    }
+    bool repeats = sampler == SS_KERNEL_MULTINOMIAL || sampler == SS_KERNEL_FLEXLE;
+    uint32_t each = (uint32_t)ss_max(SS_LEAST_OWN, ss_order_size(s->longest) / SS_WARP);
+    uint32_t places = (uint32_t)ss_round_up(repeats ? ss_most_draws(s) : s->beam, SS_WARP);
+    ss_team_size any = {SS_WARP, each, each, places, false};
+    return any;
+}
+
+/* One team's share. The first four are lists of picks, and `own` is for what registers cannot hold.
+ */
+typedef struct ss_team_room {
+    size_t beam, picks, kept, drawn, own, work, bytes;
+} ss_team_room;
+
+SS_INLINE ss_team_room ss_room_of_team(ss_kernel kernel, const ss_shape *s) {
+    ss_kernel sampler = ss_sampler_of(kernel);
+    ss_team_size t = ss_team_size_of(kernel, s);
+    size_t each = ss_max(t.each, t.candidates), vector = t.width * (each + SS_GAP) * sizeof(float);
+    size_t staged = t.in_registers || s->n > 1 ? t.places : 0;
+    size_t work = sampler == SS_KERNEL_MULTINOMIAL ? 2 * vector
+                  : sampler == SS_KERNEL_HEAP ? (2 * each * t.width + t.places + 2) * sizeof(double)
+                  : sampler == SS_KERNEL_FLEXLE
+                      ? vector + (sizeof(uint64_t) + t.width) * SS_TEAM_LEVELS
+                  : sampler == SS_KERNEL_TOPK ? vector + SS_PARTIALS * sizeof(double)
+                                              : vector;
+    ss_team_room r;
     r.bytes = 0;
-    r.beam = ss_reserve(&r.bytes, s->beam, sizeof(ss_read));
-    r.picks = ss_reserve(&r.bytes, s->beam, sizeof(ss_read));
-    r.kept = ss_reserve(&r.bytes, s->beam, sizeof(ss_read));
-    r.values = ss_reserve(&r.bytes, length, sizeof(float));
-    r.counts = ss_reserve(&r.bytes, length, sizeof(uint32_t));
-    r.doubles = ss_reserve(&r.bytes, doubles * length, sizeof(double));
-    r.levels = ss_reserve(&r.bytes, kernel == SS_KERNEL_FLEXLE ? SS_DEVICE_LEVELS : 0,
-                          sizeof(ss_level) + sizeof(uint32_t));
+    r.beam = ss_reserve(&r.bytes, t.places, sizeof(ss_read));
+    r.picks = ss_reserve(&r.bytes, staged, sizeof(ss_read));
+    r.kept = ss_reserve(&r.bytes, staged, sizeof(ss_read));
+    r.drawn = ss_reserve(&r.bytes, t.places, sizeof(ss_read));
+    r.own = ss_reserve(&r.bytes, t.in_registers ? 0 : vector, 1);
+    /* Sorting the picks takes a count for each, and two words for every 32 entries. */
+    r.work = ss_reserve(&r.bytes,
+                        ss_max(work, (t.places + 2 * ss_max(each, t.width)) * sizeof(uint32_t)), 1);
     return r;
 }
 
@@ -47,7 +84,7 @@ typedef struct ss_board {
 } ss_board;
 
 typedef struct ss_deville_room {
-    size_t beam, picks, kept, others, points, light_ends, heavy_ends, sums, tops, heavy, bytes;
+    size_t beam, picks, kept, others, light_ends, heavy_ends, sums, tops, heavy, bytes;
 } ss_deville_room;
 
 SS_INLINE ss_deville_room ss_room_of_deville(const ss_shape *s, size_t threads) {
@@ -58,7 +95,6 @@ SS_INLINE ss_deville_room ss_room_of_deville(const ss_shape *s, size_t threads) 
     r.picks = ss_reserve(&r.bytes, staged, sizeof(ss_read));
     r.kept = ss_reserve(&r.bytes, staged, sizeof(ss_read));
     r.others = ss_reserve(&r.bytes, s->beam, sizeof(ss_read));
-    r.points = ss_reserve(&r.bytes, s->beam, sizeof(uint64_t));
     r.light_ends = ss_reserve(&r.bytes, threads, sizeof(uint64_t));
     r.heavy_ends = ss_reserve(&r.bytes, threads, sizeof(uint32_t));
     r.sums = ss_reserve(&r.bytes, blocks, sizeof(uint32_t));
@@ -77,14 +113,14 @@ SS_INLINE size_t ss_longest_row(size_t k) {
 }
 
 typedef struct ss_backward_room {
-    size_t terms, tile, bytes;
+    size_t terms, entries, bytes;
 } ss_backward_room;
 
 SS_INLINE ss_backward_room ss_room_of_backward(const ss_shape *s) {
     ss_backward_room r;
     r.bytes = sizeof(ss_board);
     r.terms = ss_reserve(&r.bytes, s->l, sizeof(float));
-    r.tile = ss_reserve(&r.bytes, ss_min(s->m, SS_MOST_TILE), sizeof(float));
+    r.entries = ss_reserve(&r.bytes, s->l, sizeof(uint32_t));
     return r;
 }
 

@@ -1,26 +1,24 @@
-/* Every kernel's body: each warp, or each block, takes rows in turn, or each thread its tasks. */
+/* Every kernel's body: each team takes one row, each warp or block rows in turn, or each thread its
+ * tasks. */
 #include "backward.h"
 #include "baselines.h"
-#include "forward.h"
 #include "output_gradients.h"
+#include "team_rows.h"
 
 /* Last, since it brings the book's short names. */
 #include "output_rows.h"
 
 DEVICE void run_rows(ss_kernel kernel, const ss_device_job *job, size_t block, size_t blocks,
                      char *shared) {
+    if (ss_has_teams(kernel)) {
+        uint32_t teams = SS_WARP / ss_team_size_of(kernel, &job->shape).width;
+        shared += warp() * teams * (uint32_t)ss_room_of_team(kernel, &job->shape).bytes;
+        team_rows(kernel, job, (block * warps() + warp()) * teams, shared);
+        return;
+    }
     if (kernel < SS_KERNEL_DEVILLE) {
-        for (size_t row = block * warps() + warp(); row < job->call.batch;
-             row += blocks * warps()) {
-            if (kernel == SS_KERNEL_LOOKUP_FLOOR)
-                lookup_floor_row(job, row);
-            else if (kernel == SS_KERNEL_JOINT)
-                joint_row(job, row);
-            else
-                forward_row(kernel, job, row,
-                            shared + warp() * ss_room_of_warp(kernel, &job->shape).bytes);
-            warp_barrier();
-        }
+        for (size_t row = block * warps() + warp(); row < job->call.batch; row += blocks * warps())
+            kernel == SS_KERNEL_JOINT ? joint_row(job, row) : lookup_floor_row(job, row);
         return;
     }
     if (kernel >= SS_KERNEL_SUM_RUNS) {

@@ -302,6 +302,8 @@ typedef struct ss_selection {
     /* Unless it is NULL, the seed is read from here when the work is done. So a captured CUDA graph
      * can have another at each replay. */
     const uint64_t *seed_at;
+    /* On a CUDA device only, and in the place of logit_grad: the same in the logits' own type. */
+    void *typed_logit_grad;
 } ss_selection;
 
 ss_status ss_select(ss_lookup *lookup, const ss_selection *selection);
@@ -356,6 +358,8 @@ const char *ss_cuda_use_device(int number);
  * return once the kernel is queued. A row with invalid logits has no reads, and its output, its
  * log-sum-exp and its `weights` are NaN. */
 ss_status ss_select_cuda(ss_lookup *lookup, const ss_selection *selection, void *stream);
+/* On one axis this reads `log_sum_exp`, unless that is NULL, and so saves a pass over the logits.
+ */
 ss_status ss_select_backward_cuda(ss_lookup *lookup, const ss_selection *selection, void *stream);
 ss_status ss_lookup_forward_cuda(ss_lookup *lookup, const float *logits, size_t batch,
                                  const void *bank, uint64_t seed, uint64_t first_row, float *out,

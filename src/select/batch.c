@@ -38,8 +38,8 @@ static bool has_its_arrays(const ss_selection *job, ss_direction direction) {
         return job->logits &&
                (job->out ? job->bank != NULL : job->reads || job->slots || job->log_sum_exp);
     if (job->out_grad)
-        return job->reads && (!job->logit_grad || (job->logits && job->bank));
-    return job->logits && job->logit_grad && !job->bank_grad &&
+        return job->reads && (!ss_gradient_of(job) || (job->logits && job->bank));
+    return job->logits && ss_gradient_of(job) && !job->bank_grad &&
            (job->weight_grad ? job->reads || job->slots : job->log_sum_exp_grad != NULL);
 }
 
@@ -68,6 +68,9 @@ ss_status ss_check_job(ss_lookup *plan, const ss_selection *given, ss_direction 
         return ss_fail(&plan->error, SS_BAD_ARGUMENT, "this handle was made with no bank");
     if (direction == SS_BACKWARD && job->out_grad && job->weight_grad)
         return ss_fail(&plan->error, SS_BAD_ARGUMENT, "give out_grad or weight_grad, not both");
+    if (job->logit_grad && job->typed_logit_grad)
+        return ss_fail(&plan->error, SS_BAD_ARGUMENT,
+                       "give logit_grad or typed_logit_grad, not both");
     /* Picks with no gradient have no part in the backward pass. */
     if (direction == SS_BACKWARD && !job->out_grad && !job->weight_grad)
         job->reads = NULL, job->slots = NULL;

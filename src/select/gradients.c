@@ -31,6 +31,9 @@ ss_status ss_select_backward(ss_lookup *plan, const ss_selection *selection) {
     SS_USE_DEFAULT_FLOAT_MODE();
     ss_selection job;
     ss_status status = ss_check_job(plan, selection, SS_BACKWARD, &job);
+    if (status == SS_OK && job.typed_logit_grad)
+        return ss_fail(&plan->error, SS_UNSUPPORTED,
+                       "typed_logit_grad is for CUDA; give logit_grad");
     if (status != SS_OK || !job.batch)
         return status;
     status = check_reads(plan, &job);

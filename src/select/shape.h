@@ -66,6 +66,15 @@ SS_INLINE uint64_t ss_stream_of(const ss_selection *job, size_t row) {
     return job->first_row + (job->row_numbers ? (uint64_t)job->row_numbers[row] : row);
 }
 
+/* Where the logits' gradient goes, if anywhere, and its type. */
+SS_INLINE void *ss_gradient_of(const ss_selection *job) {
+    return job->typed_logit_grad ? job->typed_logit_grad : job->logit_grad;
+}
+
+SS_INLINE ss_bank_type ss_gradient_type(const ss_selection *job) {
+    return job->typed_logit_grad ? job->logit_type : SS_FLOAT32;
+}
+
 /* A pick that the backward pass is given, in either form. Without picks, every place is unused. */
 SS_INLINE ss_read ss_given_read(const ss_selection *job, size_t at) {
     ss_read read = {SS_NO_SLOT, 0};

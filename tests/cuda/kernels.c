@@ -2,10 +2,10 @@
  * is a plain program so that any sanitizer can run it. An argument chooses the checks named so. */
 #include "support/options_case.h"
 
+#include "checks.h"
 #include "cuda/device.h"
 #include "measure/gpu.h"
 #include "output.h"
-#include "select/batch.h"
 
 #include <float.h>
 #include <stdarg.h>
@@ -20,8 +20,6 @@ void fail_at(const char *file, int line, const char *format, ...) {
     va_end(arguments);
     exit(1);
 }
-
-#define QUEUED(lookup, call) REQUIRE((call) == SS_OK, "%s", ss_lookup_error(lookup))
 
 /* Forward and backward, on copies that miss their alignment as the host's arrays do. */
 static outcome run_on_device(const lookup_case *c, const ss_variant *v) {
@@ -56,13 +54,29 @@ static outcome run_on_device(const lookup_case *c, const ss_variant *v) {
     return o;
 }
 
+/* Only the gradient may differ in its bits. Once it has passed, it is made the same. */
+static void match_gradient(ss_lookup *lookup, const ss_selection *back, float *got,
+                           const char *who) {
+    require_close_gradient(lookup, back, got, SS_FLOAT32, who);
+    memcpy(got, back->logit_grad, back->batch * lookup->shape.n * lookup->shape.m * sizeof *got);
+    ss_lookup_destroy(lookup);
+}
+
 static void random_lookups(void) {
     for (size_t number = 0; number < 36; number++) {
         lookup_case c = case_make(number, 11);
         FOR_EACH_VARIANT (v, 0)
             if (gpu_has_kernel(v)) {
                 outcome expected = case_run(&c, v, SS_BACKEND_REFERENCE, 1, 0);
-                require_same(&c, &expected, run_on_device(&c, v), 2e-6, v->name);
+                outcome got = run_on_device(&c, v);
+                ss_lookup *lookup = case_lookup(&c, v);
+                ss_selection back = ss_plain_job(lookup, c.logits, SS_FLOAT32, c.batch);
+                back.bank = c.bank, back.reads = expected.reads, back.out_grad = c.out_grad;
+                back.logit_grad = expected.logit_grad;
+                SAME(OF_READS, expected.reads, got.reads, c.batch, c.l,
+                     say("%s, %s, reads", v->name, c.name.s).s);
+                match_gradient(lookup, &back, got.logit_grad, c.name.s);
+                require_same(&c, &expected, got, 2e-6, v->name);
                 outcome_free(&c, expected);
             }
         case_free(&c);
@@ -95,7 +109,9 @@ static void random_options(void) {
         FOR_EACH_VARIANT (v, 0)
             if (gpu_has_kernel(v)) {
                 ss_selection expected = options_case_run(&c, v, SS_BACKEND_REFERENCE, 1);
-                require_same_results(&c, &expected, options_on_device(&c, v), v->name);
+                ss_selection got = options_on_device(&c, v);
+                match_gradient(options_case_lookup(&c, v), &expected, got.logit_grad, c.name.s);
+                require_same_results(&c, &expected, got, v->name);
                 free_results(&c, &expected);
             }
         options_case_free(&c);
@@ -144,11 +160,17 @@ static void require_on_device(const trial *t, const char *what, element kind, co
     free(got);
 }
 
-static void trial_finish(trial *t) {
+/* The backward pass was given a gradient for the outputs, or else for the weights. */
+static void trial_finish(trial *t, const void *bank, const float *given) {
+    ss_selection back = ss_plain_job(t->lookup, t->logits, t->s.logit_type, t->s.batch);
+    back.bank = bank, back.reads = t->reads, back.logit_grad = t->grad;
+    *(bank ? &back.out_grad : &back.weight_grad) = given;
+    float *got = allocate(t->logit_count, sizeof *got);
+    gpu_copy(got, t->device_grad, t->logit_count * sizeof *got);
     require_on_device(t, "reads", OF_READS, t->reads, t->device_reads, t->read_count);
-    require_on_device(t, "logit gradients", OF_FLOATS, t->grad, t->device_grad, t->logit_count);
+    require_close_gradient(t->lookup, &back, got, SS_FLOAT32, t->name.s);
     gpu_free(t->device_logits), gpu_free(t->device_reads), gpu_free(t->device_grad);
-    free(t->logits), free(t->reads), free(t->grad), ss_lookup_destroy(t->lookup);
+    free(t->logits), free(t->reads), free(t->grad), free(got), ss_lookup_destroy(t->lookup);
 }
 
 static void check_selection(gpu_shape s, const char *variant, ss_rng *rng) {
@@ -162,7 +184,7 @@ static void check_selection(gpu_shape s, const char *variant, ss_rng *rng) {
     ss_selection back = ss_plain_job(t.lookup, t.device_logits, s.logit_type, s.batch);
     back.reads = t.device_reads, back.weight_grad = on_device, back.logit_grad = t.device_grad;
     QUEUED(t.lookup, ss_select_backward_cuda(t.lookup, &back, NULL));
-    trial_finish(&t), gpu_free(on_device), free(weight_grad);
+    trial_finish(&t, NULL, weight_grad), gpu_free(on_device), free(weight_grad);
 }
 
 /* The bound of doc/20-gpu.md, for an entry in which `meetings` terms of that total size meet. */
@@ -236,7 +258,7 @@ static void check_lookup(gpu_shape s, ss_rng *rng) {
     require_on_device(&t, "outputs", OF_FLOATS, out, device_out, out_bytes / sizeof(float));
     if (with_grad)
         require_bank_grad(&t, out_grad, bank_grad, device_bank_grad);
-    trial_finish(&t);
+    trial_finish(&t, bank, out_grad);
     gpu_free(device_bank), gpu_free(device_bank_grad), gpu_free(device_out),
         gpu_free(device_out_grad);
     free(bank), free(bank_grad), free(out), free(out_grad);
@@ -257,10 +279,10 @@ static void shapes_in_use(void) {
 }
 
 static void longest_rows(void) {
-    const char *variants[] = {"systematic", "multinomial", "heap", "flexle"};
+    const char *variants[] = {"heap", "systematic", "multinomial", "flexle", "topk"};
     ss_rng rng = ss_rng_make(17, 2);
     for (size_t i = 0; i < COUNT(variants); i++)
-        check_selection((gpu_shape){.n = 1, .m = i ? 2048 : 4096, .k = 16, .batch = 3}, variants[i],
+        check_selection((gpu_shape){.n = 1, .m = i ? 4096 : 2048, .k = 16, .batch = 3}, variants[i],
                         &rng);
     check_selection((gpu_shape){.n = 1, .m = 256000, .k = 1000, .batch = 1}, "deville", &rng);
 }
@@ -332,14 +354,18 @@ static void baselines(void) {
         sum += ((const float *)w.bank)[w.random_reads[j].slot * 8 + 7] / 3;
     NEAR(out[7], sum, 1e-6);
 
+    /* The selection's floor must see its largest logit anywhere, in a row that begins anywhere. */
     ss_lookup_destroy(lookup);
-    OK(ss_lookup_create(ss_variant_at(0), 1, BANK, 1, 1, 1, &lookup));
-    job.logits = bank, sum = 0;
-    QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_SELECT_FLOOR, &job, NULL));
-    gpu_copy(out, job.out, sizeof *out);
-    for (size_t i = 0; i < BANK; i++)
-        sum += exp((double)((const float *)w.bank)[i]);
-    NEAR(out[0], log(sum), 1e-5);
+    OK(ss_lookup_create(ss_variant_at(0), 1, BANK - 3, 1, 1, 1, &lookup));
+    job.logits = (const float *)bank + 1;
+    const size_t places[] = {1, 3, 4, BANK / 3, BANK - 5, BANK - 4, BANK - 3};
+    for (size_t i = 0; i < COUNT(places); i++) {
+        float largest = 100 + (float)i;
+        gpu_copy((float *)bank + places[i], &largest, sizeof largest);
+        QUEUED(lookup, ss_queue_kernel(lookup, SS_KERNEL_SELECT_FLOOR, &job, NULL));
+        gpu_copy(out, job.out, sizeof *out);
+        CHECK(out[0] == largest);
+    }
     gpu_free(reads), gpu_free(logits), gpu_free(bank), gpu_free(job.out);
     free(p), ss_lookup_destroy(lookup), workload_free(&w);
 }
@@ -359,6 +385,7 @@ static void refusals(void) {
     /* The CPU draws from so long a row by blocks, which the GPU would not match. */
     require_refusal("multinomial", 8193, SS_FLOAT32, "use deville");
     require_refusal("flexle", 8193, SS_FLOAT32, "use deville");
+    require_refusal("topk", 8193, SS_FLOAT32, "use deville");
     require_refusal("deville", 1 << 20, SS_FLOAT32, "shared memory");
     require_refusal("deville", 1, SS_FLOAT64, "float64");
     output_refusals();
@@ -371,6 +398,9 @@ int main(int argc, char **argv) {
     } checks[] = {{"refusals name their cause", refusals},
                   {"random lookups equal the reference", random_lookups},
                   {"random selections equal the reference", random_selections},
+                  {"every size of team equals the reference", every_team},
+                  {"many draws equal the reference", many_draws},
+                  {"gradients in the logits' type agree with the reference", typed_gradients},
                   {"a temperature, a mask and strides equal the reference", random_options},
                   {"the shapes in use equal the reference", shapes_in_use},
                   {"the longest rows equal the reference", longest_rows},

@@ -1,6 +1,6 @@
 # The checks touch a few rows of huge banks, which a perturbing malloc would fill.
 as_checks = {'protocol': 'tap', 'timeout': 1200, 'env': {'MALLOC_PERTURB_': '0'}}
-checks = static_library('checks', 'kernels.c', 'output.c', kwargs: suite)
+checks = static_library('checks', 'kernels.c', 'teams.c', 'gradients.c', 'output.c', kwargs: suite)
 with_checks = suite + {'link_whole': checks}
 test('cuda/device', executable('device', kwargs: with_checks), kwargs: as_checks)
 
@@ -39,7 +39,10 @@ executable('table', 'table.c', dependencies: measure_dep)
 
 kernels = meson.project_source_root() / 'src/cuda'
 headers = [headers_of['20-gpu.md']]
-foreach name : ['warp', 'loads', 'gather', 'thin', 'forward', 'block_sums', 'strata_walk', 'deville_row', 'output_rows', 'output_gradients', 'backward', 'baselines', 'rows']
+foreach name : [
+  'warp', 'loads', 'gather', 'block_sums', 'strata_walk', 'deville_row', 'output_rows', 'output_gradients', 'backward', 'baselines',
+  'team', 'team_systematic', 'team_draws', 'team_flexle', 'team_topk', 'team_rows', 'rows',
+]
   headers += kernels / name + '.h'
 endforeach
 broken = []

@@ -80,6 +80,14 @@ UNWATCHED uint32_t vote(bool yes) {
     return votes;
 }
 
+UNWATCHED uint32_t sum_of_warp(uint32_t x) {
+    const coroutine *lanes = meet(SHUFFLE, x);
+    uint32_t sum = 0;
+    for (uint32_t i = 0; i < SS_WARP; i++)
+        sum += lanes[i].exchanged;
+    return sum;
+}
+
 UNWATCHED void wait_at(meeting barrier, uint64_t clocks[2]) {
     __attribute__((unused)) uint64_t *clock =
         &clocks[running.threads[running.thread].barriers[barrier == BLOCK_BARRIER]++ % 2];
@@ -96,8 +104,12 @@ UNWATCHED void block_barrier(void) {
     wait_at(BLOCK_BARRIER, running.block_clocks);
 }
 
-UNWATCHED void add_to_count(uint32_t *count) {
-    ++*count;
+UNWATCHED uint32_t add_to_count(uint32_t *count, uint32_t x) {
+    return (*count += x) - x;
+}
+
+UNWATCHED void set_bits(uint32_t *word, uint32_t bits) {
+    *word |= bits;
 }
 
 UNWATCHED float flushed(float x) {
@@ -131,8 +143,29 @@ static uint32_t shift_right(uint32_t x, uint32_t count) {
     return count < 32 ? x >> count : 0;
 }
 
+static uint32_t rounded_down(float x) {
+    return x >= 0x1p32f ? UINT32_MAX : x > 0 ? (uint32_t)x : 0;
+}
+
+static uint32_t rounded_to_even(float x) {
+    return rounded_down(rintf(x));
+}
+
+/* A device rounds the product too. */
+static float quick_exp(float x) {
+    return exp2f(x * 0x1.715476p0f);
+}
+
+static void store_once(float *to, const float x[4]) {
+    typedef struct __attribute__((aligned(16))) four {
+        float x[4];
+    } four;
+    *(four *)to = (four){{x[0], x[1], x[2], x[3]}};
+}
+
 #define DEVICE static __attribute__((unused))
 #define UNROLL
+#define ROLLED
 #ifndef KERNELS
 #define KERNELS "cuda/rows.h"
 #endif
@@ -202,7 +235,7 @@ const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_laun
         return "a device would refuse this launch";
     /* A smaller grid makes each block take several rows, as in a very large batch. */
     running.kernel = kernel, running.job = job, running.warps = how.warps;
-    running.blocks = ss_min(how.blocks, 2);
+    running.blocks = ss_has_teams(kernel) ? how.blocks : ss_min(how.blocks, 2);
     const char *why = NULL;
     for (running.block = 0; !why && running.block < running.blocks; running.block++) {
         running.shared = malloc(ss_max(1, how.shared_bytes));

@@ -16,5 +16,5 @@ const ss_traits ss_variant_systematic_mix = {
     .routes = {[SS_BACKEND_REFERENCE] = ss_systematic_route, SS_X86(systematic_route)},
     .setting = SS_ORDER_MIX,
     .on_gpu = true,
-    .gpu_kernel = SS_KERNEL_MIX,
+    .gpu_kernel = SS_KERNEL_SYSTEMATIC,
 };

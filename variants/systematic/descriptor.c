@@ -16,5 +16,5 @@ const ss_traits ss_variant_systematic = {
     .routes = {[SS_BACKEND_REFERENCE] = ss_systematic_route, SS_X86(systematic_route)},
     .setting = SS_ORDER_ODD,
     .on_gpu = true,
-    .gpu_kernel = SS_KERNEL_ODD,
+    .gpu_kernel = SS_KERNEL_SYSTEMATIC,
 };

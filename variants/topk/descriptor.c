@@ -13,4 +13,6 @@ const ss_traits ss_variant_topk = {
                 .sample = ss_topk_sample},
     .routes = {[SS_BACKEND_REFERENCE] = ss_topk_route, SS_TUNED(topk_route)},
     .biased_on_purpose = true,
+    .on_gpu = true,
+    .gpu_kernel = SS_KERNEL_TOPK,
 };
