@@ -11,8 +11,8 @@ extern "C" {
 
 typedef struct ss_message ss_message;
 
-/* Each function that returns text returns NULL on success, or else the cause. This one succeeds
- * only if a kernel loads. */
+/* Each function that returns text returns NULL on success, or else the cause. This one fails only
+ * if this build cannot run on the device, and not for a fault of earlier work. */
 const char *ss_device_name(char name[256]);
 const char *ss_device_choose(int number);
 const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_launch how,

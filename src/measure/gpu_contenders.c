@@ -257,8 +257,8 @@ static bool equip(on_device *t, problem *why) {
     return t->task != ON_GPU_DENSE || load_cublas(&t->blas, why);
 }
 
-static bool topk_contender(gpu_shape s, contender *c, problem *why) {
-    text request = say("on_gpu/topk %zu %zu %zu %zu %zu %d %d", s.batch, s.n, s.m, s.k, s.d,
+static bool torch_contender(gpu_shape s, const char *way, contender *c, problem *why) {
+    text request = say("on_gpu/%s %zu %zu %zu %zu %zu %d %d", way, s.batch, s.n, s.m, s.k, s.d,
                        (int)s.logit_type, (int)s.bank_type);
     return python_peer(request.s, "", 0, c, why);
 }
@@ -266,8 +266,8 @@ static bool topk_contender(gpu_shape s, contender *c, problem *why) {
 bool gpu_contender(gpu_data *g, gpu_task task, const ss_variant *variant, contender *c,
                    problem *why) {
     gpu_shape s = g->s;
-    if (task == ON_GPU_TOPK)
-        return topk_contender(s, c, why);
+    if (task == ON_GPU_TOPK || task == ON_GPU_READ)
+        return torch_contender(s, task == ON_GPU_TOPK ? "topk" : "amax", c, why);
     on_device *t = allocate(1, sizeof *t);
     t->g = g, t->task = task;
     must(ss_lookup_create(variant ? variant : ss_thriftiest_variant(), s.n, s.m, ss_max(1, s.d),

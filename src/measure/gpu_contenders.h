@@ -15,7 +15,8 @@ void gpu_data_free(gpu_data *g);
 gpu_shape gpu_shape_of(const gpu_data *g);
 
 /* A transfer moves a batch's logits in and its results out. A copy moves, within the device, as
- * many bytes as a row must: it shows the bandwidth. */
+ * many bytes as a row must: it shows the bandwidth. The last two are PyTorch's: its top-k, and the
+ * largest logit of each row. */
 typedef enum gpu_task {
     ON_GPU_FORWARD,
     ON_GPU_BACKWARD,
@@ -23,7 +24,8 @@ typedef enum gpu_task {
     ON_GPU_DENSE,
     ON_GPU_TRANSFER,
     ON_GPU_COPY,
-    ON_GPU_TOPK
+    ON_GPU_TOPK,
+    ON_GPU_READ
 } gpu_task;
 
 /* Timed by events, with its data on the device already. It has run once when this succeeds. */

@@ -150,8 +150,8 @@ def trained(method: str, data: bytes, m: int, k: int) -> Work:
     return len(rows), run
 
 
-def on_gpu(_method: str, _data: bytes, *sizes: int) -> Work:
-    """torch.topk, or top-k product keys if there is a bank, timed as our kernels are."""
+def on_gpu(method: str, _data: bytes, *sizes: int) -> Work:
+    """torch.amax, torch.topk, or top-k product keys if there is a bank, timed as our kernels are."""
     batch, n, m, k, d, logit_type, bank_type = sizes
     torch, calls = load_torch(), 4
     if not torch.cuda.is_available():
@@ -165,7 +165,10 @@ def on_gpu(_method: str, _data: bytes, *sizes: int) -> Work:
         torch.cuda._sleep(1 << 22)
         start.record()
         for _ in range(calls):
-            product_keys(logits, bank, k) if d else logits.topk(k, sorted=False)
+            if method == "amax":
+                logits.amax(-1)
+            else:
+                product_keys(logits, bank, k) if d else logits.topk(k, sorted=False)
         end.record()
         end.synchronize()
         return DeviceTime(1e6 * start.elapsed_time(end))

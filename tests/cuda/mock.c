@@ -1,6 +1,7 @@
 /* src/cuda/device.h as a device that computes nothing, for the code around the kernels. It has
  * MOCK_MIB of memory, ends the program if any array passes the end of its buffer, and fails for
- * good from its launch number MOCK_FAILS_AT on. Its times are made up. */
+ * good from its launch number MOCK_FAILS_AT on. Its times are made up, and twice as long for the
+ * kernels that have MOCK_SLOW in their names. */
 #include "cuda/device.h"
 
 #include <stdio.h>
@@ -14,6 +15,7 @@ static struct buffer {
     size_t bytes;
 } buffers[MOST_BUFFERS];
 static size_t used, launches;
+static bool slow;
 
 static size_t setting(const char *name, size_t usual) {
     const char *value = getenv(name);
@@ -92,6 +94,8 @@ const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_laun
         check_output_layer(&job->layer);
     else
         check_selection(kernel, job);
+    const char *name = getenv("MOCK_SLOW");
+    slow = name && strstr(ss_kernel_name(kernel), name);
     launches++;
     return fault();
 }
@@ -104,7 +108,7 @@ const char *ss_device_sort(ss_term_list *list, void *scratch, size_t *bytes, voi
 
 const char *ss_device_name(char name[256]) {
     memcpy(name, "a mock", sizeof "a mock");
-    return fault();
+    return NULL;
 }
 
 const char *ss_device_choose(int number) {
@@ -143,6 +147,8 @@ const char *ss_device_copy(void *to, const void *from, size_t bytes) {
 }
 
 const char *ss_device_time(const char *(*work)(void *), void *state, double *ns) {
-    *ns = 1e6;
-    return work(state);
+    slow = false;
+    const char *why = work(state);
+    *ns = slow ? 2e6 : 1e6;
+    return why;
 }

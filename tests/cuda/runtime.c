@@ -12,6 +12,8 @@ typedef struct attributes {
 enum { MULTIPROCESSOR_COUNT = 16, CAPABILITY = 75, CAPABILITY_MINOR = 76 };
 
 size_t counted_launches, counted_waits;
+/* What a test makes the loading and the launch of a kernel return, and the choice of a device. */
+int error_of_kernels, error_of_device;
 
 /* These leave their arguments alone, so they need not name them. */
 #define ONLY(name, effect)                                                                         \
@@ -22,7 +24,7 @@ size_t counted_launches, counted_waits;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): nvcc chooses these names. */
 /* clang-format off */
-ONLY(cudaLaunchKernel, counted_launches++) ONLY(__cudaLaunchKernel, counted_launches++)
+ONLY(__cudaLaunchKernel, counted_launches++)
 ONLY(cudaMemsetAsync, counted_launches++)
 ONLY(cudaMemcpy, counted_waits++) ONLY(cudaMalloc, counted_waits++) ONLY(cudaFree, counted_waits++)
 ONLY(cudaEventSynchronize, counted_waits++) ONLY(cudaStreamSynchronize, counted_waits++)
@@ -30,7 +32,7 @@ ONLY(cudaDeviceSynchronize, counted_waits++)
 IDLE(__cudaRegisterFatBinaryEnd) IDLE(__cudaRegisterFunction) IDLE(__cudaRegisterVar)
 IDLE(__cudaUnregisterFatBinary) IDLE(__cudaGetKernel) IDLE(__cudaPushCallConfiguration)
 IDLE(__cudaPopCallConfiguration) IDLE(cudaGetLastError) IDLE(cudaPeekAtLastError)
-IDLE(cudaSetDevice) IDLE(cudaGetDeviceProperties) IDLE(cudaFuncSetAttribute)
+IDLE(cudaGetDeviceProperties) IDLE(cudaFuncSetAttribute)
     /* clang-format on */
 
     void **__cudaRegisterFatBinary(void *binary) {
@@ -42,8 +44,16 @@ int cudaDriverGetVersion(int *version) {
     return *version = INT16_MAX, 0;
 }
 
+int cudaLaunchKernel(void) {
+    return counted_launches++, error_of_kernels;
+}
+
+int cudaSetDevice(void) {
+    return error_of_device;
+}
+
 int cudaGetDevice(int *number) {
-    return *number = 0, 0;
+    return *number = 0, error_of_device;
 }
 
 int cudaGetDeviceCount(int *count) {
@@ -52,7 +62,7 @@ int cudaGetDeviceCount(int *count) {
 
 int cudaFuncGetAttributes(attributes *found, const void *kernel) {
     (void)kernel;
-    return found->ptx_version = found->binary_version = 90, 0;
+    return found->ptx_version = found->binary_version = 90, error_of_kernels;
 }
 
 int cudaDeviceGetAttribute(int *value, int which, int device) {

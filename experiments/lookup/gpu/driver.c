@@ -2,6 +2,31 @@
 
 #include "measure/gpu_contenders.h"
 
+/* The most that each may take, in times the floor: at the standard lookup, and at the others. A
+ * rival has no target. */
+static const struct sampler {
+    const char *name;
+    double at_standard, elsewhere;
+} samplers[] = {{"deville", 1.5, 1.2}, {"systematic", 1.5, 1.5},  {"heap", 3, 3},
+                {"flexle", 3, 3},      {"multinomial", 1.5, 1.5}, {"topk", 0, 0}};
+/* A selection of up to so many picks has a target over a bare read. Every selection's backward pass
+ * has one over the time of its bytes. */
+enum { FEW_PICKS = 16 };
+static const double selection_target = 1.5, backward_target = 1.3;
+
+/* The places in the field of those that must be there. */
+enum { COPY, FLOOR, DEVILLE };
+
+typedef struct standing {
+    extremes lookups, selections; /* deville's time over the floor */
+    size_t targets, met;
+    text missed;
+} standing;
+
+static bool is_standard(gpu_shape s) {
+    return s.name == gpu_shapes[GPU_STANDARD].name;
+}
+
 /* Returns whether it has joined. */
 static bool enter(figure *f, field *x, gpu_data *g, const char *name, gpu_task task) {
     contender c;
@@ -15,40 +40,124 @@ static bool enter(figure *f, field *x, gpu_data *g, const char *name, gpu_task t
     return false;
 }
 
-/* The copy, the floor and deville are first in the field. */
-static void plot_shape(figure *f, const field *x, size_t forward, gpu_shape s) {
+/* NULL if it has not joined, or has failed. */
+static const contender *timed(const field *x, const char *name) {
+    for (size_t i = 0; i < x->count; i++)
+        if (!strcmp(x->names[i], name) && median_time(&x->all[i]).value > 0)
+            return &x->all[i];
+    return NULL;
+}
+
+/* Records the ratio of its time to `share` of the yardstick's, and returns it. */
+static double judge(figure *f, const field *x, gpu_shape s, const char *name,
+                    const contender *yardstick, double share, double target, standing *all) {
+    const contender *c = timed(x, name);
+    estimate ratio = c ? scaled(time_ratio(c, yardstick), 1 / share) : exactly(NAN);
+    if (c)
+        chart_dot(f->chart, say("%s_ratio", s.name).s, name, ratio);
+    all->targets += target > 0, all->met += ratio.value <= target;
+    if (target > 0 && !(ratio.value <= target))
+        GO_ON(all->missed, "%s %s at %s (%s, against %g)", *all->missed.s ? ";" : "", name, s.name,
+              c ? say("%.2f", ratio.value).s : "not measured", target);
+    return ratio.value;
+}
+
+static void judge_lookup(figure *f, const field *x, gpu_shape s, standing *all) {
+    for (const struct sampler *v = samplers; v < samplers + COUNT(samplers); v++) {
+        double target = is_standard(s) ? v->at_standard : v->elsewhere;
+        double ratio = judge(f, x, s, v->name, &x->all[FLOOR], 1, target, all);
+        extremes_add(&all->lookups, v == samplers ? ratio : NAN);
+    }
+    judge(f, x, s, "torch.topk", &x->all[FLOOR], 1, 0, all);
+}
+
+/* Our own floor could flatter us, so a bare read is the quicker of that and PyTorch's. */
+static void judge_selection(figure *f, const field *x, gpu_shape s, standing *all) {
+    const contender *read = timed(x, "torch.amax");
+    if (!read || median_time(read).value > median_time(&x->all[FLOOR]).value)
+        read = &x->all[FLOOR];
+    double target = s.k <= FEW_PICKS ? selection_target : 0;
+    extremes_add(&all->selections, judge(f, x, s, "deville", read, 1, target, all));
+    judge(f, x, s, "floor", read, 1, 0, all), judge(f, x, s, "torch.topk", read, 1, 0, all);
+    size_t gradients = s.m * ss_bank_type_size(s.logit_type) + s.k * sizeof(float);
+    judge(f, x, s, "backward", &x->all[COPY], 1 + (double)gradients / (double)least_bytes(s),
+          backward_target, all);
+}
+
+static void plot_times(figure *f, const field *x, gpu_shape s) {
     for (size_t i = 0; i < x->count; i++) {
         estimate ns = median_time(&x->all[i]);
         if (!(ns.value > 0))
             figure_not_measured(f, x->names[i], "it failed while it ran");
-        else if (i)
+        else if (i != COPY)
             chart_dot(f->chart, s.name, x->names[i], ns);
-        if (i < forward)
+        if (i <= DEVILLE)
             chart_dot(f->chart, say("%s_bytes", s.name).s, x->names[i],
                       inverted(ns, (double)least_bytes(s)));
     }
 }
 
-static void measure_shape(figure *f, field *x, gpu_data *g, extremes *floors, extremes *shares) {
-    const char *variants[] = {"systematic", "systematic-mix", "heap", "flexle", "multinomial"};
+static void measure_on_gpu(figure *f, field *x, gpu_data *g, standing *all) {
     gpu_shape s = gpu_shape_of(g);
-    bool standard = s.name == gpu_shapes[GPU_STANDARD].name;
     if (enter(f, x, g, "copy", ON_GPU_COPY) && enter(f, x, g, "floor", ON_GPU_FLOOR) &&
         enter(f, x, g, "deville", ON_GPU_FORWARD)) {
-        for (size_t i = 0; s.d && i < (standard ? COUNT(variants) : 1); i++)
-            enter(f, x, g, variants[i], ON_GPU_FORWARD);
-        size_t forward = x->count;
-        enter(f, x, g, "backward", ON_GPU_BACKWARD), enter(f, x, g, "torch.topk", ON_GPU_TOPK);
-        if (standard)
+        for (size_t i = 1; s.d && i < COUNT(samplers); i++)
+            enter(f, x, g, samplers[i].name, ON_GPU_FORWARD);
+        enter(f, x, g, "torch.topk", ON_GPU_TOPK), enter(f, x, g, "backward", ON_GPU_BACKWARD);
+        if (!s.d)
+            enter(f, x, g, "torch.amax", ON_GPU_READ);
+        if (is_standard(s))
             enter(f, x, g, "transfers alone", ON_GPU_TRANSFER),
                 enter(f, x, g, "dense, cuBLAS", ON_GPU_DENSE);
-        field_race(f, x, 15, 4e-3);
-        plot_shape(f, x, forward, s);
-        chart_widen(f->chart, s.name, "deville", "floor", floors);
-        extremes_add(shares,
-                     100 * chart_ratio(f->chart, say("%s_bytes", s.name).s, "deville", "copy", 0));
+        field_race(f, x, 15, 2e-3);
+        plot_times(f, x, s);
+        (s.d ? judge_lookup : judge_selection)(f, x, s, all);
     }
     field_clear(x);
+}
+
+static void measure_on_cpu(figure *f, field *x, gpu_shape s) {
+    if (f->quick && !is_standard(s)) {
+        figure_not_measured(f, "The CPU at the larger lookups", "a quick run");
+        return;
+    }
+    lookup_shape on_cpu = {s.name, s.m, s.k, s.d, s.batch / 16, s.bank_type};
+    workload w = workload_make(on_cpu, effort(f, 1, 4096), 1, f->seed);
+    field_add(x, "floor", floor_contender(&w, SS_BACKEND_AUTO));
+    for (const struct sampler *v = samplers; v < samplers + COUNT(samplers); v++)
+        field_add(x, v->name, forward_contender(&w, ss_variant_find(v->name), SS_BACKEND_AUTO));
+    text request = say("lookup/topk %zu %zu %zu %zu %d", on_cpu.batch, s.m, s.k, s.d,
+                       s.bank_type == SS_BFLOAT16);
+    field_add_peer(f, x, "torch.topk", request.s, w.logits, w.rows * 2 * s.m * sizeof(float));
+    field_race(f, x, 15, 2e-4);
+    field_dots(f, x, say("%s_cpu", s.name).s, 1e-3);
+    field_clear(x), workload_free(&w);
+}
+
+static void conclude(figure *f, const standing *all) {
+    FINDING(f, "On %.40s, deville's lookup takes %s times the floor", gpu_name().s,
+            span_of(all->lookups).s);
+    if (!isnan(all->selections.least))
+        GO_ON(f->chart->title, ", and its selection %s times a bare read",
+              span_of(all->selections).s);
+    HEADLINE(f, "%s. The kernels meet %zu of their %zu targets at these shapes%s%s",
+             f->chart->title.s, all->met, all->targets, *all->missed.s ? ". The others are:" : "",
+             all->missed.s);
+    METHOD(f, "The lookups have two axes of $M$ logits, and read $K$ rows of width $D$. They are "
+              "the standard one, icefall's, XLM's and that of Memory Layers, whose logits and bank "
+              "are bfloat16. `topk` is our own tuned top-k, and for a lookup `torch.topk` is top-k "
+              "product keys in PyTorch. Each batch is halved until it fits the device. Events time "
+              "four calls that were queued while the stream was held, so launches cost nothing, "
+              "and the data are already there. The CPU is one core of the same machine, with "
+              "float32 logits and a sixteenth of the batch. The data also has each time over its "
+              "floor, and gigabytes a second beside those of a copy within the device. A "
+              "selection's floor there is a bare read: the quicker of our floor kernel and "
+              "`torch.amax`. Its backward pass is set against a copy of as many bytes as it must "
+              "read and write. The targets, at the standard lookup and at the others, are");
+    for (const struct sampler *v = samplers; v->elsewhere; v++)
+        GO_ON(f->method, " %g and %g for `%s`,", v->at_standard, v->elsewhere, v->name);
+    GO_ON(f->method, " and then %g for a selection of %d, and %g for each one's backward pass.",
+          selection_target, FEW_PICKS, backward_target);
 }
 
 static void run(figure *f) {
@@ -58,40 +167,28 @@ static void run(figure *f) {
         figure_not_measured(f, "The GPU", gpu_failure() ? gpu_failure() : why.text);
         return;
     }
-    text name = gpu_name();
     field *x = allocate(1, sizeof *x);
-    extremes floors = {NAN, NAN}, shares = {NAN, NAN};
-    text batches = {"Batches:"};
+    standing all = {.lookups = {NAN, NAN}, .selections = {NAN, NAN}};
+    f->inputs = say("Batches:");
     for (size_t i = 0; i < GPU_SHAPES && !gpu_failure(); i++) {
         gpu_shape s = gpu_shapes[i];
         s.batch /= effort(f, 8, 1);
         gpu_data *g = gpu_data_make(s, f->seed, &why);
         if (g) {
-            measure_shape(f, x, g, &floors, &shares);
-            append(batches.s, sizeof batches.s, " %s %zu.", s.name, gpu_shape_of(g).batch);
+            measure_on_gpu(f, x, g, &all);
+            GO_ON(f->inputs, " %s %zu.", s.name, gpu_shape_of(g).batch);
+            if (s.d && !gpu_failure())
+                measure_on_cpu(f, x, s);
         } else if (!gpu_failure())
             figure_not_measured(f, s.name, why.text);
         gpu_data_free(g);
     }
     free(x);
-    f->inputs = batches;
     if (gpu_failure())
         f->chart->count = f->chart->trace_count = 0,
         figure_not_measured(f, "The GPU", gpu_failure());
-    if (!f->chart->count)
-        return;
-    FINDING(f,
-            "On %.80s, deville takes %s times the floor kernel, and moves its bytes at %s%% of a "
-            "copy's speed",
-            name.s, span_of(floors).s, span_of(shares).s);
-    METHOD(f, "The lookups are the standard one, icefall's, XLM's and that of Memory Layers, whose "
-              "logits and bank are bfloat16. The selections keep 16 of 50,257 float32 logits "
-              "(teacher), 64 of 256,000 in bfloat16 (vocabulary), and 256 of 100,000 in float16 "
-              "(attention). Each batch is halved until it fits the device. Events time four calls "
-              "that were queued while the stream was held, so launches cost nothing, and the data "
-              "are already there. The bytes are those that a row must read and write; a copy "
-              "within the device moves as many. A bank that fits the device's cache can beat it. "
-              "For a lookup, `torch.topk` is top-k product keys.");
+    if (f->chart->count)
+        conclude(f, &all);
 }
 
 const experiment gpu_experiment = {"gpu", "How fast are the CUDA kernels?", run};
