@@ -4,6 +4,7 @@ import ast
 import importlib
 import inspect
 import re
+import sys
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -48,9 +49,19 @@ def fields_of(node: ast.ClassDef) -> Iterator[str]:
             yield f"- `{name}`" + f": {' '.join(about.split())}" * bool(about)
 
 
+def definition_of(name: str, thing: Any) -> Definition:
+    """`inspect` would look for a class in the public module, which only imports it."""
+    return next(
+        node
+        for path, module in list(sys.modules.items())
+        if path.startswith("softsample.") and vars(module).get(name) is thing
+        for node in reversed(ast.parse(inspect.getsource(module)).body)  # overloads come first
+        if isinstance(node, Definition) and node.name == name
+    )
+
+
 def entry(name: str, thing: Any) -> Iterator[str]:
-    node = ast.parse(inspect.getsource(thing)).body[0]
-    assert isinstance(node, Definition)
+    node = definition_of(name, thing)
     yield f"### {name}"
     methods = {m.name: m for m in node.body if isinstance(m, ast.FunctionDef)}
     if call := node if isinstance(node, ast.FunctionDef) else methods.get("__init__"):

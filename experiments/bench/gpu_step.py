@@ -20,8 +20,10 @@ from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
-from softsample import _library
-from softsample.torch import _cuda, _dispatch, _head_library, _tensors
+from softsample._native import _library
+from softsample.torch import _cuda
+from softsample.torch._ops import _dispatch, _tensors
+from softsample.torch._output_layer import _kernels
 
 _NO_RESERVE = 0x4000  # Linux's MAP_NORESERVE
 _WAITS = {torch.Tag.data_dependent_output, torch.Tag.dynamic_output_shape}
@@ -93,7 +95,7 @@ def _as_on_a_gpu(library: ctypes.CDLL) -> Iterator[None]:
         b"deville"
     )
     with (
-        mock.patch.multiple(_head_library, library=library, resolve=lambda _: deville),
+        mock.patch.multiple(_kernels, library=library, resolve=lambda _: deville),
         mock.patch.multiple(_cuda, library=library, is_on_gpu=lambda _: True),
         mock.patch.object(_tensors, "_is_large_on_host", lambda *_: False),
         mock.patch.object(_dispatch, "_len_torch_dispatch_stack", lambda: 0),

@@ -17,8 +17,8 @@ import softsample.transformers as ssx
 from distillation_ledger import Arm, judge_the_paper
 from distillation_rivals import CUT, DEVILLE, DRAWN, SAMPLED, TAIL, TOP, Softmaxes, Stored
 from harness import Estimate, Scores, Setup, Study, mean
-from softsample.transformers._probe import Bend
-from softsample.transformers._teacher import Teacher, evaluating
+from softsample.transformers._cache._teacher import Teacher, evaluating
+from softsample.transformers._head import Bend
 from workers import keep_freed_memory
 
 

@@ -9,11 +9,12 @@ import torch
 from torch import Tensor
 
 import softsample.torch as sst
-from softsample.torch import _head_sharded, _linear
-from softsample.transformers._description import Settings
-from softsample.transformers._documents import Planner
-from softsample.transformers._folder import Folder
-from softsample.transformers._shards import Contents, pack_picks
+from softsample.torch import _output_layer
+from softsample.torch._output_layer import _linear
+from softsample.transformers._cache._description import Settings
+from softsample.transformers._cache._documents import Planner
+from softsample.transformers._cache._folder import Folder
+from softsample.transformers._cache._shards import Contents, pack_picks
 
 TOP, BUCKET, LABEL = "topk", "topk and a bucket", "topk and the label"
 TAIL, DRAWN, DEVILLE = "topk and a sampled tail", "multinomial", "deville"
@@ -145,8 +146,8 @@ def forward_loss(
     indices, weights, entropy = batch["indices"], batch["weights"], batch["entropy"]
     missing = (1 - weights.sum(-1, keepdim=True)).clamp(min=0)
     if method == BUCKET:
-        share = _head_sharded.share_of(hidden, head.weight, head.bias)
-        options = _linear.Options(k, None, 1, DEVILLE, None, 0, "auto")
+        share = _output_layer.share_of(hidden, head.weight, head.bias)
+        options = _output_layer.Options(k, None, 1, DEVILLE, None, 0, "auto")
         everywhere = torch.ones_like(entropy, dtype=torch.bool)
         logs, _, _ = _linear.summarise(share, indices, everywhere, options, temperature, False)
         logs = logs.view(indices.shape)

@@ -18,7 +18,7 @@ import torch
 import corpus
 import measuring_code
 import softsample
-from softsample._variants import unbiased_name
+from softsample._native import unbiased_name
 from workers import end_with_parent, run_and_store, write_whole
 
 DEFAULT_MODEL = "distilbert/distilgpt2"

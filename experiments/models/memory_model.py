@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 import softsample.torch as sst
-from softsample.torch._memory_statistics import regulariser
+from softsample.torch._memory._statistics import regulariser
 
 
 class Model(nn.Module):

@@ -1,8 +1,15 @@
 # The package calls the library through ctypes, so it needs no headers of Python's or PyTorch's.
 python = import('python').find_installation(pure: false)
 package = python.get_install_dir() / 'softsample'
-install_subdir('softsample', install_dir: python.get_install_dir(), install_tag: 'python-runtime',
-  exclude_directories: ['__pycache__', '_survey/__pycache__', 'torch/__pycache__', 'torch/portable/__pycache__', 'transformers/__pycache__'])
+caches = []
+foreach folder : [
+  '', '_compare', '_diagnostics', '_native',
+  'torch', 'torch/_distillation', 'torch/_memory', 'torch/_ops', 'torch/_output_layer', 'torch/portable',
+  'transformers', 'transformers/_cache', 'transformers/_head', 'transformers/_memory', 'transformers/_trainer',
+]
+  caches += folder / '__pycache__'
+endforeach
+install_subdir('softsample', install_dir: python.get_install_dir(), install_tag: 'python-runtime', exclude_directories: caches)
 
 plain = static_library(
   'plain', library_sources,

@@ -80,13 +80,13 @@ def tiles(request, monkeypatch):
     """The second cuts a vocabulary into spans of six, and every loop into several turns."""
     from spans import spans_of
 
-    from softsample.torch import _head, _head_fallback
+    from softsample.torch._output_layer import _fallback, _tiles
 
     if request.param == "one tile":
         yield request.param
         return
-    monkeypatch.setattr(_head, "_MOST_ROWS_ON_HOST", 5)
-    monkeypatch.setattr(_head_fallback, "_GATHERED_ON_HOST", 64)
+    monkeypatch.setattr(_tiles, "_MOST_ROWS_ON_HOST", 5)
+    monkeypatch.setattr(_fallback, "_GATHERED_ON_HOST", 64)
     with spans_of(6):
         yield request.param
 

@@ -14,8 +14,10 @@ import torch
 from spans import spans_of
 
 import softsample.torch as sst
-from softsample._library import library
-from softsample.torch import _cuda, _head, _head_fallback, _shortcut
+from softsample._native import library
+from softsample.torch import _cuda
+from softsample.torch._ops import _shortcut
+from softsample.torch._output_layer import _fallback, _tiles
 
 SHIM = sys.argv[1:] == ["shim"]
 
@@ -94,7 +96,9 @@ def check_the_log_sum_exp():
 def check_determinism():
     """On request, the kernel that adds with atomics is not used."""
     logits, bank = torch.randn(200, 2, 3), torch.randn(9, 12)
-    atomics = mock.patch("softsample.torch._bank.sum_bank_gradient", side_effect=AssertionError)
+    atomics = mock.patch(
+        "softsample.torch._ops._bank.sum_bank_gradient", side_effect=AssertionError
+    )
     expected = step(lambda x, b: [sst.lookup(x, b, 4, seed=3)], [logits, bank])
     torch.use_deterministic_algorithms(True)
     with on_device() as device, atomics:
@@ -121,8 +125,8 @@ def check_the_loss(dtype, autocast=None, span=40, **how):
             losses = sst.linear_cross_entropy(x, weight, labels, linear_bias=bias, **how)
         return [losses.detach(), losses - losses.detach()]
 
-    small = mock.patch.object(_head, "_BYTES_ON_GPU", 2000)
-    never = mock.patch.object(_head_fallback, "summarise", None)
+    small = mock.patch.object(_tiles, "_BYTES_ON_GPU", 2000)
+    never = mock.patch.object(_fallback, "summarise", None)
     with spans_of(span), small, never:
         expected = step(loss, [x, weight, bias])
         with on_device() as device:
@@ -143,7 +147,7 @@ def check_what_the_layers_kernels_do_not_take():
             ]
 
         expected = step(loss, [x, weight])
-        with on_device() as device, mock.patch.object(_head_fallback, "gradients", None):
+        with on_device() as device, mock.patch.object(_fallback, "gradients", None):
             got = step(loss, [t.to(device) for t in (x, weight)], without_waiting)
         torch.testing.assert_close([t.cpu() for t in got], expected)
 

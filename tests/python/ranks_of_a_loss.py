@@ -47,7 +47,7 @@ def check(step, loss, gradient):
 
     torch.testing.assert_close(step(V, "deville"), (loss, gradient), rtol=1e-4, atol=1e-5)
     assert is_right_on_average("deville", DRAWS)
-    with mock.patch("softsample._variants._unclaimed", set()):
+    with mock.patch("softsample._native._variants._unclaimed", set()):
         assert not is_right_on_average("topk", 2)
 
 

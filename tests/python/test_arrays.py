@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import softsample
-from softsample import _library, _plans
+from softsample._native import _library, _plans
 
 TYPES = [np.float32, np.float16, ml_dtypes.bfloat16, np.float64]
 

@@ -23,7 +23,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import softsample.torch as sst
 import softsample.transformers as ssx
-from softsample.transformers import _shards
+from softsample.transformers._cache import _shards
 
 
 @pytest.fixture(autouse=True)

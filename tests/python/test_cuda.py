@@ -13,7 +13,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import softsample
 import softsample.torch as sst
-from softsample.torch import _seeds
+from softsample.torch._ops import _seeds
 
 CHECKS = Path(__file__).with_name("cuda_checks.py")
 

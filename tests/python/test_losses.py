@@ -15,7 +15,7 @@ from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
 import softsample.torch as sst
-from softsample.torch import _head, _head_fallback
+from softsample.torch._output_layer import _fallback, _tiles
 
 V, D = 23, 5
 
@@ -90,8 +90,8 @@ def test_a_catalogue_is_cut_into_spans():
 
 
 def test_the_usual_types_never_reach_the_fallback(monkeypatch):
-    monkeypatch.setattr(_head_fallback, "summarise", None)
-    monkeypatch.setattr(_head_fallback, "gradients", None)
+    monkeypatch.setattr(_fallback, "summarise", None)
+    monkeypatch.setattr(_fallback, "gradients", None)
     for dtype in torch.float32, torch.float16, torch.bfloat16:
         x, weight, bias, target = layer(dtype=dtype)
         how = {"linear_bias": bias, "softcap": 3.0, "label_smoothing": 0.1, "logit_scale": 2}
@@ -149,7 +149,7 @@ def mean_gradient_is_dense(loss_of, how):
 @pytest.mark.parametrize("how", [{}, {"label_smoothing": 0.5, "softcap": 1.5, "logit_scale": 0.7}])
 @pytest.mark.parametrize("variant", ["deville", "multinomial", "topk"])
 def test_the_mean_gradient_is_the_dense_one_unless_it_is_topks(variant, how, longest, monkeypatch):
-    monkeypatch.setattr("softsample._variants._unclaimed", set())
+    monkeypatch.setattr("softsample._native._variants._unclaimed", set())
 
     def sampled(*given, **how):
         return sst.linear_cross_entropy(*given, k=2, variant=variant, **how)
@@ -220,7 +220,7 @@ def test_a_token_keeps_its_picks_however_the_batch_is_cut_or_masked():
 
 
 def test_ignored_tokens_are_not_multiplied_and_no_tile_holds_the_batch(monkeypatch):
-    monkeypatch.setattr(_head, "_MOST_ROWS_ON_HOST", 8)
+    monkeypatch.setattr(_tiles, "_MOST_ROWS_ON_HOST", 8)
     x, weight, _, target = layer((100,))
     x = x.detach().masked_fill(target[:, None] < 0, torch.nan).requires_grad_()
     with torch.profiler.profile(record_shapes=True) as seen:

@@ -16,7 +16,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils.checkpoint import checkpoint
 
 import softsample.torch as sst
-from softsample.torch import _memory_slots
+from softsample.torch._memory import _slots
 
 VARIANTS = ["topk", "deville"]
 NORMS = ["layer", "causal", "batch", "none"]
@@ -224,13 +224,13 @@ def test_top_k_trains_in_bfloat16_where_embedding_bag_cannot(monkeypatch):
     layer, x = small(dtype=torch.bfloat16), torch.randn(30, 8).bfloat16()
     expected = one_step(copy.deepcopy(layer), x)
     elsewhere = small(dtype=torch.bfloat16, device="meta")
-    monkeypatch.setattr(_memory_slots, "_BAGS_LACK_BFLOAT16", False)
+    monkeypatch.setattr(_slots, "_BAGS_LACK_BFLOAT16", False)
     with OldCuda(), pytest.raises(RuntimeError, match="BFloat16"):
         one_step(elsewhere, x.to("meta"))
-    monkeypatch.setattr(_memory_slots, "_BAGS_LACK_BFLOAT16", True)
+    monkeypatch.setattr(_slots, "_BAGS_LACK_BFLOAT16", True)
     with OldCuda():
         one_step(elsewhere, x.to("meta"))
-    monkeypatch.setattr(_memory_slots, "_lacks_weights_gradient", lambda _: True)
+    monkeypatch.setattr(_slots, "_lacks_weights_gradient", lambda _: True)
     torch.testing.assert_close(one_step(layer, x), expected, atol=0.05, rtol=0.05)
 
 

@@ -13,8 +13,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import softsample
 import softsample.torch as sst
-from softsample._library import library
-from softsample.torch import _head, _head_fallback, portable
+from softsample._native import library
+from softsample.torch import portable
+from softsample.torch._output_layer import _fallback, _tiles
 from softsample.torch.portable import _philox, _stage
 
 TYPES = [torch.float32, torch.float16, torch.bfloat16]
@@ -316,12 +317,12 @@ def test_on_the_meta_device_nothing_is_read_or_copied_to_the_host(dtype, variant
 def test_nor_is_it_inside_the_output_layers_operators(dtype):
     x, weight = (torch.empty(s, device="meta", dtype=dtype) for s in [(50, 8), (70000, 8)])
     labels, wanted = x.new_empty((50, 1), dtype=torch.int64), x.new_empty(50, dtype=torch.bool)
-    layer = _head.Layer(weight, weight[:, 0], 1, 30, dtype, 0, len(weight))
-    tokens, drawing = _head.Tokens(x, labels, wanted, None), _head.Drawing(4, "deville", 1, 0)
+    layer = _tiles.Layer(weight, weight[:, 0], 1, 30, dtype, 0, len(weight))
+    tokens, drawing = _tiles.Tokens(x, labels, wanted, None), _tiles.Drawing(4, "deville", 1, 0)
     with Watch() as watch:
-        summary = _head_fallback.summarise(tokens, layer, drawing, True)
-        given = _head.Backward(x, weight, wanted, summary.kept, 1, 4, 1, 30, *summary[:3])
-        _head_fallback.gradients(given, True, True, dtype)
+        summary = _fallback.summarise(tokens, layer, drawing, True)
+        given = _tiles.Backward(x, weight, wanted, summary.kept, 1, 4, 1, 30, *summary[:3])
+        _fallback.gradients(given, True, True, dtype)
     assert not watch.faults and watch.seen == {"aten"}
 
 

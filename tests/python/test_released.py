@@ -2,11 +2,14 @@
 
 import copy
 import pickle
+import pkgutil
+import re
 
 import pytest
 import torch
 import transformers
 
+import softsample
 import softsample.torch as sst
 import softsample.transformers as ssx
 
@@ -113,3 +116,30 @@ def test_a_model_with_an_added_memory_gives_its_logits_and_its_loss(of_49cf785):
         loss = model.train()(input_ids=tokens, labels=tokens).loss
         torch.testing.assert_close(loss, stored["training loss"])
         loss.backward()
+
+
+@pytest.mark.parametrize("version", ["1.0.0", "1.1.0"])
+def test_what_a_release_pickled_opens_whole(root, version):
+    stored = torch.load(root / f"tests/python/stored/objects-{version}.pt", weights_only=False)
+    for name, thing in stored["public"].items():
+        assert thing is pkgutil.resolve_name(name)
+    for thing, text in stored["printed"]:
+        assert str(thing) == text
+    assert stored["urn"].choice(8).tolist() == stored["draws"]
+    assert isinstance(stored["targets"], sst.Targets)
+    cache = ssx.Cache(root / "tests/python/stored/cache-1")
+    stored["cache"].folder = cache.folder
+    assert stored["cache"].settings == cache.settings
+    torch.testing.assert_close(list(stored["cache"]), list(cache))
+    torch.testing.assert_close(list(stored["pieces"]), list(cache.pieces()))
+    torch.manual_seed(1)
+    output = stored["model"](input_ids=stored["tokens"], labels=stored["tokens"])
+    assert output.logits is None  # so its head is still sampled
+    torch.testing.assert_close(output.loss, stored["loss"])
+    output.loss.backward()
+
+
+def test_a_new_pickle_names_public_modules():
+    things = softsample.Flexle([1]), softsample.Report, sst.Targets, sst.select, ssx.Cache
+    stored = pickle.dumps((*things, sst.Memory, sst.linear_cross_entropy, ssx.collate))
+    assert b"softsample.torch" in stored and not re.search(rb"softsample[.a-z]*\._", stored)

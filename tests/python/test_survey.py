@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from softsample import __main__ as survey
-from softsample._survey import host
+from softsample._diagnostics import host
 from softsample.torch.portable import _philox
 
 

@@ -3,20 +3,17 @@
 These functions take NumPy arrays. `softsample.torch` has them for tensors, with gradients.
 """
 
-from . import _library
-from ._check import Promise, Report, check
-from ._compare import compare
-from ._comparison import Comparison, Finding
+from . import _native, _pickles
+from ._compare import Comparison, Finding, Promise, Report, check, compare
 from ._embed import embed
 from ._flexle import Flexle
 from ._lookup import lookup, select
 from ._merge import merge
-from ._plugins import load_plugin
+from ._native import load_plugin, variants
 from ._sample import sample
 from ._sketch import sketch
-from ._variants import variants
 
-__version__: str = _library.VERSION
+__version__: str = _native.VERSION
 
 __all__ = [
     "Comparison",
@@ -35,3 +32,4 @@ __all__ = [
     "sketch",
     "variants",
 ]
+_pickles.use_public_paths(globals())

@@ -6,8 +6,8 @@ import json
 import sys
 from pathlib import Path
 
+from ._diagnostics import host, results
 from ._files import write_whole
-from ._survey import host, results
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -24,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _survey(args: argparse.Namespace) -> list[results.Finding]:
     if importlib.util.find_spec("torch"):
-        from ._survey import devices
+        from ._diagnostics import devices
 
         chosen = [devices.named(name) for name in args.device or ()] or devices.present()
         return [results.shown(devices.survey(device, args.quick)) for device in chosen]

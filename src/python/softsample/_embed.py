@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import seed_of, threads_for, whole
-from ._arrays import address
-from ._library import MAX_DIMS, MAX_NGRAM, UNSUPPORTED, Handle, embedder_library, fail
+from ._native import (
+    MAX_DIMS,
+    MAX_NGRAM,
+    UNSUPPORTED,
+    Handle,
+    address,
+    embedder_library,
+    fail,
+    seed_of,
+    threads_for,
+    whole,
+)
 
 
 def _encoded(index: int, text: Any) -> bytes:

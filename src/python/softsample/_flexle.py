@@ -10,9 +10,18 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import seed_of, whole
-from ._arrays import address, readable, widened
-from ._library import Handle, Rng, default_float_mode, fail, library
+from ._native import (
+    Handle,
+    Rng,
+    address,
+    default_float_mode,
+    fail,
+    library,
+    readable,
+    seed_of,
+    whole,
+    widened,
+)
 
 
 @default_float_mode()

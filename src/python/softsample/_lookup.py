@@ -6,19 +6,33 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import (
+from ._native import (
+    MAX_AXES,
     MAX_FIRST_ROW,
+    MAX_READS,
+    SIZE,
+    TYPES,
+    Array,
+    Call,
+    Resolved,
+    Shape,
+    Variant,
+    address,
+    aligned_floats,
+    check_mask,
     flag,
+    pack_lookup,
+    pack_selection,
+    plan_for,
+    readable,
+    resolve,
+    rows_of,
     seed_of,
     temperature_of,
     threads_for,
+    typed,
     whole,
 )
-from ._arrays import TYPES, Array, Shape, address, aligned_floats, readable, typed
-from ._library import MAX_AXES, MAX_READS
-from ._plans import SIZE, Call, pack_lookup, pack_selection, plan_for
-from ._rows import check_mask, rows_of
-from ._variants import Resolved, Variant, resolve
 
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float32]

@@ -6,11 +6,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import MAX_FIRST_ROW, seed_of, whole
-from ._arrays import Array, address, fail_in_rows, readable, vector_length, widened
-from ._function import PICK, addresses_of
-from ._library import MAX_PICKS, TOO_LARGE, Handle, default_float_mode, library
-from ._variants import Variant, resolve
+from ._native import (
+    MAX_FIRST_ROW,
+    MAX_PICKS,
+    PICK,
+    TOO_LARGE,
+    Array,
+    Handle,
+    Variant,
+    address,
+    addresses_of,
+    default_float_mode,
+    fail_in_rows,
+    library,
+    readable,
+    resolve,
+    seed_of,
+    vector_length,
+    whole,
+    widened,
+)
 
 
 def _read_part(name: str, part: Any, offset: int, first: list[Array] | None) -> list[Array]:

@@ -5,11 +5,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import MAX_FIRST_ROW, seed_of, threads_for, whole
-from ._arrays import TYPES, address, fail_in_rows, readable, vector_length, widened
-from ._function import Function, addresses_of
-from ._library import MAX_PICKS, TOO_LARGE, Handle, library
-from ._variants import Variant, resolve
+from ._native import (
+    MAX_FIRST_ROW,
+    MAX_PICKS,
+    TOO_LARGE,
+    TYPES,
+    Function,
+    Handle,
+    Variant,
+    address,
+    addresses_of,
+    fail_in_rows,
+    library,
+    readable,
+    resolve,
+    seed_of,
+    threads_for,
+    vector_length,
+    whole,
+    widened,
+)
 
 
 def sample(

@@ -13,8 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ._function import Breach, Function, describe_input
-from ._plugins import function_in
+from ._native import Breach, Function, describe_input, function_in
 
 _CALL, _COUNT, _FAILURE = struct.Struct("4Q"), struct.Struct("Q"), struct.Struct("Q199sx")
 

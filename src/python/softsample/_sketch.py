@@ -3,9 +3,20 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import choice, seed_of, whole
-from ._arrays import Array, address, readable, widened
-from ._library import MAX_DIMS, Handle, default_float_mode, fail, library
+from ._native import (
+    MAX_DIMS,
+    Array,
+    Handle,
+    address,
+    choice,
+    default_float_mode,
+    fail,
+    library,
+    readable,
+    seed_of,
+    whole,
+    widened,
+)
 
 _PANEL_ENTRIES = 1 << 22
 _SHORT_AXIS, _LONG_AXIS = range(2)

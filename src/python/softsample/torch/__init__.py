@@ -5,10 +5,11 @@ import importlib.util
 if importlib.util.find_spec("torch") is None:
     raise ModuleNotFoundError("softsample.torch needs PyTorch: pip install torch", name="torch")
 
+from .. import _pickles
 from ._distillation import Targets, kl_div, linear_kl_div, reverse_kl_div, targets
-from ._functions import lookup, sample, select
-from ._losses import linear_cross_entropy
 from ._memory import Memory, auxiliary_loss
+from ._ops import lookup, sample, select
+from ._output_layer import linear_cross_entropy
 
 __all__ = [
     "Memory",
@@ -23,3 +24,4 @@ __all__ = [
     "select",
     "targets",
 ]
+_pickles.use_public_paths(globals())

@@ -8,10 +8,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from .._library import FLOAT32, MAX_LENGTH, library
-from .._plans import SIZE, Call, Plan, pack_selection
-from .._rows import Rows
-from .._variants import resolve
+from .._native import FLOAT32, MAX_LENGTH, SIZE, Call, Plan, Rows, library, pack_selection, resolve
 
 _BEYOND_ANY_ROW = 1 << 19  # whose block sums would not fit a thread block's shared memory
 

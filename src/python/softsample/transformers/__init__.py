@@ -7,11 +7,10 @@ for _name in "torch", "transformers":
     if importlib.util.find_spec(_name) is None:
         raise ModuleNotFoundError(f"softsample.transformers needs: pip install {_name}", name=_name)
 
-from ._add_memory import add_memory, from_pretrained
-from ._batches import collate
-from ._cache import Cache
-from ._sample_head import sample_head
-from ._write_cache import write_cache
+from .. import _pickles
+from ._cache import Cache, collate, write_cache
+from ._head import sample_head
+from ._memory import add_memory, from_pretrained
 
 if TYPE_CHECKING:
     from ._trainer import DistillationTrainer
@@ -25,6 +24,7 @@ __all__ = [
     "sample_head",
     "write_cache",
 ]
+_pickles.use_public_paths(globals())
 
 
 def __getattr__(name: str) -> Any:

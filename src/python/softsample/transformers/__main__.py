@@ -15,11 +15,10 @@ import torch
 import transformers
 from transformers.utils.hub import has_file
 
-from ._add_memory import _BESIDE_AN_ADAPTER, _RECORD, from_pretrained
-from ._teacher import check_vocabulary
+from ._cache import BATCH_TOKENS, SHARD_TOKENS, check_vocabulary, write_cache
+from ._memory import _BESIDE_AN_ADAPTER, _RECORD, from_pretrained
 from ._texts import Source, Texts, documents_of
 from ._tokenizers import tokenizer_of
-from ._write_cache import BATCH_TOKENS, SHARD_TOKENS, write_cache
 
 
 def _encoding(name: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._documents import read_document
+from ._cache import read_document
 
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 _MOST_BYTES = 4 << 20  # in a document, since a tokenizer takes up to 330 bytes of memory for each

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ..._library import MAX_CANDIDATES
-from ..._rows import leading_of_selection
+from ..._native import MAX_CANDIDATES, leading_of_selection
 from . import _philox, _stage
 
 VARIANTS = ("deville", "topk")

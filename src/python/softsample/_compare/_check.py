@@ -1,0 +1,114 @@
+"""Holding a sampler to the contract."""
+
+import ctypes
+import dataclasses
+import itertools
+from collections.abc import Iterable
+
+from .._native import (
+    BROKEN_VARIANT,
+    PROPERTIES,
+    UNBIASED,
+    UNSUPPORTED,
+    Breach,
+    Closure,
+    Function,
+    Resolved,
+    Variant,
+    choice,
+    fail,
+    library,
+    resolve,
+    seed_of,
+    whole,
+)
+
+_DRAWS_IN_PYTHON = 20_000
+
+
+class _Breach(ctypes.Structure):
+    _fields_ = (
+        ("input", ctypes.POINTER(ctypes.c_double)),
+        ("n", ctypes.c_size_t),
+        ("k", ctypes.c_size_t),
+        ("cause", ctypes.c_char * 256),
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Promise:
+    """A broken one has its cause, and a small input that shows it."""
+
+    text: str
+    verdict: str
+    """"ok", "broken" or "not claimed"."""
+    cause: str = ""
+    input: tuple[float, ...] = ()
+    k: int = 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Report:
+    """It is true if every promise holds."""
+
+    variant: str
+    promises: list[Promise]
+
+    @property
+    def broken(self) -> list[Promise]:
+        return [promise for promise in self.promises if promise.verdict == "broken"]
+
+    def __bool__(self) -> bool:
+        return not self.broken
+
+    def __repr__(self) -> str:
+        lines = [self.variant]
+        for p in self.promises:
+            lines.append(f"  {p.verdict.replace('broken', 'BROKEN'):12} {p.text}")
+            if p.verdict == "broken":
+                values = ", ".join(f"{x:g}" for x in p.input)
+                lines += [f"{'':15}{p.cause}", f"{'':15}input: {values} with k = {p.k}"]
+        return "\n".join(lines)
+
+
+def _try(variant: Resolved, properties: int, number: int, draws: int, seed: int) -> Promise:
+    text, breach = library.ss_promise_text(number).decode(), _Breach()
+    closure = Closure(variant, properties) if isinstance(variant, Function) else None
+    address = closure.address if closure else variant
+    status = library.ss_variant_check(address, number, draws, seed, ctypes.byref(breach))
+    if status in (0, UNSUPPORTED):
+        return Promise(text, "not claimed" if status else "ok")
+    if status != BROKEN_VARIANT:
+        fail(status, "check")
+    cause = breach.cause.decode(errors="replace")
+    for error in closure.errors if closure else ():
+        if not isinstance(error, Breach):
+            raise error
+        cause = str(error)
+    return Promise(text, "broken", cause, tuple(breach.input[: breach.n]), breach.k)
+
+
+def check(
+    variant: Variant, *, claims: Iterable[str] | str = (), draws: int | None = None, seed: int = 0
+) -> Report:
+    """Tries each of a sampler's promises on small inputs. The report is true if all of them hold.
+
+    Every sampler must give valid picks, be repeatable and be unbiased. A sound one fails with a
+    chance under 1%. An exception that a function raises reaches the caller.
+
+    Args:
+        variant: A function, or the name of a sampler or a plug-in.
+        claims: What else a function promises: "distinct", "keeps_total" or "optimal".
+        draws: For each test of the mean or the variance: 100,000, or 20,000 for a function.
+        seed: Another gives another try.
+    """
+    found, properties = resolve(variant), UNBIASED
+    for claim in [claims] if isinstance(claims, str) else claims:
+        if not isinstance(found, Function):
+            raise TypeError(f'claims are for a function; "{variant}" has them in its descriptor')
+        properties |= 1 << choice("claim", claim, PROPERTIES)
+    usual = _DRAWS_IN_PYTHON if isinstance(found, Function) else 0
+    draws, seed = usual if draws is None else whole("draws", draws, 2, 1 << 40), seed_of(seed)
+    numbers = itertools.takewhile(library.ss_promise_text, itertools.count())
+    promises = [_try(found, properties, number, draws, seed) for number in numbers]
+    return Report(found.name if isinstance(found, Function) else str(variant), promises)

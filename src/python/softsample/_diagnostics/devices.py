@@ -1,0 +1,144 @@
+"""Each of PyTorch's devices: its path, its checks, and its times."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .. import torch as sst
+from .._native import library
+from ..torch._ops import takes_operators
+from . import host
+from .host import PICKS, VOCABULARY
+from .results import Finding
+
+_TYPES = torch.float32, torch.float16, torch.bfloat16
+_WIDTH = 768
+
+
+def present() -> list[torch.device]:
+    names = ["cpu", *(f"cuda:{i}" for i in range(torch.cuda.device_count()))]
+    names += ["mps"] * torch.backends.mps.is_available() + ["xpu"] * torch.xpu.is_available()
+    return [torch.device(name) for name in names]
+
+
+def named(name: str) -> torch.device:
+    try:
+        torch.zeros(1, device=name).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise ValueError(f"--device {name}: {str(error).splitlines()[0]}") from None
+    return torch.device(name)
+
+
+def _has_kernel(device: torch.device) -> bool:
+    return not takes_operators("auto", "deville", torch.empty(0, VOCABULARY, device=device), PICKS)
+
+
+def _path(device: torch.device) -> str:
+    if _has_kernel(device):
+        return host.path() if device.type == "cpu" else "the library's CUDA kernels"
+    why = library.ss_cuda_unavailable() if device.type == "cuda" and not torch.version.hip else None
+    return "PyTorch's operators" + (f", since {why.decode()}" if why else "")
+
+
+def _weighs_as_the_reference(logits: Tensor, indices: Tensor, weights: Tensor) -> bool:
+    """An optimal sampler's weight is the larger of the pick's probability and the least weight."""
+    least = torch.from_numpy(host.reference(logits.numpy())[1]).amin(1, keepdim=True)
+    expected = logits.softmax(1).gather(1, indices).maximum(least)
+    return bool((indices.diff() > 0).all()) and torch.allclose(weights, expected, rtol=1e-4, atol=0)
+
+
+def _is_unbiased(device: torch.device, backend: str) -> bool:
+    """The mean of the gradients too. At six standard errors, it fails by chance once in 10^6."""
+    draws, slope = 20000, torch.linspace(-1, 1, 12).cos()
+    row = torch.linspace(0, 3, 12).requires_grad_()
+    rows = row.detach().repeat(draws, 1).to(device).requires_grad_()
+    indices, weights = sst.select(rows, 4, seed=0, backend=backend)
+    (weights * slope.to(device)[indices]).sum().backward()
+    samples = torch.zeros(draws, 12).scatter_add_(1, indices.cpu(), weights.detach().cpu())
+    exact = row.softmax(0), *torch.autograd.grad(row.softmax(0) @ slope, row)
+    found: Any = samples, rows.grad
+    return all(
+        ((x.cpu().mean(0) - mean).abs() <= 6 * x.cpu().std(0) / draws**0.5 + 1e-5).all()
+        for x, mean in zip(found, exact, strict=True)
+    )
+
+
+def _check(finding: Finding, device: torch.device, backend: str) -> None:
+    agrees = True
+    for shape in host.SHAPES:
+        for dtype in _TYPES:
+            x = torch.from_numpy(host.logits_of(shape)).to(dtype)
+            picks = [t.cpu() for t in sst.select(x.to(device), PICKS, seed=0, backend=backend)]
+            if backend == "library":
+                agrees &= host.has_the_references_bits(x.float().numpy(), picks)
+            else:
+                agrees &= _weighs_as_the_reference(x.float(), *picks)
+    claims = {
+        "library": "the library's picks are the reference's, bit for bit",
+        "operators": "the operators' weights are the reference's",
+    }
+    finding.note(agrees, f"{claims[backend]}, in three types")
+    finding.note(
+        _is_unbiased(device, backend),
+        f"the picks and gradients by the {backend} are right on average",
+    )
+
+
+def _both_passes(loss: Callable[..., Tensor], x: Tensor, weight: Tensor, labels: Tensor) -> object:
+    return torch.autograd.grad(loss(x, weight, labels), (x, weight))
+
+
+def _time(finding: Finding, device: torch.device, backends: dict[str, str], quick: bool) -> None:
+    finish: Callable[..., object] = getattr(
+        getattr(torch, device.type, None), "synchronize", lambda: None
+    )
+    if device.type == "cuda":
+        finish = functools.partial(finish, device)
+    batch = 2 if quick else 64 if device.type == "cpu" else 2048
+    for group, rows in ("select", batch), ("select-one-row", 1):
+        x = torch.from_numpy(host.logits_of((rows, VOCABULARY))).to(device)
+        runners: dict[str, Callable[[], object]] = {
+            "softmax+torch.topk": functools.partial(lambda t: t.softmax(-1).topk(PICKS), x),
+            "torch.topk": functools.partial(torch.topk, x, PICKS),
+        }
+        runners |= {
+            name: functools.partial(sst.select, x, PICKS, backend=b) for name, b in backends.items()
+        }
+        about = f"{PICKS} of {VOCABULARY:,} logits, in a batch of {rows:,}"
+        finding.race(group, about, rows, runners, quick, finish)
+
+    tokens, width = (2, 8) if quick else (512 if device.type == "cpu" else 2048, _WIDTH)
+    x, weight = (
+        torch.randn(n, width, device=device).mul_(width**-0.25).requires_grad_()
+        for n in (tokens, VOCABULARY)
+    )
+    losses: dict[str, Callable[..., Tensor]] = {
+        "PyTorch": lambda h, w, labels: torch.nn.functional.cross_entropy(h @ w.T, labels)
+    }
+    losses |= {
+        name: functools.partial(sst.linear_cross_entropy, backend=b) for name, b in backends.items()
+    }
+    labels = torch.randint(VOCABULARY, [tokens], device=device)
+    runners = {
+        name: functools.partial(_both_passes, f, x, weight, labels) for name, f in losses.items()
+    }
+    about = f"loss and gradients of {tokens:,} tokens, at a width of {width}"
+    finding.race("output-layer", about, tokens, runners, quick, finish)
+
+
+def survey(device: torch.device, quick: bool) -> Finding:
+    """The CPU is timed on one thread, as `softsample bench` times it."""
+    hardware: dict[str, Callable[[], str]] = {
+        "cpu": host.processor,
+        "cuda": lambda: torch.cuda.get_device_name(device),
+    }
+    finding = Finding(str(device), hardware.get(device.type, lambda: device.type)(), _path(device))
+    backends = ({"deville": "library"} if _has_kernel(device) else {}) | {"operators": "operators"}
+    torch.set_num_threads(1)
+    for backend in backends.values():
+        _check(finding, device, backend)
+    _time(finding, device, backends, quick)
+    return finding

@@ -1,0 +1,109 @@
+"""Timing in turns, and what was found on a device: as text, and in the format of `softsample bench`."""
+
+import dataclasses
+import datetime
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+from .._native import VERSION
+
+_FORMAT = 2
+
+
+@dataclasses.dataclass
+class Race:
+    """Its times are nanoseconds for an item, in each round. The first runner is the yardstick."""
+
+    group: str
+    about: str
+    items: int
+    times: dict[str, list[float]]
+
+
+@dataclasses.dataclass
+class Finding:
+    device: str
+    hardware: str
+    path: str
+    passed: list[str] = dataclasses.field(default_factory=list)
+    faults: list[str] = dataclasses.field(default_factory=list)
+    races: list[Race] = dataclasses.field(default_factory=list)
+
+    def note(self, holds: bool, claim: str) -> None:
+        (self.passed if holds else self.faults).append(claim)
+
+    def race(
+        self,
+        group: str,
+        about: str,
+        items: int,
+        runners: dict[str, Callable[[], object]],
+        quick: bool,
+        finish: Callable[[], object] = lambda: None,
+    ) -> None:
+        """A turn lasts about 20 ms, or one call. `finish` waits for a device. What is wrong is not timed."""
+        if self.faults:
+            return
+
+        def turn(run: Callable[[], object], calls: int) -> float:
+            finish()
+            start = time.perf_counter_ns()
+            for _ in range(calls):
+                run()
+            finish()
+            return (time.perf_counter_ns() - start) / calls
+
+        once = {name: min(turn(run, 1) for _ in range(2)) for name, run in runners.items()}
+        times: dict[str, list[float]] = {name: [] for name in runners}
+        for _ in range(1 if quick else 5 if max(once.values()) > 2e8 else 15):
+            for name, run in runners.items():
+                times[name].append(turn(run, 1 if quick else max(1, int(2e7 / once[name]))) / items)
+        self.races.append(Race(group, about, items, times))
+
+
+def shown(finding: Finding) -> Finding:
+    """Prints it."""
+    lines = [f"{finding.device} ({finding.hardware}) takes {finding.path}."]
+    lines += [f"  ok      {claim}" for claim in finding.passed]
+    lines += [f"  FAILED  {claim}" for claim in finding.faults]
+    lines += ["  Not measured, since a check failed."] * bool(finding.faults)
+    for race in finding.races:
+        first, yardstick = next(iter(race.times.items()))
+        lines += ["", f"  {race.about:52} {'us a row':>9}  over {first}"]
+        for name, times in race.times.items():
+            ratio = statistics.median(a / b for a, b in zip(times, yardstick, strict=True))
+            lines.append(f"    {name:50} {statistics.median(times) / 1e3:9.2f} {ratio:6.2f}")
+    print("\n".join(lines), end="\n\n", flush=True)
+    return finding
+
+
+def as_json(findings: list[Finding]) -> dict[str, Any]:
+    rows = [
+        {"name": name, "run_name": name, "run_type": "iteration", "repetitions": len(times)}
+        | {"repetition_index": i, "threads": 1, "iterations": race.items}
+        | {"real_time": ns, "cpu_time": ns, "time_unit": "ns"}
+        for finding in findings
+        for race in finding.races
+        for runner, times in race.times.items()
+        for name in [f"{race.group}/{runner}/{finding.device}"]
+        for i, ns in enumerate(times)
+    ]
+    date = datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds")
+    machine = {
+        "cpu": ", ".join(finding.hardware for finding in findings),
+        "architecture": platform.machine(),
+        "paths": {finding.device: finding.path for finding in findings},
+        "version": VERSION,
+        "date": date,
+    }
+    failed = [{"name": f.device, "reason": "; ".join(f.faults)} for f in findings if f.faults]
+    own = {"format": _FORMAT, "machine": machine, "statistics": [], "instructions": []}
+    return {
+        "context": {"date": date, "num_cpus": os.cpu_count(), "caches": []},
+        "benchmarks": rows,
+        "softsample": own | {"not_measured": failed},
+    }

@@ -1,0 +1,81 @@
+"""The C library: loading it, its structs and handles, and arguments as it needs them."""
+
+from ._arguments import (
+    MAX_FIRST_ROW,
+    MAX_SEED,
+    choice,
+    flag,
+    not_negative,
+    positive,
+    real,
+    seed_of,
+    temperature_of,
+    threads_for,
+    whole,
+)
+from ._arrays import (
+    BFLOAT16_BITS,
+    TYPES,
+    Array,
+    Shape,
+    address,
+    aligned_floats,
+    fail_in_rows,
+    readable,
+    typed,
+    vector_length,
+    widened,
+)
+from ._function import PICK, Breach, Closure, Function, addresses_of, describe_input, name_of
+from ._library import (
+    BFLOAT16,
+    BROKEN_VARIANT,
+    FLOAT16,
+    FLOAT32,
+    FLOAT64,
+    LOGITS,
+    MAX_AXES,
+    MAX_CANDIDATES,
+    MAX_DIMS,
+    MAX_LENGTH,
+    MAX_NGRAM,
+    MAX_PICKS,
+    MAX_READS,
+    MAX_THREADS,
+    PROPERTIES,
+    TOO_LARGE,
+    UNBIASED,
+    UNSUPPORTED,
+    VERSION,
+    WEIGHTS,
+    Handle,
+    OutputBatch,
+    Rng,
+    default_float_mode,
+    embedder_library,
+    fail,
+    library,
+)
+from ._plans import (
+    SIZE,
+    Call,
+    Plan,
+    pack_lookup,
+    pack_lookup_backward,
+    pack_selection,
+    pack_selection_backward,
+    plan_for,
+)
+from ._plugins import function_in, load_plugin
+from ._rows import Rows, check_mask, leading_of_lookup, leading_of_selection, rows_of
+from ._variants import (
+    BIASED,
+    Resolved,
+    Variant,
+    as_name,
+    free_name,
+    own_name,
+    resolve,
+    unbiased_name,
+    variants,
+)

@@ -1,0 +1,40 @@
+"""Which code serves a call: the library's kernels, or PyTorch's own operators."""
+
+import operator
+
+import torch
+from torch import Tensor
+
+from ..._native import choice
+from .. import _cuda, portable
+
+BACKENDS = ("auto", "library", "operators")
+
+
+def check(backend: str, variant: str) -> None:
+    choice("backend", backend, BACKENDS)
+    if backend == "operators" and variant not in portable.VARIANTS:
+        raise ValueError(f'backend="operators" has "deville" and "topk", but not "{variant}"')
+
+
+def takes_operators(
+    backend: str, variant: str, logits: Tensor, k: int, axes: int = 1, bank: Tensor | None = None
+) -> bool:
+    """What has neither a kernel nor operators goes to the library through the host."""
+    if backend != "auto":
+        check(backend, variant)
+        return backend == "operators"
+    if not must_not_wait(logits) or variant not in portable.VARIANTS:
+        return False
+    if not _cuda.is_on_gpu(logits) or variant == "topk" or logits.dtype == torch.float64:
+        return True
+    if bank is not None and bank.dtype == torch.float64:
+        return True
+    width = 1 if bank is None else operator.index(bank.shape[1])
+    longest = _cuda.longest_row(logits.device, operator.index(k), operator.index(axes), width)
+    return logits.ndim > 0 and logits.shape[-1] > longest
+
+
+def must_not_wait(tensor: Tensor) -> bool:
+    """Whether reading a value of it would stall a device."""
+    return not tensor.is_cpu or _cuda.is_on_gpu(tensor)

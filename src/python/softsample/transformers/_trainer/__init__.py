@@ -1,0 +1,3 @@
+"""Training a student from a cache."""
+
+from ._trainer import DistillationTrainer
