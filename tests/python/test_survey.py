@@ -6,7 +6,8 @@ import pytest
 import torch
 
 from softsample import __main__ as survey
-from softsample._diagnostics import host
+from softsample._diagnostics import devices, host
+from softsample.torch import _cuda
 from softsample.torch.portable import _philox
 
 
@@ -24,6 +25,7 @@ def test_it_names_the_path_checks_it_and_writes_a_file_that_is_plotted_with_ours
     assert "takes the library's" in printed and printed.count("  ok  ") == 4
     names = {row["name"] for row in json.loads((tmp_path / "mine.json").read_text())["benchmarks"]}
     assert {f"select/{name}/cpu" for name in ("torch.topk", "deville", "operators")} <= names
+    assert {f"output-layer{t}/deville/cpu" for t in ("", "-bfloat16")} <= names
     command(
         "bench", "--filter", "^select/deville/cpu$", "--evidence", "times", "--json", "ours.json"
     )
@@ -46,3 +48,10 @@ def test_a_path_that_is_wrong_fails_and_is_not_timed(monkeypatch, capsys, tmp_pa
 def test_a_device_that_is_not_there_is_named(name, capsys):
     assert survey.main(["--device", name]) == 2
     assert f"--device {name}: " in capsys.readouterr().err
+
+
+def test_a_card_without_kernels_is_said_to_take_the_operators(monkeypatch):
+    monkeypatch.setattr(_cuda, "is_on_gpu", lambda _: True)
+    monkeypatch.setattr(_cuda, "why_no_kernels", lambda _: "this build has no code for it")
+    backends, path = devices._backends_and_path(torch.device("meta"))
+    assert [*backends] == ["operators"] and path.endswith("since this build has no code for it")

@@ -1,6 +1,7 @@
 """Each of PyTorch's devices: its path, its checks, and its times."""
 
 import functools
+import timeit
 from collections.abc import Callable
 from typing import Any
 
@@ -8,8 +9,7 @@ import torch
 from torch import Tensor
 
 from .. import torch as sst
-from .._native import library
-from ..torch._ops import takes_operators
+from ..torch import _cuda, _devices
 from . import host
 from .host import PICKS, VOCABULARY
 from .results import Finding
@@ -32,15 +32,18 @@ def named(name: str) -> torch.device:
     return torch.device(name)
 
 
-def _has_kernel(device: torch.device) -> bool:
-    return not takes_operators("auto", "deville", torch.empty(0, VOCABULARY, device=device), PICKS)
-
-
-def _path(device: torch.device) -> str:
-    if _has_kernel(device):
-        return host.path() if device.type == "cpu" else "the library's CUDA kernels"
-    why = library.ss_cuda_unavailable() if device.type == "cuda" and not torch.version.hip else None
-    return "PyTorch's operators" + (f", since {why.decode()}" if why else "")
+def _backends_and_path(device: torch.device) -> tuple[dict[str, str], str]:
+    """Each backend that runs there, by its name in a race, and words for the one that calls take."""
+    library, operators = {"deville": "library"}, {"operators": "operators"}
+    if device.type == "cpu":
+        return library | operators, host.path()
+    if not _cuda.is_on_gpu(torch.empty(0, device=device)):
+        if _devices.can_draw(device):
+            return operators, "PyTorch's operators"
+        return library, "the way through the host, since this PyTorch lacks an operator there"
+    if why := _cuda.why_no_kernels(device):
+        return operators, f"PyTorch's operators, since {why}"
+    return library | operators, "the library's CUDA kernels"
 
 
 def _weighs_as_the_reference(logits: Tensor, indices: Tensor, weights: Tensor) -> bool:
@@ -91,6 +94,47 @@ def _both_passes(loss: Callable[..., Tensor], x: Tensor, weight: Tensor, labels:
     return torch.autograd.grad(loss(x, weight, labels), (x, weight))
 
 
+def _has_fast_bfloat16(device: torch.device, finish: Callable[[], object]) -> bool:
+    """Where it is emulated, a race would take many minutes."""
+
+    def seconds(dtype: torch.dtype) -> float:
+        x = torch.ones(512, 512, dtype=dtype, device=device)
+        return min(timeit.repeat(lambda: (x @ x, finish()), number=1, repeat=3))
+
+    return seconds(torch.bfloat16) < 3 * seconds(torch.float32)
+
+
+def _time_the_loss(
+    finding: Finding,
+    device: torch.device,
+    backends: dict[str, str],
+    dtype: torch.dtype,
+    quick: bool,
+    finish: Callable[[], object],
+) -> None:
+    """In bfloat16 the classes are padded, or a GPU would take a slow kernel for PyTorch's loss."""
+    tokens, width = (2, 8) if quick else (512 if device.type == "cpu" else 2048, _WIDTH)
+    is_wide, type_name = dtype == torch.float32, str(dtype).removeprefix("torch.")
+    classes = VOCABULARY if is_wide else VOCABULARY + -VOCABULARY % 64
+    x, weight = (
+        torch.randn(n, width, device=device).mul_(width**-0.25).to(dtype).requires_grad_()
+        for n in (tokens, classes)
+    )
+    losses: dict[str, Callable[..., Tensor]] = {
+        "PyTorch": lambda h, w, labels: torch.nn.functional.cross_entropy((h @ w.T).float(), labels)
+    }
+    losses |= {
+        name: functools.partial(sst.linear_cross_entropy, backend=b) for name, b in backends.items()
+    }
+    labels = torch.randint(classes, [tokens], device=device)
+    runners: dict[str, Callable[[], object]] = {
+        name: functools.partial(_both_passes, f, x, weight, labels) for name, f in losses.items()
+    }
+    group = "output-layer" if is_wide else f"output-layer-{type_name}"
+    about = f"loss and gradients, {tokens:,} x {width} x {classes:,}, {type_name}"
+    finding.race(group, about, tokens, runners, quick, finish)
+
+
 def _time(finding: Finding, device: torch.device, backends: dict[str, str], quick: bool) -> None:
     finish: Callable[..., object] = getattr(
         getattr(torch, device.type, None), "synchronize", lambda: None
@@ -110,23 +154,11 @@ def _time(finding: Finding, device: torch.device, backends: dict[str, str], quic
         about = f"{PICKS} of {VOCABULARY:,} logits, in a batch of {rows:,}"
         finding.race(group, about, rows, runners, quick, finish)
 
-    tokens, width = (2, 8) if quick else (512 if device.type == "cpu" else 2048, _WIDTH)
-    x, weight = (
-        torch.randn(n, width, device=device).mul_(width**-0.25).requires_grad_()
-        for n in (tokens, VOCABULARY)
-    )
-    losses: dict[str, Callable[..., Tensor]] = {
-        "PyTorch": lambda h, w, labels: torch.nn.functional.cross_entropy(h @ w.T, labels)
-    }
-    losses |= {
-        name: functools.partial(sst.linear_cross_entropy, backend=b) for name, b in backends.items()
-    }
-    labels = torch.randint(VOCABULARY, [tokens], device=device)
-    runners = {
-        name: functools.partial(_both_passes, f, x, weight, labels) for name, f in losses.items()
-    }
-    about = f"loss and gradients of {tokens:,} tokens, at a width of {width}"
-    finding.race("output-layer", about, tokens, runners, quick, finish)
+    _time_the_loss(finding, device, backends, torch.float32, quick, finish)
+    if quick or _has_fast_bfloat16(device, finish):
+        _time_the_loss(finding, device, backends, torch.bfloat16, quick, finish)
+    else:
+        finding.left_out.append("the loss in bfloat16, since its products are slow on this device")
 
 
 def survey(device: torch.device, quick: bool) -> Finding:
@@ -135,8 +167,8 @@ def survey(device: torch.device, quick: bool) -> Finding:
         "cpu": host.processor,
         "cuda": lambda: torch.cuda.get_device_name(device),
     }
-    finding = Finding(str(device), hardware.get(device.type, lambda: device.type)(), _path(device))
-    backends = ({"deville": "library"} if _has_kernel(device) else {}) | {"operators": "operators"}
+    backends, path = _backends_and_path(device)
+    finding = Finding(str(device), hardware.get(device.type, lambda: device.type)(), path)
     torch.set_num_threads(1)
     for backend in backends.values():
         _check(finding, device, backend)

@@ -31,6 +31,7 @@ class Finding:
     path: str
     passed: list[str] = dataclasses.field(default_factory=list)
     faults: list[str] = dataclasses.field(default_factory=list)
+    left_out: list[str] = dataclasses.field(default_factory=list)
     races: list[Race] = dataclasses.field(default_factory=list)
 
     def note(self, holds: bool, claim: str) -> None:
@@ -77,6 +78,7 @@ def shown(finding: Finding) -> Finding:
         for name, times in race.times.items():
             ratio = statistics.median(a / b for a, b in zip(times, yardstick, strict=True))
             lines.append(f"    {name:50} {statistics.median(times) / 1e3:9.2f} {ratio:6.2f}")
+    lines += [f"\n  Not measured: {what}." for what in finding.left_out]
     print("\n".join(lines), end="\n\n", flush=True)
     return finding
 

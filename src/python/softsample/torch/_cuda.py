@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import functools
+import warnings
 from collections.abc import Iterator
 
 import torch
@@ -23,18 +24,41 @@ def stream_of(device: torch.device) -> Iterator[int]:
     """Makes the device current, for the library's own copy of the CUDA runtime too."""
     with torch.cuda.device(device):
         if why := library.ss_cuda_use_device(device.index or 0):
-            raise NotImplementedError((library.ss_cuda_unavailable() or why).decode())
+            if absent := library.ss_cuda_unavailable():
+                raise NotImplementedError(absent.decode())
+            raise RuntimeError(f"{device}: {why.decode()}")
         yield torch.cuda.current_stream(device).cuda_stream
 
 
 @functools.cache
-def has_kernels(device: torch.device) -> bool:
-    """Whether this build has any that run on the device."""
+def why_no_kernels(device: torch.device) -> str:
+    """Empty if this build has some that run on the device."""
     try:
         with stream_of(device):
-            return library.ss_cuda_unavailable() is None
-    except NotImplementedError:
-        return False
+            return (library.ss_cuda_unavailable() or b"").decode()
+    except NotImplementedError as error:
+        return str(error)
+
+
+_warned: set[str] = set()
+
+
+def warn_of_operators(why: str) -> None:
+    """Once for each cause."""
+    if why not in _warned:
+        _warned.add(why)
+        warnings.warn(
+            "softsample takes PyTorch's operators, which are several times as slow as its CUDA "
+            f'kernels ({why}). backend="operators" takes them without this warning',
+            stacklevel=1,
+        )
+
+
+def has_kernels(device: torch.device) -> bool:
+    """If not, it warns of the operators."""
+    if why := why_no_kernels(device):
+        warn_of_operators(why)
+    return not why
 
 
 def _fits(k: int, axes: int, width: int, m: int) -> bool:
@@ -49,18 +73,16 @@ def _fits(k: int, axes: int, width: int, m: int) -> bool:
 
 @functools.lru_cache(maxsize=256)
 def _longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
-    try:
-        with stream_of(device):
-            rows = range(1, 1 + min(_BEYOND_ANY_ROW, int(MAX_LENGTH ** (1 / axes))))
-            return bisect.bisect(rows, False, key=lambda m: not _fits(k, axes, width, m))
-    except NotImplementedError:
-        return 0
+    with stream_of(device):
+        rows = range(1, 1 + min(_BEYOND_ANY_ROW, int(MAX_LENGTH ** (1 / axes))))
+        return bisect.bisect(rows, False, key=lambda m: not _fits(k, axes, width, m))
 
 
 def longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
-    """That deville's kernel takes, or 0 if this build has none that runs on the device."""
+    """That deville's kernel takes, on a device that has the kernels."""
     return _longest_row(device, k, axes, width)
 
 
 # What torch.compiler.assume_constant_result does, without importing the compiler.
-longest_row._dynamo_marked_constant = True  # type: ignore[attr-defined]
+for _function in warn_of_operators, has_kernels, longest_row:
+    _function._dynamo_marked_constant = True  # type: ignore[attr-defined]

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.compiler import is_compiling
 
 from ..._native import Variant, positive, unbiased_name
-from .. import _output_layer
+from .. import _devices, _output_layer
 from .._ops import check_tensor, is_plain, is_sharded, must_not_wait, select, wide_type
 from .._output_layer import INTEGERS, refuse_any, weighted_sum
 
@@ -88,7 +88,7 @@ def _temperature_for(targets: Any, given: float | None) -> float:
             heat = float(own.max()) or heat
         differs = (own != 0) & (own != torch.full_like(own, heat))
         if is_compiling():
-            torch._assert_async(
+            _devices.require(
                 ~differs.any(), "temperature must be given, and be the targets' own"
             )
         else:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..._native import choice
-from .. import _cuda, portable
+from .. import _cuda, _devices, portable
 
 BACKENDS = ("auto", "library", "operators")
 
@@ -26,13 +26,19 @@ def takes_operators(
         return backend == "operators"
     if not must_not_wait(logits) or variant not in portable.VARIANTS:
         return False
-    if not _cuda.is_on_gpu(logits) or variant == "topk" or logits.dtype == torch.float64:
+    if not _cuda.is_on_gpu(logits) or variant == "topk":
+        return variant == "topk" or _devices.can_draw(logits.device)
+    if not _cuda.has_kernels(logits.device):
         return True
-    if bank is not None and bank.dtype == torch.float64:
+    if logits.dtype == torch.float64 or (bank is not None and bank.dtype == torch.float64):
+        _cuda.warn_of_operators("those take no float64")
         return True
     width = 1 if bank is None else operator.index(bank.shape[1])
     longest = _cuda.longest_row(logits.device, operator.index(k), operator.index(axes), width)
-    return logits.ndim > 0 and logits.shape[-1] > longest
+    if logits.ndim > 0 and logits.shape[-1] > longest:
+        _cuda.warn_of_operators("the rows are too long for those, or the picks too many")
+        return True
+    return False
 
 
 def must_not_wait(tensor: Tensor) -> bool:

@@ -153,6 +153,7 @@ def summarise(tokens: Tokens, layer: Layer, drawing: Drawing, with_mean: bool) -
         # A tile of no rows is only checked.
         status = c.tile(batch) if batch.tokens else 0
         if status == UNSUPPORTED:
+            _cuda.warn_of_operators(library.ss_output_error(c.address).decode())
             return None
         c.check(status)
         _run_tiles(c, batch, tokens, layer, summary, drawing.learns)

@@ -16,7 +16,7 @@ from ..._native import (
     unbiased_name,
     whole,
 )
-from .. import _ops
+from .. import _devices, _ops
 from .._ops import are_plain, check_tensor, common_seed, is_sharded
 from . import _operators, _sharded
 from ._sharded import Share
@@ -65,9 +65,9 @@ def check_layer(x: Tensor, weight: Tensor, bias: Tensor | None) -> None:
 
 def _type_of_product(x: Tensor, weight: Tensor, bias: Tensor | None) -> torch.dtype:
     """That in which `torch.nn.functional.linear` would make it."""
-    device, given = x.device.type, [t.dtype for t in (x, weight, bias) if t is not None]
-    if device != "meta" and torch.is_autocast_enabled(device) and torch.float64 not in given:
-        return torch.get_autocast_dtype(device)
+    given = [t.dtype for t in (x, weight, bias) if t is not None]
+    if _devices.is_autocast_on(x.device) and torch.float64 not in given:
+        return torch.get_autocast_dtype(x.device.type)
     for name, tensor in ("linear_weight", weight), ("linear_bias", bias):
         if tensor is not None and tensor.dtype != x.dtype:
             raise TypeError(f"input is {x.dtype}, but {name} is {tensor.dtype}")

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ..._native import MAX_FIRST_ROW, MAX_READS, whole
+from .. import _devices
 from .._ops import Operator, are_plain, beside, must_not_wait
 from . import _fallback, _kernels, _tiles
 from ._tiles import Backward, Drawing, Kept, Layer, Summary, Tokens
@@ -14,7 +15,7 @@ from ._tiles import Backward, Drawing, Kept, Layer, Summary, Tokens
 def refuse_any(bad: Tensor, name: str, values: Tensor, rule: str, error: type[Exception]) -> None:
     """A GPU asserts by itself, so that the host need not wait."""
     if must_not_wait(bad):
-        torch._assert_async(~bad.any(), f"every entry of {name} {rule}")
+        _devices.require(~bad.any(), f"every entry of {name} {rule}")
     elif bad.any():
         place = bad.nonzero()[0].tolist()
         raise error(f"{name}{place or ''} is {values[tuple(place)].item()}, but {rule}")
@@ -54,7 +55,7 @@ Operator(
 
 def summarise(tokens: Tokens, layer: Layer, drawing: Drawing, with_mean: bool) -> Summary:
     x, summary = tokens.x, None
-    with torch.no_grad(), torch.autocast(x.device.type, enabled=False):
+    with torch.no_grad(), _devices.without_autocast(x.device):
         if _kernels.serves(layer.weight, layer.dtype, drawing.backend):
             summary = _kernels.summarise(tokens, layer, drawing, with_mean)
         return summary or _fallback.summarise(tokens, layer, drawing, with_mean)
@@ -178,7 +179,7 @@ def _gradients(*arguments: Any) -> tuple[Tensor, ...]:
         _fitted(x, "logsumexp_grad", c.logsumexp_grad, (count,), wide),
         _fitted(x, "mean_grad", c.mean_grad, (count,), wide),
     )
-    with torch.no_grad(), torch.autocast(x.device.type, enabled=False):
+    with torch.no_grad(), _devices.without_autocast(x.device):
         make = _kernels.gradients if by_library else _fallback.gradients
         grads = make(given, c.for_input, c.for_weight, c.bias_dtype)
     return tuple(x.new_empty(0) if grad is None else grad for grad in grads)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from .. import _devices
 from .._ops import Operator, is_sharded, kinds, local_spans, must_not_wait, strides_of
 
 
@@ -85,7 +86,7 @@ def _agreed(labels: Tensor) -> Tensor:
         "under FSDP, compute the loss inside the sharded module's forward"
     )
     if must_not_wait(labels):
-        torch._assert_async(~differ, why)
+        _devices.require(~differ, why)
     elif differ:
         raise ValueError(why)
     return labels.new_zeros(labels.shape[1:])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from ._philox import below
 
@@ -94,6 +95,13 @@ def _walk(line: _Line, strata: Tensor, words: Tensor) -> Tensor:
     return torch.where(won.gather(1, torch.searchsorted(runs, runs)), straddler, other)
 
 
+def _running_sums(x: Tensor, k: int) -> Tensor:
+    """On a GPU, `cumsum` of floats has no fixed order, and older releases refuse it when asked for one."""
+    for step in range(math.ceil(math.log2(k))):
+        x = x + functional.pad(x, (1 << step, -(1 << step)))
+    return x
+
+
 def deville(blocks: Tensor, k: int, words: Tensor) -> tuple[Tensor, Tensor]:
     """It takes two random words for each pick. A heavy entry is taken off the line."""
     indices, sizes = largest(blocks, k)
@@ -102,7 +110,7 @@ def deville(blocks: Tensor, k: int, words: Tensor) -> tuple[Tensor, Tensor]:
     # From the small end, so that nothing heavy is ever subtracted.
     indices, sizes = indices.flip(-1), sizes.flip(-1)
     picks = torch.arange(1, k + 1, device=row.device)
-    shares = (rest + sizes.cumsum(-1)) / picks
+    shares = (rest + _running_sums(sizes, k)) / picks
     strata = (picks * (sizes < _NEARLY * shares)).amax(-1, keepdim=True)
     light = picks <= strata
     tau = torch.where(strata > 0, shares.gather(1, (strata - 1).clamp(min=0)), torch.inf)

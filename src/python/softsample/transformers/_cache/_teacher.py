@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..._native import whole
-from ...torch import _output_layer
+from ...torch import _devices, _output_layer
 from ...torch._memory import Memory
 from ...torch._ops import is_sharded
 from .._head import Bend, bend_between, context_of, inner_model, known_logits, why_not_plain
@@ -110,7 +110,7 @@ class Teacher:
 
     def rounding_in(self, logits: Tensor) -> float:
         """By how much two ways to compute them may differ."""
-        narrow = self.inner.dtype.itemsize < 4 or torch.is_autocast_enabled(self.device.type)
+        narrow = self.inner.dtype.itemsize < 4 or _devices.is_autocast_on(self.device)
         return (3e-2 if narrow else 1e-4) * float(logits.nan_to_num(0, 0, 0).abs().max())
 
     def hidden(self, tokens: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ import torch
 import transformers
 from torch import Tensor
 
+from ...torch import _devices
 from ...torch._ops import is_sharded, kinds
 from ._detour import Detour, taking, why_not_plain
 
@@ -149,7 +150,7 @@ def probe(model: Any, run: Callable[..., Any], sampled: Callable[[Bend, Tensor],
         if losses[0] is None or not torch.allclose(losses[0], losses[1]):  # type: ignore[arg-type]
             refuse(model, "its loss has another term that needs all the logits")
         own, ours = float(run(**inputs).loss), float(sampled(bend, tokens).loss)
-    narrow = head.weight.dtype.itemsize < 4 or torch.is_autocast_enabled(tokens.device.type)
+    narrow = head.weight.dtype.itemsize < 4 or _devices.is_autocast_on(tokens.device)
     if not abs(own - ours) <= (3e-2 if narrow else 1e-3) * max(1, abs(own)):
         refuse(model, f"on a trial its loss is {own:.4g}, but would be {ours:.4g}")
     return bend
