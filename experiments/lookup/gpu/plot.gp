@@ -21,7 +21,7 @@ rows_for(list) = (words(list) + ACROSS - 1) / ACROSS
 BELOW = BELOW + 2.2 * EM
 eval page_of_rows(rows_for(LOOKUPS) + rows_for(ON_CPU) + rows_for(SELECTIONS), ACROSS, ALL)
 BELOW = BELOW - 2.2 * EM; ABOVE = ABOVE + 2.2 * EM
-set format x '%g'
+set format x '%g'; set xtics font '' . font('', 0.85 * EM)
 do for [part = 1:3] {
     set xlabel part == 2 ? 'CPU, µs a row' : 'GPU, ns a row'
     do for [p in part == 1 ? LOOKUPS : part == 2 ? ON_CPU : SELECTIONS] {

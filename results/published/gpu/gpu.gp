@@ -1,10 +1,10 @@
 # `gnuplot gpu.gp` redraws this figure from data.csv.
 FIGURE = 'gpu'
 set encoding utf8
-TITLE = '' . 'On NVIDIA H100 80GB HBM3, deville takes 1.6 to 21 times the floor kernel, and' . "\n" . 'moves its bytes at 8.9 to 49% of a copy'."'".'s speed'
+TITLE = '' . 'With earlier kernels, on NVIDIA H100 80GB HBM3, deville takes 1.6 to 21 times' . "\n" . 'the floor kernel, and moves its bytes at 8.9 to 49% of a copy'."'".'s speed'
 TITLE_LINES = 2
-FOOTNOTE = '' . 'Batches: standard 65536. teacher 2048. vocabulary 1024. attention 2048. icefall 16384. XLM 8192. memory-layers' . "\n" . '8192.'
-FOOTNOTE_LINES = 2
+FOOTNOTE = '' . 'Measured at commit 49cf785a0b72. The kernels have changed since, and no GPU has timed them. Batches: standard' . "\n" . '65536. teacher 2048. vocabulary 1024. attention 2048. icefall 16384. XLM 8192. memory-layers 8192. The empty' . "\n" . 'rows, our own topk and the CPU were not measured then. That commit'."'".'s floor kernel for a selection took up to 1.8' . "\n" . 'times a bare read, which flatters deville.'
+FOOTNOTE_LINES = 4
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
@@ -241,20 +241,43 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a row on the GPU, at each shape. The floor only moves the data.
-# A shape that did not fit the device has no panel. The rates in bytes are in data.csv.
-SHAPES = ''; ALL = ''
-WANTED = PAPER ? 'teacher standard XLM' : 'teacher vocabulary attention standard icefall XLM memory-layers'
-do for [p in WANTED] {
-    if (has(p)) { SHAPES = SHAPES . ' ' . p; ALL = ALL . '|' . p }
+#: The time of a row at each lookup, on the GPU and on one core of the CPU. The floor only moves the data.
+# What was not measured has no panel, or no dot. The ratios and the rates in bytes are in data.csv.
+LOOKUPS = ''; ON_CPU = ''; SELECTIONS = ''; ALL = ''
+do for [p in 'standard icefall XLM memory-layers'] {
+    if (has(p)) { LOOKUPS = LOOKUPS . ' ' . p; ALL = ALL . '|' . p }
+    if (has(p . '_cpu')) { ON_CPU = ON_CPU . ' ' . p }
 }
-sizes(p) = p eq 'teacher' ? '16 of 50,257 logits' : p eq 'vocabulary' ? '64 of 256,000 logits' : \
-    p eq 'attention' ? '256 of 100,000 logits' : p eq 'standard' ? 'M = 128, K = 4, D = 256' : \
-    p eq 'icefall' ? 'M = 256, K = 16, D = 512' : p eq 'XLM' ? 'M = 512, K = 32, D = 512' : 'M = 1,024, K = 32, D = 1,024'
-eval page_of_rows(words(SHAPES), 1, ALL)
-do for [p in SHAPES] {
-    set title p . ': ' . sizes(p); set format x '%g'; set xlabel 'ns a row'
-    eval log_dots(p)
+do for [p in PAPER ? '' : 'teacher vocabulary attention'] {
+    if (has(p)) { SELECTIONS = SELECTIONS . ' ' . p; ALL = ALL . '|' . p }
+}
+sizes(p) = p eq 'standard' ? "standard lookup\nM = 128, K = 4\nD = 256, float32" : \
+    p eq 'icefall' ? "icefall\nM = 256, K = 16\nD = 512, float32" : \
+    p eq 'XLM' ? "XLM\nM = 512, K = 32\nD = 512, float32" : \
+    p eq 'memory-layers' ? "Memory Layers\nM = 1,024, K = 32\nD = 1,024, bfloat16" : \
+    p eq 'teacher' ? "teacher's selection\n16 of 50,257\nfloat32" : \
+    p eq 'vocabulary' ? "vocabulary\n64 of 256,000\nbfloat16" : "attention\n256 of 100,000\nfloat16"
+PAPER_COLUMNS = 2; ACROSS = PAPER ? 2 : 4; IN_ORDER = 1
+LEFT_OUT = 'systematic-mix|transfers alone|dense, cuBLAS'
+rows_for(list) = (words(list) + ACROSS - 1) / ACROSS
+# The titles have two more lines than usual.
+BELOW = BELOW + 2.2 * EM
+eval page_of_rows(rows_for(LOOKUPS) + rows_for(ON_CPU) + rows_for(SELECTIONS), ACROSS, ALL)
+BELOW = BELOW - 2.2 * EM; ABOVE = ABOVE + 2.2 * EM
+set format x '%g'; set xtics font '' . font('', 0.85 * EM)
+do for [part = 1:3] {
+    set xlabel part == 2 ? 'CPU, µs a row' : 'GPU, ns a row'
+    do for [p in part == 1 ? LOOKUPS : part == 2 ? ON_CPU : SELECTIONS] {
+        set title sizes(p) font font('', 0.92 * EM)
+        # The panels are narrow, so they need more tics, and lines that lead back to the names.
+        unset arrow
+        if ((AT + 1) % ACROSS) { set for [i = 1:words(SERIES) - 1] arrow from graph 0, first i to graph 1, first i nohead back lw 0.6 * LINE lc rgb '#E6E6E6' }
+        panel = p . (part == 2 ? '_cpu' : '')
+        eval extent(panel) . log_axis
+        set for [e = -3:(HIGH > 21 * LOW && HIGH < 100 * LOW ? 6 : -4)] xtics add (3 * 10.0 ** e)
+        eval dots(panel)
+    }
+    AT = (AT + ACROSS) / ACROSS * ACROSS - 1
 }
 eval finish
 }

@@ -85,4 +85,4 @@ def longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
 
 # What torch.compiler.assume_constant_result does, without importing the compiler.
 for _function in warn_of_operators, has_kernels, longest_row:
-    _function._dynamo_marked_constant = True  # type: ignore[attr-defined]
+    _function._dynamo_marked_constant = True  # type: ignore[union-attr]

@@ -88,9 +88,7 @@ def _temperature_for(targets: Any, given: float | None) -> float:
             heat = float(own.max()) or heat
         differs = (own != 0) & (own != torch.full_like(own, heat))
         if is_compiling():
-            _devices.require(
-                ~differs.any(), "temperature must be given, and be the targets' own"
-            )
+            _devices.require(~differs.any(), "temperature must be given, and be the targets' own")
         else:
             rule = f"must be the loss's temperature, {heat:g}; give the cache's, and mix no others"
             refuse_any(differs, "targets.temperature", own, rule, ValueError)
