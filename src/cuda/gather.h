@@ -33,7 +33,6 @@ DEVICE ss_read unused_place(float filler) {
 
 DEVICE void add_pieces(ss_bank_type type, const ss_device_job *job, gathering g, const cell at[2],
                        uint32_t first, float sums[2][IN_FLIGHT]) {
-    uint32_t row_bytes = (uint32_t)(job->shape.d * ss_bank_type_size(type));
     sixteen_bytes raw[IN_FLIGHT] = {{{0}}};
     ss_read reads[IN_FLIGHT];
     FOR_UNROLLED (u, IN_FLIGHT) {
@@ -45,7 +44,7 @@ DEVICE void add_pieces(ss_bank_type type, const ss_device_job *job, gathering g,
             reads[u] = first + u % g.at_once < g.count ? list[u % g.at_once] : unused_place(0);
         const char *column = (const char *)((const sixteen_bytes *)job->call.bank + c.column);
         if (reads[u].slot != SS_NO_SLOT)
-            raw[u] = *(const sixteen_bytes *)(column + (size_t)reads[u].slot * row_bytes);
+            raw[u] = *(const sixteen_bytes *)(column + (size_t)reads[u].slot * job->row_bytes);
     }
     FOR_UNROLLED (u, IN_FLIGHT)
         FOR_UNROLLED (i, piece_entries(type)) {

@@ -14,7 +14,8 @@ enum { SS_USUAL_SHARED_BYTES = 48 << 10, SS_MOST_SHARED_BYTES = 64 << 10 };
 typedef struct ss_device_job {
     ss_shape shape;
     ss_bank_type bank_type;
-    float temperature; /* a device is slow with doubles */
+    float temperature;  /* a device is slow with doubles */
+    uint32_t row_bytes; /* of the bank */
     ss_order_kind order;
     bool in_pieces; /* every axis is whole and aligned pieces of 16 bytes, at a temperature of 1 */
     union {
@@ -25,8 +26,7 @@ typedef struct ss_device_job {
 } ss_device_job;
 
 SS_INLINE bool ss_bank_is_in_pieces(const ss_device_job *job) {
-    size_t row_bytes = job->shape.d * ss_bank_type_size(job->bank_type);
-    return (row_bytes | (uintptr_t)job->call.bank | (uintptr_t)job->call.out) % 16 == 0;
+    return (job->row_bytes | (uintptr_t)job->call.bank | (uintptr_t)job->call.out) % 16 == 0;
 }
 
 enum { SS_DEVICE_TYPES = 3, SS_TEAM_SIZES = 5, SS_MOST_TEAM_WARPS = 4 };
@@ -74,6 +74,13 @@ SS_INLINE bool ss_is_of_output_layer(ss_kernel kernel) {
 
 SS_INLINE ss_kernel ss_kernel_for(ss_kernel family, ss_bank_type type) {
     return (ss_kernel)((int)family + (int)type);
+}
+
+/* Whether it needs a block for every row, or for every few. To go round a loop over the rows would
+ * cost these kernels registers. The others take any number of blocks. */
+SS_INLINE bool ss_needs_every_block(ss_kernel kernel) {
+    return (kernel > SS_KERNEL_JOINT && kernel <= SS_KERNEL_DEVILLE) ||
+           (kernel >= SS_KERNEL_JOIN_SPANS && kernel < SS_KERNEL_SUM_RUNS);
 }
 
 /* The threads that a kernel from SS_KERNEL_SUM_RUNS on has work for. A sum has one for each eight

@@ -69,26 +69,28 @@ ss_device_job ss_device_job_of(const ss_lookup *plan, const ss_selection *call) 
     return (ss_device_job){plan->shape,
                            plan->bank_type,
                            (float)call->temperature,
+                           (uint32_t)(plan->shape.d * ss_bank_type_size(plan->bank_type)),
                            (ss_order_kind)plan->traits->setting,
                            is_in_pieces(&plan->shape, call),
                            .call = *call};
 }
 
 ss_launch ss_launch_of(ss_kernel kernel, const ss_shape *s, size_t batch) {
+    /* A device refuses a grid of 2^31 blocks or more. */
+    size_t most_blocks = ss_needs_every_block(kernel) ? UINT32_MAX : MOST_BLOCKS;
     if (kernel < SS_KERNEL_DEVILLE) {
         size_t teams = ss_has_teams(kernel) ? SS_WARP / ss_team_size_of(kernel, s).width : 1;
         size_t bytes = ss_has_teams(kernel) ? teams * ss_room_of_team(kernel, s).bytes : 0;
         size_t warps =
             ss_max(1, ss_min(SS_MOST_TEAM_WARPS, SS_USUAL_SHARED_BYTES / ss_max(1, bytes)));
         size_t blocks = (batch + warps * teams - 1) / (warps * teams);
-        return (ss_launch){ss_has_teams(kernel) ? blocks : ss_min(blocks, MOST_BLOCKS), warps,
-                           warps * bytes};
+        return (ss_launch){ss_min(blocks, most_blocks), warps, warps * bytes};
     }
     size_t warps = kernel >= SS_KERNEL_ONE_AXIS ? warps_for_one_axis(s, batch) : warps_for_a_row(s);
     size_t bytes = kernel == SS_KERNEL_SELECT_FLOOR ? sizeof(ss_board)
                    : kernel == SS_KERNEL_BACKWARD   ? ss_room_of_backward(s).bytes
                                                     : ss_room_of_deville(s, warps * SS_WARP).bytes;
-    return (ss_launch){ss_min(batch, MOST_BLOCKS), warps, bytes};
+    return (ss_launch){ss_min(batch, most_blocks), warps, bytes};
 }
 
 ss_status ss_device_status(ss_message *error, const char *why) {

@@ -83,14 +83,20 @@ DEVICE void make_logits(axis a, float x[IN_FLIGHT]) {
             x[u] /= a.temperature;
 }
 
+/* A word that is full of -inf. */
+DEVICE uint32_t masked_bits(ss_bank_type type) {
+    return type == SS_FLOAT32 ? 0xff800000 : type == SS_FLOAT16 ? 0xfc00fc00 : 0xff80ff80;
+}
+
 /* Those past the end are -inf. */
 DEVICE void load_strided(ss_bank_type type, const void *from, uint32_t m, uint32_t first,
                          uint32_t stride, float x[IN_FLIGHT]) {
-    uint32_t bits[IN_FLIGHT];
+    uint32_t bits[IN_FLIGHT], left = first < m ? m - first : 0;
+    from = ss_logits_at(from, type, first);
     FOR_UNROLLED (u, IN_FLIGHT)
-        bits[u] = first + u * stride < m ? load_bits(type, from, first + u * stride) : 0;
+        bits[u] = u * stride < left ? load_bits(type, from, (size_t)u * stride) : masked_bits(type);
     FOR_UNROLLED (u, IN_FLIGHT)
-        x[u] = first + u * stride < m ? widen(type, bits[u]) : -INFINITY;
+        x[u] = widen(type, bits[u]);
 }
 
 /* With the options applied. Those past the end are -inf. */

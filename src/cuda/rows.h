@@ -1,5 +1,4 @@
-/* Every kernel's body: each team takes one row, each warp or block rows in turn, or each thread its
- * tasks. */
+/* Every kernel's body. It gives each team, warp or block its rows, or each thread its tasks. */
 #include "backward.h"
 #include "baselines.h"
 #include "output_gradients.h"
@@ -27,19 +26,16 @@ DEVICE void run_rows(ss_kernel kernel, const ss_device_job *job, size_t block, s
             run_task(kernel, job, at);
         return;
     }
-    bool of_tile = ss_is_of_output_layer(kernel);
-    for (size_t row = block; row < (of_tile ? job->layer.batch.tile_rows : job->call.batch);
-         row += blocks) {
-        if (kernel == SS_KERNEL_JOIN_SPANS)
-            join_row(job, row, shared);
-        else if (of_tile)
-            tile_row(kernel, job, row, shared);
-        else if (kernel == SS_KERNEL_BACKWARD)
-            backward_row(job, row, shared);
-        else if (kernel == SS_KERNEL_SELECT_FLOOR)
-            select_floor_row(job, row, (ss_board *)shared);
-        else
-            deville_row(kernel, job, row, shared);
-        block_barrier();
-    }
+    if (kernel == SS_KERNEL_JOIN_SPANS)
+        join_row(job, block, shared);
+    else if (ss_is_of_output_layer(kernel))
+        tile_row(kernel, job, block, shared);
+    else if (ss_needs_every_block(kernel))
+        deville_row(kernel, job, block, shared);
+    else
+        for (size_t row = block; row < job->call.batch; row += blocks) {
+            kernel == SS_KERNEL_BACKWARD ? backward_row(job, row, shared)
+                                         : select_floor_row(job, row, (ss_board *)shared);
+            block_barrier();
+        }
 }

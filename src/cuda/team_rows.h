@@ -32,9 +32,7 @@ DEVICE void thin(ss_kernel kernel, const ss_device_job *job, const team *t, floa
 /* Each lane loads its own run, 16 bytes at a time. */
 DEVICE void load_run(ss_bank_type type, const team *t, axis a, float *own) {
     uint32_t each = piece_entries(type), first = rank_in(t) * t->each;
-    uint32_t masked = type == SS_FLOAT32   ? 0xff800000
-                      : type == SS_FLOAT16 ? 0xfc00fc00
-                                           : 0xff80ff80;
+    uint32_t masked = masked_bits(type);
     FOR_UNROLLED (p, t->each / each) {
         sixteen_bytes piece = {{masked, masked, masked, masked}};
         if (first + p * each < a.m)

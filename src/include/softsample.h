@@ -348,7 +348,8 @@ void ss_lookup_destroy(ss_lookup *lookup);
 
 /* ---- Selection and the lookup on a CUDA device ---- */
 
-/* NULL once a kernel has loaded on the current device, or else the reason why not. */
+/* NULL if this build runs on the current device, or else the reason why not. A fault of earlier
+ * work is no such reason: the next call returns it as SS_DEVICE_ERROR. */
 const char *ss_cuda_unavailable(void);
 /* cudaSetDevice, for a caller that does not link to CUDA. NULL, or else the cause of the failure.
  */

@@ -41,23 +41,25 @@ kernels = meson.project_source_root() / 'src/cuda'
 headers = [headers_of['20-gpu.md']]
 foreach name : [
   'warp', 'loads', 'gather', 'block_sums', 'strata_walk', 'deville_row', 'output_rows', 'output_gradients', 'backward', 'baselines',
-  'team', 'team_systematic', 'team_draws', 'team_flexle', 'team_topk', 'team_rows', 'rows',
+  'team', 'team_deville', 'team_systematic', 'team_draws', 'team_flexle', 'team_topk', 'team_rows', 'rows',
 ]
   headers += kernels / name + '.h'
 endforeach
 broken = []
 foreach name, change : {
   'sum': ['plain', 'lane() % width >= apart ?', 'lane() % width > apart ?'],
-  'gradient': ['plain', 'grad[i] += over', 'grad[i] = over'],
+  'gradient': ['plain', 'is_first &= other >= j, sum += terms[other];', 'is_first &= other >= j, sum = terms[other];'],
+  'trust': ['plain', 'fabsf(g->shift) < LARGEST_TRUSTED', 'fabsf(g->shift) < INFINITY'],
   'floor': ['plain', 'x > row.floor + BLOCK_REACH', 'x > row.floor'],
-  'warp_barrier': ['plain', 's->counts[i] = 0;<NL>    warp_barrier();<NL>    total', 's->counts[i] = 0;<NL>    total'],
+  'warp_barrier': ['plain', 'warp_barrier();<NL>    double kept =', 'double kept ='],
+  'coin': ['plain', 'height == bar ? ss_coin(significand, SS_LOW_BITS, &spare) :', ''],
   'block_barrier': ['races', 'block_barrier();<NL>    l->light =', 'l->light ='],
   'hidden_race': ['races', 'warp_barrier();<NL>        while (tall)', 'while (tall)'],
-  'chain': ['plain', 'changed = vote(pick.slot != old);', 'changed = vote(pick.slot != old && lane() > SS_WARP);'],
+  'chain': ['plain', 'passes = vote(lost || follows)', 'passes = vote(lost || (follows && lane() % 4))'],
   'bias': ['plain', '(ptrdiff_t)ss_span_start(layer)) : NULL', '0) : NULL'],
   'runs': ['plain', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT', 'first + ROWS_IN_FLIGHT <= last; first += ROWS_IN_FLIGHT + 1'],
   'rounding': ['plain', 'sum[i] = fmaf(terms[u].weight, unpack(type, raw[u], i), sum[i]);', 'sum[i] += terms[u].weight * unpack(type, raw[u], i);'],
-  'alignment': ['alignment', 'return job->shape.d % 4 == 0 &&', 'return job->shape.d % 4 == 0 || !floats &&'],
+  'alignment': ['alignment', 'if (ss_bank_is_in_pieces(job))', 'if (job->row_bytes % 16 == 0)'],
 }
   if change[0] in sanitizers
     flags = sanitizers[change[0]]

@@ -235,7 +235,7 @@ const char *ss_device_launch(ss_kernel kernel, const ss_device_job *job, ss_laun
         return "a device would refuse this launch";
     /* A smaller grid makes each block take several rows, as in a very large batch. */
     running.kernel = kernel, running.job = job, running.warps = how.warps;
-    running.blocks = ss_has_teams(kernel) ? how.blocks : ss_min(how.blocks, 2);
+    running.blocks = ss_needs_every_block(kernel) ? how.blocks : ss_min(how.blocks, 2);
     const char *why = NULL;
     for (running.block = 0; !why && running.block < running.blocks; running.block++) {
         running.shared = malloc(ss_max(1, how.shared_bytes));
