@@ -28,7 +28,7 @@ chapters = {
   '14-output-layer.md': {'sources': ['output_sums.c'], 'headers': ['output_logits.h', 'output_terms.h']},
   '18-fast-cpu.md': {'headers': ['slices.h']},
   '19-selection.md': {'sources': ['long_rows.c'], 'headers': ['by_blocks.h', 'frame.h', 'one_row.h']},
-  '20-gpu.md': {'headers': ['lane_sums.h']},
+  '20-gpu.md': {'headers': ['lane_sums.h', 'team_deville.h']},
   '21-flexle.md': {'headers': ['levels.h']},
   '22-changing-weights.md': {'sources': ['flexle.c'], 'headers': ['flexle_handle.h']},
   '23-dense-sketches.md': {'sources': ['sketch.c'], 'headers': ['entries.h']},

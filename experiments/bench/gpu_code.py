@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 _TOOLS = Path(sysconfig.get_path("purelib"), "nvidia/cu13/bin")  # where pip puts them
-_TYPES = "", "_FLOAT16", "_BFLOAT16"
 
 
 class Loop(NamedTuple):
@@ -28,10 +27,9 @@ class Code:
     """Of the kernels in one object file. They are named as in kernel.h."""
 
     def __init__(self, objects: Path, header: Path) -> None:
-        self.objects, self.names = objects, []
-        listed = header.read_text().partition("#define SS_KERNELS")[2]
-        for typed, name in re.findall(r'(SS_FOR_EACH_TYPE)?\((?:X, )?(\w+), "', listed):
-            self.names += [name + ending for ending in _TYPES] if typed else [name]
+        listing = f'#include "{header}"\n#define NAME(name, words) name\n@ SS_KERNELS(NAME)'
+        expanded = subprocess.check_output(["cc", "-E", "-P", "-"], input=listing, text=True)
+        self.objects, self.names = objects, expanded.rpartition("@")[2].split()
 
     def _dump(self, *options: str) -> str:
         path = {"PATH": f"{_TOOLS}{os.pathsep}{os.environ['PATH']}"}
@@ -50,13 +48,16 @@ class Code:
             )
         }
 
-    def loops(self, capability: int, kernel: str) -> list[Loop]:
-        """The innermost of those that have 16-byte loads, in their order."""
+    def instructions(self, capability: int, kernel: str) -> dict[int, str]:
+        """By their addresses, and without those that only pad the code."""
         symbol = f"_Z5enterIL9ss_kernel{self.names.index(kernel)}EEv13ss_device_job"
         text = self._dump("-sass", "-arch", f"sm_{capability}", "-fun", symbol)
-        code = {
-            int(at, 16): line for at, line in re.findall(r"/\*([0-9a-f]{4,})\*/\s+(.*?);", text)
-        }
+        found = re.findall(r"/\*([0-9a-f]{4,})\*/\s+(.*?);", text)
+        return {int(at, 16): line for at, line in found if not line.startswith("NOP")}
+
+    def loops(self, capability: int, kernel: str) -> list[Loop]:
+        """The innermost of those that have 16-byte loads, in their order."""
+        code = self.instructions(capability, kernel)
         jumps = ((re.search(r"BRA.* 0x([0-9a-f]+)", line), at) for at, line in code.items())
         spans = [(start, end) for to, end in jumps if to and (start := int(to[1], 16)) < end]
         loops, last_end = [], -1

@@ -27,6 +27,14 @@ LOOPS = {
     "a class's whole runs": ("SUM_BY_KEY_BFLOAT16", 0, 125 / 16),
     "a class's other hidden states": ("SUM_BY_KEY_BFLOAT16", -1, 152 / 4),
 }
+# Each lookup's kernel, and the instructions and registers of the trial's, counted in the same way.
+LOOKUPS = {
+    "128, 4, 256": ("PLAIN_4_32", 2248, 119),
+    "256, 16, 512": ("PLAIN_16_16", 2321, 72),
+    "512, 32, 512": ("PLAIN_32_16", 2677, 127),
+    "1,024, 32, 1,024, in bfloat16": ("PLAIN_BFLOAT16_32_32", 3607, 127),
+}
+MOST_OVER_LOOKUP_TRIAL = 1.15
 ALL_OPTIONS = {"softcap": 30.0, "logit_scale": 0.5, "label_smoothing": 0.1}
 STEPS: list[tuple[tuple[int, int, int], str]] = [
     ((32768, 768, 50257), ""),
@@ -49,6 +57,16 @@ def require(holds: bool, fault: str) -> None:
 
 def row(*cells: object) -> str:
     return f"| {' | '.join(map(str, cells))} |"
+
+
+def lookups(code: Code) -> Iterator[str]:
+    yield "| M, K, D | Instructions | In the trial | Registers | In the trial |"
+    yield "|---|--:|--:|--:|--:|"
+    for name, (kernel, *trial) in LOOKUPS.items():
+        ours = len(code.instructions(90, kernel)), code.needs[90, kernel].registers
+        for what, count, bar in zip(("instructions", "registers"), ours, trial, strict=True):
+            require(count <= MOST_OVER_LOOKUP_TRIAL * bar, f"the lookup {name} has {count} {what}")
+        yield row(name, f"{ours[0]:,}", f"{trial[0]:,}", ours[1], trial[1])
 
 
 def instructions_a_logit(code: Code) -> Iterator[str]:
@@ -102,7 +120,7 @@ def steps(built: Path) -> Iterator[str]:
 
 def main(built: Path) -> int:
     code = Code(built / "src/cuda/device.o", ROOT / "src/cuda/kernel.h")
-    for table in instructions_a_logit(code), steps(built), inner_loops(code):
+    for table in lookups(code), instructions_a_logit(code), steps(built), inner_loops(code):
         print(*table, "", sep="\n")
     print(*faults, sep="\n", end="\n" * bool(faults), file=sys.stderr)
     return bool(faults)

@@ -31,7 +31,7 @@ const char *ss_device_time(const char *(*work)(void *), void *state, double *ns)
 
 const char *ss_kernel_name(ss_kernel kernel);
 ss_device_job ss_device_job_of(const ss_lookup *plan, const ss_selection *call);
-/* The quickest of a sampler's kernels that can do the job. */
+/* The quickest of a sampler's kernels that can do the job. Any other kernel stands for itself. */
 ss_kernel ss_kernel_of(ss_kernel sampler, const ss_device_job *job);
 /* For a kernel that takes rows. Its shared_bytes may be more than a device has. */
 ss_launch ss_launch_of(ss_kernel kernel, const ss_shape *s, size_t batch);

@@ -52,6 +52,8 @@ ss_kernel ss_kernel_of(ss_kernel sampler, const ss_device_job *job) {
     const ss_shape *s = &job->shape;
     const ss_selection *call = &job->call;
     bool is_deville = sampler == SS_KERNEL_DEVILLE;
+    if (!is_deville && !ss_has_teams(sampler))
+        return sampler;
     ss_kernel first = is_deville && is_plain(job)
                           ? SS_KERNEL_PLAIN_4_32 + call->logit_type * SS_TEAM_SIZES
                           : sampler - SS_TEAM_SIZES;
@@ -106,8 +108,7 @@ ss_status ss_queue_kernel(ss_lookup *plan, ss_kernel kernel, const ss_selection 
     if ((call->bank && plan->bank_type == SS_FLOAT64) || call->logit_type == SS_FLOAT64)
         return ss_fail(&plan->error, SS_UNSUPPORTED, "float64 is for the CPU only");
     ss_device_job job = ss_device_job_of(plan, call);
-    if (ss_has_teams(kernel) || kernel == SS_KERNEL_DEVILLE)
-        kernel = ss_kernel_of(kernel, &job);
+    kernel = ss_kernel_of(kernel, &job);
     ss_launch how = ss_launch_of(kernel, &job.shape, call->batch);
     if (how.shared_bytes > SS_MOST_SHARED_BYTES)
         return ss_fail(

@@ -1,6 +1,6 @@
 want_cuda = get_option('cuda').disable_auto_if(meson.is_cross_build())
 nvcc = find_program('nvcc', '/usr/local/cuda/bin/nvcc', required: want_cuda)
-nvcc_flags = ['-O3', '--threads=0', '--fmad=false', '-Xcompiler=-fPIC,-fvisibility=hidden,-fno-exceptions,-fno-threadsafe-statics']
+nvcc_flags = ['-O3', '--threads=0', '--fmad=false', '-Xfatbin=-compress-all', '-Xcompiler=-fPIC,-fvisibility=hidden,-fno-exceptions,-fno-threadsafe-statics']
 have_cuda = false
 cuda_folder = ''
 cuda_runtime = []

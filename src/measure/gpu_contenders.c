@@ -182,8 +182,9 @@ static ss_status queue_kernel(on_device *t) {
                                &job, NULL);
     }
     if (t->task == ON_GPU_BACKWARD) {
-        job.reads = g->reads, job.logit_grad = g->spare, job.bank_grad = t->bank_grad;
+        job.reads = g->reads, job.typed_logit_grad = g->spare, job.bank_grad = t->bank_grad;
         *(s.d ? &job.out_grad : &job.weight_grad) = g->out;
+        job.log_sum_exp = s.d ? NULL : g->out + s.batch * s.k;
         return ss_select_backward_cuda(t->lookup, &job, NULL);
     }
     job.first_row = t->first_row += t->rows;

@@ -38,12 +38,12 @@ endif
 executable('table', 'table.c', dependencies: measure_dep)
 
 kernels = meson.project_source_root() / 'src/cuda'
-headers = [headers_of['20-gpu.md']]
+headers = [headers_of['20-gpu.md'][0]]
 foreach name : [
   'warp', 'loads', 'gather', 'block_sums', 'strata_walk', 'deville_row', 'output_rows', 'output_gradients', 'backward', 'baselines',
-  'team', 'team_deville', 'team_systematic', 'team_draws', 'team_flexle', 'team_topk', 'team_rows', 'rows',
+  'team', 'team_systematic', 'team_draws', 'team_flexle', 'team_topk', 'team_rows', 'rows',
 ]
-  headers += kernels / name + '.h'
+  headers += [kernels / name + '.h'] + (name == 'team' ? [headers_of['20-gpu.md'][1]] : [])
 endforeach
 broken = []
 foreach name, change : {

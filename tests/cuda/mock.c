@@ -82,7 +82,8 @@ static void check_selection(ss_kernel kernel, const ss_device_job *job) {
                             {job->call.out_grad, 4 * outs},
                             {job->call.weight_grad, 4 * reads},
                             {job->call.reads, 8 * reads},
-                            {job->call.logit_grad, 4 * logits},
+                            {job->call.log_sum_exp, 4 * job->call.batch},
+                            {ss_gradient_of(&job->call), logits * ss_bank_type_size(ss_gradient_type(&job->call))},
                             {job->call.bank_grad, 4 * bank}};
     require_on_device(arrays, sizeof arrays / sizeof *arrays);
 }

@@ -42,8 +42,8 @@ static void count_bytes(ss_kernel kernel, gpu_shape s, size_t *moved, size_t *le
     size_t size = ss_bank_type_size(s.logit_type), logits = s.n * s.m * size,
            reads = s.k * sizeof(ss_read);
     *moved = *least = least_bytes(s);
-    if (kernel == SS_KERNEL_DEVILLE || kernel >= SS_KERNEL_ONE_AXIS)
-        *moved += s.n * 2 * s.k * SS_BLOCK_ENTRIES * size;
+    if (kernel >= SS_KERNEL_ONE_AXIS)
+        *moved += 2 * s.k * (SS_BLOCK_ENTRIES + SS_BLOCK_ENTRIES / 8) * size;
     if (kernel == SS_KERNEL_LOOKUP_FLOOR)
         *moved += reads;
     if (kernel == SS_KERNEL_SELECT_FLOOR)
@@ -52,14 +52,20 @@ static void count_bytes(ss_kernel kernel, gpu_shape s, size_t *moved, size_t *le
         *least = logits + s.m * s.m * sizeof(float), *moved = *least + logits;
     if (kernel == SS_KERNEL_BACKWARD) {
         /* The logits' gradient is written, and each atomic addition reads and writes. */
-        *least += (s.d ? reads : s.k * sizeof(float)) + (s.n * s.m + 2 * s.k * s.d) * sizeof(float);
-        *moved = *least + 2 * logits + s.k * s.d * sizeof(float);
+        *least += (s.d ? reads : s.k * sizeof(float)) + logits + 2 * s.k * s.d * sizeof(float);
+        *moved = *least + (s.n > 1 ? logits : 0) + s.k * s.d * sizeof(float);
     }
 }
 
 static void print_row(ss_kernel kernel, gpu_shape s) {
     ss_lookup *lookup;
     must(ss_lookup_create(ss_variant_find("deville"), s.n, s.m, ss_max(1, s.d), s.k, s.k, &lookup));
+    must(ss_lookup_set_bank_type(lookup, s.bank_type));
+    _Alignas(16) float aligned[1];
+    ss_selection call = ss_plain_job(lookup, aligned, s.logit_type, s.batch);
+    call.out = s.d ? aligned : NULL;
+    ss_device_job job = ss_device_job_of(lookup, &call);
+    kernel = ss_kernel_of(kernel, &job);
     ss_launch how = ss_launch_of(kernel, &lookup->shape, s.batch);
     size_t moved, least;
     count_bytes(kernel, s, &moved, &least);
@@ -78,14 +84,14 @@ int main(void) {
          "row | Over the least |\n"
          "|---|---|--:|--:|--:|--:|--:|--:|--:|");
     for (size_t i = 0; i < GPU_SHAPES; i++)
-        print_row(gpu_shapes[i].d ? SS_KERNEL_DEVILLE
-                                  : ss_kernel_for(SS_KERNEL_ONE_AXIS, gpu_shapes[i].logit_type),
-                  gpu_shapes[i]);
-    for (ss_kernel kernel = 0; kernel <= SS_KERNEL_SELECT_FLOOR; kernel++) {
-        if (kernel != SS_KERNEL_DEVILLE && kernel != SS_KERNEL_SELECT_FLOOR)
-            print_row(kernel, gpu_shapes[GPU_STANDARD]);
-        if (kernel > SS_KERNEL_DEVILLE)
-            print_row(kernel, gpu_shapes[GPU_TEACHER]);
-    }
+        print_row(SS_KERNEL_DEVILLE, gpu_shapes[i]);
+    for (ss_kernel kernel = SS_KERNEL_SYSTEMATIC; kernel < SS_KERNEL_DEVILLE;
+         kernel += SS_TEAM_SIZES + 1)
+        print_row(kernel, gpu_shapes[GPU_STANDARD]), print_row(kernel, gpu_shapes[GPU_SHAPES - 1]);
+    print_row(SS_KERNEL_LOOKUP_FLOOR, gpu_shapes[GPU_STANDARD]);
+    print_row(SS_KERNEL_JOINT, gpu_shapes[GPU_STANDARD]);
+    print_row(SS_KERNEL_BACKWARD, gpu_shapes[GPU_STANDARD]);
+    print_row(SS_KERNEL_BACKWARD, gpu_shapes[GPU_TEACHER]);
+    print_row(SS_KERNEL_SELECT_FLOOR, gpu_shapes[GPU_TEACHER]);
     return 0;
 }
