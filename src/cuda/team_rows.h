@@ -90,8 +90,8 @@ DEVICE void multiply(const team *t, const ss_read *beam, const ss_read *picks, u
 }
 
 /* Leaves the last stage's picks in the beam, and returns the sum of the axes' units. */
-DEVICE double run_team_stages(ss_kernel kernel, const ss_device_job *job, team t, axis a,
-                              char *shared) {
+DEVICE double run_team_stages(ss_kernel kernel, const ss_device_job *job, team t, size_t row,
+                              axis a, char *shared) {
     const ss_shape *s = &job->shape;
     ss_team_size size = ss_team_size_of(kernel, s);
     ss_team_room room = ss_room_of_team(kernel, s);
@@ -101,6 +101,8 @@ DEVICE double run_team_stages(ss_kernel kernel, const ss_device_job *job, team t
     SS_FOR_EACH_STAGE (at, s) {
         float registers[SS_MOST_OWN];
         t.n = (uint32_t)at.n, t.k = (uint32_t)at.k, t.stage = (uint32_t)at.number;
+        /* Held across the stages, these would cost more registers than there are. */
+        t.seed = ss_seed_of(&job->call), t.stream = ss_stream_of(&job->call, row);
         t.kept = at.of_candidates ? kept : at.makes_beam ? beam : picks;
         t.each = size.in_registers ? size.each
                                    : (uint32_t)ss_max(SS_LEAST_OWN, ss_order_size(at.n) / SS_WARP);
@@ -151,17 +153,9 @@ DEVICE void team_rows(ss_kernel kernel, const ss_device_job *job, size_t first, 
     bool is_skipped = number >= rows || ss_is_skipped(call, row);
     char *own = shared + number * room.bytes;
     ss_read *beam = (ss_read *)(own + room.beam);
-    team t = {size.width,
-              size.each,
-              size.places,
-              0,
-              0,
-              0,
-              ss_seed_of(call),
-              ss_stream_of(call, row),
-              beam,
-              (ss_read *)(own + room.drawn),
-              own + room.work};
+    team t = {
+        size.width,     size.each, size.places, 0, 0, 0, 0, 0, beam, (ss_read *)(own + room.drawn),
+        own + room.work};
     axis a = axis_of(job, row, 0);
     if (ss_is_plain(kernel)) {
         a.type = ss_plain_type(kernel);
@@ -170,7 +164,7 @@ DEVICE void team_rows(ss_kernel kernel, const ss_device_job *job, size_t first, 
     a.m = is_skipped ? 0 : a.m;
     double log_unit = 0, total = 0;
     if (vote(!is_skipped))
-        log_unit = run_team_stages(kernel, job, t, a, own), total = weight_of(&t, beam);
+        log_unit = run_team_stages(kernel, job, t, row, a, own), total = weight_of(&t, beam);
     warp_barrier();
 
     uint32_t count = 0;
