@@ -21,8 +21,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
 from softsample._native import _library
-from softsample.torch import _cuda
-from softsample.torch._ops import _dispatch, _tensors
+from softsample.torch import _cuda, _private
 from softsample.torch._output_layer import _kernels
 
 _NO_RESERVE = 0x4000  # Linux's MAP_NORESERVE
@@ -97,8 +96,7 @@ def _as_on_a_gpu(library: ctypes.CDLL) -> Iterator[None]:
     with (
         mock.patch.multiple(_kernels, library=library, resolve=lambda _: deville),
         mock.patch.multiple(_cuda, library=library, is_on_gpu=lambda _: True),
-        mock.patch.object(_tensors, "_is_large_on_host", lambda *_: False),
-        mock.patch.object(_dispatch, "_len_torch_dispatch_stack", lambda: 0),
+        mock.patch.object(_private, "_count_dispatch_modes", lambda: 0),
         mock.patch("torch.cuda.device", contextlib.nullcontext),
         mock.patch("torch.cuda.current_stream", lambda _: SimpleNamespace(cuda_stream=0)),
     ):

@@ -16,7 +16,7 @@ from spans import spans_of
 import softsample.torch as sst
 from softsample._native import library
 from softsample.torch import _cuda
-from softsample.torch._ops import _shortcut
+from softsample.torch._ops import _functions
 from softsample.torch._output_layer import _fallback, _tiles
 
 SHIM = sys.argv[1:] == ["shim"]
@@ -28,7 +28,7 @@ def on_device():
     if SHIM:
         with (
             mock.patch.object(_cuda, "is_on_gpu", lambda _: True),
-            mock.patch.object(_shortcut, "select", lambda *_: None),
+            mock.patch.object(_functions, "select_quickly", lambda *_: None),
             mock.patch("torch.cuda.device", contextlib.nullcontext),
             mock.patch("torch.cuda.current_stream", lambda _: SimpleNamespace(cuda_stream=0)),
         ):

@@ -3,7 +3,6 @@
 import concurrent.futures
 import copy
 import ctypes
-import itertools
 import pickle
 import re
 import subprocess
@@ -19,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import softsample
-from softsample._native import _library, _plans
+from softsample._native import _library
 
 TYPES = [np.float32, np.float16, ml_dtypes.bfloat16, np.float64]
 
@@ -188,18 +187,25 @@ def test_the_declarations_agree_with_the_header(root):
         assert getattr(_library, name) == eval(value.replace("(size_t)", ""))
 
 
-def test_the_output_layers_batch_has_the_headers_layout(root, tmp_path):
-    fields = [name for name, _ in _library.OutputBatch._fields_]
-    sizes = "".join(f", offsetof(batch, {name}), sizeof b.{name}" for name in fields)
-    (tmp_path / "layout.c").write_text(f"""
-        #include <softsample.h>
-        #include <stdio.h>
-        typedef ss_output_batch batch;
-        batch b;
-        int main(void) {{ printf("%zu %zu{" %zu %zu" * len(fields)}", sizeof(ss_selection), sizeof b{sizes}); }}
-    """)
-    subprocess.run(["cc", "-I", root / "src/include", "layout.c"], cwd=tmp_path, check=True)
-    found = subprocess.check_output([tmp_path / "a.out"]).split()
-    ours = [(field.offset, field.size) for field in map(vars(_library.OutputBatch).get, fields)]
-    totals = _plans.SIZE, ctypes.sizeof(_library.OutputBatch)
-    assert [*map(int, found)] == [*totals, *itertools.chain(*ours)]
+def test_every_struct_has_the_headers_fields_and_layout(root, tmp_path):
+    header = re.sub(r"(?s)/\*.*?\*/", "", (root / "src/include/softsample.h").read_text())
+    declared = {
+        tuple(re.findall(r"(\w+)(?:\[\w+\])?[,;]", body)): name
+        for name, body in re.findall(r"(?s)typedef struct (\w+) \{(.*?)\}", header)
+    }
+    ours = [s for s in ctypes.Structure.__subclasses__() if s.__module__.startswith("softsample")]
+    assert {_library.Selection, _library.OutputBatch} < set(ours)
+    claims = ["#include <softsample.h>"]
+    for struct in ours:
+        name = declared[tuple(field for field, _ in struct._fields_)]
+        claims.append(f'_Static_assert(sizeof({name}) == {ctypes.sizeof(struct)}, "{name}");')
+        for field, kind in struct._fields_:
+            place, member = getattr(struct, field), f"(({name} *)0)->{field}"
+            facts = [
+                f"offsetof({name}, {field}) == {place.offset}",
+                f"sizeof({member}) == {place.size}",
+                f"_Generic({member}, double: 1, default: 0) == {kind is ctypes.c_double:d}",
+            ]
+            claims.append(f'_Static_assert({" && ".join(facts)}, "{name}.{field}");')
+    (tmp_path / "layout.c").write_text("\n".join(claims))
+    subprocess.run(["cc", "-c", "-I", root / "src/include", "layout.c"], cwd=tmp_path, check=True)

@@ -23,7 +23,7 @@ import contextlib, ctypes, sys, types, warnings, torch, softsample.torch as sst
 from softsample import _native
 from softsample.torch import _cuda, _ops
 
-_cuda.is_on_gpu, _ops._shortcut.select = lambda _: True, lambda *_: None
+_cuda.is_on_gpu, _ops._functions.select_quickly = lambda _: True, lambda *_: None
 torch.cuda.device = contextlib.nullcontext
 torch.cuda.current_stream = lambda _: types.SimpleNamespace(cuda_stream=0)
 warnings.simplefilter("always")
@@ -164,7 +164,7 @@ def test_a_device_without_autocast_is_not_asked_about_it(monkeypatch):
 def test_an_old_pytorch_on_apples_gpu_asserts_and_draws_on_the_host(monkeypatch, is_old):
     for name in "_WITHOUT_ASSERTIONS", "_WITHOUT_SHIFTS":
         monkeypatch.setattr(_devices, name, ("mps",) * is_old)
-    with FakeTensorMode(), mock.patch("torch._assert_async") as asserted:
+    with FakeTensorMode(), mock.patch("softsample.torch._private._assert_async") as asserted:
         x = torch.empty(3, 8, device="mps")
         _devices.require(x, "why")
         assert _ops.takes_operators("auto", "deville", x, 2) != is_old

@@ -15,7 +15,8 @@ from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
 import softsample.torch as sst
-from softsample.torch._output_layer import _fallback, _tiles
+from softsample.torch._output_layer import Batch, _fallback, _tiles
+from softsample.torch._output_layer._custom_ops import linear_summary
 
 V, D = 23, 5
 
@@ -402,8 +403,10 @@ def test_compiled_it_draws_afresh_and_names_a_bad_label():
 def test_opcheck():
     x, weight, bias, target = layer((6,))
     tokens = (target[:, None], target >= 0, torch.arange(6))
-    settings = (1.0, 2.0, torch.float32, 0, V, True, 3, "deville", torch.tensor(1), 0, "auto", True)
-    opcheck(torch.ops.softsample.linear_summary.default, (x, weight, bias, *tokens, *settings))
+    options = {"logit_scale": 1.0, "softcap": 2.0, "temperature": 1.0, "with_mean": True, "k": 3}
+    given = vars(Batch(dtype=torch.float32, learns=True, **options))
+    settings = [given[name] for name in linear_summary.names[7:]]
+    opcheck(linear_summary.op, (x, weight, bias, *tokens, torch.tensor(1), *settings))
 
 
 X, W, Y = torch.zeros(2, 3, 4), torch.zeros(9, 4), torch.zeros(2, 3).long()

@@ -1,7 +1,6 @@
 """Selection and the lookup."""
 
-import functools
-from typing import Any, Literal, overload
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,25 +9,20 @@ from ._native import (
     MAX_AXES,
     MAX_FIRST_ROW,
     MAX_READS,
-    SIZE,
     TYPES,
     Array,
     Call,
-    Resolved,
-    Shape,
+    Selection,
     Variant,
     address,
     aligned_floats,
     check_mask,
     flag,
-    pack_lookup,
-    pack_selection,
-    plan_for,
+    positive,
+    prepare,
     readable,
     resolve,
-    rows_of,
     seed_of,
-    temperature_of,
     threads_for,
     typed,
     whole,
@@ -38,38 +32,17 @@ Indices = NDArray[np.int64]
 Floats = NDArray[np.float32]
 
 
-@functools.lru_cache(maxsize=256)
-def _prepare(
-    shape: Shape,
-    strides: Shape,
-    dtype: np.dtype[Any],
-    k: int,
-    axes: int,
-    variant: Resolved,
-    threads: int,
-    bank: tuple[Shape, np.dtype[Any]] | None,
-) -> Call | None:
-    """None if the logits cannot be read where they lie."""
-    plan, leading = plan_for(shape, k, axes, variant, threads, bank and (bank[0], TYPES[bank[1]]))
-    if any(stride % dtype.itemsize for stride in strides) and 0 not in shape:
-        return None
-    rows = rows_of(TYPES[dtype], shape, [stride // dtype.itemsize for stride in strides], leading)
-    return rows and Call(plan, leading, rows)
-
-
-def _prepared(x: Array, *settings: Any) -> tuple[Array, Call]:
-    """The logits where they lie, or else a copy."""
-    call = _prepare(x.shape, x.strides, x.dtype, *settings)
-    return (x, call) if call else _prepared(x.copy(), *settings)
-
-
-def _mask(where: ArrayLike, leading: Shape) -> Array:
-    try:
-        mask = np.asarray(where, order="C")
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise TypeError(f"where cannot be read as a NumPy array: {error}") from error
-    check_mask(mask.shape, mask.dtype, mask.dtype == bool, leading)
-    return mask
+def _run(call: Call, selection: Selection, x: Array, where: ArrayLike | None) -> None:
+    if where is not None:
+        try:
+            mask = np.asarray(where, order="C")
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise TypeError(f"where cannot be read as a NumPy array: {error}") from error
+        check_mask(mask.shape, mask.dtype, mask.dtype == bool, call.leading)
+        selection.where = address(mask)
+    x = x.copy() if call.must_copy else x
+    selection.logits = address(x)
+    call.run(selection)
 
 
 @overload
@@ -138,29 +111,18 @@ def select(
     """
     x = typed("logits", logits)
     k, axes = whole("k", k, 1, MAX_READS), whole("axes", axes, 1, MAX_AXES)
-    x, call = _prepared(x, k, axes, resolve(variant), threads_for(threads), None)
-    mask, shape = None if where is None else _mask(where, call.leading), (*call.leading, k)
+    method, threads = resolve(variant), threads_for(threads)
+    call = prepare(x.shape, x.strides, x.itemsize, TYPES[x.dtype], k, axes, method, threads)
+    selection, shape = call.describe(), call.shape_of_picks
+    selection.temperature, selection.seed = positive("temperature", temperature), seed_of(seed)
+    selection.first_row = whole("first_row", first_row, 0, MAX_FIRST_ROW)
     indices, weights = np.empty(shape, np.int64), np.empty(shape, np.float32)
-    log_sums = (
-        np.empty(call.leading, np.float32) if flag("return_logsumexp", return_logsumexp) else None
-    )
-    call.run(
-        pack_selection(
-            SIZE,
-            temperature_of(temperature),
-            address(x),
-            call.rows,
-            0 if mask is None else address(mask),
-            seed_of(seed),
-            whole("first_row", first_row, 0, MAX_FIRST_ROW),
-            0,
-            address(indices),
-            address(weights),
-            0 if log_sums is None else address(log_sums),
-            0,
-        )
-    )
-    return (indices, weights) if log_sums is None else (indices, weights, log_sums)
+    selection.slots, selection.weights = address(indices), address(weights)
+    if return_logsumexp is not False and flag("return_logsumexp", return_logsumexp):
+        log_sums = np.empty(call.leading, np.float32)
+        selection.log_sum_exp = address(log_sums)
+    _run(call, selection, x, where)
+    return (indices, weights, log_sums) if return_logsumexp else (indices, weights)
 
 
 def lookup(
@@ -182,23 +144,15 @@ def lookup(
     gives zeros.
     """
     x, bank, k = typed("logits", logits), readable("bank", bank), whole("k", k, 1, MAX_READS)
-    of_bank = (bank.shape, bank.dtype)
-    x, call = _prepared(x, k, 0, resolve(variant), threads_for(threads), of_bank)
-    mask = None if where is None else _mask(where, call.leading)
-    out = aligned_floats((*call.leading, call.plan.d))
-    call.run(
-        pack_lookup(
-            SIZE,
-            temperature_of(temperature),
-            address(x),
-            call.rows,
-            0 if mask is None else address(mask),
-            seed_of(seed),
-            whole("first_row", first_row, 0, MAX_FIRST_ROW),
-            0,
-            address(bank),
-            address(out),
-            0,
-        )
+    method, threads, of_bank = (
+        resolve(variant),
+        threads_for(threads),
+        (bank.shape, TYPES[bank.dtype]),
     )
+    call = prepare(x.shape, x.strides, x.itemsize, TYPES[x.dtype], k, 0, method, threads, of_bank)
+    selection, out = call.describe(), aligned_floats((*call.leading, call.plan.d))
+    selection.temperature, selection.seed = positive("temperature", temperature), seed_of(seed)
+    selection.first_row = whole("first_row", first_row, 0, MAX_FIRST_ROW)
+    selection.bank, selection.out = address(bank), address(out)
+    _run(call, selection, x, where)
     return out

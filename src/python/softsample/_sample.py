@@ -49,10 +49,11 @@ def sample(
     with addresses_of(method) as (at,):
         sampler = Handle(library.ss_sampler_create, library.ss_sampler_destroy, "values", at, n, k)
         indices, weights = np.empty((*leading, k), np.int64), np.empty((*leading, k), np.float64)
-        source = (sampler.address, address(v), TYPES[v.dtype], v.size // n)
+        source = (address(v), TYPES[v.dtype], v.size // n)
         results = (address(indices), address(weights))
-        if status := library.ss_sampler_draw_rows(*source, *stream, threads, *results):
-            fail_in_rows(status, "values", leading, library.ss_sampler_error(sampler.address))
+        sampler.call(
+            library.ss_sampler_draw_rows, *source, *stream, threads, *results, leading=leading
+        )
     if v.dtype == np.float64:
         return indices, weights
     narrow = widened(weights, np.float32)

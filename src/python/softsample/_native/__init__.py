@@ -9,7 +9,6 @@ from ._arguments import (
     positive,
     real,
     seed_of,
-    temperature_of,
     threads_for,
     whole,
 )
@@ -17,10 +16,8 @@ from ._arrays import (
     BFLOAT16_BITS,
     TYPES,
     Array,
-    Shape,
     address,
     aligned_floats,
-    fail_in_rows,
     readable,
     typed,
     vector_length,
@@ -51,28 +48,23 @@ from ._library import (
     Handle,
     OutputBatch,
     Rng,
+    Selection,
+    Shape,
     default_float_mode,
     embedder_library,
     fail,
+    fail_in_rows,
     library,
 )
-from ._plans import (
-    SIZE,
-    Call,
-    Plan,
-    pack_lookup,
-    pack_lookup_backward,
-    pack_selection,
-    pack_selection_backward,
-    plan_for,
-)
+from ._plans import Call, Plan, prepare
 from ._plugins import function_in, load_plugin
-from ._rows import Rows, check_mask, leading_of_lookup, leading_of_selection, rows_of
+from ._rows import Rows, check_mask, leading_of_lookup, leading_of_selection
 from ._variants import (
     BIASED,
     Resolved,
     Variant,
     as_name,
+    enrol_function,
     free_name,
     own_name,
     resolve,

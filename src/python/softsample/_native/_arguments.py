@@ -55,10 +55,6 @@ def not_negative(name: str, value: Any) -> float:
     return number
 
 
-def temperature_of(value: Any) -> float:
-    return positive("temperature", value)
-
-
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, (int, np.bool_)):
         raise TypeError(f"{name} must be True or False, not {type(value).__name__}")

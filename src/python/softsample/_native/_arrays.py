@@ -2,21 +2,19 @@
 
 import ctypes
 import math
-import re
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from . import _library
-from ._library import MAX_LENGTH, default_float_mode
+from ._library import MAX_LENGTH, Shape, default_float_mode
 
 Array = NDArray[Any]
-Shape = tuple[int, ...]
 
 # NumPy has no bfloat16 of its own. This marks the bits of one.
-BFLOAT16_BITS = np.dtype([("bfloat16", np.uint16)])
+BFLOAT16_BITS = np.dtype([("bfloat16", np.uint16)], align=True)
 
 TYPES: dict[np.dtype[Any], int] = {
     np.dtype(np.float32): _library.FLOAT32,
@@ -71,7 +69,7 @@ def typed(name: str, given: Any) -> Array:
 
 
 def readable(name: str, given: Any) -> Array:
-    """The array itself if the library can read it as it lies, or else a copy."""
+    """The array itself if the library can read it in place, or else a copy."""
     array = typed(name, given)
     _check_length(name, array)
     return array if array.flags.c_contiguous else array.copy()
@@ -96,14 +94,6 @@ def aligned_floats(shape: Shape, make: Callable[..., Array] = np.empty) -> NDArr
     size = 4 * math.prod(shape)
     if size < _LARGE_BYTES:
         return make(shape, np.float32)
-    room = make(size + _LINE_BYTES, np.uint8)
-    start = -address(room) % _LINE_BYTES
-    return room[start : start + size].view(np.float32).reshape(shape)
-
-
-def fail_in_rows(status: int, name: str, leading: Shape, cause: bytes) -> NoReturn:
-    """The library counts rows straight through. With several leading axes, this adds the index."""
-    row = re.match(rb"row (\d+)", cause)
-    if row and len(leading) > 1:
-        name += f"[{', '.join(map(str, np.unravel_index(int(row[1]), leading)))}]"
-    _library.fail(status, name, cause)
+    memory = make(size + _LINE_BYTES, np.uint8)
+    start = -address(memory) % _LINE_BYTES
+    return memory[start : start + size].view(np.float32).reshape(shape)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Array, address
-from ._library import UNBIASED, BrokenVariant, Handle, library
+from ._library import UNBIASED, BrokenVariant, Handle, SamplerCall, library
 
 Sampler = Callable[[NDArray[np.float64], int, np.random.Generator], tuple[ArrayLike, ArrayLike]]
 """Takes magnitudes, `k` and a generator, and returns at most `k` indices and their weights."""
@@ -30,20 +30,6 @@ class BadType(Breach, TypeError):
 
 class BadValue(Breach, ValueError):
     pass
-
-
-class _Call(ctypes.Structure):
-    """The first fields of ss_call."""
-
-    _fields_ = (
-        ("context", ctypes.c_void_p),
-        ("magnitudes", ctypes.c_void_p),
-        ("n", ctypes.c_size_t),
-        ("k", ctypes.c_size_t),
-        ("rng", ctypes.c_void_p),
-        ("picks", ctypes.c_void_p),
-        ("count", ctypes.c_size_t),
-    )
 
 
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -159,7 +145,7 @@ def _answer_calls(function: Function, errors: list[BaseException]) -> Generator[
     below = library.ss_rng_below
     try:
         while True:
-            call = _Call.from_address((yield))
+            call = SamplerCall.from_address((yield))
             # A traceback may outlive the library's memory, so it must hold no view of that.
             magnitudes = np.empty(call.n)
             ctypes.memmove(address(magnitudes), call.magnitudes, magnitudes.nbytes)

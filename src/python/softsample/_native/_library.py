@@ -9,10 +9,15 @@ from ctypes import c_char_p as text
 from ctypes import c_double as double
 from ctypes import c_int as enum
 from ctypes import c_size_t as size
+from ctypes import c_uint32 as u32
 from ctypes import c_uint64 as u64
 from ctypes import c_void_p as ptr
 from importlib import resources
 from typing import Any, NoReturn
+
+import numpy as np
+
+Shape = tuple[int, ...]
 
 BAD_ARGUMENT, BAD_VALUE, TOO_LARGE, NO_MEMORY, EMPTY, UNSUPPORTED, BROKEN_VARIANT = range(1, 8)
 FLOAT32, FLOAT16, BFLOAT16, FLOAT64 = range(4)
@@ -31,30 +36,54 @@ MAX_NGRAM = 8
 MAX_CANDIDATES = 1 << 26  # in one stage of a lookup
 
 
+def _fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
+    """With the header's names. The tests hold every struct of the package to `offsetof`."""
+    return [(name, kind) for kind, names in groups for name in names.split()]
+
+
 class Rng(ctypes.Structure):
-    _fields_ = (("position", u64 * 3), ("buffer", ctypes.c_uint32 * 66))
+    _fields_ = _fields((u64, "seed stream block"), (u32, "used filled"), (u32 * 64, "words"))
 
 
 class Descriptor(ctypes.Structure):
     """An ss_variant."""
 
-    _fields_ = (
-        ("version", ctypes.c_uint32),
-        ("properties", ctypes.c_uint32),
-        ("name", text),
-        ("summary", text),
-        ("workspace", ptr),
-        ("sample", ptr),
+    _fields_ = _fields(
+        (u32, "version properties"), (text, "name summary"), (ptr, "workspace sample")
     )
 
 
-def _fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
-    return [(name, kind) for kind, names in groups for name in names.split()]
+class SamplerCall(ctypes.Structure):
+    """An ss_call."""
+
+    _fields_ = _fields(
+        (ptr, "context magnitudes"),
+        (size, "n k"),
+        (ptr, "rng picks"),
+        (size, "count"),
+        (ctypes.c_char * 200, "error"),
+    )
+
+
+class Selection(ctypes.Structure):
+    __slots__ = ()  # so that a misspelt field is an error
+    _fields_ = _fields(
+        (size, "size"),
+        (double, "temperature"),
+        (ptr, "logits"),
+        (enum, "logit_type"),
+        (size, "batch"),
+        (ctypes.c_ssize_t, "axis_stride row_stride"),
+        (size, "sequence_rows"),
+        (ctypes.c_ssize_t, "sequence_stride"),
+        (ptr, "where"),
+        (u64, "seed first_row"),
+        (ptr, "row_numbers reads slots weights log_sum_exp bank out"),
+        (ptr, "weight_grad log_sum_exp_grad out_grad logit_grad bank_grad seed_at"),
+    )
 
 
 class OutputBatch(ctypes.Structure):
-    """An ss_output_batch."""
-
     __slots__ = ()
     _fields_ = _fields(
         (size, "size tokens"),
@@ -72,10 +101,8 @@ class OutputBatch(ctypes.Structure):
         (size, "tile_rows tile_pitch first_token"),
         (ptr, "tile_tokens"),
         (size, "span"),
-        (
-            ptr,
-            "log_prob_grad log_sum_exp_grad mean_log_prob_grad hidden_grad weight_grad bias_grad",
-        ),
+        (ptr, "log_prob_grad log_sum_exp_grad mean_log_prob_grad"),
+        (ptr, "hidden_grad weight_grad bias_grad"),
         (enum, "weight_grad_is_zero"),
         (ptr, "workspace"),
         (size, "workspace_bytes"),
@@ -95,10 +122,10 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_enter_default_float_mode": (None, ptr),
     "ss_restore_float_mode": (None, ptr),
     "ss_rng_make": (Rng, u64, u64),
-    "ss_rng_word": (ctypes.c_uint32, ptr),
+    "ss_rng_word": (u32, ptr),
     "ss_rng_below": (u64, ptr, u64),
     "ss_variant_at": (ptr, size),
-    "ss_variant_create": (enum, text, ctypes.c_uint32, ptr, ptr, ptr),
+    "ss_variant_create": (enum, text, u32, ptr, ptr, ptr),
     "ss_variant_destroy": (None, ptr),
     "ss_promise_text": (text, size),
     "ss_variant_check": (enum, ptr, size, size, u64, ptr),
@@ -131,8 +158,6 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_lookup_set_backend": (enum, ptr, enum),
     "ss_lookup_backend": (enum, ptr),
     "ss_lookup_select_arrays": (enum, ptr, ptr, enum, size, u64, u64, ptr, ptr),
-    "ss_select": (enum, ptr, ptr),
-    "ss_select_backward": (enum, ptr, ptr),
     "ss_cuda_unavailable": (text,),
     "ss_cuda_use_device": (text, enum),
     "ss_select_cuda": (enum, ptr, ptr, ptr),
@@ -210,17 +235,29 @@ def fail(status: int, place: str, cause: bytes | None = None) -> NoReturn:
     raise (ValueError if status <= EMPTY else RuntimeError)(message)
 
 
+def fail_in_rows(status: int, name: str, leading: Shape, cause: bytes) -> NoReturn:
+    """The library counts rows straight through. With several leading axes, this adds the index."""
+    row = re.match(rb"row (\d+)", cause)
+    if row and len(leading) > 1:
+        name += f"[{', '.join(map(str, np.unravel_index(int(row[1]), leading)))}]"
+    fail(status, name, cause)
+
+
 class Handle:
-    """Owns one of the library's objects."""
+    """Owns one of the library's objects. Its errors begin with `place`."""
 
-    __slots__ = ("_destroy", "address")
+    __slots__ = ("_destroy", "_place", "address")
 
-    def __init__(
-        self, create: Callable[..., int], destroy: Callable[..., None], place: str, *arguments: Any
-    ) -> None:
-        self.address, self._destroy = ptr(), destroy
+    def __init__(self, create: Any, destroy: Any, place: str, *arguments: Any) -> None:
+        self.address, self._destroy, self._place = ptr(), destroy, place
         if status := create(*arguments, ctypes.byref(self.address)):
             fail(status, place)
+
+    def call(self, function: Callable[..., int], *arguments: Any, leading: Shape = ()) -> None:
+        """Calls one of the object's functions, and raises its error if that fails."""
+        if status := function(self.address, *arguments):
+            explain = getattr(library, self._destroy.__name__.replace("destroy", "error"), None)
+            fail_in_rows(status, self._place, leading, explain(self.address) if explain else b"")
 
     def __del__(self) -> None:
         self._destroy(self.address)

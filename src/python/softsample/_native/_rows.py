@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ._arrays import Shape, vector_length
-from ._library import MAX_AXES, MAX_DIMS, MAX_LENGTH
+from ._arrays import vector_length
+from ._library import MAX_AXES, MAX_DIMS, MAX_LENGTH, Shape
 
 
 class Rows(NamedTuple):
@@ -20,7 +20,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(logit_type: int, shape: Shape, strides: Sequence[int], leading: Shape) -> Rows | None:
-    """The strides are in elements. None if the logits cannot be read where they lie."""
+    """The strides are in elements. None if the logits cannot be read in place."""
     batch = math.prod(leading)
     if not batch:
         return Rows(logit_type, 0)

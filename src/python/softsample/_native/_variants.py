@@ -61,19 +61,15 @@ def enrol(name: str, variant: Resolved) -> str:
         return _NAMES[variant]
 
 
-def _enrol_function(function: Any, _identity: int) -> str:
+def enrol_function(function: Any, _identity: int) -> str:
     """A compiled graph takes the result for a constant, which it guards by the identity."""
     return enrol(name_of(function), resolve(function))
-
-
-# What torch.compiler.assume_constant_result does, without importing the compiler.
-_enrol_function._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 
 def as_name(variant: Any) -> str:
     """For PyTorch's operators, which take no function."""
     if not isinstance(variant, str):
-        return _enrol_function(variant, id(variant))
+        return enrol_function(variant, id(variant))
     resolve(variant)
     return variant
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from .._native import FLOAT32, MAX_LENGTH, SIZE, Call, Plan, Rows, library, pack_selection, resolve
+from .._native import FLOAT32, MAX_LENGTH, Call, Plan, Rows, library, resolve
+from ._private import constant
 
 _BEYOND_ANY_ROW = 1 << 19  # whose block sums would not fit a thread block's shared memory
 
@@ -43,6 +44,7 @@ def why_no_kernels(device: torch.device) -> str:
 _warned: set[str] = set()
 
 
+@constant
 def warn_of_operators(why: str) -> None:
     """Once for each cause."""
     if why not in _warned:
@@ -54,6 +56,7 @@ def warn_of_operators(why: str) -> None:
         )
 
 
+@constant
 def has_kernels(device: torch.device) -> bool:
     """If not, it warns of the operators."""
     if why := why_no_kernels(device):
@@ -65,7 +68,7 @@ def _fits(k: int, axes: int, width: int, m: int) -> bool:
     """A batch of no rows launches nothing, but is refused if its rows would be."""
     call = Call(Plan(resolve("deville"), axes, m, k, 1, width), (0,), Rows(FLOAT32, 0))
     try:
-        call.run(pack_selection(SIZE, 1.0, 0, call.rows, 0, 0, 0, 0, 0, 0, 0, 0), stream=0)
+        call.run(call.describe(), stream=0)
     except (NotImplementedError, ValueError):
         return False
     return True
@@ -78,11 +81,7 @@ def _longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
         return bisect.bisect(rows, False, key=lambda m: not _fits(k, axes, width, m))
 
 
+@constant
 def longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
     """That deville's kernel takes, on a device that has the kernels."""
     return _longest_row(device, k, axes, width)
-
-
-# What torch.compiler.assume_constant_result does, without importing the compiler.
-for _function in warn_of_operators, has_kernels, longest_row:
-    _function._dynamo_marked_constant = True  # type: ignore[attr-defined]

@@ -6,9 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from . import _private
+
 
 def _lacking(operator: str) -> tuple[str, ...]:
-    return () if torch._C._dispatch_has_kernel_for_dispatch_key(operator, "MPS") else ("mps",)
+    return () if _private.has_kernel(operator, "MPS") else ("mps",)
 
 
 _WITHOUT_AUTOCAST = tuple(d for d in ("meta", "mps") if not torch.amp.is_autocast_available(d))
@@ -28,7 +30,8 @@ def without_autocast(device: torch.device) -> Any:
 
 def require(holds: Tensor, why: str) -> None:
     """The device checks it, so that the host need not wait, unless it cannot."""
-    torch._assert_async(holds.cpu() if holds.device.type in _WITHOUT_ASSERTIONS else holds, why)
+    is_able = holds.device.type not in _WITHOUT_ASSERTIONS
+    _private.assert_on_device(holds if is_able else holds.cpu(), why)
 
 
 def can_draw(device: torch.device) -> bool:

@@ -3,6 +3,8 @@
 A pick's weight is not its probability, so no formula here takes a weight's logarithm.
 """
 
+from __future__ import annotations  # PyTorch 2.4 cannot compile those of an inner function
+
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -12,8 +14,10 @@ from torch.compiler import is_compiling
 
 from ..._native import Variant, positive, unbiased_name
 from .. import _devices, _output_layer
-from .._ops import check_tensor, is_plain, is_sharded, must_not_wait, select, wide_type
-from .._output_layer import INTEGERS, refuse_any, weighted_sum
+from .._ops import check_devices, check_tensor, is_sharded, must_not_wait, opaque, select
+from .._output_layer import INTEGERS, Batch, Summary, reduced, refuse_any, weighted_sum
+from .._private import is_plain
+from .._types import wide_type
 
 STUDENT_K = 64
 """So that the student's picks add little to the noise of a teacher's 16."""
@@ -67,7 +71,7 @@ def _checked(given: Any, name: str, student: Tensor) -> Targets:
                 f"{field} has shape {tuple(named[field].shape)}, but {name} of shape "
                 f"{tuple(student.shape)} needs {shape}"
             )
-    _output_layer.check_beside(name, student, named)
+    check_devices(name, student, named)
     return Targets(indices.long(), weights.detach(), entropy.detach())
 
 
@@ -88,9 +92,7 @@ def _temperature_for(targets: Any, given: float | None) -> float:
             heat = float(own.max()) or heat
         differs = (own != 0) & (own != torch.full_like(own, heat))
         if is_compiling():
-            _devices.require(
-                ~differs.any(), "temperature must be given, and be the targets' own"
-            )
+            _devices.require(~differs.any(), "temperature must be given, and be the targets' own")
         else:
             rule = f"must be the loss's temperature, {heat:g}; give the cache's, and mix no others"
             refuse_any(differs, "targets.temperature", own, rule, ValueError)
@@ -104,11 +106,21 @@ def _temperature_for(targets: Any, given: float | None) -> float:
     return heat
 
 
+@opaque(
+    "taught_rows(Tensor indices, Tensor weights, SymInt classes) -> Tensor",
+    lambda indices, *_: indices.new_empty(indices.shape[:-1], dtype=torch.bool),
+)
+def _taught_rows(indices: Tensor, weights: Tensor, classes: int) -> Tensor:
+    used = weights != 0
+    refuse_any(weights < 0, "targets.weights", weights, "must not be negative", ValueError)
+    rule = f"must be from 0 to {classes - 1}, since the student has {classes} classes"
+    beyond = (indices < 0) | (indices >= classes)
+    refuse_any(used & beyond, "targets.indices", indices, rule, IndexError)
+    return used.any(-1).contiguous()
+
+
 def _reduced(losses: Tensor, taught: Tensor, reduction: str) -> Tensor:
-    losses = torch.where(taught, losses, 0)
-    if reduction == "none":
-        return losses
-    return losses.sum() if reduction == "sum" else losses.sum() / taught.sum().clamp(min=1)
+    return reduced(torch.where(taught, losses, 0), taught, reduction, least_count=1)
 
 
 def targets(
@@ -172,7 +184,7 @@ def kl_div(
         )
     indices, weights, entropy = _checked(targets, "student_logits", student_logits)
     _output_layer.check_reduction(reduction)
-    taught = torch.ops.softsample.taught_rows(indices, weights, student_logits.shape[-1])
+    taught = _taught_rows(indices, weights, student_logits.shape[-1])
     logits = student_logits.to(wide_type(student_logits.dtype))
     logits = (logits / _temperature_for(targets, temperature)).masked_fill_(~taught[..., None], 0)
     logs = logits.log_softmax(-1).gather(-1, torch.where(weights == 0, 0, indices))
@@ -201,17 +213,22 @@ def linear_kl_div(
     in `linear_cross_entropy`, whose other options these are. The temperature comes after any cap.
     """
     _output_layer.check_layer(input, linear_weight, linear_bias)
-    given = _checked(targets, "input", input)
-    _output_layer.check_reduction(reduction)
-    share = _output_layer.share_of(input, linear_weight, linear_bias, *given)
-    indices, weights, entropy = (_output_layer.of_own_tokens(share, t) for t in given)
-    taught = torch.ops.softsample.taught_rows(indices, weights, linear_weight.shape[0])
-    options = _output_layer.Options(k, softcap, logit_scale, variant, seed, first_row, backend)
-    heat = _temperature_for(targets, temperature)
-    labels = torch.where(weights == 0, 0, indices)
-    losses = _output_layer.cross_entropies(share, labels, weights, taught, options, heat)
-    losses = torch.where(taught, losses - entropy.to(losses.dtype), 0)
-    return _output_layer.reduced(share, input, losses, taught, reduction, least_count=1)
+    given, classes = _checked(targets, "input", input), linear_weight.shape[0]
+
+    def divergences(
+        summarise: Callable[..., Summary], indices: Tensor, weights: Tensor, entropy: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        taught = _taught_rows(indices, weights, classes)
+        logs = summarise(torch.where(weights == 0, 0, indices), taught).log_probs.view(
+            weights.shape
+        )
+        losses = 0 - weighted_sum(weights.to(logs.dtype), logs) - entropy.to(logs.dtype)
+        return torch.where(taught, losses, 0), taught
+
+    batch = Batch(input, linear_weight, linear_bias, logit_scale=logit_scale, softcap=softcap)
+    batch.k, batch.variant, batch.seed, batch.first_row = k, variant, seed, first_row
+    batch.temperature, batch.backend = _temperature_for(targets, temperature), backend
+    return _output_layer.linear_loss(divergences, batch, given, reduction, least_count=1)
 
 
 def _ask(teacher: Callable[[Tensor], Tensor], indices: Tensor, used: Tensor) -> Tensor:
@@ -222,7 +239,7 @@ def _ask(teacher: Callable[[Tensor], Tensor], indices: Tensor, used: Tensor) -> 
             f"{name} has shape {tuple(logs.shape)}, but must have that of indices, "
             f"{tuple(indices.shape)}"
         )
-    _output_layer.check_beside("student_logits", indices, {name: logs})
+    check_devices("student_logits", indices, {name: logs})
     if is_plain(logs) and not must_not_wait(logs):
         rule = "must be a log-probability, not a logit or a probability"
         refuse_any(used & (logs > _ROUNDING), name, logs, rule, ValueError)

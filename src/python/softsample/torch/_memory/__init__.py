@@ -3,4 +3,4 @@
 from ._file import FORMAT, check_format
 from ._layer import Memory, auxiliary_loss
 from ._slots import Slots
-from ._statistics import CausalNorm, after_this_backward_pass
+from ._statistics import CausalNorm

@@ -9,7 +9,7 @@ from torch import Tensor
 from ..._files import whole_file
 
 FORMAT = 1
-_MARK = "softsample_memory"
+_FORMAT_KEY = "softsample_memory"
 
 
 def check_format(where: object, number: Any) -> None:
@@ -20,7 +20,7 @@ def check_format(where: object, number: Any) -> None:
 def write(path: Path, settings: dict[str, Any], state: dict[str, Tensor]) -> None:
     with whole_file(path) as file:
         try:
-            torch.save({_MARK: FORMAT, "settings": settings, "state": state}, file)
+            torch.save({_FORMAT_KEY: FORMAT, "settings": settings, "state": state}, file)
         except RuntimeError as error:
             # After a write has failed, PyTorch also fails to close the archive.
             raise error.__context__ if isinstance(error.__context__, OSError) else error from None
@@ -34,10 +34,10 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
             raise
         except Exception as error:  # PyTorch's reader has no exception of its own
             raise ValueError(f"{path} is damaged, or Memory.save did not write it") from error
-    if not isinstance(stored, dict) or _MARK not in stored:
+    if not isinstance(stored, dict) or _FORMAT_KEY not in stored:
         hint = "; give a state dict to load_state_dict" * isinstance(stored, dict)
         raise ValueError(f"Memory.save did not write {path}{hint}")
-    check_format(path, stored[_MARK])
+    check_format(path, stored[_FORMAT_KEY])
     for part in "settings", "state":
         if not hasattr(stored.get(part), "items"):
             raise ValueError(f'{path} has no "{part}"')

@@ -18,7 +18,8 @@ from ..._native import (
     resolve,
     whole,
 )
-from .._ops import check_where, type_of
+from .._ops import check_where
+from .._types import type_of
 from . import _file
 from ._defaults import OF_FIRST_VERSION, defaults_for
 from ._slots import Slots, read

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from ..._native import Variant
-from .._ops import is_plain, lookup, select, uncompiled_if
+from .._ops import lookup, select, uncompiled_if
+from .._private import is_plain
 
 _MOST_LIBRARY_K = 8192  # whose square is within the limit of a stage's candidates
 _BAGS_LACK_BFLOAT16 = torch.__version__ < "2.16"

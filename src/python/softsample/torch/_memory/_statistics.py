@@ -2,23 +2,16 @@
 
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from .._ops import Operator, wide_type
+from .._ops import opaque
+from .._private import after_this_backward_pass, is_under_a_transform
+from .._types import wide_type
 
-Operator("snapshot(Tensor x) -> Tensor", torch.clone, torch.empty_like)
-
-
-def _under_a_transform() -> bool:
-    return torch._C._are_functorch_transforms_active()
-
-
-# As torch.compiler.assume_constant_result does, which would take seconds to import the compiler.
-_under_a_transform._dynamo_marked_constant = True  # type: ignore[attr-defined]
+_snapshot = opaque("snapshot(Tensor x) -> Tensor", torch.empty_like)(torch.clone)
 
 
 def _wide(x: Tensor) -> Tensor:
@@ -55,11 +48,6 @@ def _blend(mean: Tensor, variance: Tensor, batch: Tensor) -> None:
     usable = mixed.to(variance.dtype).isfinite().all()
     mean.copy_(torch.where(usable, mean + share * step, mean))
     variance.copy_(torch.where(usable, mixed, variance))
-
-
-after_this_backward_pass: Callable[[Callable[[], None]], None] = (
-    torch.autograd.Variable._execution_engine.queue_callback
-)
 
 
 class _BlendAfterwards(torch.autograd.Function):
@@ -107,13 +95,12 @@ class CausalNorm(nn.Module):
         x, centre, spread = _wide(queries), self.running_mean, self.running_var
         if self.training and torch.compiler.is_compiling():
             # PyTorch 2.4's backward pass would read the moments again, after it has changed them.
-            snapshot = torch.ops.softsample.snapshot
-            centre, spread = snapshot(centre), snapshot(spread)
+            centre, spread = _snapshot(centre), _snapshot(spread)
         standard = (x - centre) * (_wide(spread) + self.eps).rsqrt()
         out = torch.addcmul(self.bias, standard, self.weight).to(queries.dtype)
         if not (self.training and self.weight.requires_grad and out.requires_grad and len(x)):
             return out
-        if _under_a_transform():  # a call then changes no state
+        if is_under_a_transform():  # a call then changes no state
             return out
         mean = _mean_of_rows(x.detach(), where)
         variance = _mean_of_rows((x.detach() - mean).square(), where)

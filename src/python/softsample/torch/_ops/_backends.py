@@ -11,7 +11,7 @@ from .. import _cuda, _devices, portable
 BACKENDS = ("auto", "library", "operators")
 
 
-def check(backend: str, variant: str) -> None:
+def check_backend(backend: str, variant: str) -> None:
     choice("backend", backend, BACKENDS)
     if backend == "operators" and variant not in portable.VARIANTS:
         raise ValueError(f'backend="operators" has "deville" and "topk", but not "{variant}"')
@@ -22,7 +22,7 @@ def takes_operators(
 ) -> bool:
     """What has neither a kernel nor operators goes to the library through the host."""
     if backend != "auto":
-        check(backend, variant)
+        check_backend(backend, variant)
         return backend == "operators"
     if not must_not_wait(logits) or variant not in portable.VARIANTS:
         return False

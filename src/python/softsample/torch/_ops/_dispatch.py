@@ -1,149 +1,95 @@
-"""How a call gets to its kernel: through an operator, or straight there if nothing would notice.
+"""A call travels as one record, and reaches its kernel through a custom op or straight."""
 
-PyTorch's dispatcher takes several times as long as a short row does. Compilers, tracers, modes and
-tensor subclasses need it, but plain eager code does not.
-"""
-
+import functools
+import itertools
+import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import torch
-from torch import _C, Tensor
-from torch._C import (
-    _are_functorch_transforms_active,
-    _has_storage,
-    _has_torch_function_unary,
-    _is_tracing,
-    _len_torch_dispatch_stack,
-)
-from torch.autograd import forward_ad
-from torch.compiler import is_dynamo_compiling
+from torch import Tensor
 
-_LIBRARY = torch.library.Library("softsample", "DEF")
-# A CUDA graph would freeze a given seed and the temperature, which are read on the host, or capture
-# a copy to the host.
-_TAGS = tuple(
-    getattr(torch.Tag, name)
-    for name in ("pt2_compliant_tag", "cudagraph_unsafe")
-    if hasattr(torch.Tag, name)
-)
-_PLAIN_TYPES = (Tensor, torch.nn.Parameter)
+from .._private import are_plain, plain_apply
+from ._registry import no_gradient, register
+from ._seeds import seed_tensor, temperature_tensor
+
+Record = TypeVar("Record")
+Gradients = dict[str, Tensor | None]
 
 
-def is_plain(tensor: Any) -> bool:
-    """Whether this is a dense tensor with memory of its own, and nothing is watching its use."""
-    return (
-        not is_dynamo_compiling()
-        and type(tensor) in _PLAIN_TYPES
-        and not _has_torch_function_unary(tensor)
-        and not _len_torch_dispatch_stack()
-        and not _are_functorch_transforms_active()
-        and not _is_tracing()
-        and forward_ad._current_level < 0
-        and _has_storage(tensor)
-        and (tensor.is_cpu or tensor.is_cuda)
-    )
+class CustomOp(Generic[Record]):
+    """The schema's arguments and results are named after fields of the record, a dataclass.
 
-
-def are_plain(first: Any, *others: Any) -> bool:
-    """The others may be None. A kernel checks their devices itself."""
-    if not is_plain(first):
-        return False
-    for x in others:
-        if x is not None and not (type(x) in _PLAIN_TYPES and _has_storage(x)):
-            return False
-    return True
-
-
-def _needs_gradient(arguments: tuple[Any, ...]) -> bool:
-    if torch.is_grad_enabled():
-        for x in arguments:
-            if getattr(x, "requires_grad", False):
-                return True
-    return False
-
-
-def _refuse_tangents(name: str, arguments: tuple[Any, ...]) -> None:
-    for x in arguments if forward_ad._current_level >= 0 else ():
-        if isinstance(x, Tensor) and forward_ad.unpack_dual(x).tangent is not None:
-            raise NotImplementedError(f"softsample's {name} has no forward-mode derivative")
-
-
-def _keep_nothing(_ctx: Any, _inputs: tuple[Any, ...], _output: Any) -> None:
-    pass
-
-
-def _no_gradient(_ctx: Any, *_grads: Tensor | None) -> tuple[Tensor | None, ...]:
-    raise RuntimeError("softsample's operators have no second derivative")
-
-
-class Operator:
-    """One of torch.ops.softsample. Its optional arguments come last, and are None by default.
-
-    `keep` saves what `gradient` needs, and that gives the gradients of the first few arguments.
+    `kernel` and `fake` take a record. So does `gradient`, with the names of the arguments that need
+    one. Its record has the settings, the tensors that `saves` names, and the gradient of each result
+    for which there is a field RESULT_grad. It returns the gradients by name.
     """
 
     def __init__(
         self,
+        record: type[Record],
         schema: str,
-        kernel: Callable[..., Any],
-        fake: Callable[..., Any],
-        keep: Callable[[Any, tuple[Any, ...], Any], None] = _keep_nothing,
-        gradient: Callable[..., tuple[Tensor | None, ...]] = _no_gradient,
-        is_random: bool = False,
+        kernel: Callable[[Record], Any],
+        fake: Callable[[Record], Any],
+        gradient: Callable[[Record, set[str]], Gradients] = no_gradient,
+        saves: str = "",
     ) -> None:
-        self.name, self.kernel = schema.partition("(")[0], kernel
-        _LIBRARY.define(schema, tags=_TAGS + (torch.Tag.nondeterministic_seeded,) * is_random)
-        self.op = getattr(torch.ops.softsample, self.name).default
-        self._count = count = len(self.op._schema.arguments)
+        self.name, arguments, results = re.split(r"\(|\) -> \(?", schema)
+        self.names, self._results = (re.findall(r"[^,] (\w+)", s) for s in (arguments, results))
+        self._tensors = re.findall(r"Tensor\?? (\w+)", arguments)
+        self._record, self._kernel, self._gradient = record, kernel, gradient
+        self._saves, self._grads = saves.split(), [f"{name}_grad" for name in self._results]
+        self._settings = [name for name in self.names if name not in self._tensors]
+        self._constant = [i for i, name in enumerate(self._grads) if not hasattr(record, name)]
+        self.op = register(
+            schema,
+            lambda *given: kernel(self._record_of(given)),
+            lambda *given: fake(self._record_of(given)),
+            functools.partial(self._backward, self.names),
+            lambda ctx, inputs, output: self._keep(ctx, self._record_of(inputs), output),
+        )
 
-        def forward(ctx: Any, *arguments_and_run: Any) -> Any:
-            arguments, run = arguments_and_run[:-1], arguments_and_run[-1]
-            output = run(*arguments)
-            keep(ctx, arguments, output)
+        def forward(ctx: Any, record: Record, *_tensors: Any) -> Any:
+            self._keep(ctx, record, output := kernel(record))
             return output
 
-        def backward(ctx: Any, *grads: Tensor | None) -> tuple[Tensor | None, ...]:
-            given = gradient(ctx, *grads)
-            return given + (None,) * (count + 1 - len(given))
-
+        backward = functools.partial(self._backward, ["the record", *self._tensors])
         methods = {"forward": staticmethod(forward), "backward": staticmethod(backward)}
         title = "Softsample" + self.name.title().replace("_", "")
-        recorded: Any = type(title, (torch.autograd.Function,), methods)
-        self._apply = recorded.apply
-        # Function.apply wraps this in what only torch.func needs, which takes as long again.
-        self._apply_plainly = super(torch.autograd.Function, recorded).apply  # type: ignore[misc]
-        _LIBRARY.impl(self.name, lambda *x: kernel(*self.filled(x)), "CompositeExplicitAutograd")
-        _LIBRARY.impl(self.name, self._with_autograd, "Autograd")
-        torch.library.register_fake(self.op, fake, lib=_LIBRARY)
+        self._apply = plain_apply(type(title, (torch.autograd.Function,), methods))
 
-    def filled(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    def run(self, record: Record) -> Any:
+        tensors = [getattr(record, name) for name in self._tensors]
+        if not are_plain(*tensors):
+            return self.op(*[self._argument(record, name, tensors[0]) for name in self.names])
+        if torch.is_grad_enabled() and any(getattr(x, "requires_grad", False) for x in tensors):
+            return self._apply(record, *tensors)
+        return self._kernel(record)
+
+    def _argument(self, record: Record, name: str, near: Tensor) -> Any:
+        """Where the schema has a tensor, a direct call may have a number: a seed or a temperature."""
+        x = getattr(record, name)
+        if name in self._tensors and x is not None and not isinstance(x, Tensor):
+            return seed_tensor(x, near) if name == "seed" else temperature_tensor(x)
+        return x
+
+    def _record_of(self, given: tuple[Any, ...]) -> Record:
         """The dispatcher leaves out the last arguments if they have their defaults."""
-        return arguments + (None,) * (self._count - len(arguments))
+        return self._record(**dict(zip(self.names, given, strict=False)))
 
-    def _below_autograd(self, *arguments: Any) -> Any:
-        with _C._AutoDispatchBelowAutograd():
-            return self.op(*arguments)
+    def _keep(self, ctx: Any, record: Record, output: Any) -> None:
+        known = vars(record) | {name: output[i] for i, name in enumerate(self._results)}
+        saved = {name: known[name] for name in self._saves if isinstance(known[name], Tensor)}
+        ctx.settings = {n: known[n] for n in self._settings + self._saves if n not in saved}
+        ctx.saved_names = list(saved)
+        ctx.save_for_backward(*saved.values())
+        ctx.set_materialize_grads(False)
+        ctx.mark_non_differentiable(*[output[i] for i in self._constant])
 
-    def _with_autograd(self, *arguments: Any) -> Any:
-        _refuse_tangents(self.name, arguments)
-        if _needs_gradient(arguments):
-            return self._apply(*self.filled(arguments), self._below_autograd)
-        return self._below_autograd(*arguments)
-
-    def direct(self, *arguments: Any) -> Any:
-        """For tensors that are all plain. It takes every argument."""
-        if _needs_gradient(arguments):
-            return self._apply_plainly(*arguments, self.kernel)
-        return self.kernel(*arguments)
-
-    def set_vmap_rule(self, rule: Callable[..., Any]) -> None:
-        """The rule's first argument is this operator."""
-
-        def refuse(*_: Any) -> None:
-            raise NotImplementedError(f"vmap of softsample's {self.name} needs PyTorch 2.5")
-
-        if hasattr(torch.library, "register_vmap"):
-            torch.library.register_vmap(self.op, lambda *x: rule(self, *x), lib=_LIBRARY)
-        else:
-            _LIBRARY.impl(self.name, refuse, "FuncTorchBatched")
+    def _backward(self, inputs: list[str], ctx: Any, *grads: Any) -> tuple[Tensor | None, ...]:
+        record, found = self._record(**ctx.settings), {}
+        vars(record).update(zip(ctx.saved_names, ctx.saved_tensors, strict=True))
+        vars(record).update(g for g in zip(self._grads, grads, strict=False) if g[1] is not None)
+        if any(grad is not None for grad in grads):
+            found = self._gradient(record, set(itertools.compress(inputs, ctx.needs_input_grad)))
+        return tuple(map(found.get, inputs))

@@ -1,4 +1,4 @@
-"""The functions that users call. They check the arguments, draw a seed, and call an operator."""
+"""The functions that users call. They check the arguments, draw a seed, and call a custom op."""
 
 from collections.abc import Callable
 from typing import Any, Literal, overload
@@ -6,32 +6,16 @@ from typing import Any, Literal, overload
 import torch
 from torch import Tensor
 
-from ..._native import (
-    BIASED,
-    MAX_AXES,
-    MAX_FIRST_ROW,
-    MAX_PICKS,
-    MAX_READS,
-    MAX_SEED,
-    MAX_THREADS,
-    Variant,
-    as_name,
-    check_mask,
-    flag,
-    leading_of_lookup,
-    leading_of_selection,
-    temperature_of,
-    vector_length,
-    whole,
-)
+from ... import _native
+from ..._native import Variant, flag, positive, whole
 from .. import portable
-from . import _operators, _seeds, _sharded, _shortcut
+from .._private import select_quickly
+from .._types import type_of
+from . import _custom_ops
 from ._backends import takes_operators
-from ._dispatch import are_plain, is_plain
-from ._tensors import type_of
-
-_OPS = torch.ops.softsample
-Seed = int | _seeds.Drawn | None
+from ._kernels import Selection
+from ._seeds import seed_for
+from ._sharded import by_rows, is_sharded
 
 
 def check_tensor(name: str, tensor: Any, of_floats: bool = True) -> None:
@@ -43,31 +27,33 @@ def check_tensor(name: str, tensor: Any, of_floats: bool = True) -> None:
         type_of(name, tensor.dtype)
 
 
+def check_devices(name: str, first: Tensor, others: dict[str, Tensor | None]) -> None:
+    for other, tensor in others.items():
+        if tensor is not None and tensor.device != first.device:
+            raise ValueError(f"{name} is on {first.device}, but {other} is on {tensor.device}")
+
+
 def check_where(where: Any, rows: Tensor, leading: tuple[int, ...], name: str = "logits") -> None:
     if where is not None:
         check_tensor("where", where, of_floats=False)
-        check_mask(tuple(where.shape), where.dtype, where.dtype == torch.bool, leading)
-        if where.device != rows.device:
-            raise ValueError(f"{name} is on {rows.device}, but where is on {where.device}")
+        _native.check_mask(tuple(where.shape), where.dtype, where.dtype == torch.bool, leading)
+        check_devices(name, rows, {"where": where})
 
 
-def _stream(
-    plain: bool, x: Tensor, variant: str, seed: Seed, first_row: int, threads: int | None
-) -> tuple[str, Tensor | int, int, int]:
-    first_row = whole("first_row", first_row, 0, MAX_FIRST_ROW)
-    threads = 0 if threads is None else whole("threads", threads, 1, MAX_THREADS)
-    if (
-        not plain
-        or isinstance(seed, _seeds.Drawn)
-        or (seed is None and _seeds.is_drawn_on_device(x))
-    ):
-        return variant, _seeds.seed_tensor(seed, x), first_row, threads
-    seed = _seeds.draw() if seed is None else whole("seed", seed, 0, MAX_SEED)
-    return variant, seed, first_row, threads
-
-
-def _temperature(plain: bool, temperature: float) -> Tensor | float:
-    return temperature_of(temperature) if plain else _seeds.temperature_tensor(temperature)
+def _checked(
+    variant: Variant, seed: Any, first_row: Any, threads: Any, temperature: Any = 1.0, **rest: Any
+) -> Selection:
+    # Under a compiler it is the kernel that checks a float, since a test would fix its value.
+    if not (torch.compiler.is_compiling() and isinstance(temperature, float)):
+        temperature = positive("temperature", temperature)
+    return Selection(
+        temperature=temperature,
+        variant=_native.as_name(variant),
+        seed=None if seed is None else whole("seed", seed, 0, _native.MAX_SEED),
+        first_row=whole("first_row", first_row, 0, _native.MAX_FIRST_ROW),
+        threads=0 if threads is None else whole("threads", threads, 1, _native.MAX_THREADS),
+        **rest,
+    )
 
 
 def _as_if_divided(x: Tensor, weights: Tensor) -> Tensor:
@@ -139,61 +125,33 @@ def select(
     `backend` is "library" for the library's kernels, or "operators" for the same sampler in
     PyTorch's own operators, whose picks differ. "auto" takes those where there is no kernel.
     """
-    plain, variant = is_plain(logits), as_name(variant)
-    simple = plain and where is None and threads is None and return_logsumexp is False
-    simple = simple and backend == "auto"
-    if picks := simple and _shortcut.select(logits, k, axes, temperature, variant, seed, first_row):
+    is_usual = where is None and threads is None and return_logsumexp is False and backend == "auto"
+    if is_usual and (
+        picks := select_quickly(logits, k, axes, temperature, variant, seed, first_row)
+    ):
         return picks
-    options = (temperature, where, return_logsumexp, variant, seed, first_row, threads, backend)
-    return _select(plain, logits, k, axes, *options)
-
-
-def _select(
-    plain: bool,
-    logits: Tensor,
-    k: int,
-    axes: int,
-    temperature: float,
-    where: Tensor | None,
-    return_logsumexp: bool,
-    variant: str,
-    seed: Seed,
-    first_row: int,
-    threads: int | None,
-    backend: str,
-) -> tuple[Tensor, ...]:
     check_tensor("logits", logits)
-    k, axes = whole("k", k, 1, MAX_READS), whole("axes", axes, 1, MAX_AXES)
-    if where is not None:
-        check_where(where, logits, leading_of_selection(tuple(logits.shape), axes))
-        plain = plain and is_plain(where)
+    s = _checked(variant, seed, first_row, threads, temperature, where=where, backend=backend)
+    s.k, s.axes = whole("k", k, 1, _native.MAX_READS), whole("axes", axes, 1, _native.MAX_AXES)
+    s.with_logsumexp = flag("return_logsumexp", return_logsumexp)
+    leading = _native.leading_of_selection(tuple(logits.shape), s.axes)
+    check_where(where, logits, leading)
+    return by_rows(_select, logits, s, leading) if is_sharded(logits) else _select(logits, s)
 
-    def of_rows(x: Tensor, mask: Any, seed: Seed, first_row: int, _: Any = None) -> Any:
-        stream = _stream(plain, x, variant, seed, first_row, threads)
-        with_sum = flag("return_logsumexp", return_logsumexp)
-        if takes_operators(backend, variant, x, k, axes):
-            heat = temperature_of(temperature)
-            found = portable.select(x, k, axes, heat, mask, portable.Stream(*stream[:3]))
-            weights, indices, *rest = found if with_sum else found[:2]
-        else:
-            if with_sum:
-                run = (
-                    _operators.select_with_logsumexp.direct if plain else _OPS.select_with_logsumexp
-                )
-            else:
-                run = _operators.select.direct if plain else _OPS.select
-            weights, indices, *rest = run(
-                x, k, axes, *stream, _temperature(plain, temperature), mask
-            )
-        if variant in BIASED and weights.requires_grad:
-            # An unused place must not count, even if the loss's slope is infinite there.
-            weights = torch.where(weights == 0, 0, _as_if_divided(weights, weights))
-        return indices, weights, *rest
 
-    if _sharded.is_sharded(logits):
-        leading = leading_of_selection(tuple(logits.shape), axes)
-        return _sharded.by_rows(of_rows, logits, leading, where, seed, first_row)
-    return of_rows(logits, where, seed, first_row)  # type: ignore[no-any-return]
+def _select(logits: Tensor, s: Selection) -> tuple[Tensor, ...]:
+    s.logits, s.seed = logits, seed_for(s.seed, logits)
+    if takes_operators(s.backend, s.variant, logits, s.k, s.axes):
+        heat, stream = positive("temperature", s.temperature), (s.variant, s.seed, s.first_row)
+        found = portable.select(logits, s.k, s.axes, heat, s.where, portable.Stream(*stream))
+        weights, indices, *more = found if s.with_logsumexp else found[:2]
+    else:
+        custom = _custom_ops.select_with_logsumexp if s.with_logsumexp else _custom_ops.select
+        weights, indices, *more = custom.run(s)
+    if s.variant in _native.BIASED and weights.requires_grad:
+        # An unused place must not count, even if the loss's slope is infinite there.
+        weights = torch.where(weights == 0, 0, _as_if_divided(weights, weights))
+    return indices, weights, *more
 
 
 def sample(
@@ -207,19 +165,17 @@ def sample(
 ) -> tuple[Tensor, Tensor]:
     """`softsample.sample` on a tensor. The weights carry the gradient to the values picked."""
     check_tensor("values", values)
-    vector_length("values", tuple(values.shape))
-    plain, k, name = is_plain(values), whole("k", k, 1, MAX_PICKS), as_name(variant)
-
-    def of_rows(x: Tensor, _mask: Any, seed: Seed, first_row: int, _: Any = None) -> Any:
-        run = _operators.sample.direct if plain else _OPS.sample
-        weights, indices = run(x, k, *_stream(plain, x, name, seed, first_row, threads))
+    _native.vector_length("values", tuple(values.shape))
+    s = _checked(variant, seed, first_row, threads, k=whole("k", k, 1, _native.MAX_PICKS))
+    if is_sharded(values):
+        indices, weights = by_rows(_sample, values, s, tuple(values.shape[:-1]))
         return indices, weights
+    return _sample(values, s)
 
-    if _sharded.is_sharded(values):
-        leading = tuple(values.shape[:-1])
-        indices, weights = _sharded.by_rows(of_rows, values, leading, None, seed, first_row)
-    else:
-        indices, weights = of_rows(values, None, seed, first_row)
+
+def _sample(values: Tensor, s: Selection) -> tuple[Tensor, Tensor]:
+    s.values, s.seed = values, seed_for(s.seed, values)
+    weights, indices = _custom_ops.sample.run(s)
     return indices, weights
 
 
@@ -244,32 +200,25 @@ def lookup(
     """
     check_tensor("logits", logits)
     check_tensor("bank", bank)
-    if logits.device != bank.device:
-        raise ValueError(f"logits is on {logits.device}, but bank is on {bank.device}")
-    if _sharded.is_sharded(logits) != _sharded.is_sharded(bank):
+    check_devices("logits", logits, {"bank": bank})
+    if is_sharded(logits) != is_sharded(bank):
         raise TypeError("logits and bank must both be DTensors, or neither")
-    k = whole("k", k, 1, MAX_READS)
-    leading = leading_of_lookup(tuple(logits.shape), tuple(bank.shape))
+    s = _checked(variant, seed, first_row, threads, temperature, where=where, backend=backend)
+    s.bank, s.k, s.sparse = bank, whole("k", k, 1, _native.MAX_READS), bool(sparse)
+    leading = _native.leading_of_lookup(tuple(logits.shape), tuple(bank.shape))
     check_where(where, logits, leading)
-    plain, name = are_plain(logits, bank, where), as_name(variant)
-
-    def of_rows(x: Tensor, mask: Any, seed: Seed, first_row: int, rows: Tensor) -> Any:
-        axes = x.shape[-2]
-        if takes_operators(backend, name, x, k, axes, rows):
-            how = (temperature, mask, False, name, seed, first_row, threads, "operators")
-            picks = _select(plain, x.squeeze(-2) if axes == 1 else x, k, axes, *how)
-            return (uncompiled_if(sparse, portable.lookup)(*picks, rows, bool(sparse)),)
-        stream = _stream(plain, x, name, seed, first_row, threads)
-        options = (_temperature(plain, temperature), mask)
-        run = _operators.lookup.direct if plain else uncompiled_if(sparse, _OPS.lookup)
-        out = run(x, rows, k, *stream, bool(sparse), *options)[0]
-        if name in BIASED and x.requires_grad:
-            run = _operators.select.direct if plain else _OPS.select
-            weights = run(x.squeeze(-2) if axes == 1 else x, k, axes, *stream, *options)[0]
-            out = _as_if_divided(out, weights)
-        return (out,)
-
-    if _sharded.is_sharded(logits):
-        return _sharded.by_rows(of_rows, logits, leading, where, seed, first_row, bank)[0]
-    out: Tensor = of_rows(logits, where, seed, first_row, bank)[0]
+    (out,) = by_rows(_lookup, logits, s, leading) if is_sharded(logits) else _lookup(logits, s)
     return out
+
+
+def _lookup(logits: Tensor, s: Selection) -> tuple[Tensor]:
+    s.logits, s.axes, s.seed = logits, logits.shape[-2], seed_for(s.seed, logits)
+    if takes_operators(s.backend, s.variant, logits, s.k, s.axes, s.bank):
+        s.backend = "operators"
+        picks = _select(logits.squeeze(-2) if s.axes == 1 else logits, s)
+        return (uncompiled_if(s.sparse, portable.lookup)(*picks, s.bank, s.sparse),)
+    out, _ = uncompiled_if(s.sparse, _custom_ops.lookup.run)(s)
+    if s.variant in _native.BIASED and logits.requires_grad:
+        s.logits = logits.squeeze(-2) if s.axes == 1 else logits
+        out = _as_if_divided(out, _custom_ops.select.run(s)[0])
+    return (out,)

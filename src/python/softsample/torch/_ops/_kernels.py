@@ -1,315 +1,130 @@
-"""From tensors to the library, for the CPU and CUDA alike. `on_device` gives each its stream.
+"""From tensors to the library, for the CPU and CUDA alike. `on_device` gives each its stream."""
 
-All that follows from a call's shapes and settings is worked out once, since a short row takes the
-library less time than Python takes to check it.
-"""
-
-import functools
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import dataclasses
 
 import torch
-from torch import Tensor
+from torch import Tensor, float32, int64
 
 from ... import _sample
-from ..._native import (
-    FLOAT32,
-    MAX_AXES,
-    MAX_DIMS,
-    MAX_FIRST_ROW,
-    MAX_LENGTH,
-    MAX_READS,
-    MAX_SEED,
-    MAX_THREADS,
-    SIZE,
-    Call,
-    Plan,
-    Rows,
-    Shape,
-    pack_lookup,
-    pack_lookup_backward,
-    pack_selection,
-    pack_selection_backward,
-    plan_for,
-    resolve,
-    rows_of,
-    threads_for,
-    vector_length,
-    whole,
-)
-from ._tensors import address, as_array, beside, maker, mask_beside, packed, type_of, zeros
-
-# The backward passes are the same for every variant.
-_ANY_VARIANT = "deville"
-
-# An operator takes these two as tensors, and a direct call as numbers.
-Seed = Tensor | int
-Temperature = Tensor | float | None
+from ..._native import MAX_AXES, MAX_READS, MAX_SEED, Call, prepare, resolve, vector_length, whole
+from .._types import type_of
+from ._seeds import Seed
+from ._tensors import UNSET, Pointers, as_array, packed, threads_of
 
 
-class Prepared(NamedTuple):
-    call: Call
-    must_copy: bool
-    make_indices: Callable[[], Tensor]
-    make_floats: Callable[[], Tensor]
-    """A selection's weights, or a lookup's output."""
-    make_logit_grad: Callable[[], Tensor]
+@dataclasses.dataclass
+class Selection:
+    """A call of `select`, `sample` or `lookup`, on its way forward and back, as in ss_selection."""
+
+    logits: Tensor = UNSET
+    values: Tensor = UNSET
+    bank: Tensor = UNSET
+
+    k: int = 0
+    axes: int = 1
+    temperature: Tensor | float | None = None
+    where: Tensor | None = None
+    with_logsumexp: bool = False
+    variant: str = "deville"
+    seed: Seed = None
+    first_row: int = 0
+    row_numbers: Tensor | None = None
+    threads: int = 0
+    sparse: bool = False
+    backend: str = "auto"
+
+    indices: Tensor = UNSET
+    weights: Tensor = UNSET
+    reads: Tensor = UNSET
+    """A lookup's picks: each an ss_read, in the bits of an int64."""
+    weights_grad: Tensor = UNSET
+    logsumexp_grad: Tensor | None = None
+    out_grad: Tensor = UNSET
 
 
-def threads_of(threads: int) -> int:
-    """0 stands for PyTorch's own number."""
-    return threads or min(torch.get_num_threads(), MAX_THREADS)
-
-
-@functools.lru_cache(maxsize=256)
-def prepare(
-    size: torch.Size,
-    strides: Shape | None,
-    dtype: torch.dtype,
-    gpu: torch.device | None,
-    k: int,
-    axes: int,
-    variant: str,
-    threads: int,
-    bank: tuple[torch.Size, torch.dtype] | None,
-) -> Prepared:
-    shape, k, logit_type = tuple(size), whole("k", k, 1, MAX_READS), type_of("logits", dtype)
-    plan, leading = plan_for(
-        shape,
-        k,
-        0 if bank else whole("axes", axes, 1, MAX_AXES),
-        resolve(variant),
-        1 if gpu else threads,
-        bank and (tuple(bank[0]), type_of("bank", bank[1])),
-    )
-    side_by_side = Rows(logit_type, math.prod(leading))
-    rows = side_by_side if strides is None else rows_of(logit_type, shape, strides, leading)
-    return Prepared(
-        Call(plan, leading, rows or side_by_side),
-        rows is None,
-        maker((*leading, k), torch.int64, gpu),
-        maker((*leading, plan.d if bank else k), torch.float32, gpu),
-        maker(shape, torch.float32, gpu),
-    )
-
-
-def _prepared(
-    x: Tensor,
-    k: int,
-    axes: int,
-    variant: str,
-    threads: int,
-    stream: int | None,
-    bank: tuple[torch.Size, torch.dtype] | None = None,
-) -> tuple[Tensor, Prepared]:
-    """The logits where they lie, or else a copy."""
-    if x.is_neg() or x.data_ptr() % x.itemsize or not x.untyped_storage().nbytes():
-        x = packed(x)
-    prepared = prepare(
-        x.shape,
-        None if x.is_contiguous() else x.stride(),
-        x.dtype,
-        None if stream is None else x.device,
-        k,
-        axes,
-        variant,
-        threads_of(threads),
-        bank,
-    )
-    return packed(x) if prepared.must_copy else x, prepared
-
-
-def _unsigned(seed: Seed) -> int:
-    return int(seed) & MAX_SEED
-
-
-def seed_fields(seed: Seed, x: Tensor, stream: int | None) -> tuple[int, int]:
-    """`seed` and `seed_at`. A seed that is on the GPU stays there, and the kernel reads it."""
-    if stream is None or not isinstance(seed, Tensor) or seed.device != x.device:
-        return _unsigned(seed), 0
-    return 0, beside(x, "seed", seed, (), torch.int64).data_ptr()
-
-
-def _first_row(first_row: int) -> int:
-    return whole("first_row", first_row, 0, MAX_FIRST_ROW)
-
-
-def _picks_a_row(name: str, picks: Tensor) -> int:
+def picks_a_row(name: str, picks: Tensor) -> int:
     return whole("k", vector_length(name, picks.shape), 1, MAX_READS)
 
 
-def select(
-    logits: Tensor,
-    k: int,
-    axes: int,
-    variant: str,
-    seed: Seed,
-    first_row: int,
-    threads: int,
-    temperature: Temperature,
-    where: Tensor | None,
-    stream: int | None,
-    with_logsumexp: bool = False,
-    row_numbers: Tensor | None = None,
-) -> tuple[Tensor, ...]:
+def _describe(
+    s: Selection, stream: int | None, bank: Tensor | None = None, picks: Tensor | None = None
+) -> tuple[Call, Pointers]:
+    """A backward pass gives the picks that it goes back through, and is the same for any variant."""
+    x = s.logits
+    if x.is_neg() or x.data_ptr() % x.itemsize or not x.untyped_storage().nbytes():
+        x = packed(x)
+    call = prepare(
+        x.shape,
+        None if x.is_contiguous() else x.stride(),
+        1,
+        type_of("logits", x.dtype),
+        whole("k", s.k, 1, MAX_READS) if picks is None else picks_a_row("picks", picks),
+        whole("axes", s.axes, 1, MAX_AXES),
+        resolve(s.variant if picks is None else "deville"),
+        threads_of(s.threads) if stream is None else 1,
+        None if bank is None else (bank.shape, type_of("bank", bank.dtype)),
+    )
+    x, struct = packed(x) if call.must_copy else x, call.describe()
+    struct.logits, struct.first_row = x.data_ptr(), s.first_row
+    struct.temperature = 1.0 if s.temperature is None else s.temperature
+    pointers = Pointers(struct, x)
+    pointers.give("where", s.where, call.leading, torch.bool)
+    if bank is not None:
+        pointers.give("bank", bank, bank.shape, bank.dtype)
+    return call, pointers
+
+
+def select(s: Selection, stream: int | None, with_logsumexp: bool = True) -> tuple[Tensor, ...]:
     """As in torch.topk, the floats come before the indices."""
-    x, prepared = _prepared(logits, k, axes, variant, threads, stream)
-    call = prepared.call
-    mask = mask_beside(x, where, call.leading)
-    if row_numbers is not None:
-        row_numbers = beside(x, "row_numbers", row_numbers, call.leading, torch.int64)
-    weights, indices = prepared.make_floats(), prepared.make_indices()
-    log_sums = weights.new_empty(call.leading) if with_logsumexp else None
-    seed_value, seed_at = seed_fields(seed, x, stream)
-    selection = pack_selection(
-        *_start(x, call, temperature, mask),
-        seed_value,
-        _first_row(first_row),
-        address(row_numbers),
-        indices.data_ptr(),
-        weights.data_ptr(),
-        address(log_sums),
-        seed_at,
-    )
-    call.run(selection, stream)
-    return (weights, indices) if log_sums is None else (weights, indices, log_sums)
+    call, pointers = _describe(s, stream)
+    pointers.give("row_numbers", s.row_numbers, call.leading, int64)
+    pointers.give_seed(s.seed, stream)
+    weights = pointers.make("weights", call.shape_of_picks, float32)
+    indices = pointers.make("slots", call.shape_of_picks, int64)
+    more = [pointers.make("log_sum_exp", call.leading, float32)] if with_logsumexp else []
+    call.run(pointers.struct, stream)
+    return weights, indices, *more
 
 
-def select_backward(
-    logits: Tensor,
-    indices: Tensor,
-    weights: Tensor,
-    weight_grad: Tensor | None,
-    axes: int,
-    threads: int,
-    temperature: Temperature,
-    where: Tensor | None,
-    logsumexp_grad: Tensor | None,
-    stream: int | None,
-) -> Tensor:
-    k = _picks_a_row("indices", indices)
-    x, prepared = _prepared(logits, k, axes, _ANY_VARIANT, threads, stream)
-    call, shape = prepared.call, (*prepared.call.leading, k)
-    mask = mask_beside(x, where, call.leading)
-    indices = beside(x, "indices", indices, shape, torch.int64)
-    weights = beside(x, "weights", weights, shape, torch.float32)
-    if weight_grad is not None:
-        weight_grad = beside(x, "weight_grad", weight_grad, shape, torch.float32)
-    if logsumexp_grad is not None:
-        logsumexp_grad = beside(x, "logsumexp_grad", logsumexp_grad, call.leading, torch.float32)
-    grad = prepared.make_logit_grad()
-    selection = pack_selection_backward(
-        *_start(x, call, temperature, mask),
-        indices.data_ptr(),
-        weights.data_ptr(),
-        address(weight_grad),
-        address(logsumexp_grad),
-        grad.data_ptr(),
-    )
-    call.run(selection, stream, backward=True)
-    return grad.to(x.dtype)
+def select_backward(s: Selection, stream: int | None) -> Tensor:
+    call, pointers = _describe(s, stream, picks=s.indices)
+    pointers.give("slots", s.indices, call.shape_of_picks, int64)
+    pointers.give("weights", s.weights, call.shape_of_picks, float32)
+    pointers.give("weight_grad", s.weights_grad, call.shape_of_picks, float32)
+    pointers.give("log_sum_exp_grad", s.logsumexp_grad, call.leading, float32)
+    grad = pointers.make("logit_grad", s.logits.shape, float32)
+    call.run(pointers.struct, stream, backward=True)
+    return grad.to(s.logits.dtype)
 
 
-def _start(x: Tensor, call: Call, temperature: Temperature, mask: Tensor | None) -> tuple[Any, ...]:
-    return SIZE, 1.0 if temperature is None else temperature, x.data_ptr(), call.rows, address(mask)
-
-
-def sample(
-    values: Tensor,
-    k: int,
-    variant: str,
-    seed: Seed,
-    first_row: int,
-    threads: int,
-    stream: int | None,
-) -> tuple[Tensor, Tensor]:
-    if stream is not None:
-        raise NotImplementedError("sample is for the CPU only")
-    indices, weights = _sample.sample(
-        as_array(values),
-        k,
-        variant=variant,
-        seed=_unsigned(seed),
-        first_row=first_row,
-        threads=threads_of(threads),
-    )
-    return torch.from_numpy(weights), torch.from_numpy(indices)
-
-
-def lookup(
-    logits: Tensor,
-    bank: Tensor,
-    k: int,
-    variant: str,
-    seed: Seed,
-    first_row: int,
-    threads: int,
-    _sparse: bool,
-    temperature: Temperature,
-    where: Tensor | None,
-    stream: int | None,
-) -> tuple[Tensor, Tensor]:
-    """Returns the output, and the reads: each an ss_read, in the room of an int64."""
-    x, prepared = _prepared(logits, k, 0, variant, threads, stream, (bank.shape, bank.dtype))
-    call, bank = prepared.call, beside(x, "bank", bank, bank.shape, bank.dtype)
-    mask = mask_beside(x, where, call.leading)
-    out, reads = prepared.make_floats(), prepared.make_indices()
-    seed_value, seed_at = seed_fields(seed, x, stream)
-    selection = pack_lookup(
-        *_start(x, call, temperature, mask),
-        seed_value,
-        _first_row(first_row),
-        reads.data_ptr(),
-        bank.data_ptr(),
-        out.data_ptr(),
-        seed_at,
-    )
-    call.run(selection, stream)
+def lookup(s: Selection, stream: int | None) -> tuple[Tensor, Tensor]:
+    call, pointers = _describe(s, stream, s.bank)
+    pointers.give_seed(s.seed, stream)
+    out = pointers.make("out", (*call.leading, call.plan.d), float32)
+    reads = pointers.make("reads", call.shape_of_picks, int64)
+    call.run(pointers.struct, stream)
     return out, reads
 
 
-def lookup_backward(
-    logits: Tensor,
-    bank: Tensor,
-    reads: Tensor,
-    out_grad: Tensor,
-    threads: int,
-    temperature: Temperature,
-    where: Tensor | None,
-    stream: int | None,
-) -> Tensor:
-    k = _picks_a_row("reads", reads)
-    x, prepared = _prepared(logits, k, 0, _ANY_VARIANT, threads, stream, (bank.shape, bank.dtype))
-    call, bank = prepared.call, beside(x, "bank", bank, bank.shape, bank.dtype)
-    mask = mask_beside(x, where, call.leading)
-    reads = beside(x, "reads", reads, (*call.leading, k), torch.int64)
-    out_grad = beside(x, "out_grad", out_grad, (*call.leading, call.plan.d), torch.float32)
-    grad = prepared.make_logit_grad()
-    arrays = (reads.data_ptr(), bank.data_ptr(), out_grad.data_ptr(), grad.data_ptr(), 0)
-    selection = pack_lookup_backward(*_start(x, call, temperature, mask), *arrays)
-    call.run(selection, stream, backward=True)
-    return grad.to(x.dtype)
+def lookup_backward(s: Selection, stream: int | None) -> Tensor:
+    call, pointers = _describe(s, stream, s.bank, s.reads)
+    pointers.give("reads", s.reads, call.shape_of_picks, int64)
+    pointers.give("out_grad", s.out_grad, (*call.leading, call.plan.d), float32)
+    grad = pointers.make("logit_grad", s.logits.shape, float32)
+    call.run(pointers.struct, stream, backward=True)
+    return grad.to(s.logits.dtype)
 
 
-def checked_reads(reads: Tensor, out_grad: Tensor, d: int) -> tuple[Tensor, Tensor]:
-    leading, k = tuple(reads.shape[:-1]), _picks_a_row("reads", reads)
-    return (
-        beside(reads, "reads", reads, (*leading, k), torch.int64),
-        beside(reads, "out_grad", out_grad, (*leading, whole("D", d, 1, MAX_DIMS)), torch.float32),
+def sample(s: Selection, stream: int | None) -> tuple[Tensor, Tensor]:
+    if stream is not None:
+        raise NotImplementedError("sample is for the CPU only")
+    assert s.seed is not None
+    indices, weights = _sample.sample(
+        as_array(s.values),
+        s.k,
+        variant=s.variant,
+        seed=int(s.seed) & MAX_SEED,
+        first_row=s.first_row,
+        threads=threads_of(s.threads),
     )
-
-
-def sum_bank_gradient(
-    reads: Tensor, out_grad: Tensor, slots: int, d: int, threads: int, stream: int | None
-) -> Tensor:
-    """In float32, for every row of the bank."""
-    reads, out_grad = checked_reads(reads, out_grad, d)
-    shape, k = (whole("slots", slots, 1, MAX_LENGTH), d), reads.shape[-1]
-    on_host, grad = stream is None, zeros(shape, torch.float32, out_grad)
-    threads = threads_for(threads_of(threads), k * out_grad.numel() * on_host)
-    plan = Plan(resolve(_ANY_VARIANT), 1, slots, k, threads, d)
-    call = Call(plan, tuple(reads.shape[:-1]), Rows(FLOAT32, reads.numel() // k))
-    arrays = (reads.data_ptr(), 0, out_grad.data_ptr(), 0, grad.data_ptr())
-    call.run(pack_lookup_backward(SIZE, 1.0, 0, call.rows, 0, *arrays), stream, backward=True)
-    return grad
+    return torch.from_numpy(weights), torch.from_numpy(indices)

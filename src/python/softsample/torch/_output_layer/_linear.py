@@ -1,45 +1,40 @@
-"""What the losses on an output layer share: their checks, the cross-entropies, and their mean."""
+"""What the losses on an output layer share: their checks, the layer's summary, and their mean."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
-from ..._native import (
-    MAX_FIRST_ROW,
-    MAX_LENGTH,
-    MAX_READS,
-    MAX_SEED,
-    Variant,
-    choice,
-    positive,
-    unbiased_name,
-    whole,
-)
-from .. import _devices, _ops
-from .._ops import are_plain, check_tensor, common_seed, is_sharded
-from . import _operators, _sharded
-from ._sharded import Share
+from ... import _native
+from ..._native import MAX_LENGTH, choice, positive, whole
+from .. import _devices
+from .._ops import check_backend, check_devices, check_tensor, must_not_wait, seed_tensor
+from ._batch import DEFAULT_K, Batch, Summary
+from ._custom_ops import linear_summary
 
 _FLOAT32_TINY, _FLOAT32_MAX = torch.finfo(torch.float32).tiny, torch.finfo(torch.float32).max
-
-DEFAULT_K = 16
-"""Chosen from the study `output-layer`."""
 
 # A loss's picks must be independent of any that made its input or its targets, from the same seed.
 _OF_LOSSES = 0x6C6F737365732121
 
 INTEGERS = (torch.int64, torch.int32, torch.int16, torch.int8, torch.uint8)
 
+Loss = Callable[..., tuple[Tensor, Tensor]]
+"""Takes a function from labels and a mask to their Summary, and then its targets as plain tensors.
+It gives each token's loss, and the mask of the tokens that count."""
+
+
+def refuse_any(bad: Tensor, name: str, values: Tensor, rule: str, error: type[Exception]) -> None:
+    """A GPU asserts by itself, so that the host need not wait."""
+    if must_not_wait(bad):
+        _devices.require(~bad.any(), f"every entry of {name} {rule}")
+    elif bad.any():
+        place = bad.nonzero()[0].tolist()
+        raise error(f"{name}{place or ''} is {values[tuple(place)].item()}, but {rule}")
+
 
 def check_reduction(reduction: str) -> None:
     choice("reduction", reduction, ("mean", "sum", "none"))
-
-
-def check_beside(name: str, first: Tensor, others: dict[str, Tensor | None]) -> None:
-    for other, tensor in others.items():
-        if tensor is not None and tensor.device != first.device:
-            raise ValueError(f"{name} is on {first.device}, but {other} is on {tensor.device}")
 
 
 def check_layer(x: Tensor, weight: Tensor, bias: Tensor | None) -> None:
@@ -60,7 +55,7 @@ def check_layer(x: Tensor, weight: Tensor, bias: Tensor | None) -> None:
             f"linear_bias has shape {tuple(bias.shape)}, but linear_weight of shape {of_weight} "
             f"needs {of_weight[:1]}"
         )
-    check_beside("input", x, {"linear_weight": weight, "linear_bias": bias})
+    check_devices("input", x, {"linear_weight": weight, "linear_bias": bias})
 
 
 def _type_of_product(x: Tensor, weight: Tensor, bias: Tensor | None) -> torch.dtype:
@@ -74,71 +69,36 @@ def _type_of_product(x: Tensor, weight: Tensor, bias: Tensor | None) -> torch.dt
     return x.dtype
 
 
-def _seed_for(share: Share, seed: int | None) -> Tensor:
-    """Ranks that hold the same tokens and classes must get the same gradient. One is drawn even if no
-    gradient is wanted, since a checkpoint's first pass must move the generator as its second does."""
-    if seed is not None:
-        return _ops.seed_tensor(seed, share.x) ^ _OF_LOSSES
-    copies = [
-        size > 1 and placement.is_replicate() and dim not in share.class_dims
-        for dim, (placement, size) in enumerate(
-            zip(share.of_tokens, share.mesh.shape if share.mesh else (), strict=True)
-        )
-    ]
-    return _ops.seed_tensor(common_seed(share.mesh, share.x) if any(copies) else None, share.x)
-
-
-class Options(NamedTuple):
-    """As the user gave them."""
-
-    k: int
-    softcap: float | None
-    logit_scale: float
-    variant: Variant
-    seed: int | None
-    first_row: int
-    backend: str
-
-
-def summarise(
-    share: Share,
-    labels: Tensor,
-    wanted: Tensor,
-    options: Options,
-    temperature: float,
-    with_mean: bool,
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The labels' log-probabilities, the log-sum-exp and the mean, over this rank's classes."""
-    x, weight, bias = share[:3]
-    dtype = _type_of_product(x, weight, bias)
-    cap = 0.0 if options.softcap is None else positive("softcap", options.softcap)
-    scale, k = positive("logit_scale", options.logit_scale), whole("k", options.k, 1, MAX_READS)
+def check_options(b: Batch) -> None:
+    """Turns them from what the user gave into what the custom op takes."""
+    b.dtype = _type_of_product(b.input, b.weight, b.bias)
+    b.bias_dtype = b.dtype if b.bias is None else b.bias.dtype
+    b.softcap = cap = None if b.softcap is None else positive("softcap", b.softcap)
+    b.logit_scale = scale = positive("logit_scale", b.logit_scale)
     factors = (scale, cap, scale / cap) if cap else (scale,)
     if not all(_FLOAT32_TINY <= factor <= _FLOAT32_MAX for factor in factors):
         raise ValueError(
             "logit_scale, softcap and their ratio must be within float32's range, "
-            f"not {scale} and {options.softcap}"
+            f"not {scale} and {cap}"
         )
-    variant = unbiased_name(options.variant)
-    _ops.check(options.backend, variant)
-    first_row = whole("first_row", options.first_row, 0, MAX_FIRST_ROW)
-    seed = None if options.seed is None else whole("seed", options.seed, 0, MAX_SEED)
-    if not torch.is_grad_enabled():
-        k, variant = min(k, DEFAULT_K), "deville"  # the pass is needed, though its picks are not
-    plain = are_plain(x, weight, bias, labels, wanted)
-    run = _operators.linear_summary.direct if plain else torch.ops.softsample.linear_summary
-    log_probs, log_sums, mean, *_ = run(
-        x.reshape(wanted.numel(), x.shape[-1]),
-        weight,
-        bias,
-        labels.reshape(wanted.numel(), labels.shape[-1]),
-        wanted.flatten(),
-        None if share.numbers is None else share.numbers.flatten(),
-        *(scale / temperature, cap / temperature, dtype, share.first_class, share.all_classes),
-        *(with_mean, k, variant, _seed_for(share, seed)),
-        *(first_row, options.backend, torch.is_grad_enabled()),
-    )
-    return log_probs, log_sums, mean
+    b.k, b.variant = whole("k", b.k, 1, _native.MAX_READS), _native.unbiased_name(b.variant)
+    check_backend(b.backend, b.variant)
+    b.first_row = whole("first_row", b.first_row, 0, _native.MAX_FIRST_ROW)
+    if b.seed is not None:
+        b.seed = seed_tensor(whole("seed", b.seed, 0, _native.MAX_SEED), b.input) ^ _OF_LOSSES
+    b.learns = torch.is_grad_enabled()
+    if not b.learns:  # the pass is needed, though its picks are not
+        b.k, b.variant = min(b.k, DEFAULT_K), "deville"
+
+
+def summary_of(b: Batch, labels: Tensor, wanted: Tensor) -> Summary:
+    """With a row for each token. `labels` has one more dimension than `wanted`."""
+    # A seed is drawn even if no gradient is wanted, since a checkpoint's first pass must move the
+    # generator as its second does.
+    b.seed, b.wanted = seed_tensor(b.seed, b.input), wanted.flatten()
+    b.input = b.input.reshape(wanted.numel(), b.input.shape[-1])
+    b.labels = labels.reshape(wanted.numel(), labels.shape[-1])
+    return Summary(*linear_summary.run(b))
 
 
 def weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
@@ -146,42 +106,14 @@ def weighted_sum(weights: Tensor, values: Tensor) -> Tensor:
     return (weights * torch.where(weights == 0, 0, values)).sum(-1)
 
 
-def cross_entropies(
-    share: Share,
-    labels: Tensor,
-    weights: Tensor | None,
-    wanted: Tensor,
-    options: Options,
-    temperature: float = 1.0,
-    smoothing: float = 0.0,
-) -> Tensor:
-    """Of this rank's tokens, in the shape of `wanted`, and 0 where that is false.
-
-    `labels` and their `weights` have one more dimension. Without weights, a token has one label.
-    """
-    own = log_probs, _, mean = summarise(share, labels, wanted, options, temperature, smoothing > 0)
-    if weights is not None:
-        weights = weights.reshape(log_probs.shape).to(log_probs.dtype)
-    if share.class_dims:
-        weights = torch.full_like(log_probs, 1 - smoothing) if weights is None else weights
-        losses = _sharded.cross_entropies(share, labels, weights, smoothing, own)
-        return torch.where(wanted, losses.view(wanted.shape), 0)
-    expected = log_probs.view(-1) if weights is None else weighted_sum(weights, log_probs)
-    if smoothing:
-        expected = (1 - smoothing) * expected + smoothing * mean
-    return 0 - expected.view(wanted.shape)  # a plain minus would give -0
-
-
 def reduced(
-    share: Share, x: Tensor, losses: Tensor, wanted: Tensor, reduction: str, least_count: int = 0
+    losses: Tensor,
+    wanted: Tensor,
+    reduction: str,
+    least_count: int,
+    add_up: Callable[[Tensor], Tensor] = torch.sum,
 ) -> Tensor:
-    """From the losses of this rank's tokens. A mean divides by at least `least_count`."""
-    add_up = torch.sum
-    if is_sharded(x):
-        losses, wanted = (
-            _sharded.of_all_tokens(share, t, tuple(x.shape[:-1])) for t in (losses, wanted)
-        )
-        add_up = _sharded.summed  # type: ignore[assignment]
+    """A mean divides by the number of the tokens that are wanted, or by `least_count`."""
     if reduction != "mean":
         return losses if reduction == "none" else add_up(losses)
     count = add_up(wanted)

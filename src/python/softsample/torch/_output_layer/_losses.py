@@ -1,13 +1,41 @@
 """The cross-entropy of an output layer, with its exact value and a sampled gradient."""
 
+from __future__ import annotations  # PyTorch 2.4 cannot compile those of an inner function
+
+import functools
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
 from ..._native import MAX_FIRST_ROW, Variant, real, whole
-from .._ops import check_tensor, is_plain
-from . import _linear, _sharded
-from ._linear import DEFAULT_K, INTEGERS
-from ._operators import wanted_tokens
+from .._ops import check_devices, check_tensor, is_sharded, opaque
+from . import _linear
+from ._batch import DEFAULT_K, Batch, Summary
+from ._linear import INTEGERS, Loss, refuse_any
+from ._sharded import sharded_loss
+
+
+def linear_loss(
+    loss: Loss, batch: Batch, targets: tuple[Tensor, ...], reduction: str, least_count: int = 0
+) -> Tensor:
+    _linear.check_reduction(reduction)
+    _linear.check_options(batch)
+    if any(is_sharded(t) for t in (batch.input, batch.weight, batch.bias, *targets)):
+        return sharded_loss(loss, batch, targets, reduction, least_count)
+    losses, wanted = loss(functools.partial(_linear.summary_of, batch), *targets)
+    return _linear.reduced(losses, wanted, reduction, least_count)
+
+
+@opaque(
+    "wanted_tokens(Tensor target, SymInt ignore_index, SymInt classes) -> Tensor",
+    lambda target, *_: target.new_empty(target.shape, dtype=torch.bool),
+)
+def _wanted_tokens(target: Tensor, ignore_index: int, classes: int) -> Tensor:
+    wanted, is_no_class = target != ignore_index, target.clamp(0, classes - 1) != target
+    rule = f"must be from 0 to {classes - 1}, or the ignore_index {ignore_index}"
+    refuse_any(wanted & is_no_class, "target", target, rule, IndexError)
+    return wanted.contiguous()
 
 
 def _check_target(x: Tensor, target: Tensor) -> None:
@@ -19,7 +47,7 @@ def _check_target(x: Tensor, target: Tensor) -> None:
         raise ValueError(
             f"target has shape {tuple(target.shape)}, but input of shape {of_x} needs {of_x[:-1]}"
         )
-    _linear.check_beside("input", x, {"target": target})
+    check_devices("input", x, {"target": target})
 
 
 def linear_cross_entropy(
@@ -68,18 +96,21 @@ def linear_cross_entropy(
     """
     _linear.check_layer(input, linear_weight, linear_bias)
     _check_target(input, target)
-    _linear.check_reduction(reduction)
-    ignored = whole(
-        "ignore_index", -100 if ignore_index is None else ignore_index, -(1 << 63), MAX_FIRST_ROW
-    )
+    ignored = -100 if ignore_index is None else ignore_index
+    ignored = whole("ignore_index", ignored, -(1 << 63), MAX_FIRST_ROW)
     smoothing, classes = real("label_smoothing", label_smoothing), linear_weight.shape[0]
     if not 0 <= smoothing <= 1:
         raise ValueError(f"label_smoothing must be from 0 to 1, not {smoothing}")
 
-    share = _sharded.share_of(input, linear_weight, linear_bias, target)
-    target = _sharded.of_own_tokens(share, target.long())
-    find = wanted_tokens.direct if is_plain(target) else torch.ops.softsample.wanted_tokens
-    wanted, labels = find(target, ignored, classes), target[..., None]
-    options = _linear.Options(k, softcap, logit_scale, variant, seed, first_row, backend)
-    losses = _linear.cross_entropies(share, labels, None, wanted, options, smoothing=smoothing)
-    return _linear.reduced(share, input, losses, wanted, reduction)
+    def cross_entropies(summarise: Callable[..., Summary], target: Tensor) -> tuple[Tensor, Tensor]:
+        wanted = _wanted_tokens(target, ignored, classes)
+        summary = summarise(target[..., None], wanted)
+        expected = summary.log_probs.view(-1)
+        if smoothing:
+            expected = (1 - smoothing) * expected + smoothing * summary.mean_log_prob
+        return 0 - expected.view(wanted.shape), wanted  # a plain minus would give -0
+
+    batch = Batch(input, linear_weight, linear_bias, logit_scale=logit_scale, softcap=softcap)
+    batch.k, batch.variant, batch.seed, batch.first_row = k, variant, seed, first_row
+    batch.with_mean, batch.backend = smoothing > 0, backend
+    return linear_loss(cross_entropies, batch, (target.long(),), reduction)

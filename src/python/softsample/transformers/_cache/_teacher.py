@@ -1,6 +1,7 @@
 """Runs a teacher up to its output layer, and takes picks from there a tile at a time."""
 
 import contextlib
+import copy
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
@@ -44,15 +45,12 @@ def _turning_lengths(config: Any) -> set[int]:
     return ({own} if own else set()).union(*map(_turning_lengths, config.values()))
 
 
-def _picks_of_layer(
-    x: Tensor, layer: _output_layer.Layer, numbers: Tensor, drawing: _output_layer.Drawing
-) -> list[Tensor]:
-    no_labels, wanted = numbers.new_empty((len(x), 0)), torch.ones_like(numbers, dtype=torch.bool)
-    tokens = _output_layer.Tokens(x, no_labels, wanted, numbers.long().contiguous())
-    summary = _output_layer.summarise(tokens, layer, drawing, False)
-    classes, weights, logits = summary.kept
-    indices = torch.where(classes < 0, classes[:, :1], classes)
-    return [indices, weights.float(), logits - summary.logsumexp[:, None]]
+def _picks_of_layer(b: _output_layer.Batch, x: Tensor, numbers: Tensor) -> list[Tensor]:
+    b.input, b.numbers, b.labels = x, numbers.long(), numbers.new_empty((len(x), 0))
+    b.wanted = torch.ones_like(numbers, dtype=torch.bool)
+    found = _output_layer.summarise(b)
+    indices = torch.where(found.kept_classes < 0, found.kept_classes[:, :1], found.kept_classes)
+    return [indices, found.kept_weights.float(), found.kept_logits - found.logsumexp[:, None]]
 
 
 class Teacher:
@@ -118,18 +116,15 @@ class Teacher:
         return self._run(tokens, is_whole=False)[0]
 
     def picks(
-        self, hidden: Tensor, numbers: Tensor, drawing: _output_layer.Drawing, temperature: float
+        self, hidden: Tensor, numbers: Tensor, drawing: _output_layer.Batch, temperature: float
     ) -> list[Tensor]:
         """The indices, weights and log-probabilities for some rows of `hidden`."""
         if self.is_plain:
-            scale, cap = self.bend.logit_scale / temperature, (self.bend.softcap or 0) / temperature
-            weight = self.head.weight
-            layer = _output_layer.Layer(
-                weight, self.head.bias, scale, cap, weight.dtype, 0, len(weight)
-            )
-            return _picks_of_layer(
-                hidden.to(weight.device), layer, numbers.to(weight.device), drawing
-            )
+            b, weight = copy.copy(drawing), self.head.weight
+            b.weight, b.bias, b.dtype = weight, self.head.bias, weight.dtype
+            b.logit_scale, b.softcap = self.bend.logit_scale, self.bend.softcap
+            b.temperature = temperature
+            return _picks_of_layer(b, hidden.to(weight.device), numbers.to(weight.device))
         step, results = self.rows_at_once, []
         for rows, at in zip(hidden.split(step), numbers.split(step), strict=True):
             logits = self.logits_of(rows) / temperature

@@ -26,7 +26,7 @@ from ..._native import (
     whole,
 )
 from ..._sample import sample
-from ...torch._output_layer import Drawing, weighted_sum
+from ...torch._output_layer import Batch, weighted_sum
 from .._head import inner_model
 from .._tokenizers import describe_tokenizer, tokenizer_of
 from ._description import Settings
@@ -79,7 +79,7 @@ def _teach(
 ) -> Contents:
     row_of, count = np.cumsum(plan.taught) - 1, np.count_nonzero(plan.taught)
     picks, entropy = np.zeros((count, s.k), np.uint32), np.zeros(count, np.float32)
-    drawing = Drawing(s.k, variant, s.seed, 0)
+    drawing = Batch(k=s.k, variant=variant, seed=s.seed)
     for batch in _batches(plan, batch_tokens, teacher.turning_lengths):
         starts, stops = np.array([(w.start, w.stop) for w in batch]).T[..., None]
         places = starts + np.arange(len(batch[0]))

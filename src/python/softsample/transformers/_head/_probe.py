@@ -10,7 +10,8 @@ import transformers
 from torch import Tensor
 
 from ...torch import _devices
-from ...torch._ops import is_sharded, kinds
+from ...torch._ops import is_sharded
+from ...torch._private import dtensor_module
 from ._detour import Detour, taking, why_not_plain
 
 _TOKENS = 8
@@ -97,7 +98,8 @@ class _Trial(Detour):
         if not is_sharded(hidden):
             return ramp
         mesh = hidden.device_mesh  # type: ignore[attr-defined]
-        return kinds().DTensor.from_local(ramp, mesh, [kinds().Replicate()] * mesh.ndim)
+        dt = dtensor_module()
+        return dt.DTensor.from_local(ramp, mesh, [dt.Replicate()] * mesh.ndim)
 
     def loss(self, logits: Tensor, labels: Tensor, *_: Any, **_named: Any) -> Tensor:
         self.seen.append((logits.detach(), labels.cpu()))

@@ -4,9 +4,9 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import tree_leaves
 
-from ...torch._memory import Memory, after_this_backward_pass, auxiliary_loss
+from ...torch._memory import Memory, auxiliary_loss
+from ...torch._private import after_this_backward_pass, tree_leaves
 
 
 def _share_of_the_step(model: Any, given: dict[str, Any]) -> Tensor | float:
