@@ -55,7 +55,7 @@ library_sources = [
   tangled, book_headers, variant_sources, cuda_sources,
   files(
     'core/closure.c', 'core/comparison.c', is_macos ? 'core/system_macos.c' : 'core/system_linux.c',
-    'core/gemm.c', 'core/promises.c', 'core/rows.c', 'core/support.c',
+    'core/gemm.c', 'core/latex_sign.c', 'core/median.c', 'core/promises.c', 'core/rows.c', 'core/support.c',
     'core/system.c', 'core/threads.c', 'core/variants.c', 'kernels/dispatch.c', 'lookup/bank_calls.c', 'lookup/calls.c', 'select/batch.c',
     'select/forward.c', 'select/gradients.c', 'select/logits.c', 'select/plan.c', 'select/walk.c',
     'output/backward.c', 'output/checks.c', 'output/layer.c', 'output/product.c', 'output/sums.c', 'output/tiles.c',

@@ -1,25 +1,12 @@
 #include "latex.h"
 
+#include "core/latex_sign.h"
+
 #include <ctype.h>
-#include <stdbool.h>
 #include <string.h>
 
-/* An apostrophe stays one only within a word. */
 static void write_sign(FILE *out, const char *at, bool after_a_letter) {
-    static const char signs[] = "\\^~<>|`'\"";
-    static const char *const names[] = {
-        "textbackslash{}",  "textasciicircum{}", "textasciitilde{}",
-        "textless{}",       "textgreater{}",     "textbar{}",
-        "textasciigrave{}", "textquotesingle{}", "texttt{\\char34}"};
-    const char *special = strchr(signs, *at);
-    if (special && !(*at == '\'' && after_a_letter && isalpha((unsigned char)at[1])))
-        fprintf(out, "\\%s", names[special - signs]);
-    else if (strchr("#$%&_{}", *at))
-        fprintf(out, "\\%c", *at);
-    else if (strchr("[]*", *at) || (strchr("-,", *at) && at[1] == *at))
-        fprintf(out, "{%c}%s", *at, at[1] == *at ? "{}" : "");
-    else
-        fputc((unsigned char)*at < ' ' || *at == 127 ? ' ' : *at, out);
+    fputs(ss_latex_sign(at, after_a_letter).s, out);
 }
 
 void write_latex_text(FILE *out, const char *text) {

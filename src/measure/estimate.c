@@ -4,7 +4,6 @@
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_fit.h>
-#include <gsl/gsl_sort.h>
 
 estimate exactly(double value) {
     return (estimate){value, value, value};
@@ -54,12 +53,7 @@ estimate proportion(size_t hits, size_t trials) {
 
 estimate median_of(const double *x, size_t n) {
     double *sorted = memcpy(allocate(n, sizeof *x), x, n * sizeof *x);
-    gsl_sort(sorted, 1, n);
-    size_t outside = 0;
-    while (gsl_cdf_binomial_P((unsigned)outside + 1, 0.5, (unsigned)n) <= 0.025)
-        outside++;
-    estimate e = {(sorted[(n - 1) / 2] + sorted[n / 2]) / 2, sorted[outside],
-                  sorted[n - 1 - outside]};
+    estimate e = ss_median(sorted, n);
     free(sorted);
     return e;
 }

@@ -2,12 +2,7 @@
 #ifndef ESTIMATE_H
 #define ESTIMATE_H
 
-#include <stddef.h>
-
-/* A value and its 95% interval. */
-typedef struct estimate {
-    double value, low, high;
-} estimate;
+#include "core/median.h"
 
 estimate exactly(double value);
 estimate scaled(estimate e, double factor);
@@ -33,7 +28,7 @@ void tally_add(tally *t, double x);
 estimate tally_mean(const tally *t);
 /* Wilson's interval. */
 estimate proportion(size_t hits, size_t trials);
-/* With the interval that order statistics give. Up to 8 values, that is their range. */
+/* As ss_median, but it leaves the values in their order. */
 estimate median_of(const double *x, size_t n);
 /* The least-squares slope of log y on log x, for at least 3 points. */
 estimate log_slope(const double *x, const double *y, size_t n);
