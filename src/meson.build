@@ -54,7 +54,9 @@ subdir('cuda')
 library_sources = [
   tangled, book_headers, variant_sources, cuda_sources,
   files(
-    'core/closure.c', 'core/comparison.c', is_macos ? 'core/system_macos.c' : 'core/system_linux.c',
+    'compare/comparison.c', 'compare/figure.c', 'compare/paper.c', 'compare/staged.c', 'compare/table.c', 'compare/times.c',
+    'compare/words.c', 'compare/write.c',
+    'core/closure.c', is_macos ? 'core/system_macos.c' : 'core/system_linux.c',
     'core/gemm.c', 'core/latex_sign.c', 'core/median.c', 'core/promises.c', 'core/rows.c', 'core/support.c',
     'core/system.c', 'core/threads.c', 'core/variants.c', 'kernels/dispatch.c', 'lookup/bank_calls.c', 'lookup/calls.c', 'select/batch.c',
     'select/forward.c', 'select/gradients.c', 'select/logits.c', 'select/plan.c', 'select/walk.c',

@@ -201,9 +201,18 @@ typedef struct ss_comparison ss_comparison;
 ss_status ss_comparison_create(const ss_variant *const *variants, size_t count, size_t rows,
                                size_t n, size_t k, size_t draws, uint64_t seed,
                                ss_comparison **out);
-/* Before the first vector. The bank (n, d) is not copied. */
+/* For the lookup itself, with all its stages: a vector is N axes of M SS_LOGITS. The variance and
+ * the verdict are of its weights for the M^N slots, whose exact values it holds in memory. */
+#define SS_MAX_COMPARED_SLOTS ((size_t)1 << 26)
+ss_status ss_comparison_create_lookup(const ss_variant *const *variants, size_t count, size_t rows,
+                                      size_t n, size_t m, size_t k, size_t l, size_t draws,
+                                      uint64_t seed, ss_comparison **out);
+/* Before the first vector. The bank, (n, d) or for a lookup (M^N, d), is not copied. */
 ss_status ss_comparison_set_bank(ss_comparison *c, const float *bank, size_t d);
 ss_status ss_comparison_add(ss_comparison *c, const double *values, ss_input input, size_t threads);
+/* After the last vector. Times the variants in turns on one thread, and a lookup also on the
+ * current CUDA device if there is one. A failure of the device only leaves its times out. */
+ss_status ss_comparison_time(ss_comparison *c);
 /* Any thread, or a signal handler, may call this. The add in progress and every later one then end
  * with SS_CANCELLED, and nothing counts as measured. */
 void ss_comparison_cancel(ss_comparison *c);
@@ -215,6 +224,49 @@ const char *ss_comparison_verdict(const ss_comparison *c, size_t variant);
 const ss_variant *ss_comparison_choice(const ss_comparison *c);
 const char *ss_comparison_error(const ss_comparison *c);
 void ss_comparison_destroy(ss_comparison *c);
+
+/* All that was found of one variant at one k, with NaN for what was not measured. It holds the
+ * variant's own name, and may outlive the comparison. */
+typedef struct ss_finding {
+    const char *variant, *verdict;
+    const char *timed; /* the call: "sample" for weights, "select" for logits, "lookup", or "" */
+    size_t place;      /* in the list of variants */
+    size_t k, l, draws;
+    int recommended;
+    int in_python, highlighted; /* for the caller to set */
+    double variance, variance_ratio, ratio_margin, bias_z, z_limit, resolution;
+    double output_square; /* of the exact output */
+    double output_error, output_margin;
+    double output_bias, output_bias_margin; /* a lookup's |E output - exact output|^2 */
+    double gradient_error, gradient_margin; /* its E|Jacobian by the logits - exact Jacobian|^2 */
+    double ns_per_sample, ns_low, ns_high;  /* the median for one row, and its 95% interval */
+    double gpu_ns, gpu_ns_low, gpu_ns_high;
+    char gpu[200]; /* for a lookup, the device's name or else why it has no time */
+} ss_finding;
+
+/* Writes one for each variant, by rising variance, or for a lookup with a bank by output error. */
+ss_status ss_comparison_read(const ss_comparison *c, ss_finding *findings);
+
+/* The findings of one or more comparisons of the same variants on the same vectors, by rising k. */
+typedef struct ss_results {
+    const ss_finding *findings;
+    size_t count;
+    size_t vectors, length; /* for a lookup, the length is M */
+    size_t axes, width;     /* 0 unless it is a lookup, and unless there is a bank */
+    const char *name;       /* what the vectors are, or "" */
+} ss_results;
+
+typedef enum ss_form {
+    SS_TEXT_TABLE,
+    SS_HTML_TABLE,
+    SS_LATEX_TABLE,
+    SS_FIGURE_JSON, /* for the program's and the package's plotters; it may change with a release */
+    SS_FIGURE_FOOTNOTE,
+    SS_LATEX_CAPTION
+} ss_form;
+
+/* As snprintf: returns the whole text's length, and writes what fits. 0 for a bad argument. */
+size_t ss_results_write(const ss_results *results, ss_form form, char *text, size_t size);
 
 /* ---- Flexle: exact draws from weights that keep changing ---- */
 

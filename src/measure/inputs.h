@@ -2,7 +2,7 @@
 #ifndef INPUTS_H
 #define INPUTS_H
 
-#include "core/comparison.h"
+#include "compare/comparison.h"
 #include "estimate.h"
 #include "fatal.h"
 

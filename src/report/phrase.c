@@ -1,13 +1,10 @@
 #include "phrase.h"
 
+#include "compare/words.h"
 #include "measure/fatal.h"
 
 text counted(size_t n) {
-    text digits = say("%zu", n), grouped = {""};
-    for (size_t i = 0, length = strlen(digits.s); i < length; i++)
-        append(grouped.s, sizeof grouped.s, "%s%c", i && (length - i) % 3 == 0 ? "," : "",
-               digits.s[i]);
-    return grouped;
+    return say("%s", ss_counted(n).s);
 }
 
 text two_digits(double x) {
