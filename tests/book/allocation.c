@@ -56,6 +56,17 @@ static ss_status use_an_output_layer(void) {
     return s;
 }
 
+static ss_status compare_lookups(void) {
+    const ss_variant *first = ss_variant_at(0);
+    const float bank[4] = {0};
+    ss_comparison *c = NULL;
+    ss_status s = ss_comparison_create_lookup(&first, 1, 1, 2, 2, 1, 1, 1, 0, &c);
+    s = s ? s : ss_comparison_set_bank(c, bank, 1);
+    s = s ? s : ss_comparison_add(c, (double[]){1, 2, 3, 4}, SS_LOGITS, 1);
+    ss_comparison_destroy(c);
+    return s;
+}
+
 static ss_status use_everything(void) {
     ss_sampler *sampler = NULL;
     ss_lookup *lookup = NULL, *selector = NULL;
@@ -75,6 +86,8 @@ static ss_status use_everything(void) {
     s = s ? s : ss_comparison_create(&first, 1, 1, 4, 2, 1, 0, &comparison);
     s = s ? s : ss_comparison_set_bank(comparison, x, 1);
     s = s ? s : ss_comparison_add(comparison, wide, SS_WEIGHTS, 1);
+    s = s ? s : ss_comparison_time(comparison);
+    s = s ? s : compare_lookups();
     s = s ? s : ss_lookup_set_threads(lookup, 2);
     s = s ? s : ss_lookup_dense(lookup, x, 1, x, out);
     s = s ? s : ss_flexle_create((double[]){1, 2, 4}, 3, &flexle);

@@ -7,6 +7,6 @@ endforeach
 slowed = executable('slowed', 'slowed.c', link_args: '-Wl,--wrap=ss_lookup_forward,--wrap=ss_lookup_select', kwargs: program_options)
 selections = executable('selections', '../released/selections.c', dependencies: [softsample_dep, libm])
 
-foreach name : ['sample', 'select', 'released', 'lookup', 'sketches', 'plugins', 'bench', 'output', 'limits', 'usage']
-  test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed, shimmed, selections], protocol: 'tap', timeout: 900)
+foreach name : ['sample', 'compare', 'select', 'released', 'lookup', 'sketches', 'plugins', 'bench', 'output', 'limits', 'usage']
+  test('cli/' + name, find_program(name), args: program, depends: [plugins, slowed, shimmed, mock, selections], protocol: 'tap', timeout: 900)
 endforeach
