@@ -59,7 +59,8 @@ static bool load_bank(trial *t, const char *path, bool bfloat16, problem *p) {
         return FAIL(p,
                     "%s has shape %s, but the %s of %s need a bank of shape (%.0f, D), since their "
                     "shape is %s%s",
-                    a->name, shape, t->axes ? "logits" : "vectors", v->name, needed, shape_text(v).s,
+                    a->name, shape, t->axes ? "logits" : "vectors", v->name, needed,
+                    shape_text(v).s,
                     given == slots_of(v, axes_in(v))
                         ? say("; for a lookup in that bank, say --axes %zu", axes_in(v)).s
                         : "");
@@ -75,10 +76,10 @@ static bool begin(const trial *t, size_t k, ss_comparison **c, problem *p) {
     const vectors *v = &t->source.vectors;
     const roster *r = &t->variants;
     size_t l = t->l ? t->l : k;
-    ss_status status =
-        t->axes ? ss_comparison_create_lookup(r->at, r->count, rows_of(t), t->axes, v->length, k, l,
-                                              t->draws, t->seed, c)
-                : ss_comparison_create(r->at, r->count, v->rows, v->length, k, t->draws, t->seed, c);
+    ss_status status = t->axes ? ss_comparison_create_lookup(r->at, r->count, rows_of(t), t->axes,
+                                                             v->length, k, l, t->draws, t->seed, c)
+                               : ss_comparison_create(r->at, r->count, v->rows, v->length, k,
+                                                      t->draws, t->seed, c);
     if (status == SS_TOO_LARGE && t->axes)
         return FAIL(p, "-k %zu and -l %zu: a stage would have over the limit of 2^26 candidates", k,
                     l);
@@ -165,7 +166,8 @@ static int run(const invocation *in) {
     if (names && !roster_choose(&t.variants, names, &p))
         FATAL("%s", p.text);
     t.highlighted = highlighted_among(&t.variants, option_text(in, "highlight"));
-    size_t k[MOST_NUMBERS], sizes = option_numbers(in, "k", t.axes ? SS_MAX_READS : SS_MAX_PICKS, k);
+    size_t k[MOST_NUMBERS],
+        sizes = option_numbers(in, "k", t.axes ? SS_MAX_READS : SS_MAX_PICKS, k);
     bool ok = (t.axes ? open_logits(&t, in, &p)
                       : source_open(&t.source, in, ss_thriftiest_variant(), k[sizes - 1], &p)) &&
               (!bank_path || load_bank(&t, bank_path, bfloat16_of(in), &p));

@@ -56,9 +56,8 @@ static void add_panel(chart *figure, const ss_results *r, const json_t *panel, s
 /* Each series's first trace takes its remark and its weight. The script hands them on. */
 static void declare_series(chart *figure, const ss_results *r, const json_t *series) {
     size_t t = 0;
-    while (t < figure->trace_count &&
-           strncmp(figure->traces[t].series, sampler_of(r, series),
-                   sizeof figure->traces->series - 1) != 0)
+    while (t < figure->trace_count && strncmp(figure->traces[t].series, sampler_of(r, series),
+                                              sizeof figure->traces->series - 1) != 0)
         t++;
     DECLARE(figure, "REMARKS[%zu] = '%s'; BOLDS[%zu] = %d\n", t + 1, json_field(series, "remark"),
             t + 1, json_is_true(json_object_get(series, "bold")));
@@ -98,9 +97,10 @@ static bool save_with_latex(const chart *figure, const ss_results *r, const char
 bool save_figure(const ss_results *r, look how, const char *path, problem *p) {
     chart figure = {.look = how};
     describe_figure(&figure, r);
-    bool ok = !figure.count ? FAIL(p, "%s is not drawn: every error is 0, so try a smaller -k", path)
-              : how.paper   ? save_with_latex(&figure, r, path, p)
-                            : chart_save(&figure, "src/report/compare.gp", path, p);
+    bool ok = !figure.count
+                  ? FAIL(p, "%s is not drawn: every error is 0, so try a smaller -k", path)
+              : how.paper ? save_with_latex(&figure, r, path, p)
+                          : chart_save(&figure, "src/report/compare.gp", path, p);
     chart_free(&figure);
     return ok;
 }

@@ -36,43 +36,44 @@ static json_t *object_of(const field *fields, size_t count) {
     return record;
 }
 
-#define NUMBER(name, present) {#name, present, .number = f->name}
-#define WHOLE(name, present, value) {#name, present, (double)(value), .whole = true}
+#define NUMBER(name, present)                                                                      \
+    { #name, present, .number = f->name }
+#define WHOLE(name, present, value)                                                                \
+    { #name, present, (double)(value), .whole = true }
 
 void print_records(const ss_results *r, bool as_json) {
     contents has = ss_contents_of(r);
     json_t *list = json_array();
     FOR_EACH_FINDING (f, r) {
-        const field fields[] = {
-            {"variant", true, .words = f->variant},
-            WHOLE(k, true, f->k),
-            NUMBER(variance, true),
-            NUMBER(variance_ratio, true),
-            NUMBER(bias_z, true),
-            {"verdict", true, .words = f->verdict},
-            NUMBER(ns_per_sample, true),
-            {"ratio_low", true, .number = f->variance_ratio - f->ratio_margin},
-            {"ratio_high", true, .number = f->variance_ratio + f->ratio_margin},
-            NUMBER(z_limit, true),
-            NUMBER(resolution, true),
-            WHOLE(draws, true, f->draws),
-            /* Format 1 always timed a sample in double precision. */
-            WHOLE(format, true, strcmp(f->timed, "sample") ? 2 : 1),
-            NUMBER(output_error, has.bank),
-            NUMBER(output_margin, has.gradient),
-            NUMBER(output_square, has.gradient),
-            NUMBER(output_bias, has.gradient),
-            NUMBER(output_bias_margin, has.gradient),
-            NUMBER(gradient_error, has.gradient),
-            NUMBER(gradient_margin, has.gradient),
-            WHOLE(l, r->axes, f->l),
-            NUMBER(ns_low, r->axes),
-            NUMBER(ns_high, r->axes),
-            NUMBER(gpu_ns, r->axes),
-            NUMBER(gpu_ns_low, r->axes),
-            NUMBER(gpu_ns_high, r->axes),
-            {"gpu", r->axes, .words = f->gpu},
-            WHOLE(in_python, has.python, f->in_python)};
+        const field fields[] = {{"variant", true, .words = f->variant},
+                                WHOLE(k, true, f->k),
+                                NUMBER(variance, true),
+                                NUMBER(variance_ratio, true),
+                                NUMBER(bias_z, true),
+                                {"verdict", true, .words = f->verdict},
+                                NUMBER(ns_per_sample, true),
+                                {"ratio_low", true, .number = f->variance_ratio - f->ratio_margin},
+                                {"ratio_high", true, .number = f->variance_ratio + f->ratio_margin},
+                                NUMBER(z_limit, true),
+                                NUMBER(resolution, true),
+                                WHOLE(draws, true, f->draws),
+                                /* Format 1 always timed a sample in double precision. */
+                                WHOLE(format, true, strcmp(f->timed, "sample") ? 2 : 1),
+                                NUMBER(output_error, has.bank),
+                                NUMBER(output_margin, has.gradient),
+                                NUMBER(output_square, has.gradient),
+                                NUMBER(output_bias, has.gradient),
+                                NUMBER(output_bias_margin, has.gradient),
+                                NUMBER(gradient_error, has.gradient),
+                                NUMBER(gradient_margin, has.gradient),
+                                WHOLE(l, r->axes, f->l),
+                                NUMBER(ns_low, r->axes),
+                                NUMBER(ns_high, r->axes),
+                                NUMBER(gpu_ns, r->axes),
+                                NUMBER(gpu_ns_low, r->axes),
+                                NUMBER(gpu_ns_high, r->axes),
+                                {"gpu", r->axes, .words = f->gpu},
+                                WHOLE(in_python, has.python, f->in_python)};
         if (as_json)
             json_array_append_new(list, object_of(fields, COUNT(fields)));
         else

@@ -107,10 +107,11 @@ static void measure_range(void *context, size_t worker, size_t begin, size_t end
     (void)worker;
     for (entrant *e = c->all + begin; e < c->all + end; e++) {
         ss_rng rng = ss_rng_make(c->seed, c->added);
-        e->status = c->staged.axes
-                        ? ss_staged_measure(&c->staged, &c->subject, e->variant, c->seed,
-                                            c->added * c->draws, &e->evidence, &e->errors, &e->error)
-                        : ss_measure(&c->subject, e->variant, &rng, &e->evidence, &e->error);
+        e->status =
+            c->staged.axes
+                ? ss_staged_measure(&c->staged, &c->subject, e->variant, c->seed,
+                                    c->added * c->draws, &e->evidence, &e->errors, &e->error)
+                : ss_measure(&c->subject, e->variant, &rng, &e->evidence, &e->error);
     }
 }
 
@@ -308,6 +309,7 @@ const char *ss_comparison_error(const ss_comparison *c) {
 
 void ss_comparison_destroy(ss_comparison *c) {
     if (c)
-        ss_sampler_destroy(c->loader), ss_staged_free(&c->staged), free(c->timed_rows), free(c->all);
+        ss_sampler_destroy(c->loader), ss_staged_free(&c->staged), free(c->timed_rows),
+            free(c->all);
     free(c);
 }

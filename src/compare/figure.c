@@ -6,7 +6,16 @@
 #include "core/median.h"
 #include "words.h"
 
-typedef enum quantity { PICKS, CPU_TIME, GPU_TIME, VARIANCE, NOISE, BIAS, OUTPUT, GRADIENT } quantity;
+typedef enum quantity {
+    PICKS,
+    CPU_TIME,
+    GPU_TIME,
+    VARIANCE,
+    NOISE,
+    BIAS,
+    OUTPUT,
+    GRADIENT
+} quantity;
 
 static const char *const labels[] = {[PICKS] = "picks, k",
                                      [CPU_TIME] = "time on one core, µs",
@@ -134,7 +143,8 @@ static void put_each_k(page *p, const ss_results *r) {
 static const char *labelled_curve(const ss_results *r, panel on) {
     const ss_finding *last = NULL;
     FOR_EACH_FINDING (f, r)
-        if (has_point(r, f, on) && (!last || quantity_of(f, on.x).value > quantity_of(last, on.x).value))
+        if (has_point(r, f, on) &&
+            (!last || quantity_of(f, on.x).value > quantity_of(last, on.x).value))
             last = f;
     return last && on.x != PICKS && ss_contents_of(r).several_k ? last->variant : NULL;
 }
@@ -240,5 +250,6 @@ void ss_put_caption(page *p, const ss_results *r) {
     ss_put(p, "\\caption{Error against time, for "), ss_put_footnote(p, r);
     if (all.at[0].y == NOISE || (all.count > 1 && all.at[1].y == NOISE))
         ss_put_meaning_of_noise(p, r);
-    ss_put_meaning_of_errors(p, r), ss_put_meaning_of_times(p, r), ss_put(p, "}\n");
+    ss_put_meaning_of_errors(p, r), ss_put_meaning_of_times(p, r);
+    ss_put(p, "%s}\n", ss_contents_of(r).python ? " " TIME_OF_PYTHON : "");
 }

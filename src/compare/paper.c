@@ -74,8 +74,7 @@ static void put_measured(page *p, measured m, int exponent) {
     double size = fmax(fabs(value), exact ? 0 : margin);
     int magnitude = size > 0 ? (int)floor(log10(size)) : 3;
     int power = abs(magnitude) > 5 ? magnitude : 0;
-    int places = exact ? 3 - magnitude
-                       : (int)fmin(3 - magnitude, -floor(log10(margin / 2.5)));
+    int places = exact ? 3 - magnitude : (int)fmin(3 - magnitude, -floor(log10(margin / 2.5)));
     double unit = pow(10, -places), shift = pow(10, power);
     int printed = places + power > 0 ? places + power : 0;
     ss_put(p, " & $%s%s$ & $", power && !exact ? "(" : "",
@@ -113,9 +112,9 @@ static void put_explanation(page *p, const ss_results *r, contents has) {
         ss_put(p, " The bias is the share of the output error that no averaging removes; its "
                   "estimate can fall below 0 by chance.");
     ss_put_meaning_of_times(p, r);
-    ss_put(p, "%s%s Each $\\pm$ covers a 95\\%% interval, for these inputs. Lower is better.",
-           has.python ? " Such a function is marked $^\\dagger$." : "",
-           has.gpu ? " A dash marks a time that was not measured." : "");
+    ss_put(p, "%s Each $\\pm$ covers a 95\\%% interval, for these inputs. Lower is better.%s",
+           has.gpu ? " A dash marks a time that was not measured." : "",
+           has.python ? " $^\\dagger$" TIME_OF_PYTHON : "");
 }
 
 static void put_headings(page *p, const layout *l) {

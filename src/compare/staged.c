@@ -130,7 +130,7 @@ typedef struct drawing {
     ss_lookup *lookup;
     ss_selection call;
     size_t done, half;
-    ss_pick *by_index;                 /* (l) */
+    ss_pick *by_index;                               /* (l) */
     double *out, *early_gap, *partial, *corrections; /* (d) each */
     moments output, bias, gradient;
 } drawing;

@@ -117,7 +117,6 @@ static void put_key(page *p, const ss_results *r) {
     if (has.gradient)
         ss_put(p, " output_bias is the part of the output error that no averaging removes.");
     ss_put_meaning_of_times(p, r);
-    ss_put(p, "%s", has.python ? " Such a time is marked *." : "");
 }
 
 static void put_advice(page *p, const ss_results *r, size_t k) {
@@ -157,7 +156,10 @@ void ss_put_table(page *p, const ss_results *r) {
     ss_put(p, "%s", html ? "<table>" : "\n"), put_rows(p, r);
     ss_put(p, "%s", html ? "</table><p>" : "\n");
     size_t start = p->length;
-    put_key(p, r), end_paragraph(p, start), ss_put(p, "\n");
+    put_key(p, r), end_paragraph(p, start);
+    if (ss_contents_of(r).python)
+        ss_put(p, "%s* " TIME_OF_PYTHON, html ? "<p>" : ""), end_paragraph(p, p->length);
+    ss_put(p, "\n");
     FOR_EACH_FINDING (f, r)
         if (f == r->findings || f->k != f[-1].k)
             ss_put(p, "%s", html ? "<p>" : ""), put_advice(p, r, f->k),

@@ -118,10 +118,10 @@ static ss_status time_on_cpu(ss_comparison *c, const staged_row *shape, runner *
         runner *r = &runners[i];
         *r = (runner){c, &c->all[i], .call = call_on(c, logits, shape->bank, results, batch),
                       .picks = results, .rng = ss_rng_make(c->seed, 0)};
-        all[i] = (contender){.run = shape->axes ? run_lookup : run_sampler,
-                             .state = r,
-                             .items = ss_is_closure(v) ? ss_min(batch, MOST_ROWS_OF_A_CLOSURE)
-                                                       : batch};
+        all[i] =
+            (contender){.run = shape->axes ? run_lookup : run_sampler,
+                        .state = r,
+                        .items = ss_is_closure(v) ? ss_min(batch, MOST_ROWS_OF_A_CLOSURE) : batch};
         status = shape->axes ? ss_staged_lookup(shape, v, &r->lookup)
                              : ss_sampler_create(v, c->length, c->k, &r->sampler);
     }

@@ -15,11 +15,15 @@ void ss_put(page *p, const char *format, ...) {
 }
 
 void ss_put_text(page *p, const char *text) {
+    static const char signs[] = "&<>\"'";
+    static const char *const entities[] = {"&amp;", "&lt;", "&gt;", "&quot;", "&#x27;"};
     for (const char *at = text; *at; at++)
         if (p->markup == LATEX)
             ss_put(p, "%s", ss_latex_sign(at, at > text && isalnum((unsigned char)at[-1])).s);
+        else if (p->markup == HTML && strchr(signs, *at))
+            ss_put(p, "%s", entities[strchr(signs, *at) - signs]);
         else
-            ss_put(p, p->markup == HTML && strchr("&<>\"'", *at) ? "&#%d;" : "%c", *at);
+            ss_put(p, "%c", *at);
 }
 
 phrase ss_figures(const char *format, ...) {
@@ -78,8 +82,8 @@ void ss_put_subject(page *p, const ss_results *r) {
     ss_put(p, "%s draw%s of each", ss_counted(most).s, most == 1 ? "" : "s");
     ss_put(p, r->width ? " and a bank of width %s." : ".", ss_counted(r->width).s);
     contents has = ss_contents_of(r);
-    phrase k = has.several_k || !r->findings->k ? (phrase){"k"}
-                                                : ss_figures("k = %zu", r->findings->k);
+    phrase k =
+        has.several_k || !r->findings->k ? (phrase){"k"} : ss_figures("k = %zu", r->findings->k);
     const char *math = p->markup == LATEX ? "$" : "";
     ss_put(p, " A sampler keeps %s%s%s entries%s", math, k.s, math,
            r->axes > 1 ? " of each axis" : "");
@@ -133,6 +137,4 @@ void ss_put_meaning_of_times(page *p, const ss_results *r) {
             ss_put(p, has.gpu ? " A GPU time is missing where " : " Not measured on a GPU: ");
             ss_put_text(p, f->gpu), ss_put(p, ".");
         }
-    if (has.python)
-        ss_put(p, " The time of a function in Python is the interpreter's, not the method's.");
 }

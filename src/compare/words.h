@@ -61,6 +61,8 @@ typedef struct contents {
 
 contents ss_contents_of(const ss_results *r);
 
+#define TIME_OF_PYTHON "The time of a function in Python is the interpreter's, not the method's."
+
 /* Each of these writes whole sentences, and those after the subject begin with a space. */
 void ss_put_subject(page *p, const ss_results *r);
 void ss_put_meaning_of_noise(page *p, const ss_results *r);

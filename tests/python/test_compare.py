@@ -38,7 +38,9 @@ def test_every_samplers_error_is_that_of_a_plain_loop():
         return abs(found.output_error - errors.mean()) / (deviation + 1e-6 * errors.mean())
 
     for name in ss.variants:
-        outputs = np.array([ss.lookup(logits, bank, 8, variant=name, seed=s) for s in range(1, 101)])
+        outputs = np.array(
+            [ss.lookup(logits, bank, 8, variant=name, seed=s) for s in range(1, 101)]
+        )
         errors = ((outputs - exact).astype(float) ** 2).sum(-1).mean(-1)
         assert distance(name, errors) < 5, name
         assert name != "multinomial" or distance("systematic", errors) > 5
@@ -59,7 +61,8 @@ def test_the_same_draws_give_autograds_errors(shape, name):
     gap = sst.lookup(rows, table, 3, variant=name, seed=3) - dense(rows, table)
     grads = [torch.autograd.grad(column.sum(), rows, retain_graph=True)[0] for column in gap.T]
     assert found.output_error == pytest.approx(gap.detach().square().sum().item() / 14, rel=1e-4)
-    assert found.gradient_error == pytest.approx(torch.stack(grads).square().sum() / 14, rel=1e-4)
+    squares = torch.stack(grads).square().sum().item()
+    assert found.gradient_error == pytest.approx(squares / 14, rel=1e-4)
 
 
 def test_l_is_the_commands_and_the_program_finds_the_same(command, tmp_path, monkeypatch):
@@ -87,7 +90,9 @@ def test_a_sampler_that_loses_half_the_mass_has_that_bias():
         return rng.choice(len(magnitudes), k, p=magnitudes / total), np.full(k, total / k / 2)
 
     logits, bank = inputs((2, 1, 12), 5)
-    result = ss.compare(logits, 3, axes=1, bank=bank + 1, variants=[halved, "heap"], draws=2000, seed=0)
+    result = ss.compare(
+        logits, 3, axes=1, bank=bank + 1, variants=[halved, "heap"], draws=2000, seed=0
+    )
     lossy, sound = result["halved"], result["heap"]
     assert abs(lossy.output_bias - lossy.output_square / 4) < 3 * lossy.output_bias_margin
     assert abs(sound.output_bias) < 3 * sound.output_bias_margin < lossy.output_bias / 10
@@ -122,7 +127,9 @@ def test_the_papers_table_has_verdicts_and_intervals_but_no_score(small):
     numbers = {"resolution": 0.01234, "output_error": 0.0012345, "output_margin": 0.0000311}
     table = with_numbers(small, bias_z=3.4321, **numbers).to_latex()
     assert r"{unbiased (1.3\%)} & $1.23$ & ${}\pm 0.04{}$" in table
-    assert r"error ($10^{-3}$)" in table and r"\textbf{biased}" in table and "3.4" not in table[:900]
+    assert (
+        r"error ($10^{-3}$)" in table and r"\textbf{biased}" in table and "3.4" not in table[:900]
+    )
 
 
 @pytest.mark.parametrize("spread", [1, 1.002, 1.067, 2.5, 9, 80, 1e9])

@@ -127,7 +127,14 @@ def run_the_examples(python, *pages):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "doc/manual/python.md", "doc/manual/devices.md", "doc/[0-9]*.md"]
+    "page",
+    [
+        "README.md",
+        "doc/manual/compare.md",
+        "doc/manual/python.md",
+        "doc/manual/devices.md",
+        "doc/[0-9]*.md",
+    ],
 )
 def test_the_examples_run_and_print_what_their_comments_say(python, root, page):
     run_the_examples(python, *sorted(root.glob(page)))

@@ -39,9 +39,22 @@ def test_a_seeded_generator_gives_the_same_picks(released):
     assert got == (released / "generator-picks.txt").read_text().splitlines()
 
 
-def test_a_pickled_comparison_prints_as_it_did_and_can_be_drawn(released, tmp_path):
+def test_a_pickled_comparison_prints_what_it_did_and_can_be_drawn(released, tmp_path):
     result = pickle.loads((released / "comparison.pickle").read_bytes())
-    assert f"{result}\n" == (released / "comparison.txt").read_text()
+    (_, *before, _, advice), now = (
+        (released / "comparison.txt").read_text().splitlines(),
+        str(result),
+    )
+    for name, verdict, variance, ratio, z, ns in map(str.split, before):
+        cells = [
+            f"{float(variance):.4g}",
+            f"{float(ratio):.4g}",
+            r"\S+",
+            f"{float(z):.1f}",
+            verdict,
+        ]
+        assert re.search(" +".join([name, "-", *cells, f"{float(ns):.0f} "]), now)
+    assert len(before) == 3 and advice.partition(",")[0] in now.splitlines()[-1]
     assert result["topk"].verdict == "biased" and result.recommended == "deville"
     result.plot(tmp_path / "old.svg", paper=True)
     assert "deville" in (tmp_path / "old-table.tex").read_text()

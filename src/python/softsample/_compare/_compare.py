@@ -1,20 +1,20 @@
 """Every sampler, measured on the caller's vectors."""
 
 import ctypes
-import timeit
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._lookup import select
 from .._native import (
     LOGITS,
+    MAX_AXES,
     MAX_PICKS,
+    MAX_READS,
     WEIGHTS,
     Array,
     Function,
@@ -27,6 +27,7 @@ from .._native import (
     fail,
     fail_in_rows,
     free_name,
+    leading_of_selection,
     library,
     name_of,
     readable,
@@ -37,65 +38,71 @@ from .._native import (
     whole,
     widened,
 )
-from .._sample import sample
 from ._comparison import Comparison, Finding
-
-# The members of ss_quantity, in order.
-_QUANTITIES = (
-    "draws",
-    "variance",
-    "variance_ratio",
-    "ratio_margin",
-    "bias_z",
-    "z_limit",
-    "resolution",
-    "output_error",
-    "output_margin",
-)
-_TIMED_ENTRIES = 1 << 18
-_MOST_TIMED_IN_PYTHON = 200
+from ._results import findings_of
 
 
-def _time(rows: Array, k: int, logits: bool, variant: Variant) -> float:
-    count = 1 + _TIMED_ENTRIES // (rows.shape[1] + k)
-    if isinstance(resolve(variant), Function):
-        count = min(count, _MOST_TIMED_IN_PYTHON)
-    timed, draw = rows[np.arange(count) % len(rows)], select if logits else sample
-    times = timeit.repeat(lambda: draw(timed, k, variant=variant, threads=1), number=1, repeat=3)
-    return 1e9 * min(times) / len(timed)
+class _Settings(NamedTuple):
+    """What is the same at every k. `axes`, `l` and `draws` are 0 unless they were given."""
+
+    axes: int
+    m: int
+    l: int
+    kind: int
+    bank: Array | None
+    draws: int
+    seed: int
+    threads: int
 
 
-def _bank_for(bank: ArrayLike, n: int) -> Array:
-    rows = readable("bank", bank)
-    if rows.ndim not in (1, 2) or len(rows) != n or not rows.size:
-        raise ValueError(f"bank has shape {rows.shape}, but the vectors need a bank of ({n}, D)")
-    return widened(rows, np.float32)
+def _bank_for(bank: ArrayLike, shape: Shape, axes: int) -> Array:
+    rows, slots = readable("bank", bank), shape[-1] ** max(axes, 1)
+    if rows.ndim in (1, 2) and len(rows) == slots and rows.size:
+        return widened(rows, np.float32).reshape(slots, -1)
+    fits = rows.ndim == 2 and len(shape) > 1 and len(rows) == shape[-1] ** min(shape[-2], MAX_AXES)
+    raise ValueError(
+        f"bank has shape {rows.shape}, but the {'logits' if axes else 'vectors'} need a bank of "
+        f"({slots}, D), since their shape is {shape}"
+        + (f"; for a lookup in that bank, pass axes={shape[-2]}" if fits and rows.size else "")
+    )
 
 
-def _set_bank(handle: Handle, bank: Array | None) -> None:
-    if bank is None:
-        return
-    width = bank.size // len(bank)
-    if status := library.ss_comparison_set_bank(handle.address, address(bank), width):
-        fail(status, "bank", library.ss_comparison_error(handle.address))
+def _begin(addresses: list[int], rows: Array, k: int, how: _Settings) -> Handle:
+    listed = ((ctypes.c_void_p * len(addresses))(*addresses), len(addresses), len(rows))
+    create, place, sizes = library.ss_comparison_create, "values", [rows.shape[1], k]
+    if how.axes:
+        create, sizes = library.ss_comparison_create_lookup, [how.axes, how.m, k, how.l or k]
+        place = f"k = {k} on {how.axes} axes of {how.m} logits, with at most 2^26 slots"
+    destroy = library.ss_comparison_destroy
+    handle = Handle(create, destroy, place, *listed, *sizes, how.draws, how.seed)
+    c, bank = handle.address, how.bank
+    if bank is not None and (
+        status := library.ss_comparison_set_bank(c, address(bank), bank.shape[1])
+    ):
+        fail(status, "bank", library.ss_comparison_error(c))
+    return handle
 
 
-def _measure(handle: Handle, rows: Array, leading: Shape, kind: int, threads: int) -> None:
+def _measure(handle: Handle, rows: Iterable[Array], leading: Shape, how: _Settings) -> None:
     """On another thread, since Python hears Ctrl-C only between calls, and one may take hours."""
-    c = handle.address
 
-    def add_rows() -> None:
+    def work() -> int:
         for row in rows:
             wide = widened(row, np.float64)
-            if status := library.ss_comparison_add(c, address(wide), kind, threads):
-                fail_in_rows(status, "values", leading, library.ss_comparison_error(handle.address))
+            if status := library.ss_comparison_add(
+                handle.address, address(wide), how.kind, how.threads
+            ):
+                return int(status)
+        return int(library.ss_comparison_time(handle.address))
 
     with ThreadPoolExecutor(1) as other:
         try:
-            other.submit(add_rows).result()
+            status = other.submit(work).result()
         except BaseException:
-            library.ss_comparison_cancel(c)
+            library.ss_comparison_cancel(handle.address)
             raise
+    if status:
+        fail_in_rows(status, "values", leading, library.ss_comparison_error(handle.address))
 
 
 def _is_all_negative(rows: Array) -> bool:
@@ -109,10 +116,10 @@ def _is_all_negative(rows: Array) -> bool:
     return negative
 
 
-def _sizes(k: Any) -> list[int]:
+def _sizes(k: Any, most: int) -> list[int]:
     several = isinstance(k, Iterable) and not isinstance(k, (str, bytes))
     several = several and getattr(k, "ndim", 1) > 0
-    return sorted({whole("k", each, 1, MAX_PICKS) for each in (k if several else [k])})
+    return sorted({whole("k", each, 1, most) for each in (k if several else [k])})
 
 
 def _named(given: Iterable[Variant] | Variant | None) -> dict[str, Variant]:
@@ -135,54 +142,70 @@ def compare(
     k: int | Iterable[int],
     *,
     logits: bool = False,
+    axes: int | None = None,
+    l: int | None = None,
     bank: ArrayLike | None = None,
     variants: Iterable[Variant] | Variant | None = None,
     draws: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
 ) -> Comparison:
-    """Measures each sampler's variance, bias and speed on these vectors, and says which to use.
+    """Measures each sampler's variance, bias and speed on vectors or a lookup, and says which to use.
 
     Args:
-        values: Of shape (..., n).
+        values: Of shape (..., n), or with several axes (..., axes, M).
         k: How many entries to keep of each vector, or several such numbers.
         logits: Whether the vectors are the softmaxes of the values.
-        bank: Of shape (n, D). With it, the choice goes by the error of the weighted sum of its rows.
+        axes: Measures [the lookup itself](compare.md#a-memory-lookup), on so many softmaxes. The
+            values are then logits.
+        l: The most slots that a lookup reads; by default `k`.
+        bank: Of shape (n, D), or (M**axes, D). With it, the choice goes by the error of the
+            weighted sum of its rows.
         variants: The samplers to compare, as names or functions; all the built-in ones by default.
         draws: Of each vector; by default, as many as take a few seconds for each `k`.
         seed: `None` draws a fresh one.
         threads: `None` uses the process's cores. With a function among the samplers, it uses one.
     """
-    v, sizes, named = readable("values", values), _sizes(k), _named(variants)
-    n = vector_length("values", v.shape)
-    rows, resolved = v.reshape(-1, n), [resolve(variant) for variant in named.values()]
+    from tqdm.auto import tqdm
+
+    if l is not None and axes is None:
+        raise ValueError("l is for a lookup, which needs axes")
+    axes = 0 if axes is None else whole("axes", axes, 1, MAX_AXES)
+    v, named = readable("values", values), _named(variants)
+    sizes, m = _sizes(k, MAX_READS if axes else MAX_PICKS), vector_length("values", v.shape)
+    leading = leading_of_selection(v.shape, axes) if axes else v.shape[:-1]
+    rows, resolved = v.reshape(-1, m * max(axes, 1)), [resolve(each) for each in named.values()]
     if not len(rows) or not named or not sizes:
         raise ValueError("there is nothing to compare: values, k or variants is empty")
     in_python = [isinstance(variant, Function) for variant in resolved]
-    threads = min(threads_for(threads), 1 if any(in_python) else len(named))
-    draws = 0 if draws is None else whole("draws", draws, 1, 1 << 40)
-    seed, bank = seed_of(seed), None if bank is None else _bank_for(bank, n)
-    if not logits and _is_all_negative(rows):
+    how = _Settings(
+        axes=axes,
+        m=m,
+        l=0 if l is None else whole("l", l, 1, MAX_READS),
+        kind=LOGITS if logits or axes else WEIGHTS,
+        bank=None if bank is None else _bank_for(bank, v.shape, axes),
+        draws=0 if draws is None else whole("draws", draws, 1, 1 << 40),
+        seed=seed_of(seed),
+        threads=min(threads_for(threads), 1 if any(in_python) else len(named)),
+    )
+    if how.kind == WEIGHTS and _is_all_negative(rows):
         warnings.warn(
             "every entry is negative or zero, and is taken as a signed weight; "
             "for log-probabilities or logits, pass logits=True",
             stacklevel=2,
         )
-    findings, choices = [], []
+    findings, choices, names = [], dict[int, str | None].fromkeys(sizes), list(named)
     for size in sizes:
-        with addresses_of(*resolved) as addresses:
-            listed = ((ctypes.c_void_p * len(addresses))(*addresses), len(addresses))
-            create, destroy = library.ss_comparison_create, library.ss_comparison_destroy
-            handle = Handle(create, destroy, "values", *listed, len(rows), n, size, draws, seed)
-            c = handle.address
-            _set_bank(handle, bank)
-            _measure(handle, rows, v.shape[:-1], LOGITS if logits else WEIGHTS, threads)
-            names = dict(zip(addresses, named, strict=True))
-            choices.append((size, names.get(library.ss_comparison_choice(c))))
-        for i, (name, variant) in enumerate(named.items()):
-            found = {q: library.ss_comparison_value(c, i, at) for at, q in enumerate(_QUANTITIES)}
-            found |= {"draws": int(found["draws"]), "k": size, "in_python": in_python[i]}
-            found["ns_per_sample"] = _time(rows, size, logits, variant)
-            findings.append(Finding(name, library.ss_comparison_verdict(c, i).decode(), **found))
-    findings.sort(key=lambda finding: (finding.k, finding.variance))
-    return Comparison(findings, choices[-1][1], tuple(choices), len(rows), n)
+        # It shows only on a terminal or in a notebook.
+        bar = tqdm(rows, f"k = {size}", unit="row", leave=False, delay=1, disable=None)
+        with bar, addresses_of(*resolved) as addresses:
+            handle = _begin(addresses, rows, size, how)
+            _measure(handle, bar, leading, how)
+            for found in findings_of(handle, len(names)):
+                place, recommended = found.pop("place"), found.pop("recommended")
+                choices[size] = names[place] if recommended else choices[size]
+                own = {"variant": names[place], "in_python": in_python[place]}
+                findings.append(Finding(**found | own))
+    width = 0 if how.bank is None else how.bank.shape[1]
+    chosen = tuple(choices.items())
+    return Comparison(findings, chosen[-1][1], chosen, len(rows), m, axes, width)

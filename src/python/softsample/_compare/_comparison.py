@@ -1,13 +1,17 @@
-"""What `compare` found, and its table."""
+"""What `compare` found. The library puts it into words."""
 
 import dataclasses
-import html
+import json
 import math
 import os
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Container, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._native import Variant
+from .._files import write_whole
+from .._native import Variant, choice, flag, name_of, variants
+from ._results import written
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,16 +38,39 @@ class Finding:
     output_margin: float
     draws: int
     ns_per_sample: float
-    """What `sample`, or for logits `select`, takes for one vector on one thread."""
+    """The median time of the call `timed`, for one row on one thread."""
     k: int = 0
-    """0 in a finding that an earlier release stored."""
     in_python: bool = False
     """Whether that time is a Python function's, and so says little of the method."""
+    timed: str = ""
+    """"sample" for weights, "select" for logits, or "lookup"."""
+    ns_low: float = math.nan
+    ns_high: float = math.nan
+    output_square: float = math.nan
+    """The exact output's mean squared length."""
+    l: int = 0
+    """This and the fields below are measured only with `axes`."""
+    output_bias: float = math.nan
+    """The part of `output_error` that no averaging removes."""
+    output_bias_margin: float = math.nan
+    gradient_error: float = math.nan
+    """The mean squared error of the output's Jacobian by the logits."""
+    gradient_margin: float = math.nan
+    gpu_ns: float = math.nan
+    gpu_ns_low: float = math.nan
+    gpu_ns_high: float = math.nan
+    gpu: str = ""
+    """The device's name, or why it has no time."""
+
+
+def _printable(text: str) -> str:
+    """Composed, since pdfLaTeX knows no combining accent."""
+    return "".join(x if x.isprintable() else " " for x in unicodedata.normalize("NFC", text))
 
 
 @dataclasses.dataclass(frozen=True)
 class Comparison:
-    """The findings, by `k` and then by rising variance."""
+    """The findings, by `k` and then by rising variance, or for a lookup by rising output error."""
 
     findings: list[Finding]
     recommended: str | None
@@ -52,6 +79,8 @@ class Comparison:
     """Each `k`, with the sampler to use there."""
     vectors: int = 0
     length: int = 0
+    axes: int = 0
+    width: int = 0
 
     def __getitem__(self, key: str | tuple[str, int]) -> Finding:
         """By a sampler's name, or with several `k` by its name and a `k`."""
@@ -62,51 +91,29 @@ class Comparison:
             raise KeyError(key)
         return found[0]
 
-    def _rows(self) -> list[list[str]]:
-        """With the heading."""
-        columns = ["variance", "variance_ratio", "bias_z", "ns_per_sample"]
-        columns += ["output_error"] * (not math.isnan(self.findings[0].output_error))
-        columns = ["k"] * (len(self.choices) > 1) + columns
-        rows = [["variant", "verdict", *columns]]
-        for f in self.findings:
-            cells = {name: f"{getattr(f, name):.5g}" for name in columns}
-            cells |= {"k": str(f.k), "ns_per_sample": cells["ns_per_sample"] + "*" * f.in_python}
-            rows.append([f.variant, f.verdict, *(cells[name] for name in columns)])
-        return rows
-
-    def _remarks(self) -> list[str]:
-        noise = "variance" if math.isnan(self.findings[0].output_error) else "output error"
-        remarks = ["* The time of a function in Python."] * any(f.in_python for f in self.findings)
-        differ = len({name for _, name in self.choices}) > 1
-        for k, name in self.choices if differ else [(0, self.recommended)]:
-            advice = f"Use {name}: it is unbiased, and no unbiased one has a clearly lower {noise}."
-            doubt = "None was shown to be unbiased. More draws may settle it."
-            remarks.append(f"k = {k}: " * differ + (doubt if name is None else advice))
-        return remarks
+    def _written(self, form: str, name: str = "", bold: Container[str] = ()) -> str:
+        chosen = dict(self.choices)
+        findings = [
+            dataclasses.asdict(f)
+            | {
+                "variant": _printable(f.variant),
+                "recommended": f.variant == chosen.get(f.k, self.recommended),
+                "highlighted": f.variant in bold,
+            }
+            for f in self.findings
+        ]
+        sizes = {size: getattr(self, size) for size in ("vectors", "length", "axes", "width")}
+        return written(form, findings, name=_printable(name), **sizes)
 
     def __str__(self) -> str:
-        rows = self._rows()
-        width = max(19, *(len(row[0]) + 1 for row in rows))
-        lines = [f"{r[0]:{width}}{r[1]:12}" + "".join(f"{x:>15}" for x in r[2:]) for r in rows]
-        return "\n".join([*lines, "", *self._remarks()])
+        return self._written("TEXT_TABLE").rstrip()
 
     def _repr_html_(self) -> str:
-        """For a notebook. The classes keep its MathJax from the dollars in a name."""
-        head, *rows = self._rows()
-
-        def line(tag: str, cells: list[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in cells) + "</tr>"
-
-        body = "".join(line("td", row) for row in rows)
-        remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
-        table = f"<table><thead>{line('th', head)}</thead><tbody>{body}</tbody></table>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{remarks}</div>'
+        return self._written("HTML_TABLE")
 
     def to_latex(self, name: str = "") -> str:
-        """A whole `table` environment, which needs no package. `name` says what the vectors are."""
-        from ._latex import table
-
-        return table(self, name)
+        """A whole `table*` environment, which needs no package. `name` says what the vectors are."""
+        return self._written("LATEX_TABLE", name)
 
     def plot(
         self,
@@ -116,7 +123,7 @@ class Comparison:
         highlight: Iterable[Variant] | Variant | None = None,
         name: str = "",
     ) -> "Figure":
-        """Draws noise, bias and time against `k`, and returns the figure. It needs matplotlib.
+        """Draws [the error against the time](compare.md#the-figure-and-the-papers-table), and returns the figure. It needs matplotlib.
 
         Args:
             path: Where to save it, in any format of matplotlib's.
@@ -125,6 +132,21 @@ class Comparison:
             highlight: The samplers that stand out; by default, your own.
             name: What the vectors are, such as their file's name.
         """
-        from ._plot import plot
+        from ._plot import draw, rendered
 
-        return plot(self, path, paper, highlight, name)
+        names, paper = [f.variant for f in self.findings], flag("paper", paper)
+        if highlight is None:
+            highlight = set(names) - set(variants)
+        wanted = [highlight] if isinstance(highlight, str) or callable(highlight) else highlight
+        bold = [name_of(each) if callable(each) else each for each in wanted]
+        for each in bold:
+            choice("highlight", each, tuple(dict.fromkeys(names)))
+        figure = json.loads(self._written("FIGURE_JSON", name, bold))
+        page = draw(figure, names, self._written("FIGURE_FOOTNOTE", name, bold), paper)
+        if path is not None:
+            target = Path(path)
+            write_whole(target, rendered(page, target.suffix[1:] or "pdf", 300))
+            for part in ("caption", "table") * paper:
+                latex = self._written(f"LATEX_{part.upper()}", name, bold)
+                write_whole(target.with_name(f"{target.stem}-{part}.tex"), latex.encode())
+        return page

@@ -25,6 +25,7 @@ MAX_LENGTH = 1 << 31
 MAX_PICKS = 1 << 28
 MAX_READS = 1 << 20
 MAX_DIMS = 1 << 24
+MAX_COMPARED_SLOTS = 1 << 26
 MAX_AXES = 31
 MAX_THREADS = 1024
 MAX_NGRAM = 8
@@ -82,6 +83,31 @@ class OutputBatch(ctypes.Structure):
     )
 
 
+class FindingStruct(ctypes.Structure):
+    _fields_ = _fields(
+        (text, "variant verdict timed"),
+        (size, "place k l draws"),
+        (enum, "recommended in_python highlighted"),
+        (double, "variance variance_ratio ratio_margin bias_z z_limit resolution output_square"),
+        (double, "output_error output_margin output_bias output_bias_margin gradient_error"),
+        (double, "gradient_margin ns_per_sample ns_low ns_high gpu_ns gpu_ns_low gpu_ns_high"),
+        (ctypes.c_char * 200, "gpu"),
+    )
+
+
+class ResultsStruct(ctypes.Structure):
+    _fields_ = _fields((ptr, "findings"), (size, "count vectors length axes width"), (text, "name"))
+
+
+FORMS = (
+    "TEXT_TABLE",
+    "HTML_TABLE",
+    "LATEX_TABLE",
+    "FIGURE_JSON",
+    "FIGURE_FOOTNOTE",
+    "LATEX_CAPTION",
+)
+
 # Each function's result, and then its arguments.
 _EMBEDDER: dict[str, tuple[Any, ...]] = {
     "ss_embedder_create": (enum, size, size, size, u64, ptr),
@@ -111,9 +137,10 @@ FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "ss_comparison_set_bank": (enum, ptr, ptr, size),
     "ss_comparison_add": (enum, ptr, ptr, enum, size),
     "ss_comparison_cancel": (None, ptr),
-    "ss_comparison_value": (double, ptr, size, enum),
-    "ss_comparison_verdict": (text, ptr, size),
-    "ss_comparison_choice": (ptr, ptr),
+    "ss_comparison_create_lookup": (enum, ptr, size, size, size, size, size, size, size, u64, ptr),
+    "ss_comparison_time": (enum, ptr),
+    "ss_comparison_read": (enum, ptr, ptr),
+    "ss_results_write": (size, ptr, enum, ptr, size),
     "ss_comparison_error": (text, ptr),
     "ss_comparison_destroy": (None, ptr),
     "ss_flexle_create": (enum, ptr, size, ptr),
