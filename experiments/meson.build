@@ -30,7 +30,7 @@ topics = [
 
 figure_sources = files(
   'list.c', 'data/shipped.c', 'flexle/source.c',
-  'lookup/mean_gradient.c', 'lookup/read_error.c', 'lookup/select_race.c',
+  'lookup/mean_gradient.c', 'lookup/own_lookup.c', 'lookup/read_error.c', 'lookup/select_race.c',
   'models/study.c', 'models/training/model.c', 'samplers/as_published.c', 'sketches/ngrams.c',
 )
 figure_calls = []

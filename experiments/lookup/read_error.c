@@ -13,21 +13,29 @@ static double softmax_of(const float *logits, size_t m, double *p) {
     return squares;
 }
 
+static double joint_at(const double *p, size_t n, size_t m, size_t slot) {
+    double joint = 1;
+    for (size_t axis = n; axis-- > 0; slot /= m)
+        joint *= p[axis * m + slot % m];
+    return joint;
+}
+
 estimate read_error(const workload *w, const ss_variant *variant, uint64_t seed) {
-    size_t m = w->shape.m, k = w->shape.k, rows = w->shape.batch;
+    size_t n = w->shape.n, m = w->shape.m, k = w->shape.k, rows = w->rows;
     ss_lookup *lookup;
     ss_read *reads = allocate(rows * k, sizeof *reads);
-    must(ss_lookup_create(variant, 2, m, 1, k, k, &lookup));
+    must(ss_lookup_create(variant, n, m, 1, k, k, &lookup));
     must(ss_lookup_select(lookup, w->logits, SS_FLOAT32, rows, seed, 0, reads));
-    double *p = allocate(2 * m, sizeof *p);
+    double *p = allocate(n * m, sizeof *p);
     tally errors = {0}, norms = {0};
     for (size_t row = 0; row < rows; row++) {
-        const float *logits = w->logits + row * 2 * m;
-        double error = softmax_of(logits, m, p) * softmax_of(logits + m, m, p + m);
+        double error = 1;
+        for (size_t axis = 0; axis < n; axis++)
+            error *= softmax_of(w->logits + (row * n + axis) * m, m, p + axis * m);
         tally_add(&norms, error);
         for (const ss_read *r = reads + row * k; r < reads + (row + 1) * k && r->slot != SS_NO_SLOT;
              r++)
-            error += r->weight * (r->weight - 2 * p[r->slot / m] * p[m + r->slot % m]);
+            error += r->weight * (r->weight - 2 * joint_at(p, n, m, r->slot));
         tally_add(&errors, error);
     }
     ss_lookup_destroy(lookup), free(reads), free(p);

@@ -4,7 +4,7 @@
 
 #include "measure/workload.h"
 
-/* The root mean square distance of a batch's reads from the joint softmax, over that softmax's
+/* The root mean square distance of a workload's reads from the joint softmax, over that softmax's
  * length. On a bank of independent rows, it is the output's relative error. */
 estimate read_error(const workload *w, const ss_variant *variant, uint64_t seed);
 

@@ -4,7 +4,6 @@
 #include "measure/progress.h"
 #include "measure/scratch.h"
 
-#include <inttypes.h>
 #include <unistd.h>
 
 static bool wanted(const bench_run *run, const char *name) {
@@ -12,7 +11,7 @@ static bool wanted(const bench_run *run, const char *name) {
 }
 
 void gather_times(json_t *results, const bench_run *run) {
-    suite *s = suite_make(run->variants, run->threads, run->seed, false);
+    suite *s = suite_make(run->variants, run->shape, run->threads, run->seed, false);
     contender *all = allocate(s->count + 1, sizeof *all);
     const benchmark *timed[MOST_BENCHMARKS];
     size_t count = 0;
@@ -61,20 +60,6 @@ void gather_statistics(json_t *results, const bench_run *run) {
     free(m.values);
 }
 
-server start_suite(const char **prefix, size_t words, const bench_run *run, bool small) {
-    text threads = say("%zu", small ? 1 : run->threads),
-         seed = say("%" PRIu64, small ? 0 : run->seed);
-    const char *argv[32 + 2 * MOST_PLUGINS] = {0};
-    const char *rest[] = {"bench",  "--serve", small ? "counts" : "times", "--threads", threads.s,
-                          "--seed", seed.s};
-    memcpy(argv, prefix, words * sizeof *argv);
-    memcpy(argv + words, rest, sizeof rest);
-    words += COUNT(rest);
-    for (size_t i = 0; i < run->variants->plugins; i++)
-        argv[words++] = "--plugin", argv[words++] = run->variants->plugin_path[i];
-    return server_start(argv, true);
-}
-
 static double counted_instructions(const char *path) {
     FILE *file = fopen(path, "r");
     double count = 0;
@@ -87,7 +72,7 @@ static double counted_instructions(const char *path) {
 }
 
 void gather_instructions(json_t *results, const bench_run *run) {
-    suite *s = suite_make(run->variants, 1, 0, true);
+    suite *s = suite_make(run->variants, run->shape, 1, 0, true);
     text self = {""}, answer;
     if (readlink("/proc/self/exe", self.s, sizeof self.s - 1) < 0)
         self = say("softsample");

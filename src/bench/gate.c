@@ -1,7 +1,6 @@
 #include "gate.h"
 
-#include "formats/escape.h"
-#include "google.h"
+#include "programs.h"
 #include "ranks.h"
 #include "rows.h"
 
@@ -19,45 +18,42 @@ enum { TIMES_A_STRAY = 5, NEW_TIMES_A_STRAY = 3 };
 typedef struct judge {
     const json_t *base, *fresh;
     json_t *excuses; /* the new file's not_measured, by name */
-    gate_settings settings;
-    FILE *out;
-    size_t regressions, judged, untested, in_real_time_alone, vanished;
+    const gate_settings *settings;
+    double usual_threshold, busier; /* the second widens every threshold */
+    json_t *rows, *notes;
+    size_t judged, untested, in_real_time_alone, vanished;
     bool paired;
-    text notes;
     text gap; /* the first reason why evidence that should be there cannot be judged */
 } judge;
 
-static void print_row(const judge *j, const char *const cells[6]) {
-    static const int widths[] = {-13, -31, 16, 16, 9, 0};
-    for (int i = 0; i < 6; i++) {
-        text plain = say("%s", cells[i]);
-        for (char *c = plain.s; *c; c++)
-            *c = (char)((unsigned char)*c < ' ' ? '?' : *c);
-        if (j->settings.markdown)
-            fputs("| ", j->out), write_markdown_text(j->out, plain.s),
-                fputs(i < 5 ? " " : " |\n", j->out);
-        else
-            fprintf(j->out, i < 5 ? "%*s " : " %*s\n", widths[i], plain.s);
-    }
+static json_t *add_row(judge *j, const char *kind, const char *name, const char *outcome,
+                       bool regressed) {
+    json_t *row = json_pack("{ss so sb so}", "evidence", kind, "name", json_text(name),
+                            "regression", regressed, "outcome", json_text(outcome));
+    json_array_append_new(j->rows, row);
+    return row;
 }
 
-static void report(judge *j, const char *kind, const char *name, double base, double fresh,
-                   double ratio, const char *outcome, bool regressed) {
-    print_row(j, (const char *[]){kind, name, say("%.6g", base).s, say("%.6g", fresh).s,
-                                  say("%+.1f%%", 100 * (ratio - 1)).s,
-                                  say("%s%s", regressed ? "REGRESSION: " : "", outcome).s});
-    j->regressions += regressed, j->judged++;
+/* A number that is not finite is left out. */
+static json_t *report(judge *j, const char *kind, const char *name, double base, double fresh,
+                      double ratio, const char *outcome, bool regressed) {
+    json_t *row = add_row(j, kind, name, outcome, regressed);
+    json_object_set_new(row, "base", json_real(base));
+    json_object_set_new(row, "new", json_real(fresh));
+    json_object_set_new(row, "change", json_real(ratio - 1));
+    j->judged++;
+    return row;
 }
 
-#define NOTE(j, ...) append((j)->notes.s, sizeof(j)->notes.s, __VA_ARGS__)
+#define NOTE(j, ...) json_array_append_new((j)->notes, json_text(say(__VA_ARGS__).s))
 #define GAP(j, ...) ((j)->gap = (j)->gap.s[0] ? (j)->gap : say(__VA_ARGS__))
 
 static void judge_statistics(judge *j, const char *name, const json_t *base, const json_t *fresh) {
     const char *before = json_field(base, "verdict"), *after = json_field(fresh, "verdict");
     bool worse = strcmp(before, after) != 0 && strcmp(after, "unbiased") != 0;
-    print_row(j, (const char *[]){"bias", name, before, after, "",
-                                  worse ? "REGRESSION: the verdict changed" : "ok"});
-    j->regressions += worse;
+    json_t *row = add_row(j, "bias", name, worse ? "the verdict changed" : "ok", worse);
+    json_object_set_new(row, "base", json_text(before));
+    json_object_set_new(row, "new", json_text(after));
     double a = json_number_at(base, "variance_ratio"), b = json_number_at(fresh, "variance_ratio");
     double noise = hypot(json_number_at(base, "margin"), json_number_at(fresh, "margin"));
     bool changed = fabs(b - a) > VARIANCE_MARGINS * noise + 1e-6 * a;
@@ -72,7 +68,7 @@ static void judge_instructions(judge *j, const char *name, const json_t *base,
 }
 
 static void pass_over(judge *j, const char *name, text why, const char *remedy) {
-    print_row(j, (const char *[]){"time", name, "", "", "", say("not compared: %s", why.s).s});
+    add_row(j, "time", name, say("not compared: %s", why.s).s, false);
     GAP(j, "%s: %s; %s", name, why.s, remedy);
 }
 
@@ -111,6 +107,11 @@ static double cpu_share(const json_t *entry) {
     return json_number_at(entry, "cpu_time") / json_number_at(entry, "real_time");
 }
 
+static bool same(const judge *j, const char *key) {
+    return !strcmp(json_field(results_part(j->base, "machine"), key),
+                   json_field(results_part(j->fresh, "machine"), key));
+}
+
 static bool can_compare_times(judge *j, const char *name, const json_t *base, const json_t *fresh) {
     if (has_failed(base))
         pass_over(j, name,
@@ -119,6 +120,10 @@ static bool can_compare_times(judge *j, const char *name, const json_t *base, co
                   "--exclude leaves it out");
     if (has_failed(base) || has_failed(fresh))
         return false;
+    if (strstr(name, "/cuda") && !j->paired && !j->settings->any_machine && !same(j, "gpu")) {
+        pass_over(j, name, say("the GPUs differ"), "measure both on one, or say --any-machine");
+        return false;
+    }
     bool alike = json_number_at(base, "threads") == json_number_at(fresh, "threads");
     if (!alike)
         pass_over(j, name, say("the numbers of threads differ"), "run both with the same number");
@@ -128,7 +133,8 @@ static bool can_compare_times(judge *j, const char *name, const json_t *base, co
 static void judge_time(judge *j, const char *name, const json_t *base, const json_t *fresh) {
     if (!can_compare_times(j, name, base, fresh))
         return;
-    double a[MOST_REPETITIONS], b[MOST_REPETITIONS], most = 1 + j->settings.time_threshold;
+    double threshold = threshold_for(&j->settings->thresholds, name, j->usual_threshold);
+    double a[MOST_REPETITIONS], b[MOST_REPETITIONS], most = (1 + threshold) * j->busier;
     size_t m = times_of(base, a), n = times_of(fresh, b);
     slowdown s =
         j->paired && m == n ? slowdown_of_pairs(a, b, n, most) : slowdown_of_runs(a, m, b, n, most);
@@ -155,7 +161,10 @@ static void judge_time(judge *j, const char *name, const json_t *base, const jso
     }
     /* The median of the pairs' ratios is not the ratio of the medians, and it is what is judged. */
     double before = json_number_at(base, "real_time");
-    report(j, "time, ns", name, before, before * s.ratio, s.ratio, outcome.s, regressed);
+    if (threshold != j->usual_threshold)
+        append(outcome.s, sizeof outcome.s, " (its threshold is %.3g%%)", 100 * (most - 1));
+    json_t *row = report(j, "time", name, before, before * s.ratio, s.ratio, outcome.s, regressed);
+    json_object_set_new(row, "threshold", json_real(most - 1));
 }
 
 typedef void judge_fn(judge *j, const char *name, const json_t *base, const json_t *fresh);
@@ -165,12 +174,10 @@ static void report_missing(judge *j, const char *kind, const char *name, judge_f
     const json_t *excuse = json_object_get(j->excuses, name);
     text what = excuse ? say("not measured: %s", json_field(excuse, "reason")) : say("vanished");
     bool is_lost = !excuse || (each && each != judge_instructions),
-         regressed = is_lost && !j->settings.allow_vanished;
-    text outcome = regressed ? say("REGRESSION: %s", what.s)
-                   : is_lost ? say("%s, which is allowed", what.s)
-                             : what;
-    print_row(j, (const char *[]){kind, name, "", "", "", outcome.s});
-    j->regressions += regressed, j->vanished += regressed;
+         regressed = is_lost && !j->settings->allow_vanished;
+    add_row(j, kind, name, is_lost && !regressed ? say("%s, which is allowed", what.s).s : what.s,
+            regressed);
+    j->vanished += regressed;
     if (excuse && each == judge_instructions)
         GAP(j, "%s is no longer counted: %s", name, json_field(excuse, "reason"));
 }
@@ -192,13 +199,8 @@ static void judge_list(judge *j, const char *kind, const json_t *base, const jso
         json_object_del(unmatched, name);
     }
     json_object_foreach (json_array_size(base) ? unmatched : NULL, name, entry)
-        print_row(j, (const char *[]){kind, name, "", "", "", "new, so not compared"});
+        add_row(j, kind, name, "new, so not compared", false);
     json_decref(unmatched);
-}
-
-static bool same(const judge *j, const char *key) {
-    return !strcmp(json_field(results_part(j->base, "machine"), key),
-                   json_field(results_part(j->fresh, "machine"), key));
 }
 
 static void report_new_failures(judge *j) {
@@ -207,11 +209,9 @@ static void report_new_failures(judge *j) {
     size_t i;
     json_array_foreach (json_object_get(j->fresh, "benchmarks"), i, entry) {
         const char *name = json_field(entry, "name");
-        if (has_failed(entry) && !has_failed(json_object_get(before, name))) {
-            text outcome = say("REGRESSION: it failed: %s", json_field(entry, "error_message"));
-            print_row(j, (const char *[]){"time", name, "", "", "", outcome.s});
-            j->regressions++;
-        }
+        if (has_failed(entry) && !has_failed(json_object_get(before, name)))
+            add_row(j, "time", name, say("it failed: %s", json_field(entry, "error_message")).s,
+                    true);
     }
     json_decref(before);
 }
@@ -220,23 +220,24 @@ static void widen_threshold(judge *j) {
     double busier = json_number_value(results_part(j->fresh, "yardstick")) /
                     json_number_value(results_part(j->base, "yardstick"));
     if (busier > 1 && isfinite(busier))
-        j->settings.time_threshold = (1 + j->settings.time_threshold) * busier - 1;
+        j->busier = busier;
     if (busier >= GROSS_RATIO && isfinite(busier))
         GAP(j, "the machine was %.1f times as slow during the new run; run it again", busier);
     NOTE(j,
          "The runs were not interleaved, so their times are weaker evidence. %s threshold is "
-         "%.0f%%.\n",
+         "%.0f%%.",
          isfinite(busier) ? "Allowing for how busy the machine was, the" : "The",
-         100 * j->settings.time_threshold);
+         100 * ((1 + j->usual_threshold) * j->busier - 1));
 }
 
 static void judge_all_times(judge *j) {
     const json_t *base = json_object_get(j->base, "benchmarks");
     const json_t *pairing = results_part(j->base, "pairing");
     j->paired = pairing && json_equal(pairing, results_part(j->fresh, "pairing"));
-    bool comparable = j->paired || j->settings.any_machine || (same(j, "id") && same(j, "cpu"));
-    if (isnan(j->settings.time_threshold))
-        j->settings.time_threshold = j->paired ? INTERLEAVED_THRESHOLD : PLAIN_THRESHOLD;
+    bool comparable = j->paired || j->settings->any_machine || (same(j, "id") && same(j, "cpu"));
+    j->usual_threshold = j->settings->thresholds.usual;
+    if (isnan(j->usual_threshold))
+        j->usual_threshold = j->paired ? INTERLEAVED_THRESHOLD : PLAIN_THRESHOLD;
     report_new_failures(j);
     if (!json_array_size(base))
         return;
@@ -253,7 +254,7 @@ static void judge_all_times(judge *j) {
     if (j->untested)
         NOTE(j,
              "%zu of the times have too few repetitions for a test, so the threshold alone judges "
-             "them.\n",
+             "them.",
              j->untested);
 }
 
@@ -277,7 +278,7 @@ static void judge_all_counts(judge *j) {
     bool alike = same(j, "compiler") && same(j, "architecture") &&
                  counted_the_reference(j->base) == counted_the_reference(j->fresh);
     if (base_lacks || (json_array_size(counts) && (fresh_lacks || !alike)))
-        NOTE(j, "Instruction counts are skipped: %s.\n",
+        NOTE(j, "Instruction counts are skipped: %s.",
              fresh_lacks  ? "the new file has none"
              : base_lacks ? "the base has none"
                           : "the files come from different compilers or instruction sets");
@@ -286,27 +287,75 @@ static void judge_all_counts(judge *j) {
                    alike ? judge_instructions : NULL);
 }
 
-judgement gate(const json_t *base, const json_t *fresh, gate_settings settings, FILE *out,
-               problem *why) {
-    judge j = {.base = base, .fresh = fresh, .settings = settings, .out = out};
+/* Such as a GPU's benchmarks, on a machine without one. Each reason is given once. */
+static void note_what_neither_measured(judge *j) {
+    json_t *timed = index_by_name(json_object_get(j->base, "benchmarks")), *reasons = json_object(),
+           *names;
+    const char *key;
+    const json_t *excuse;
+    json_object_foreach (j->excuses, key, excuse) {
+        const char *reason = json_field(excuse, "reason");
+        if (json_object_get(timed, key) || !strcmp(key, "instructions") ||
+            !find_named(results_part(j->base, "not_measured"), key))
+            continue;
+        if (!json_object_get(reasons, reason))
+            json_object_set_new(reasons, reason, json_array());
+        json_array_append_new(json_object_get(reasons, reason), json_string(key));
+    }
+    json_object_foreach (reasons, key, names)
+        NOTE(j, "Neither build measured %s%s: %s.", json_string_value(json_array_get(names, 0)),
+             json_array_size(names) > 1 ? say(" and %zu more", json_array_size(names) - 1).s : "",
+             key);
+    json_decref(timed), json_decref(reasons);
+}
+
+static void note_idle_thresholds(judge *j) {
+    const json_t *all = json_object_get(j->base, "benchmarks");
+    const thresholds *t = &j->settings->thresholds;
+    for (const struct pattern_threshold *own = t->own; own < t->own + t->count; own++) {
+        size_t i = 0;
+        while (i < json_array_size(all) &&
+               regexec(&own->names, json_field(json_array_get(all, i), "name"), 0, NULL, 0))
+            i++;
+        if (i == json_array_size(all))
+            NOTE(j, "--threshold %s matches no benchmark that was timed.", own->pattern);
+    }
+}
+
+static void judge_all(judge *j) {
+    judge_list(j, "statistics", results_part(j->base, "statistics"),
+               results_part(j->fresh, "statistics"), judge_statistics);
+    judge_all_counts(j);
+    judge_all_times(j);
+    note_what_neither_measured(j);
+    note_idle_thresholds(j);
+    if (j->in_real_time_alone)
+        NOTE(j, "A slowdown in real time alone may be a busy machine's. --time cpu judges by CPU "
+                "time.");
+    if (j->vanished)
+        NOTE(j, "If a benchmark was renamed, removed or skipped on purpose, --allow-vanished "
+                "passes it.");
+    if (!j->judged)
+        GAP(j, "the files have nothing that can be compared");
+}
+
+static const char *shape_of_file(const json_t *results) {
+    return *results_shape(results) ? results_shape(results) : "none";
+}
+
+json_t *gate(const json_t *base, const json_t *fresh, const gate_settings *settings) {
+    judge j = {.base = base,
+               .fresh = fresh,
+               .settings = settings,
+               .busier = 1,
+               .rows = json_array(),
+               .notes = json_array()};
     j.excuses = index_by_name(results_part(fresh, "not_measured"));
-    print_row(&j, (const char *[]){"evidence", "name", "base", "new", "change", "outcome"});
-    fputs(settings.markdown ? "|---|---|--:|--:|--:|---|\n" : "", out);
-    judge_list(&j, "statistics", results_part(base, "statistics"),
-               results_part(fresh, "statistics"), judge_statistics);
-    judge_all_counts(&j);
-    judge_all_times(&j);
+    if (strcmp(results_shape(base), results_shape(fresh)) != 0)
+        GAP(&j, "the base's --shape is %s, and the new file's is %s; measure both at one",
+            shape_of_file(base), shape_of_file(fresh));
+    else
+        judge_all(&j);
     json_decref(j.excuses);
-    if (j.in_real_time_alone)
-        NOTE(&j, "A slowdown in real time alone may be a busy machine's. --time cpu judges by CPU "
-                 "time.\n");
-    if (j.vanished)
-        NOTE(&j, "If a benchmark was renamed, removed or skipped on purpose, --allow-vanished "
-                 "passes it.\n");
-    fprintf(out, "\n%s%zu regression%s in %zu comparisons.\n", j.notes.s, j.regressions,
-            j.regressions == 1 ? "" : "s", j.judged);
-    if (!j.judged)
-        GAP(&j, "the files have nothing that can be compared");
-    describe(why, "the gate cannot pass this: %s", j.gap.s);
-    return j.regressions ? GATE_REGRESSED : j.gap.s[0] ? GATE_COULD_NOT_JUDGE : GATE_PASSED;
+    return verdict_make(j.rows, j.notes, j.judged, j.gap.s);
 }

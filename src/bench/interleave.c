@@ -1,6 +1,5 @@
 #include "interleave.h"
 
-#include "google.h"
 #include "measure/progress.h"
 #include "rows.h"
 
@@ -29,7 +28,8 @@ static bool take_our_turn(const char *program, server *own, match *m, size_t sid
 }
 
 static bool take_googles_turn(const interleaving *how, match *m, size_t side, problem *p) {
-    json_t *results = google_run_one(how->programs[side], m->entries[side], how->seconds_a_turn, p);
+    json_t *results =
+        google_run_one(how->programs[side], how->run, m->entries[side], how->seconds_a_turn, p);
     const json_t *entry = find_named(json_object_get(results, "benchmarks"), m->name);
     const char *fault = json_field(entry, "error_message");
     bool ok = results && (json_number_at(entry, "real_time") > 0 ||
@@ -58,7 +58,8 @@ static bool is_settled(const interleaving *how, const match *m) {
     if (pairs < PAIRS_TO_PASS)
         return false;
     estimate ratio = time_ratio(&sides[1], &sides[0]);
-    double most = 1 + how->threshold;
+    double usual = isnan(how->thresholds->usual) ? INTERLEAVED_THRESHOLD : how->thresholds->usual;
+    double most = 1 + threshold_for(how->thresholds, m->name, usual);
     return ratio.high < most || (pairs >= PAIRS_TO_FAIL && ratio.low > most) || pairs >= MOST_PAIRS;
 }
 

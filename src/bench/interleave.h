@@ -2,12 +2,13 @@
 #ifndef INTERLEAVE_H
 #define INTERLEAVE_H
 
-#include "evidence.h"
+#include "programs.h"
+#include "thresholds.h"
 
 typedef struct interleaving {
     const char *programs[2]; /* both softsample, or both built on Google Benchmark */
     const bench_run *run;
-    double threshold;
+    const thresholds *thresholds;
     /* For Google Benchmark alone: the least length of a turn, and the clock that settles it. */
     double seconds_a_turn;
     bool by_cpu;

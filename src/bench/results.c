@@ -21,6 +21,10 @@ json_t *results_part(const json_t *results, const char *key) {
     return json_object_get(json_object_get(results, "softsample"), key);
 }
 
+const char *results_shape(const json_t *results) {
+    return json_field(json_object_get(results, "softsample"), "shape");
+}
+
 json_t *find_named(const json_t *list, const char *name) {
     size_t i;
     json_t *entry;
@@ -153,9 +157,14 @@ json_t *results_read(const char *path, problem *p) {
     return NULL;
 }
 
-bool results_write(json_t *results, const char *path, problem *p) {
+json_t *results_as_file(json_t *results) {
     json_t *file = json_copy(results);
     json_object_set_new(file, "benchmarks", spread_entries(json_object_get(results, "benchmarks")));
+    return file;
+}
+
+bool results_write(json_t *results, const char *path, problem *p) {
+    json_t *file = results_as_file(results);
     bool ok = json_write(file, path, p);
     json_decref(file);
     return ok;

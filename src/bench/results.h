@@ -7,7 +7,7 @@
 
 #include <regex.h>
 
-enum { RESULTS_FORMAT = 3 };
+enum { RESULTS_FORMAT = 4 };
 
 #define NO_VALGRIND "valgrind is not installed"
 
@@ -20,10 +20,14 @@ void results_not_measured(json_t *results, const char *name, const char *why);
  * this, every part that the gate reads is present, of its type and in range. */
 bool results_check(json_t *results, const char *name, problem *p);
 json_t *results_read(const char *path, problem *p);
+/* A new object with what results_write would write. */
+json_t *results_as_file(json_t *results);
 bool results_write(json_t *results, const char *path, problem *p);
 /* Drops the times, statistics and counts whose names match. */
 void results_exclude(json_t *results, const regex_t *names);
 
+/* The --shape of its lookups, or "". */
+const char *results_shape(const json_t *results);
 /* A part of the additions, such as "machine" or "statistics". */
 json_t *results_part(const json_t *results, const char *key);
 json_t *find_named(const json_t *list, const char *name);

@@ -4,6 +4,8 @@ enum { VOCABULARY = 50257, VOCABULARY_ROWS = 16, VOCABULARY_PICKS = 16 };
 enum { WEIGHT_COUNT = 100000, SKETCH_ROWS = 2048, SKETCH_COLUMNS = 512, SKETCH_DIMS = 256 };
 
 static void add(suite *s, text name, benchmark b) {
+    if (s->shape && strncmp(name.s, "lookup/", 7) != 0 && strncmp(name.s, "backward/", 9) != 0)
+        return;
     snprintf(b.name, sizeof b.name, "%.95s", name.s);
     s->all[s->count++] = b;
 }
@@ -49,9 +51,10 @@ static void add_output_benchmarks(suite *s) {
                 (benchmark){.task = OUTPUT_LAYER, .output = {t, on_gpu}, .counted = !on_gpu});
 }
 
-suite *suite_make(const roster *r, size_t threads, uint64_t seed, bool small) {
+suite *suite_make(const roster *r, const lookup_shape *shape, size_t threads, uint64_t seed,
+                  bool small) {
     suite *s = allocate(1, sizeof *s);
-    s->threads = threads, s->seed = seed, s->small = small;
+    s->threads = threads, s->seed = seed, s->small = small, s->shape = shape;
     const ss_variant *systematic = roster_find(r, "systematic", NULL);
     add(s, say("lookup/floor"), (benchmark){.task = FLOOR});
     for (size_t i = 0; i < r->count; i++)
@@ -94,10 +97,11 @@ suite *suite_make(const roster *r, size_t threads, uint64_t seed, bool small) {
 
 static workload *workload_for(suite *s, const benchmark *b) {
     workload *w = b->icefall ? &s->icefall : &s->standard;
-    lookup_shape shape = b->icefall ? ICEFALL_SHAPE : STANDARD_SHAPE;
-    shape.batch = s->small ? 256 : shape.batch;
+    lookup_shape shape = b->icefall ? ICEFALL_SHAPE : s->shape ? *s->shape : STANDARD_SHAPE;
+    shape.batch = s->small ? ss_min(256, shape.batch) : shape.batch;
     if (!w->rows)
-        *w = workload_make(shape, shape.batch, s->threads, s->seed);
+        *w = workload_make(shape, s->shape && !s->small ? shape_rows(shape) : 1, s->threads,
+                           s->seed);
     return w;
 }
 
@@ -178,14 +182,20 @@ bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why) {
         return true;
     default:
         if (!s->on_gpu[b->gpu_shape])
-            s->on_gpu[b->gpu_shape] = gpu_data_make(gpu_shapes[b->gpu_shape], s->seed, why);
+            s->on_gpu[b->gpu_shape] = gpu_data_make(
+                s->shape ? on_a_gpu(*s->shape, 16 * s->shape->batch) : gpu_shapes[b->gpu_shape],
+                s->seed, why);
         return s->on_gpu[b->gpu_shape] &&
                gpu_contender(s->on_gpu[b->gpu_shape], b->gpu_task, b->variant, c, why);
     }
 }
 
+static bool is_on_gpu(const benchmark *b) {
+    return b->task == ON_GPU || b->output.on_gpu;
+}
+
 bool suite_ran_well(const benchmark *b, const contender *c, problem *why) {
-    if ((b->task == ON_GPU || b->output.on_gpu) && gpu_failure())
+    if (is_on_gpu(b) && gpu_failure())
         return FAIL(why, "%s", gpu_failure());
     return !c->rounds || c->ns[c->rounds - 1] > 0 || FAIL(why, "it failed while it ran");
 }
@@ -221,6 +231,13 @@ __attribute__((noinline)) double counted_call(contender *c) {
     return own_time;
 }
 
+/* A batch is cut to fit the device's free memory. So that two programs that take turns get the same
+ * batch, neither holds any of that memory between its turns. */
+static void leave_the_gpu(suite *s, const benchmark *b, contender *c) {
+    release_all(c, 1), *c = (contender){0};
+    gpu_data_free(s->on_gpu[b->gpu_shape]), s->on_gpu[b->gpu_shape] = NULL;
+}
+
 void suite_serve(suite *s) {
     contender *ready = allocate(s->count, sizeof *ready);
     problem why;
@@ -240,6 +257,8 @@ void suite_serve(suite *s) {
             counted_call(c);
         double answer = s->small ? (double)c->items : take_turn(c);
         printf("%.8g\n", suite_ran_well(&s->all[i], c, &why) ? answer : 0);
+        if (is_on_gpu(&s->all[i]))
+            leave_the_gpu(s, &s->all[i], c);
     }
     release_all(ready, s->count);
     free(ready);

@@ -45,7 +45,8 @@ typedef struct suite {
     benchmark all[MOST_BENCHMARKS];
     size_t count, threads;
     uint64_t seed;
-    bool small; /* sizes for valgrind */
+    const lookup_shape *shape; /* the user's, or NULL */
+    bool small;                /* sizes for valgrind */
     workload standard, icefall;
     logit_rows vocabulary;
     matrix vectors;
@@ -55,7 +56,9 @@ typedef struct suite {
     gpu_data *on_gpu[GPU_SHAPES];
 } suite;
 
-suite *suite_make(const roster *variants, size_t threads, uint64_t seed, bool small);
+/* With a shape, it has only the lookups. */
+suite *suite_make(const roster *variants, const lookup_shape *shape, size_t threads, uint64_t seed,
+                  bool small);
 /* False, with the reason, if this machine cannot run it. */
 bool suite_contender(suite *s, const benchmark *b, contender *c, problem *why);
 /* False, with the reason, if the times that it has given do not count. */

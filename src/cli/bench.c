@@ -1,7 +1,6 @@
-/* The commands that make result files: bench and interleave. */
-#include "bench/gate.h"
-#include "bench/google.h"
-#include "bench/interleave.h"
+#include "bench.h"
+
+#include "bench/evidence.h"
 #include "commands.h"
 #include "measure/machine.h"
 #include "measure/python_plugin.h"
@@ -9,16 +8,20 @@
 
 enum { TIMES = 1, STATISTICS = 2, INSTRUCTIONS = 4 };
 
-static bench_run run_of(const invocation *in, const roster *r, size_t repetitions) {
+bench_run run_of(const invocation *in, const roster *r, size_t repetitions) {
     if (option_text(in, "repetitions"))
         repetitions = option_number(in, "repetitions", 1, 1, MOST_ROUNDS);
-    return (bench_run){r, NULL, option_number(in, "threads", 1, 1, SS_MAX_THREADS), repetitions,
-                       seed_of(in)};
+    return (bench_run){.variants = r,
+                       .threads = option_number(in, "threads", 1, 1, SS_MAX_THREADS),
+                       .repetitions = repetitions,
+                       .seed = seed_of(in)};
 }
 
 static void print_results(const json_t *results) {
     const json_t *times = json_object_get(results, "benchmarks"), *entry;
     size_t i;
+    if (*results_shape(results))
+        printf("Lookups with N,M,K,D = %s.\n\n", results_shape(results));
     json_array_foreach (times, i, entry) {
         const char *name = json_field(entry, "name");
         text group = !strncmp(name, "backward/", 9) ? say("lookup")
@@ -53,9 +56,12 @@ static bool gather(const invocation *in, const bench_run *run, problem *p) {
     int wanted = kinds[option_choice(in, "evidence")];
     const char *path = option_text(in, "json");
     json_t *results = results_new(run->seed);
+    if (run->shape)
+        json_object_set_new(json_object_get(results, "softsample"), "shape",
+                            json_string(shape_text(*run->shape).s));
     if (wanted & TIMES)
         gather_times(results, run);
-    if (wanted & STATISTICS)
+    if (wanted & STATISTICS && !run->shape)
         gather_statistics(results, run);
     if (wanted & INSTRUCTIONS)
         gather_instructions(results, run);
@@ -63,7 +69,8 @@ static bool gather(const invocation *in, const bench_run *run, problem *p) {
                      json_array_size(results_part(results, "not_measured")) +
                      json_array_size(results_part(results, "statistics")) +
                      json_array_size(results_part(results, "instructions"));
-    bool ok = entries || FAIL(p, "--filter \"%s\" matches no benchmark", option_text(in, "filter"));
+    bool ok = entries || FAIL(p, "--filter \"%s\" matches no benchmark%s",
+                              option_text(in, "filter"), run->shape ? " of a lookup" : "");
     if (ok && !(path && !strcmp(path, "-")))
         print_results(results);
     ok = ok && (!path || results_write(results, path, p));
@@ -71,7 +78,7 @@ static bool gather(const invocation *in, const bench_run *run, problem *p) {
     return ok;
 }
 
-static roster compiled_variants(const invocation *in) {
+roster compiled_variants(const invocation *in) {
     roster r = roster_of(in);
     for (size_t i = 0; i < r.plugins; i++)
         if (is_in_python(r.plugin[i]))
@@ -84,12 +91,15 @@ static int bench(const invocation *in) {
     roster r = compiled_variants(in);
     regex_t filter;
     bench_run run = run_of(in, &r, 15);
+    lookup_shape shape;
+    run.shape = shape_of(in, &shape);
     run.filter = compile_pattern(in, "filter", &filter);
     problem p;
     bool ok = true;
     prepare_blas(run.threads);
     if (option_text(in, "serve")) {
-        suite *s = suite_make(&r, run.threads, run.seed, option_choice(in, "serve") == 1);
+        suite *s =
+            suite_make(&r, run.shape, run.threads, run.seed, option_choice(in, "serve") == 1);
         suite_serve(s);
         suite_free(s);
     } else
@@ -100,6 +110,8 @@ static int bench(const invocation *in) {
 
 static const option bench_options[] = {
     {"filter", 0, "REGEX", "only the benchmarks whose names match"},
+    {"shape", 0, "N,M,K,D",
+     "only the lookups: N axes of M logits, K = L picks, and a bank of width D"},
     {"threads", 0, "T", "threads for the lookups and OpenBLAS (1)"},
     {"json", 0, "OUT.json", "also write Google Benchmark's JSON; - for standard output"},
     {"repetitions", 0, "R", "rounds in which the benchmarks take turns (15)"},
@@ -115,7 +127,8 @@ const command bench_command = {
     "bench",
     "",
     "Time the lookups, selection, the output layer, samplers and sketches",
-    "Gives the median time for one item. The lookups have M = 128, N = 2, K = L = 4, D = 256 and a "
+    "Gives the median time for one item. Without --shape, the lookups have M = 128, N = 2, K = L = "
+    "4, D = 256 and a "
     "batch of 4096. Selection keeps 16 of 50,257 logits. So does the output layer, for 128 tokens "
     "at a width of 128, or on a GPU for up to 8,192 at 768. "
     "Compare times only within a run. Instruction counts need valgrind.",
@@ -124,77 +137,4 @@ const command bench_command = {
     0,
     bench_options,
     bench,
-};
-
-/* Each program's first results: its own file, or a run of Google Benchmark's. */
-static bool first_results(const invocation *in, const interleaving *how, json_t *results[2],
-                          problem *p) {
-    const char *filter = option_text(in, "filter");
-    bool has_files = in->operand_count == 4;
-    if (has_files && filter)
-        return FAIL(p, "the result files choose the benchmarks; for --filter, leave them out");
-    for (size_t side = 0; side < 2; side++) {
-        results[side] = has_files ? results_read(in->operands[2 * side + 1], p)
-                                  : google_run(how->programs[side], filter ? filter : ".",
-                                               how->seconds_a_turn, p);
-        if (!results[side])
-            return false;
-    }
-    bool googles = is_googles(results[0]);
-    if (googles != is_googles(results[1]))
-        return FAIL(p, "one of %s and %s is Google Benchmark's, and the other is not",
-                    in->operands[has_files], in->operands[1 + 2 * has_files]);
-    if (!googles && (how->by_cpu || option_text(in, "turn")))
-        return FAIL(p, "--time cpu and --turn are for Google Benchmark's programs");
-    return !googles || !how->run->variants->plugins ||
-           FAIL(p, "--plugin is for softsample's own benchmarks");
-}
-
-static int take_turns(const invocation *in) {
-    const char *outputs[] = {option_required(in, "base-json"), option_required(in, "new-json")};
-    if (in->operand_count == 3)
-        FATAL("a file is missing; usage: softsample interleave %s", in->command->usage);
-    roster r = compiled_variants(in);
-    bench_run run = run_of(in, &r, 0);
-    interleaving how = {{in->operands[0], in->operands[in->operand_count / 2]},
-                        &run,
-                        threshold_of(in, INTERLEAVED_THRESHOLD),
-                        1e-3 * (double)option_number(in, "turn", 10, 1, 60000),
-                        option_choice(in, "time") == 1};
-    problem p;
-    json_t *results[2] = {0};
-    bool ok = first_results(in, &how, results, &p) && interleave(&how, results, &p) &&
-              results_write(results[0], outputs[0], &p) &&
-              results_write(results[1], outputs[1], &p);
-    json_decref(results[0]), json_decref(results[1]);
-    return conclude_with(ok, &p);
-}
-
-static const option interleave_options[] = {
-    {"base-json", 0, "OUT.json", "where to write the base's results"},
-    {"new-json", 0, "OUT.json", "where to write the new results"},
-    {"repetitions", 0, "R", "pairs of turns for each benchmark (16 to 160, as doubt demands)"},
-    {"threshold", 0, "PERCENT", "the slowdown that the gate will look for (5)"},
-    {"filter", 0, "REGEX", "Google Benchmark: only the benchmarks whose names match"},
-    {"time", 0, "real|cpu", "Google Benchmark: the time that the gate will judge"},
-    {"turn", 0, "MS", "Google Benchmark: the least milliseconds that a turn measures (10)"},
-    {"threads", 0, "T",
-     "threads for the lookups and OpenBLAS (1); over 1, no program is held to a core"},
-    SEED_OPTION,
-    PLUGIN_OPTION,
-    {0},
-};
-
-const command interleave_command = {
-    "interleave",
-    "BASE [BASE.json] NEW [NEW.json]",
-    "Time two builds in turns, for the gate",
-    "BASE and NEW are any two programs built on Google Benchmark, or two softsample programs, each "
-    "with results that it made. The benchmarks in both are timed in pairs, so that the machine's "
-    "noise falls on both alike.",
-    "old/benchmarks new/benchmarks --base-json base.json --new-json new.json",
-    2,
-    4,
-    interleave_options,
-    take_turns,
 };

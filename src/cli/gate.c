@@ -1,55 +1,26 @@
 /* The commands that read result files: gate and plot. */
-#include "bench/gate.h"
-#include "bench/rows.h"
 #include "commands.h"
+#include "judging.h"
 #include "measure/machine.h"
-#include "pattern.h"
 #include "report/chart.h"
 
-static json_t *read_by_clock(const char *path, bool by_cpu, problem *p) {
-    json_t *results = json_read(path, p);
-    if (results && (!by_cpu || take_cpu_times(json_object_get(results, "benchmarks"), path, p)) &&
-        results_check(results, path, p))
-        return results;
-    json_decref(results);
-    return NULL;
-}
-
-static void leave_out_as_told(const invocation *in, json_t *results) {
-    if (option_choice(in, "evidence") == 1)
-        json_array_clear(json_object_get(results, "benchmarks"));
-    if (option_text(in, "exclude")) {
-        regex_t names;
-        results_exclude(results, compile_pattern(in, "exclude", &names));
-        regfree(&names);
-    }
+static json_t *read_by_clock(const invocation *in, size_t side, problem *p) {
+    return by_clock(in, json_read(in->operands[side], p), in->operands[side], p);
 }
 
 static int judge(const invocation *in) {
-    gate_settings settings = {threshold_of(in, NAN), option_choice(in, "format") == 1,
-                              option_text(in, "any-machine"), option_text(in, "allow-vanished")};
-    bool by_cpu = option_choice(in, "time") == 1;
+    gate_settings settings;
+    settings_read(in, &settings);
     problem p;
-    json_t *base = read_by_clock(in->operands[0], by_cpu, &p),
-           *fresh = base ? read_by_clock(in->operands[1], by_cpu, &p) : NULL;
-    if (fresh)
-        leave_out_as_told(in, base), leave_out_as_told(in, fresh);
-    judgement found = fresh ? gate(base, fresh, settings, stdout, &p) : GATE_COULD_NOT_JUDGE;
-    json_decref(base), json_decref(fresh);
-    fflush(stdout);
-    if (found == GATE_COULD_NOT_JUDGE)
-        notice("%s", p.text);
-    return (int)found;
+    json_t *base = read_by_clock(in, 0, &p), *fresh = base ? read_by_clock(in, 1, &p) : NULL;
+    int status = give_verdict(in, &settings, base, fresh, &p);
+    json_decref(base), json_decref(fresh), settings_free(&settings);
+    return status;
 }
 
 static const option gate_options[] = {
-    {"threshold", 0, "PERCENT", "the least slowdown that counts (5 if interleaved, else 10)"},
+    GATE_OPTIONS,
     {"any-machine", 0, NULL, "compare times even if the files come from different machines"},
-    {"evidence", 0, "all|exact", "exact judges statistics and counts alone, and no times"},
-    {"exclude", 0, "REGEX", "leave out the benchmarks whose names match"},
-    {"time", 0, "real|cpu", "which of Google Benchmark's two times to judge"},
-    {"allow-vanished", 0, NULL, "pass a benchmark that the new file lacks or skips"},
-    {"format", 0, "table|markdown", "how to print the result"},
     {0},
 };
 
@@ -60,7 +31,7 @@ const command gate_command = {
     "The files are from bench, interleave or Google Benchmark. Prints a table. Exits with 1 on a "
     "regression, or on a benchmark that newly fails, is skipped or has vanished, and with 2 if it "
     "could not judge.",
-    "base.json new.json --format markdown",
+    "base.json new.json --threshold '^disk/=20' --json verdict.json",
     2,
     2,
     gate_options,

@@ -103,6 +103,8 @@ static void print_completion(const command *const *commands) {
     fputs("    reproduce:[!-]*:*) words='", stdout);
     for (const listed_figure *f = figures; f->experiment; f++)
         printf("%s ", f->experiment->name);
+    for (const listed_source *s = sources; s->title; s++)
+        printf("%s ", s->name ? s->name : "");
     fputs("' ;;\n    esac\n    ((COMP_CWORD == 1)) && words='", stdout);
     for (const command *const *c = commands; *c; c++)
         printf("%s ", (*c)->name);

@@ -1,7 +1,6 @@
 #include "options.h"
 
 #include "formats/output.h"
-#include "formats/tables/number.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -65,7 +64,7 @@ invocation parse_arguments(const command *const *commands, const char *name, cha
         if (in.operand_count + in.option_count == MOST_ARGUMENTS)
             FATAL("over the limit of %d arguments", MOST_ARGUMENTS);
         if (options_ended || (*at)[0] != '-' || !(*at)[1])
-            in.operands[in.operand_count++] = *at;
+            in.operands[in.operand_count++] = *at, in.trailing_count += options_ended;
         else if (!strcmp(*at, "--"))
             options_ended = true;
         else if (!strcmp(*at, "--help") || !strcmp(*at, "-h"))
@@ -159,14 +158,12 @@ size_t threads_of(const invocation *in) {
     return option_number(in, "threads", ss_default_threads(), 1, SS_MAX_THREADS);
 }
 
-double threshold_of(const invocation *in, double absent) {
-    const char *given = option_text(in, "threshold");
-    double percent;
-    if (!given)
-        return absent;
-    if (!parse_number(given, strcspn(given, "%"), '.', &percent) || percent < 0 || percent >= 1e6)
-        FATAL("--threshold must be a percentage such as 10, not \"%s\"", given);
-    return percent / 100;
+const lookup_shape *shape_of(const invocation *in, lookup_shape *shape) {
+    const char *given = option_text(in, "shape");
+    problem p;
+    if (given && !shape_parse(given, shape, &p))
+        FATAL("--shape %s: %s", given, p.text);
+    return given ? shape : NULL;
 }
 
 roster roster_of(const invocation *in) {

@@ -4,6 +4,7 @@
 
 #include "formats/tables/table.h"
 #include "measure/roster.h"
+#include "measure/shape.h"
 
 typedef struct option {
     const char *name;
@@ -22,6 +23,7 @@ typedef struct invocation {
     const option *options[MOST_ARGUMENTS];
     const char *values[MOST_ARGUMENTS];
     size_t operand_count, option_count;
+    size_t trailing_count; /* of the operands, those after "--" */
 } invocation;
 
 typedef struct command {
@@ -54,7 +56,7 @@ int option_choice(const invocation *in, const char *name);
 #define BFLOAT16_OPTION {"bfloat16", 0, NULL, "NumPy's two-byte voids and integers hold bfloat16"}
 #define PAPER_OPTIONS \
     {"paper", 0, NULL, "draw at a column's width with no title, and write LaTeX beside the figure"}, \
-    {"highlight", 0, "NAME", "the sampler that stands out (your plug-ins)"}
+    {"highlight", 0, "A,B", "the samplers that stand out (your plug-ins)"}
 #define VECTOR_OPTIONS \
     {"logits", 0, NULL, "the numbers are logits; sample their softmax"}, \
     {"column", 0, "C", "the column of a table to read, by its name or its number from 0"}, \
@@ -70,8 +72,8 @@ int option_choice(const invocation *in, const char *name);
 
 uint64_t seed_of(const invocation *in);
 size_t threads_of(const invocation *in);
-/* As a share, such as 0.1. */
-double threshold_of(const invocation *in, double absent);
+/* NULL if there is no --shape. */
+const lookup_shape *shape_of(const invocation *in, lookup_shape *shape);
 roster roster_of(const invocation *in);
 /* The one that --variant names, or else the first plug-in, or else the usual one. */
 const ss_variant *variant_of(const invocation *in, const char *usual);

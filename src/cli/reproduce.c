@@ -9,39 +9,133 @@
 
 #include <unistd.h>
 
+static bool is_named(const invocation *in, const char *name) {
+    for (size_t i = 0; name && i < in->operand_count; i++)
+        if (!strcmp(in->operands[i], name))
+            return true;
+    return false;
+}
+
+/* The figure's source, if the command names that. */
+static const listed_source *named_source(const invocation *in, const listed_figure *f) {
+    const listed_source *s = source_of(f->experiment->name);
+    return s && is_named(in, s->name) ? s : NULL;
+}
+
+static void refuse_operand(const char *operand) {
+    const char *names[2 * MOST_ARGUMENTS];
+    size_t count = 0;
+    for (const listed_source *s = sources; s->title; s++)
+        if (s->name)
+            names[count++] = s->name;
+    for (const listed_figure *f = figures; f->experiment; f++)
+        names[count++] = f->experiment->name;
+    problem p;
+    describe_unknown(&p, "figure or source", operand, names, count);
+    FATAL("%s", p.text);
+}
+
+static bool answers_to(const listed_figure *f, const char *name) {
+    const listed_source *s = source_of(f->experiment->name);
+    return !strcmp(f->experiment->name, name) || (s && s->name && !strcmp(s->name, name));
+}
+
+/* In the order in which they are named, and each once. */
 static size_t choose_figures(const invocation *in, const listed_figure **chosen) {
-    const char *names[MOST_ARGUMENTS];
-    size_t all = 0;
-    for (; figures[all].experiment; all++)
-        names[all] = figures[all].experiment->name;
+    size_t count = 0;
     for (size_t i = 0; i < in->operand_count; i++) {
-        size_t at = 0;
-        while (at < all && strcmp(names[at], in->operands[i]) != 0)
-            at++;
-        problem p;
-        if (at == all)
-            describe_unknown(&p, "figure", in->operands[i], names, all), FATAL("%s", p.text);
-        chosen[i] = &figures[at];
+        bool is_known = false;
+        for (const listed_figure *f = figures; f->experiment; f++) {
+            if (!answers_to(f, in->operands[i]))
+                continue;
+            size_t at = 0;
+            while (at < count && chosen[at] != f)
+                at++;
+            chosen[at] = f, count += at == count, is_known = true;
+        }
+        if (!is_known)
+            refuse_operand(in->operands[i]);
     }
-    size_t count = in->operand_count;
-    for (size_t i = 0; !in->operand_count && i < all; i++)
-        if (figures[i].study || !option_text(in, "models"))
-            chosen[count++] = &figures[i];
+    for (const listed_figure *f = figures; !in->operand_count && f->experiment; f++)
+        if (f->study || !option_text(in, "models"))
+            chosen[count++] = f;
     return count;
 }
 
-static size_t keep_stored(const char *folder, const listed_figure **chosen, size_t count) {
+/* A pipe gets the bare names, for scripts. */
+static void list_figures(const listed_figure **chosen, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        const experiment *e = chosen[i]->experiment;
+        const listed_source *s = source_of(e->name);
+        if (isatty(STDOUT_FILENO))
+            printf("%-19s %-9s %s\n", e->name, s && s->name ? s->name : "", e->question);
+        else
+            puts(e->name);
+    }
+}
+
+static void list_sources(const listed_figure **chosen, size_t count) {
+    size_t listed = 0;
+    for (const listed_source *s = sources; s->title; s++)
+        for (size_t i = 0, own = 0; s->name && i < count; i++) {
+            const experiment *e = chosen[i]->experiment;
+            if (source_of(e->name) != s)
+                continue;
+            if (!own++)
+                printf("%s%s: %s\n", listed++ ? "\n" : "", s->name, s->title);
+            printf("  %-14s %s\n", e->name, e->question);
+        }
+    if (!listed)
+        FATAL("none of these figures reproduces a source; --list names them");
+}
+
+/* A figure that is named must be there, and so stays. */
+static size_t keep_stored(const invocation *in, const char *folder, const listed_figure **chosen,
+                          size_t count) {
     size_t kept = 0;
-    for (size_t i = 0; i < count; i++)
-        if (access(say("%s/%s/record.json", folder, chosen[i]->experiment->name).s, F_OK) == 0)
+    for (size_t i = 0; i < count; i++) {
+        const char *name = chosen[i]->experiment->name;
+        if (is_named(in, name) || access(say("%s/%s/record.json", folder, name).s, F_OK) == 0)
             chosen[kept++] = chosen[i];
+    }
     if (!kept)
         FATAL("%s has no figure to redraw", folder);
     return kept;
 }
 
+/* A redraw can show only what is stored. That may be a plug-in's, and any stored series can stand
+ * out. */
+static void check_names(const invocation *in, const char *which, const figure_options *how,
+                        const listed_figure **chosen, size_t count) {
+    bool redraws = option_text(in, "redraw"), highlights = !strcmp(which, "highlight");
+    const char *list = option_text(in, which);
+    for (text name; next_name(&list, &name);) {
+        bool is_stored = false;
+        for (size_t i = 0; (redraws || highlights) && !is_stored && i < count; i++)
+            is_stored = figure_has_stored(chosen[i], how->folder, name.s);
+        problem p;
+        if (!is_stored && !roster_find(how->variants, name.s, &p))
+            FATAL("--%s: %s", which, p.text);
+        if (!is_stored && redraws && !highlights)
+            FATAL("--variant: %s has no data of %s for %s; to measure it, leave out --redraw",
+                  how->folder, name.s, count == 1 ? chosen[0]->experiment->name : "these figures");
+    }
+}
+
+/* To those of --variant come the plug-ins, and a named source's own samplers. */
+static text samplers_to_draw(const invocation *in, const roster *r, const listed_figure *f) {
+    text list = say("%s", option_text(in, "variant"));
+    const listed_source *s = named_source(in, f);
+    if (s && s->samplers)
+        GO_ON(list, ",%s", s->samplers);
+    for (size_t i = 0; i < r->plugins; i++)
+        GO_ON(list, ",%s", r->plugin[i]->name);
+    return list;
+}
+
 static void check_options(const invocation *in, const figure_options *how) {
-    const char *measuring[] = {"quick", "models", "model", "text", "logits", "seed", "plugin"};
+    const char *measuring[] = {"quick",  "models", "model", "text",
+                               "logits", "shape",  "seed",  "plugin"};
     for (size_t i = 0; option_text(in, "redraw") && i < COUNT(measuring); i++)
         if (option_text(in, measuring[i]))
             FATAL("--redraw measures nothing, so it cannot take --%s", measuring[i]);
@@ -63,7 +157,7 @@ static void report_unused(const char *name, const char *value, size_t bit,
 
 static void report_all_unused(const invocation *in, const roster *r, const listed_figure **chosen,
                               const taken_options *taken, size_t count) {
-    const char *names[TOOK_PLUGIN] = {"logits", "model", "text", "highlight"};
+    const char *names[TOOK_PLUGIN] = {"logits", "model", "text", "shape", "highlight", "variant"};
     for (size_t bit = 0; bit < TOOK_PLUGIN; bit++)
         report_unused(names[bit], option_text(in, names[bit]), bit, chosen, taken, count);
     for (size_t i = 0; i < r->plugins; i++)
@@ -79,7 +173,10 @@ static bool make_all(const invocation *in, const figure_options *how, const list
         const char *name = chosen[i]->experiment->name;
         double start = now_ns();
         progress(name, (double)i, (double)count);
-        int status = (redraws ? figure_redraw : figure_make)(chosen[i], how, &taken[i]);
+        figure_options own = *how;
+        text samplers = how->samplers ? samplers_to_draw(in, how->variants, chosen[i]) : (text){""};
+        own.samplers = how->samplers ? samplers.s : NULL;
+        int status = (redraws ? figure_redraw : figure_make)(chosen[i], &own, &taken[i]);
         progress_end();
         fprintf(stderr, "[%2zu/%zu] %-14s %5.1f s\n", i + 1, count, name, (now_ns() - start) / 1e9);
         undrawn |= status == NOT_INSTALLED;
@@ -98,10 +195,11 @@ static bool make_all(const invocation *in, const figure_options *how, const list
 }
 
 /* A table's reader advises options that only sample and compare have. */
-static bool read_logits(given_logits *logits, const char *path, problem *p) {
-    if (given_logits_read(logits, path, p))
+static bool read_logits(given_logits *logits, const char *path, const lookup_shape *shape,
+                        problem *p) {
+    if (given_logits_read(logits, path, shape, p))
         return true;
-    if (strstr(p->text, " --"))
+    if (strstr(p->text, " --") && !strstr(p->text, " --shape "))
         append(p->text, sizeof p->text,
                " (reproduce has no such option, so save the logits with numpy.save)");
     return false;
@@ -110,13 +208,13 @@ static bool read_logits(given_logits *logits, const char *path, problem *p) {
 static int run(const invocation *in) {
     const listed_figure *chosen[MOST_ARGUMENTS];
     size_t count = choose_figures(in, chosen);
-    if (option_text(in, "list")) {
-        for (size_t i = 0; i < count; i++)
-            puts(chosen[i]->experiment->name);
+    if (option_text(in, "list") || option_text(in, "sources")) {
+        (option_text(in, "sources") ? list_sources : list_figures)(chosen, count);
         return 0;
     }
     roster variants = roster_of(in);
     given_logits logits = {0};
+    lookup_shape shape;
     const char *folder = option_text(in, "output"), *logits_path = option_text(in, "logits");
     figure_options how = {.folder = folder ? folder : "results/local",
                           .quick = option_text(in, "quick"),
@@ -127,19 +225,23 @@ static int run(const invocation *in) {
                           .text = option_text(in, "text"),
                           .encoding = option_text(in, "encoding"),
                           .logits = logits_path ? &logits : NULL,
+                          .shape = shape_of(in, &shape),
                           .paper = option_text(in, "paper"),
-                          .highlight = option_text(in, "highlight")};
+                          .highlight = option_text(in, "highlight"),
+                          .samplers = option_text(in, "variant")};
     check_options(in, &how);
-    if (option_text(in, "redraw") && !in->operand_count)
-        count = keep_stored(how.folder, chosen, count);
+    if (option_text(in, "redraw"))
+        count = keep_stored(in, how.folder, chosen, count);
+    check_names(in, "variant", &how, chosen, count);
+    check_names(in, "highlight", &how, chosen, count);
     problem p;
     text page;
-    bool ok =
-        (!logits_path || read_logits(&logits, logits_path, &p)) && make_folder(how.folder, &p);
+    bool ok = (!logits_path || read_logits(&logits, logits_path, how.shape, &p)) &&
+              make_folder(how.folder, &p);
     if (ok)
         prepare_blas(1);
     bool drawn = ok && make_all(in, &how, chosen, count);
-    free(logits.used.values);
+    given_logits_free(&logits);
     if (!ok || !report_write(how.folder, how.seed, !option_text(in, "no-book"), &page, &p))
         return conclude_with(false, &p);
     puts(page.s);
@@ -149,13 +251,17 @@ static int run(const invocation *in) {
 static const option options[] = {
     {"quick", 0, NULL, "fewer draws and smaller sizes, for a first look"},
     {"output", 'o', "DIR", "where to write (results/local)"},
-    {"list", 0, NULL, "only name the figures"},
+    {"sources", 0, NULL, "only list each source, with its figures and their questions"},
+    {"list", 0, NULL, "only name the figures; a terminal also gets their sources and questions"},
+    {"variant", 0, "A,B", "draw just these samplers, and those of a source that you name"},
     {"models", 0, NULL, "run the studies of real models, and of the rest only those named"},
     {"model", 0, "NAME",
      "their pretrained model, on Hugging Face or in a folder (distilbert/distilgpt2)"},
     {"text", 0, "FILE", "their text (the Free On-line Dictionary of Computing)"},
     {"encoding", 0, "NAME", "that text's encoding, as Python names it (UTF-8)"},
-    {"logits", 0, "FILE", "your own rows, in each figure that uses distilgpt2's"},
+    {"logits", 0, "FILE",
+     "your own rows, in throughput, pareto and each figure that uses distilgpt2's"},
+    {"shape", 0, "N,M,K,D", "the lookup of throughput and pareto (2,128,4,256)"},
     PAPER_OPTIONS,
     {"redraw", 0, NULL, "measure nothing, and draw what DIR holds again"},
     {"no-book", 0, NULL, "save the seconds of weaving the book, to which the report links"},
@@ -166,8 +272,9 @@ static const option options[] = {
 
 const command reproduce_command = {
     "reproduce",
-    "[FIGURE...]",
+    "[FIGURE|SOURCE...]",
     "Remake the figures, the ledger of claims and the book",
+    "A source is povey, smola, flexle, randblas or hashing, and stands for its figures. "
     "DIR/FIGURE/ gets data.csv, a gnuplot script, and the figure as SVG and PDF. The last line "
     "printed is the path of the report. An option that a figure cannot honour is reported. The "
     "studies need Python. They keep each finished run in "

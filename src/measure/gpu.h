@@ -23,6 +23,10 @@ typedef struct gpu_shape {
     ss_bank_type logit_type, bank_type;
 } gpu_shape;
 
+static inline gpu_shape on_a_gpu(lookup_shape s, size_t batch) {
+    return (gpu_shape){s.name, s.n, s.m, s.k, s.d, batch, SS_FLOAT32, s.type};
+}
+
 /* The standard lookup and the usual vocabulary come first. */
 enum { GPU_STANDARD, GPU_TEACHER, GPU_SHAPES = 7 };
 extern const gpu_shape gpu_shapes[GPU_SHAPES];

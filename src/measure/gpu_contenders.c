@@ -32,7 +32,7 @@ bool gpu_goes_well(const char *why) {
 }
 
 static size_t slots_of(gpu_shape s) {
-    return s.n == 2 ? s.m * s.m : s.m;
+    return shape_slots((lookup_shape){.n = s.n, .m = s.m});
 }
 
 static size_t logit_bytes(gpu_shape s) {

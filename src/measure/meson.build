@@ -36,7 +36,7 @@ measure = static_library(
   'measure',
   commit_header,
   'contenders.c', 'contract.c', 'estimate.c', 'fatal.c', 'floors.c', 'given_logits.c', 'gpu.c', 'gpu_contenders.c', 'inputs.c', 'instructions.c', 'machine.c',
-  'output_layer.c', 'peers.c', 'process.c', 'progress.c', 'python_plugin.c', 'resource.c', 'roster.c', 'scratch.c', 'selection.c', 'timing.c', 'workload.c',
+  'output_layer.c', 'peers.c', 'process.c', 'progress.c', 'python_plugin.c', 'resource.c', 'roster.c', 'scratch.c', 'selection.c', 'shape.c', 'timing.c', 'workload.c',
   link_whole: yardsticks,
   dependencies: measure_needs,
 )

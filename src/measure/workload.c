@@ -19,9 +19,9 @@ static void *bank_make(size_t count, ss_bank_type type, uint64_t seed) {
 }
 
 workload workload_make(lookup_shape shape, size_t least_rows, size_t threads, uint64_t seed) {
-    size_t rows = ss_round_up(ss_max(least_rows, 1), shape.batch), slots = shape.m * shape.m;
+    size_t rows = ss_round_up(ss_max(least_rows, 1), shape.batch), slots = shape_slots(shape);
     workload w = {.shape = shape, .rows = rows, .threads = threads};
-    w.logits = normal_floats(rows * 2 * shape.m, 2, seed, 1);
+    w.logits = normal_floats(rows * shape.n * shape.m, 2, seed, 1);
     w.bank = bank_make(slots * shape.d, shape.type, seed);
     w.out = allocate(shape.batch * shape.d, sizeof *w.out);
     w.random_reads = allocate(rows * shape.k, sizeof *w.random_reads);
@@ -50,7 +50,7 @@ typedef struct runner {
 
 static const float *next_logits(runner *r) {
     r->row = r->row + r->w->shape.batch < r->w->rows ? r->row + r->w->shape.batch : 0;
-    return r->w->logits + r->row * 2 * r->w->shape.m;
+    return r->w->logits + r->row * r->w->shape.n * r->w->shape.m;
 }
 
 static double check(const runner *r, ss_status status) {
@@ -89,7 +89,7 @@ static void floor_range(void *context, size_t worker, size_t begin, size_t end) 
     const floor_call *c = context;
     const lookup_shape *s = &c->r->w->shape;
     (void)worker;
-    c->r->floors->lookup(c->job, 2 * s->m, s->k, c->r->how, begin, end);
+    c->r->floors->lookup(c->job, s->n * s->m, s->k, c->r->how, begin, end);
 }
 
 static double run_floor(contender *c) {
@@ -116,7 +116,7 @@ static double run_backward_floor(contender *c) {
                      .out_grad = w->out_grad,
                      .logit_grad = w->logit_grad,
                      .bank_grad = w->bank_grad};
-    r->floors->backward(&job, 2 * w->shape.m, w->shape.k, r->how, c->items);
+    r->floors->backward(&job, w->shape.n * w->shape.m, w->shape.k, r->how, c->items);
     return 0;
 }
 
@@ -130,7 +130,8 @@ static void release(contender *c) {
 contender forward_contender(workload *w, const ss_variant *variant, ss_backend backend) {
     runner *r = allocate(1, sizeof *r);
     r->w = w;
-    must(ss_lookup_create(variant, 2, w->shape.m, w->shape.d, w->shape.k, w->shape.k, &r->lookup));
+    must(ss_lookup_create(variant, w->shape.n, w->shape.m, w->shape.d, w->shape.k, w->shape.k,
+                          &r->lookup));
     must(ss_lookup_set_bank_type(r->lookup, w->shape.type));
     must(ss_lookup_set_threads(r->lookup, w->threads));
     must(ss_lookup_set_backend(r->lookup, backend));
@@ -141,8 +142,8 @@ static void make_room_for_gradients(workload *w) {
     const lookup_shape *s = &w->shape;
     if (!w->bank_grad) {
         w->out_grad = normal_floats(s->batch * s->d, 1, 0, 4);
-        w->logit_grad = allocate(s->batch * 2 * s->m, sizeof(float));
-        w->bank_grad = allocate(s->m * s->m * s->d, sizeof(float));
+        w->logit_grad = allocate(s->batch * s->n * s->m, sizeof(float));
+        w->bank_grad = allocate(shape_slots(*s) * s->d, sizeof(float));
     }
 }
 
@@ -153,15 +154,16 @@ contender backward_contender(workload *w, const ss_variant *variant, ss_backend 
     make_room_for_gradients(w);
     r->reads = allocate(w->rows * s->k, sizeof *r->reads);
     for (size_t row = 0; row < w->rows; row += s->batch)
-        check(r, ss_lookup_forward(r->lookup, w->logits + row * 2 * s->m, s->batch, w->bank, 0, row,
-                                   w->out, r->reads + row * s->k));
+        check(r, ss_lookup_forward(r->lookup, w->logits + row * s->n * s->m, s->batch, w->bank, 0,
+                                   row, w->out, r->reads + row * s->k));
     c.run = run_backward;
     return c;
 }
 
 contender dense_contender(workload *w) {
     contender c = forward_contender(w, ss_variant_at(0), SS_BACKEND_AUTO);
-    c.run = run_dense;
+    size_t affordable = ((size_t)1 << 34) / (shape_slots(w->shape) * w->shape.d);
+    c.run = run_dense, c.items = ss_min(c.items, ss_max(64, affordable));
     return c;
 }
 

@@ -2,18 +2,8 @@
 #ifndef WORKLOAD_H
 #define WORKLOAD_H
 
+#include "shape.h"
 #include "timing.h"
-
-typedef struct lookup_shape {
-    const char *name;
-    size_t m, k, d, batch; /* N = 2 and L = K */
-    ss_bank_type type;
-} lookup_shape;
-
-#define STANDARD_SHAPE ((lookup_shape){"standard", 128, 4, 256, 4096, SS_FLOAT32})
-#define ICEFALL_SHAPE ((lookup_shape){"icefall", 256, 16, 512, 1024, SS_FLOAT32})
-#define XLM_SHAPE ((lookup_shape){"XLM", 512, 32, 512, 512, SS_FLOAT32})
-#define MEMORY_LAYERS_SHAPE ((lookup_shape){"Memory Layers", 1024, 32, 1024, 512, SS_BFLOAT16})
 
 /* Calls take turns through `rows` rows, so that a small batch or a large bank is not flattered by
  * finding its bank rows still in the cache. */
@@ -31,6 +21,7 @@ void workload_free(workload *w);
 
 contender forward_contender(workload *w, const ss_variant *variant, ss_backend backend);
 contender backward_contender(workload *w, const ss_variant *variant, ss_backend backend);
+/* Of a large bank, it takes only the first rows of each batch. */
 contender dense_contender(workload *w);
 /* The fastest of the floor's settings, found by a short race. */
 contender floor_contender(workload *w, ss_backend backend);

@@ -55,8 +55,9 @@ void chart_dot_beside(chart *c, const char *panel, const char *leader, const cha
     add(c, panel, leader, series, MEASURED, (datum){0, NAN, NAN, value});
 }
 
-void chart_cell(chart *c, const char *panel, double x, double y, estimate value) {
-    add(c, panel, "", "", CELLS, (datum){0, x, y, value});
+void chart_cell(chart *c, const char *panel, const char *series, double x, double y,
+                estimate value) {
+    add(c, panel, "", series, CELLS, (datum){0, x, y, value});
 }
 
 void chart_free(chart *c) {
@@ -113,6 +114,32 @@ bool chart_shows(const chart *c, const char *sampler) {
         if (is_series_of(t->series, sampler))
             return true;
     return false;
+}
+
+/* A comma before a space is part of a name, as in "deville, k = 4". */
+bool next_name(const char **list, text *name) {
+    const char *start = *list, *end = start;
+    if (!start)
+        return false;
+    while (*end && (*end != ',' || end[1] == ' '))
+        end++;
+    *name = say("%.*s", (int)(end - start), start), *list = *end ? end + 1 : NULL;
+    return true;
+}
+
+bool is_listed(const char *series, const char *list) {
+    for (text name; next_name(&list, &name);)
+        if (is_series_of(series, name.s))
+            return true;
+    return false;
+}
+
+text chart_sampler(const chart *c, const char *series) {
+    for (size_t i = 0; i < c->look.own_count; i++)
+        if (is_series_of(series, c->look.own[i].name))
+            return say("%s", c->look.own[i].name);
+    text first_word = say("%.*s", (int)strcspn(series, ", "), series);
+    return ss_variant_find(first_word.s) ? first_word : (text){""};
 }
 
 look look_of(const roster *r, bool paper, const char *highlight) {

@@ -26,7 +26,8 @@ typedef struct datum {
 /* How a chart is drawn, whatever its numbers. */
 typedef struct look {
     bool paper;            /* at a column's width, with no title */
-    const char *highlight; /* the series that stands out; NULL for the user's own */
+    const char *highlight; /* a list of the series that stand out; NULL for the user's own */
+    const char *samplers;  /* a list of the only samplers to draw; NULL for the script's choice */
     size_t own_count;
     struct {
         char name[64];
@@ -59,7 +60,8 @@ void chart_dot(chart *c, const char *panel, const char *series, estimate value);
 /* In the row that the series has in the panel `leader`. */
 void chart_dot_beside(chart *c, const char *panel, const char *leader, const char *series,
                       estimate value);
-void chart_cell(chart *c, const char *panel, double x, double y, estimate value);
+void chart_cell(chart *c, const char *panel, const char *series, double x, double y,
+                estimate value);
 void chart_add(chart *c, trace t, datum d);
 void chart_free(chart *c);
 
@@ -78,6 +80,13 @@ const char *real_name(const chart *c);
 /* Whether the series is that sampler's: "deville" or "deville, k = 4". */
 bool is_series_of(const char *series, const char *sampler);
 bool chart_shows(const chart *c, const char *sampler);
+/* Takes the next name from a list such as "heap,topk"; false at its end. */
+bool next_name(const char **list, text *name);
+/* Whether the series is that of a sampler in the list, which may be NULL. */
+bool is_listed(const char *series, const char *list);
+/* The sampler of which a series is one form, as "deville, AVX2" or "topk with the total" is. It is
+ * empty for a floor, a rival or a theory. */
+text chart_sampler(const chart *c, const char *series);
 /* Counts from the top. */
 size_t chart_row(const chart *c, const trace *dot);
 

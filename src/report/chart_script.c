@@ -118,15 +118,24 @@ static text two_line_title(const chart *c) {
     return title;
 }
 
+/* 1 to draw it, -1 to leave it out, and 0 to leave that to the script. */
+static int choice_of(const chart *c, const char *series) {
+    text sampler = chart_sampler(c, series);
+    if (!c->look.samplers || !*sampler.s)
+        return 0;
+    return is_listed(sampler.s, c->look.samplers) ? !strcmp(series, sampler.s) : -1;
+}
+
 static void write_trace(const chart *c, size_t t, FILE *out) {
     static const char *const kinds[] = {"measured", "theory", "cells"};
     const trace *own = &c->traces[t];
     size_t owner = owner_of(c, t);
     bool is_own = owner < c->look.own_count;
-    bool bold = c->look.highlight ? is_series_of(own->series, c->look.highlight) : is_own;
+    bool bold = c->look.highlight ? is_listed(own->series, c->look.highlight) : is_own;
     fprintf(out, "t = %zu; PANEL[t] = '%s'; KIND[t] = '%s'; STYLE[t] = %zu; BOLD[t] = %d; ", t + 1,
             own->panel, kinds[own->kind], style_of(c, t), bold);
-    fprintf(out, "FIRST[t] = %zu; REMARK[t] = '%s'; NAME[t] = ", first_with_series(c, t) + 1,
+    fprintf(out, "CHOSEN[t] = %d; FIRST[t] = %zu; REMARK[t] = '%s'; NAME[t] = ",
+            choice_of(c, own->series), first_with_series(c, t) + 1,
             is_own && c->look.own[owner].in_python ? " (Python)" : "");
     write_gnuplot_text(out, own->series);
     fprintf(out, "; ROW[t] = %d\n", *own->sorted_by ? (int)chart_row(c, own) : -1);
@@ -138,7 +147,7 @@ static void write_traces(const chart *c, FILE *out) {
     fprintf(out, "PAPER = %d\nREAL = '%s'; SUBJECT = ", c->look.paper, real_panel(c));
     write_gnuplot_text(out, real_name(c));
     fprintf(out, "\n%s\nTRACES = %zu\n", c->preamble.s, c->trace_count);
-    fputs("do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] "
+    fputs("do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] "
           "{ eval 'array ' . A . '[TRACES + 1]' }\n",
           out);
     for (size_t t = 0; t < c->trace_count; t++)

@@ -24,7 +24,11 @@ void field_add_torch_lookups(figure *f, field *x, const workload *w) {
     for (size_t i = 0; i < COUNT(ways); i++) {
         text request = say("lookup/%s %zu %zu %zu %zu %d", ways[i][0], s.batch, s.m, s.k, s.d,
                            s.type == SS_BFLOAT16);
-        field_add_peer(f, x, ways[i][1], request.s, w->logits, w->rows * 2 * s.m * sizeof(float));
+        if (s.n == 2)
+            field_add_peer(f, x, ways[i][1], request.s, w->logits,
+                           w->rows * 2 * s.m * sizeof(float));
+        else
+            figure_not_measured(f, "PyTorch", "our code for it has two axes");
     }
 }
 

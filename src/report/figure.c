@@ -27,12 +27,41 @@ const ss_variant *figure_variant(const figure *f, const char *name) {
     return variant;
 }
 
-roster figure_variants(const figure *f, const char *names) {
-    roster r = *f->variants;
+static roster choose(const figure *f, roster r, const char *names) {
+    text all = say("%s", names);
+    const char *lists[] = {f->options->samplers, f->options->highlight};
+    for (size_t i = 0; i < COUNT(lists); i++)
+        for (text name; next_name(&lists[i], &name);)
+            if (roster_find(&r, name.s, NULL))
+                GO_ON(all, ",%s", name.s);
     problem p;
-    if (!roster_choose(&r, names, &p))
+    if (!roster_choose(&r, all.s, &p))
         FATAL("%s", p.text);
+    for (size_t i = 0; i < r.count; i++)
+        figure_variant(f, r.at[i]->name);
     return r;
+}
+
+roster figure_asked(const figure *f, const char *names) {
+    roster without_plugins = *f->variants;
+    without_plugins.plugins = 0;
+    return choose(f, without_plugins, names);
+}
+
+roster figure_variants(const figure *f, const char *names) {
+    return choose(f, *f->variants, names);
+}
+
+text panel_word(const roster *r, size_t place) {
+    const char *name = r->at[place]->name;
+    return ss_variant_find(name) ? say("%s", name) : say("own%zu", place);
+}
+
+const listed_source *source_of(const char *figure_name) {
+    for (const listed_source *s = sources; s->title; s++)
+        if (is_listed(figure_name, s->figures))
+            return s;
+    return NULL;
 }
 
 size_t effort(const figure *f, size_t quick, size_t full) {

@@ -22,13 +22,14 @@ typedef struct figure_options {
     const char *model, *text;   /* for the studies; NULL for their own choice */
     const char *encoding;       /* the text's; NULL for UTF-8 */
     const given_logits *logits; /* in place of distilgpt2's; may be NULL */
+    const lookup_shape *shape;  /* in place of the standard one; may be NULL */
     bool paper;
-    const char *highlight;
+    const char *highlight, *samplers; /* lists such as "heap,topk", or NULL */
 } figure_options;
 
 /* The options that a figure can fail to honour, a bit each. Plug-ins have those from the last on.
  */
-enum { TOOK_LOGITS, TOOK_MODEL, TOOK_TEXT, TOOK_HIGHLIGHT, TOOK_PLUGIN };
+enum { TOOK_LOGITS, TOOK_MODEL, TOOK_TEXT, TOOK_SHAPE, TOOK_HIGHLIGHT, TOOK_VARIANT, TOOK_PLUGIN };
 typedef uint32_t taken_options;
 
 typedef struct figure {
@@ -60,6 +61,20 @@ typedef struct listed_figure {
 /* In the report's order, and then a zeroed one. The build hands this list to the program. */
 extern const listed_figure figures[];
 
+/* A text that figures reproduce. */
+typedef struct listed_source {
+    const char *name;     /* for the command line; NULL if only a study reproduces it */
+    const char *title;    /* as claims give it */
+    const char *about;    /* in Markdown */
+    const char *samplers; /* a list of those that are its own, or NULL */
+    const char *figures;  /* a list */
+} listed_source;
+
+/* In the ledger's order, and then a zeroed one. They come with the list of figures. */
+extern const listed_source sources[];
+/* NULL for a figure that reproduces nothing. */
+const listed_source *source_of(const char *figure_name);
+
 /* States what was found. The first sentence must fit two lines, as the figure's title. */
 #define FINDING(f, ...) ((f)->chart->title = say(__VA_ARGS__))
 
@@ -74,8 +89,12 @@ void figure_claim(figure *f, claim c);
 void figure_not_measured(figure *f, const char *what, const char *why);
 
 const ss_variant *figure_variant(const figure *f, const char *name);
-/* The built-in variants named in a list such as "heap,topk", and every plug-in. */
+/* The variants in a list such as "heap,topk", and then any that --variant or --highlight adds. */
+roster figure_asked(const figure *f, const char *names);
+/* Those, and every plug-in. */
 roster figure_variants(const figure *f, const char *names);
+/* A word for a panel's name, since that of a plug-in may be any text. */
+text panel_word(const roster *r, size_t place);
 /* The size of a run: `full`, or `quick` for a first look. */
 size_t effort(const figure *f, size_t quick, size_t full);
 

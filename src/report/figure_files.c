@@ -52,6 +52,33 @@ static void take_words(chart *c, const json_t *record, const figure_options *opt
     }
 }
 
+/* Returns the names in the list that the chart has, and reports the others if there are any of
+ * both. */
+static text names_present(const chart *c, const char *figure_name, const char *list) {
+    text present = {""}, absent = {""};
+    for (text name; next_name(&list, &name);) {
+        text *side = chart_shows(c, name.s) ? &present : &absent;
+        GO_ON(*side, "%s%s", *side->s ? ", " : "", name.s);
+    }
+    if (*present.s && *absent.s)
+        notice("%s has no data of %s", figure_name, absent.s);
+    return present;
+}
+
+/* A chart with none of the chosen samplers is drawn as usual. Any other has its question for a
+ * title, since the finding may be of samplers that are not drawn. */
+static void take_choices(chart *c, const char *name, const figure_options *options,
+                         taken_options *taken) {
+    if (*names_present(c, name, options->highlight).s)
+        *taken |= 1 << TOOK_HIGHLIGHT;
+    if (!*names_present(c, name, options->samplers).s)
+        return;
+    *taken |= 1 << TOOK_VARIANT;
+    c->look.samplers = options->samplers;
+    if (*c->spare_title.s)
+        c->title = c->spare_title;
+}
+
 /* A script's lines that begin with "#:" say what it draws, in Markdown. */
 static void write_description(FILE *out, const char *script, const chart *c) {
     FILE *in = fopen(resource(script).s, "r");
@@ -76,7 +103,7 @@ static void write_caption(FILE *out, const char *script, const json_t *record, c
     if (json_is_true(json_object_get(record, "quick")))
         fputs("This was a quick run. ", out);
     write_latex_text(out, json_field(record, "inputs"));
-    fputs("}\n% Found: ", out), write_latex_text(out, c->title.s);
+    fputs("}\n% Found: ", out), write_latex_text(out, json_field(record, "finding"));
     fputs(".\n% Method: ", out), write_markdown_as_latex(out, json_field(record, "method"));
     fputs("\n% Bars are 95\\% intervals, unless said otherwise. ", out);
     write_latex_text(out, c->footnote.s), fputc('\n', out);
@@ -103,11 +130,12 @@ static void move(const char *draft, const char *folder, text file, bool is_wante
 }
 
 int figure_store(const listed_figure *listed, const figure_options *options, const json_t *record,
-                 bool is_new, chart *c) {
+                 bool is_new, chart *c, taken_options *taken) {
     const char *name = listed->experiment->name, *draft = scratch_open(options->folder);
     text folder = say("%s/%s", options->folder, name), caption = say("%s-caption.tex", name);
     bool has_caption = options->paper && c->count;
     take_words(c, record, options);
+    take_choices(c, name, options, taken);
     c->look.paper = has_caption; /* A blank page has only its title to show. */
     output out;
     text paths[] = {say("%s/record.json", draft), say("%s/%s", draft, caption.s)};
@@ -142,6 +170,16 @@ int figure_store(const listed_figure *listed, const figure_options *options, con
     return status;
 }
 
+bool figure_has_stored(const listed_figure *listed, const char *folder, const char *series) {
+    const char *name = listed->experiment->name;
+    chart c = {0};
+    problem ignored;
+    bool has =
+        chart_load(&c, say("%s/%s", folder, name).s, name, &ignored) && chart_shows(&c, series);
+    chart_free(&c);
+    return has;
+}
+
 int figure_redraw(const listed_figure *listed, const figure_options *options,
                   taken_options *taken) {
     const char *name = listed->experiment->name;
@@ -150,9 +188,8 @@ int figure_redraw(const listed_figure *listed, const figure_options *options,
     json_t *record = figure_record(listed, options->folder, &p);
     if (!record || !chart_load(&c, say("%s/%s", options->folder, name).s, name, &p))
         FATAL("%s", p.text);
-    *taken = (taken_options)(options->highlight && chart_shows(&c, options->highlight))
-             << TOOK_HIGHLIGHT;
-    int status = figure_store(listed, options, record, false, &c);
+    *taken = 0;
+    int status = figure_store(listed, options, record, false, &c, taken);
     chart_free(&c), json_decref(record);
     return status;
 }

@@ -10,7 +10,10 @@ json_t *figure_record(const listed_figure *listed, const char *folder, problem *
 /* Puts its files into folder/NAME together. The record gives the chart its words, and stays as it
  * is on disk unless `is_new`. Returns gnuplot's exit status. */
 int figure_store(const listed_figure *listed, const figure_options *options, const json_t *record,
-                 bool is_new, chart *c);
+                 bool is_new, chart *c, taken_options *taken);
+
+/* Whether folder/NAME has data of that series. */
+bool figure_has_stored(const listed_figure *listed, const char *folder, const char *series);
 
 /* Draws a stored figure again, and measures nothing. */
 int figure_redraw(const listed_figure *listed, const figure_options *options, taken_options *taken);

@@ -58,15 +58,13 @@ int figure_make(const listed_figure *listed, const figure_options *options, take
     e->run(&f);
     if (!c.count && (listed->study ? options->models : *taken >> TOOK_LOGITS & 1))
         notice("%s: %s", e->name, c.title.s);
-    *taken |= (taken_options)(options->highlight && chart_shows(&c, options->highlight))
-              << TOOK_HIGHLIGHT;
     json_t *record = record_of(e, &f);
     int status = 0;
     if (listed->study && !c.count && was_measured(options->folder, e->name))
         notice("%s keeps its earlier result%s", e->name,
                options->paper ? "; --redraw draws that for a paper" : "");
     else
-        status = figure_store(listed, options, record, true, &c);
+        status = figure_store(listed, options, record, true, &c, taken);
     chart_free(&c), json_decref(record);
     return status;
 }

@@ -1,53 +1,33 @@
 #include "ledger.h"
 
-#include "claim.h"
+#include "figure.h"
 #include "formats/escape.h"
 #include "formats/json.h"
-#include "measure/fatal.h"
 
-static const char *const sources[][2] = {
-    {POVEY, "Daniel Povey's [notes on a sampled memory "
-            "lookup](https://github.com/danpovey/torch_iterative_sampling/blob/"
-            "4212dd2b7467a4e5909dcf3aa6bcaf96dfd27574/torch_sampling/NOTES.md). They are working "
-            "notes, which give the method first as mathematics and then as a procedure in "
-            "integers. We test an early draft, and quote its headings. In the linked revision he "
-            "has himself corrected the slips of rows 1d and 7a."},
-    {SMOLA, "Alex Smola's post [Sparsifying a "
-            "vector/matrix](https://alex.smola.org/posts/8-sparse-vector/index.html)."},
-    {FLEXLE_MANUAL, "The page \"Principle of operation\" in the manual of "
-                    "[Flexle.jl](https://github.com/connormurphy798/Flexle.jl), and its page of "
-                    "benchmarks. We measure our C "
-                    "version of its structure, not the Julia package."},
-    {LOGIT_SAMPLING, "[The paper](https://arxiv.org/abs/2503.16870) by Anshumann and others. Its "
-                     "students have 300 million parameters or more; ours is far smaller."},
-    {RANDBLAS, "[Pull request 50](https://github.com/BallisticLA/RandBLAS/pull/50) of that "
-               "library. We measure our C version of its layout."},
-    {HASHING_TRICK, "[A blog post](https://notes.hella.cheap/one-weird-hashing-trick.html) on "
-                    "projecting counts of n-grams without storing a matrix."},
-};
+#include <ctype.h>
 
 typedef struct row {
     const json_t *claim;
     const char *figure;
-    size_t source; /* past the list, for a record from before claims had an origin */
+    const listed_source *source; /* the list's end, for a record from before claims had an origin */
     origin origin;
 } row;
 
 static row row_of(const json_t *c, const char *figure_name) {
-    row r = {c, figure_name, 0, PUBLISHED};
+    row r = {c, figure_name, sources, PUBLISHED};
     while (r.origin < ORIGINS && strcmp(json_field(c, "origin"), origin_names[r.origin]) != 0)
         r.origin++;
-    while (r.source < COUNT(sources) && strcmp(json_field(c, "source"), sources[r.source][0]) != 0)
+    while (r.source->title &&
+           (r.origin == ORIGINS || strcmp(json_field(c, "source"), r.source->title) != 0))
         r.source++;
-    return r.origin < ORIGINS && r.source < COUNT(sources)
-               ? r
-               : (row){c, figure_name, COUNT(sources), ORIGINS};
+    r.origin = r.source->title ? r.origin : ORIGINS;
+    return r;
 }
 
 static int by_source(const void *first, const void *second) {
     const row *a = first, *b = second;
     int order =
-        a->source != b->source ? (int)a->source - (int)b->source : (int)a->origin - (int)b->origin;
+        a->source != b->source ? (int)(a->source - b->source) : (int)a->origin - (int)b->origin;
     return order ? order : strverscmp(json_field(a->claim, "id"), json_field(b->claim, "id"));
 }
 
@@ -81,24 +61,82 @@ static void write_row(FILE *out, const row *r, const char *page) {
     fputs(". |\n", out);
 }
 
-static void write_rows(FILE *out, const row *rows, size_t count, const char *page,
-                       const char *heading) {
+/* Returns the first row of the next source. */
+static const row *write_rows(FILE *out, const row *first, const row *end, const listed_source *s,
+                             const char *page) {
     static const char *const kinds[ORIGINS + 1] = {"As published", "As we corrected it",
                                                    "Our own, not the source's", "Claim"};
-    for (const row *r = rows; r < rows + count; r++) {
-        bool new_source = r == rows || r->source != r[-1].source;
-        if (new_source && r->source < COUNT(sources))
-            fprintf(out, "\n%s %s\n\n%s\n", heading, sources[r->source][0], sources[r->source][1]);
-        else if (new_source)
-            fprintf(out,
-                    "\n%s From an earlier release\n\nThese rows have no controls. Remake their "
-                    "figures to get them.\n",
-                    heading);
-        if (new_source || r->origin != r[-1].origin)
+    const row *r = first;
+    for (; r != end && r->source == s; r++) {
+        if (r == first || r->origin != r[-1].origin)
             fprintf(out, "\n| No. | %s | Verdict | Measured | Rule |\n|---|---|---|---|---|\n",
                     kinds[r->origin]);
         write_row(out, r, page);
     }
+    return r;
+}
+
+static bool has_figures(const json_t *records, const listed_source *s) {
+    size_t i;
+    const json_t *record;
+    json_array_foreach (records, i, record)
+        if (source_of(json_field(record, "figure")) == s)
+            return true;
+    return false;
+}
+
+static void write_findings(FILE *out, const json_t *records, const listed_source *s,
+                           const char *page) {
+    if (s->name)
+        fprintf(out, "\n`softsample reproduce %s` remakes its figures:\n", s->name);
+    fputc('\n', out);
+    size_t i;
+    const json_t *record;
+    json_array_foreach (records, i, record) {
+        const char *name = json_field(record, "figure");
+        if (source_of(name) != s)
+            continue;
+        fprintf(out, "- [%s](%s#%s).", name, page, name);
+        write_markdown_field(out, " ", record, "question");
+        write_markdown_field(out, " ", record, "finding"), fputs(".\n", out);
+    }
+}
+
+static void write_sources(FILE *out, const json_t *records, const row *rows, const row *end,
+                          const char *page, const char *heading) {
+    const listed_source *s = sources;
+    for (; s->title; s++)
+        if (has_figures(records, s) || (rows != end && rows->source == s)) {
+            fprintf(out, "\n%s %s\n\n%s\n", heading, s->title, s->about);
+            write_findings(out, records, s, page);
+            rows = write_rows(out, rows, end, s, page);
+        }
+    if (rows != end)
+        fprintf(out,
+                "\n%s From an earlier release\n\nThese rows have no controls. Remake their "
+                "figures to get them.\n",
+                heading);
+    write_rows(out, rows, end, s, page);
+}
+
+/* The anchor that GitHub and pandoc give a heading. */
+static text anchor_of(const char *title) {
+    text anchor = {""};
+    for (const char *c = title; *c; c++)
+        if (isalnum((unsigned char)*c) || *c == ' ')
+            GO_ON(anchor, "%c", *c == ' ' ? '-' : tolower((unsigned char)*c));
+    return anchor;
+}
+
+void ledger_write_contents(FILE *out, const json_t *records) {
+    bool is_first = true;
+    for (const listed_source *s = sources; s->title; s++)
+        if (has_figures(records, s)) {
+            fprintf(out, "%s[%s](#%s)",
+                    is_first ? "\n- By source, with its figures and its claims: " : "; ", s->title,
+                    anchor_of(s->title).s);
+            is_first = false;
+        }
 }
 
 void ledger_write(FILE *out, const json_t *records, const char *page, const char *heading) {
@@ -122,19 +160,20 @@ void ledger_write(FILE *out, const json_t *records, const char *page, const char
         }
     if (rows)
         qsort(rows, count, sizeof *rows, by_source);
-    write_rows(out, rows, count, page, heading);
+    write_sources(out, records, rows, rows ? rows + count : NULL, page, heading);
     free(rows);
 }
 
 void ledger_write_source(FILE *out, const json_t *claims) {
-    size_t i, last = COUNT(sources);
+    size_t i;
+    const listed_source *last = NULL;
     const json_t *c;
     json_array_foreach (claims, i, c) {
         row r = row_of(c, "");
         if (r.origin != PUBLISHED)
             continue;
         if (r.source != last)
-            fprintf(out, "\n**Source.** %s\n\n", sources[last = r.source][1]);
+            fprintf(out, "\n**Source.** %s\n\n", (last = r.source)->about);
         write_markdown_field(out, "- ", c, "claim");
         write_markdown_field(out, ". *", c, "place");
         write_markdown_field(out, ".* Here: **", c, "verdict");

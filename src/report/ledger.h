@@ -5,9 +5,11 @@
 #include <jansson.h>
 #include <stdio.h>
 
-/* The claims in the figures' records, by source. `page` is where the figures are, and `heading`
- * begins each source's title. */
+/* The findings and claims in the figures' records, by source. `page` is where the figures are, and
+ * `heading` begins each source's title. */
 void ledger_write(FILE *out, const json_t *records, const char *page, const char *heading);
+/* For the report's contents: a line that links to each source. */
+void ledger_write_contents(FILE *out, const json_t *records);
 /* For the report: the source that a figure's claims reproduce, and what it says. */
 void ledger_write_source(FILE *out, const json_t *claims);
 

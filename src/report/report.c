@@ -95,6 +95,7 @@ static void write_contents(FILE *out, const json_t *records) {
               out);
         fprintf(out, "[%s](#%s)", name, name);
     }
+    ledger_write_contents(out, records);
     fputs("\n- [The ledger](#the-ledger) of what the sources claim, and [the "
           "machine](#the-machine)\n\n"
           "`softsample reproduce NAME` remakes one figure. It draws the main series, and its data "

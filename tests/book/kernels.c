@@ -135,7 +135,7 @@ Test(kernels, the_floor_of_selection_is_the_log_sum_exp) {
 
 /* A large output is written past the cache, and a caller may not want the reads. */
 Test(kernels, a_large_batch_equals_the_reference) {
-    workload w = workload_make((lookup_shape){"large", 128, 4, 256, 1100, SS_FLOAT32}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"large", 128, 4, 256, 1100, SS_FLOAT32, 2}, 1, 1, 0);
     size_t bytes = w.shape.batch * w.shape.d * sizeof(float);
     float *expected = allocate(bytes, 1);
     FOR_EACH_VARIANT (v, 0) {
@@ -175,7 +175,7 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
     OK(ss_choose_kernels(SS_BACKEND_REFERENCE, &reference));
     reference->philox(0, 0, 0, WORDS / 4, words);
     words[0] = words[1] = 0, words[2] = words[3] = UINT32_MAX;
-    workload w = workload_make((lookup_shape){"small", 19, 11, 141, 20, SS_FLOAT32}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"small", 19, 11, 141, 20, SS_FLOAT32, 2}, 1, 1, 0);
     FOR_EACH_VECTOR_BACKEND (b) {
         OK(ss_choose_kernels(b, &tuned));
         for (ss_entries kind = SS_GAUSSIAN; kind <= SS_SIGN; kind++) {
@@ -200,7 +200,7 @@ Test(kernels, sketch_entries_and_the_floor_equal_the_reference) {
 Test(kernels, the_backward_floor_moves_all_that_the_backward_pass_does) {
     enum { M = 24, K = 5, D = 141, ROWS = 20, GRADS = M * M * D };
     static float expected[GRADS], got[GRADS], logit_grad[ROWS * 2 * M];
-    workload w = workload_make((lookup_shape){"", M, K, D, ROWS, SS_BFLOAT16}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"", M, K, D, ROWS, SS_BFLOAT16, 2}, 1, 1, 0);
     float *out_grad = normal_floats((size_t)ROWS * D, 1, 0, 0);
     ss_lookup *lookup;
     OK(ss_lookup_create(ss_variant_at(0), 2, M, D, K, K, &lookup));

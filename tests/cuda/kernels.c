@@ -312,7 +312,7 @@ static void subnormal_gradients(void) {
 
 static void baselines(void) {
     enum { M = 40, SLOTS = M * M, BANK = 8 * SLOTS };
-    workload w = workload_make((lookup_shape){"small", M, 3, 8, 1, SS_FLOAT32}, 1, 1, 0);
+    workload w = workload_make((lookup_shape){"small", M, 3, 8, 1, SS_FLOAT32, 2}, 1, 1, 0);
     ss_lookup *lookup;
     OK(ss_lookup_create(ss_variant_at(0), 2, M, 8, 3, 3, &lookup));
     float out[SLOTS];

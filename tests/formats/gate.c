@@ -36,8 +36,9 @@ static void require_between(json_t *base, json_t *fresh, judgement expected, con
     problem p;
     CHECK(results_check(base, "base", &p) && results_check(fresh, "new", &p));
     FILE *out = fmemopen(report.s, sizeof report.s, "w");
-    judgement found = gate(base, fresh, (gate_settings){NAN, .markdown = true}, out, &p);
-    fputs(found == GATE_COULD_NOT_JUDGE ? p.text : "", out);
+    json_t *judged = gate(base, fresh, &(gate_settings){.thresholds.usual = NAN});
+    judgement found = verdict_status(judged);
+    verdict_print(judged, true, out), json_decref(judged);
     fclose(out), json_decref(base), json_decref(fresh);
     REQUIRE(found == expected, "%s", report.s);
     CONTAINS(report.s, words);
@@ -130,7 +131,6 @@ Test(gate, a_large_slowdown_that_noise_leaves_in_doubt_does_not_pass) {
  * alone would fail most of these runs. */
 Test(gate, noise_of_ten_percent_seldom_fails_six_repetitions) {
     ss_rng rng = ss_rng_make(1, 0);
-    FILE *out = tmpfile();
     size_t alarms = 0;
     for (size_t run = 0; run < 200; run++) {
         json_t *sides[] = {results_new(0), results_new(0)};
@@ -140,12 +140,10 @@ Test(gate, noise_of_ten_percent_seldom_fails_six_repetitions) {
                 c.ns[i] = 83 + 34 * ss_rng_uniform(&rng);
             results_set_times(sides[b % 2], say("b%zu", b / 2).s, &c, 1);
         }
-        problem p;
-        alarms += gate(sides[0], sides[1], (gate_settings){.time_threshold = NAN}, out, &p) !=
-                  GATE_PASSED;
-        json_decref(sides[0]), json_decref(sides[1]);
+        json_t *judged = gate(sides[0], sides[1], &(gate_settings){.thresholds.usual = NAN});
+        alarms += verdict_status(judged) != GATE_PASSED;
+        json_decref(sides[0]), json_decref(sides[1]), json_decref(judged);
     }
-    fclose(out);
     REQUIRE(alarms <= 20, "%zu of 200", alarms);
 }
 

@@ -26,7 +26,9 @@ static void run(figure *f) {
     setting s = setting_make(f->seed, DEVIATION, false, false);
     size_t steps = effort(f, 4, STEPS - 1);
     judgement found = sweep(f, &s, "systematic", false, steps);
-    sweep(f, &s, "deville", false, steps), sweep(f, &s, "topk", false, steps);
+    roster r = figure_asked(f, "systematic,deville,topk");
+    for (size_t i = 1; i < r.count; i++)
+        sweep(f, &s, r.at[i]->name, false, steps);
     judgement one_read = sweep(f, &s, "systematic", true, steps);
     FINDING(f,
             "Under a squared loss the sampled gradient is biased: by %s%% of the true gradient "

@@ -2,36 +2,42 @@
 #include "report/figure.h"
 
 enum { K = 4, RUNS = 8 };
-enum { STRAIGHT, LITERAL, DEVILLE, RULES };
+enum { STRAIGHT, LITERAL, JUDGED };
 
-static const char *const names[RULES] = {"systematic", "literal derivative", "deville"};
+static const char *const names[JUDGED] = {"systematic", "literal derivative"};
+
+static judgement plot_errors(figure *f, bool heavy, const char *name, const tally *errors,
+                             size_t steps) {
+    double x[STEPS], y[STEPS];
+    for (size_t i = 0; i < steps; i++) {
+        estimate error = tally_mean(&errors[i]);
+        x[i] = BATCH * pow(4, (double)i), y[i] = error.value;
+        chart_point(f->chart, heavy ? "heavy" : "light", name, x[i], error);
+    }
+    estimate slope = log_slope(x, y, steps);
+    return judged(slope, fabs(slope.value + 0.5) < 0.1, false);
+}
 
 static void converge(figure *f, bool heavy, size_t steps, judgement *found) {
     setting s = setting_make(f->seed, heavy ? 1 : 0.5, heavy, true);
-    tally errors[RULES][STEPS] = {0};
-    for (size_t repeat = 0; repeat < RUNS; repeat++) {
-        uint64_t seed = RUNS * f->seed + repeat;
-        average_gradients(&s, figure_variant(f, "systematic"), K, K, steps, seed, errors[STRAIGHT],
-                          errors[LITERAL]);
-        average_gradients(&s, figure_variant(f, "deville"), K, K, steps, seed, errors[DEVILLE],
-                          NULL);
-    }
-    for (size_t rule = 0; rule < RULES; rule++) {
-        double x[STEPS], y[STEPS];
-        for (size_t i = 0; i < steps; i++) {
-            estimate error = tally_mean(&errors[rule][i]);
-            x[i] = BATCH * pow(4, (double)i), y[i] = error.value;
-            chart_point(f->chart, heavy ? "heavy" : "light", names[rule], x[i], error);
+    roster r = figure_asked(f, "systematic,deville");
+    for (size_t v = 0; v < r.count; v++) {
+        tally errors[STEPS] = {0}, literal[STEPS] = {0};
+        for (size_t repeat = 0; repeat < RUNS; repeat++)
+            average_gradients(&s, r.at[v], K, K, steps, RUNS * f->seed + repeat, errors,
+                              v ? NULL : literal);
+        judgement straight = plot_errors(f, heavy, r.at[v]->name, errors, steps);
+        if (!v) {
+            found[STRAIGHT] = straight;
+            found[LITERAL] = plot_errors(f, heavy, names[LITERAL], literal, steps);
         }
-        estimate slope = log_slope(x, y, steps);
-        found[rule] = judged(slope, fabs(slope.value + 0.5) < 0.1, false);
     }
     setting_free(&s);
 }
 
 static void run(figure *f) {
     size_t steps = effort(f, 5, STEPS), most = (size_t)BATCH << 2 * (steps - 1);
-    judgement heavy[RULES], light[RULES];
+    judgement heavy[JUDGED], light[JUDGED];
     converge(f, true, steps, heavy), converge(f, false, steps, light);
     FINDING(f,
             "Under a linear loss, the mean of %s straight-through gradients is %s%% from the true "
@@ -42,7 +48,7 @@ static void run(figure *f) {
     METHOD(f,
            "The distance from the mean gradient of the logits to the dense gradient, over the "
            "dense gradient's length, in %d runs. The lookup has $M = %d$, $N = 2$, $K = L = %d$ "
-           "and $D = %d$. Both samplers use the straight-through rule. The literal derivative is "
+           "and $D = %d$. Each sampler uses the straight-through rule. The literal derivative is "
            "that of `systematic`'s weights as they are computed. The title is of the first panel, "
            "where one slot holds 36%% of the mass. In the second no slot is heavy, so every weight "
            "is $1/L$ and the literal derivative is zero.",

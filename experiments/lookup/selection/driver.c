@@ -100,8 +100,8 @@ static void run(figure *f) {
         {"numpy.argpartition", "topk"}};
     for (size_t i = 0; i < COUNT(twins); i++)
         add_errors(f, m, twins[i][0], twins[i][1], draws);
-    for (size_t i = 0; i < f->variants->plugins; i++) {
-        const char *name = f->variants->plugin[i]->name;
+    for (size_t i = 0; i < f->variants->count; i++) {
+        const char *name = f->variants->at[i]->name;
         if (isnan(chart_at(f->chart, "one", name, 0).value))
             add_errors(f, m, name, name, draws);
     }

@@ -43,17 +43,20 @@ static judgement judge(cell_result worst) {
 }
 
 static void run(figure *f) {
-    const char *variants[] = {"systematic", "deville"};
+    enum { JUDGED = 2 };
+    roster r = figure_asked(f, "systematic,deville");
     const size_t lengths[] = {[2] = 64, [3] = 20}, draws = effort(f, 300, 5000);
     cell_result worst[2] = {0}; /* where K >= L, and where it is not */
-    for (size_t v = 0; v < COUNT(variants); v++)
+    for (size_t v = 0; v < r.count; v++)
         for (size_t n = 2; n <= 3; n++)
             for (size_t k = 2; k <= 16; k *= 2)
                 for (size_t l = 2; l <= 16; l *= 2) {
-                    cell_result c = measure_cell(f, variants[v], n, lengths[n], k, l, draws),
+                    cell_result c = measure_cell(f, r.at[v]->name, n, lengths[n], k, l, draws),
                                 *w = &worst[k < l];
-                    chart_cell(f->chart, say("%s_%zu", variants[v], n).s, log2((double)k),
-                               log2((double)l), c.ratio);
+                    chart_cell(f->chart, say("%s_%zu", panel_word(&r, v).s, n).s, r.at[v]->name,
+                               log2((double)k), log2((double)l), c.ratio);
+                    if (v >= JUDGED)
+                        continue;
                     w->gap = fmax(w->gap, c.gap);
                     w->ratio = c.ratio.value > w->ratio.value ? c.ratio : w->ratio;
                 }

@@ -6,9 +6,6 @@
 
 enum { METHODS = 7, CHECKS = 8, MOST_SEEDS = 5, TUNINGS = 6 };
 
-static const char *const methods[METHODS] = {"no memory", "dense",      "topk",   "multinomial",
-                                             "heap",      "systematic", "deville"};
-
 typedef struct data {
     examples training, validation, test;
 } data;
@@ -66,7 +63,8 @@ static history train(recipe r, const data *d, size_t steps, bool tuning) {
     return h;
 }
 
-static recipe tune(const figure *f, size_t method, const data *d, size_t steps, size_t count) {
+static recipe tune(const figure *f, size_t method, const ss_variant *variant, const data *d,
+                   size_t steps, size_t count) {
     static const float query_rates[] = {0.5f, 1.5f, 4}, bank_rates[] = {0.2f, 0.8f};
     static const float lone_rates[TUNINGS] = {0.35f, 0.5f, 0.25f, 0.7f, 0.18f, 1};
     recipe tries[TUNINGS];
@@ -74,8 +72,6 @@ static recipe tune(const figure *f, size_t method, const data *d, size_t steps, 
     size_t best = 0;
 #pragma omp parallel for schedule(dynamic) num_threads(ss_default_threads())
     for (size_t i = 0; i < count; i++) {
-        const ss_variant *variant =
-            method >= SAMPLED_MEMORY ? figure_variant(f, methods[method]) : NULL;
         tries[i] = (recipe){variant,
                             (memory_kind)ss_min(method, SAMPLED_MEMORY),
                             lone_rates[method ? 0 : i],
@@ -116,8 +112,13 @@ static void run(figure *f) {
         return;
     data d = prepare(f, &g);
     size_t steps = effort(f, 32, 1200), seeds = effort(f, 2, 4), tunings = effort(f, 2, TUNINGS);
-    for (size_t method = 0; method < METHODS; method++) {
-        recipe best = tune(f, method, &d, steps, tunings);
+    const char *methods[SAMPLED_MEMORY + MOST_VARIANTS] = {"no memory", "dense"};
+    roster samplers = figure_asked(f, "topk,multinomial,heap,systematic,deville");
+    for (size_t method = 0; method < SAMPLED_MEMORY + samplers.count; method++) {
+        const ss_variant *variant =
+            method < SAMPLED_MEMORY ? NULL : samplers.at[method - SAMPLED_MEMORY];
+        methods[method] = variant ? variant->name : methods[method];
+        recipe best = tune(f, method, variant, &d, steps, tunings);
         history runs[MOST_SEEDS];
 #pragma omp parallel for schedule(dynamic) num_threads(ss_default_threads())
         for (size_t i = 0; i < seeds; i++) {

@@ -1,10 +1,9 @@
 #include "report/figure.h"
 
 enum { M = 128, K = 4, D = 16 };
-enum { SHUFFLE, SYSTEMATIC, MIX, FIXED, DEVILLE, ORDERS };
+enum { SHUFFLE, SYSTEMATIC, MIX, FIXED, DEVILLE };
 
-static const char *const orders[ORDERS] = {"systematic-shuffle", "systematic", "systematic-mix",
-                                           "systematic-fixed", "deville"};
+#define ORDERS "systematic-shuffle,systematic,systematic-mix,systematic-fixed,deville"
 
 /* By power iteration on the second moments less v v'. */
 static void top_direction(const double *moments, const double *v, double *direction) {
@@ -50,6 +49,7 @@ static estimate top_eigenvalue(const ss_variant *variant, const double *v, size_
 
 static extremes compare_banks(figure *f, size_t batch) {
     const char *panels[] = {"random", "smooth", "periodic"};
+    roster r = figure_asked(f, ORDERS);
     extremes measured = {NAN, NAN};
     float *logits = normal_floats(batch * 2 * M, 0.3, f->seed, 1),
           *noise = normal_floats((size_t)M * M * D, 1, f->seed, 2);
@@ -64,12 +64,12 @@ static extremes compare_banks(figure *f, size_t batch) {
                     : (float)(sin(2 * M_PI * cycles * (double)first / M + noise[at % D]) +
                               sin(2 * M_PI * cycles * (double)second / M + noise[D + at % D]));
         }
-        estimate error[ORDERS];
-        for (size_t v = 0; v < ORDERS; v++) {
+        estimate error[MOST_VARIANTS];
+        for (size_t v = 0; v < r.count; v++) {
             ss_lookup *lookup;
-            must(ss_lookup_create(figure_variant(f, orders[v]), 2, M, D, K, K, &lookup));
+            must(ss_lookup_create(r.at[v], 2, M, D, K, K, &lookup));
             error[v] = lookup_error(lookup, logits, batch, bank, D, f->seed);
-            chart_dot_beside(f->chart, panels[kind], "periodic", orders[v],
+            chart_dot_beside(f->chart, panels[kind], "periodic", r.at[v]->name,
                              v ? quotient(error[v], error[0]) : exactly(1));
             ss_lookup_destroy(lookup);
         }
@@ -86,16 +86,17 @@ typedef struct standing {
 
 static void compare_worst_directions(figure *f, size_t k, size_t draws, standing *standings) {
     const double deviations[] = {0, 0.3, 1, 2};
+    roster r = figure_asked(f, ORDERS);
     for (size_t i = 0; i < COUNT(deviations); i++) {
         matrix m = synthetic_softmax(1, M, deviations[i], f->seed);
-        estimate top[ORDERS];
+        estimate top[MOST_VARIANTS];
 #pragma omp parallel for schedule(dynamic) num_threads(ss_default_threads())
-        for (size_t v = 0; v < ORDERS; v++)
-            top[v] = top_eigenvalue(figure_variant(f, orders[v]), m.values, k, draws, f->seed);
-        for (size_t v = 0; v < ORDERS; v++) {
+        for (size_t v = 0; v < r.count; v++)
+            top[v] = top_eigenvalue(r.at[v], m.values, k, draws, f->seed);
+        for (size_t v = 0; v < r.count; v++) {
             standing *s = &standings[v];
             estimate ratio = v ? quotient(top[v], top[SHUFFLE]) : exactly(1);
-            chart_point(f->chart, say("eigenvalue_%zu", k).s, orders[v], deviations[i], ratio);
+            chart_point(f->chart, say("eigenvalue_%zu", k).s, r.at[v]->name, deviations[i], ratio);
             if (ratio.value > s->anywhere.value)
                 s->anywhere = ratio;
             if (k == K && deviations[i] >= 1 && ratio.value > s->when_mild.value)
@@ -118,7 +119,7 @@ static text quantity(standing s) {
 static void run(figure *f) {
     const size_t picks[] = {K, 16, 32};
     size_t draws[COUNT(picks)], batch = effort(f, 1000, 20000);
-    standing s[ORDERS] = {0};
+    standing s[MOST_VARIANTS] = {0};
     for (size_t i = 0; i < COUNT(picks); i++) {
         draws[i] = i ? effort(f, 4000, 200000) : effort(f, 30000, 1000000);
         compare_worst_directions(f, picks[i], draws[i], s);

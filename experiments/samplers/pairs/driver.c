@@ -3,15 +3,15 @@
 enum { M = 32, K = 4 };
 
 static void run(figure *f) {
-    const char *names[] = {"systematic-fixed", "systematic", "systematic-mix", "systematic-shuffle",
-                           "deville"};
+    roster r =
+        figure_asked(f, "systematic-fixed,systematic,systematic-mix,systematic-shuffle,deville");
     double flat[M];
     for (size_t i = 0; i < M; i++)
         flat[i] = 1;
-    size_t draws = effort(f, 50000, 1000000), reached[COUNT(names)] = {0};
-    for (size_t v = 0; v < COUNT(names); v++) {
+    size_t draws = effort(f, 50000, 1000000), reached[MOST_VARIANTS] = {0};
+    for (size_t v = 0; v < r.count; v++) {
         size_t together[M][M] = {0};
-        drawer d = drawer_make(figure_variant(f, names[v]), flat, M, K, ss_rng_make(f->seed, 0));
+        drawer d = drawer_make(r.at[v], flat, M, K, ss_rng_make(f->seed, 0));
         for (size_t i = 0; i < draws; i++) {
             draw(&d);
             for (size_t a = 0; a < d.count; a++)
@@ -23,7 +23,7 @@ static void run(figure *f) {
             for (size_t b = 0; b < a; b++) {
                 reached[v] += together[a][b] > 0;
                 chart_cell(
-                    f->chart, names[v], (double)b, (double)a,
+                    f->chart, panel_word(&r, v).s, r.at[v]->name, (double)b, (double)a,
                     scaled(proportion(together[a][b], draws), M * (M - 1.0) / (K * (K - 1))));
             }
     }

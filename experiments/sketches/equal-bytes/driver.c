@@ -3,7 +3,7 @@
 #include "signs.h"
 #include "sketches/ngrams.h"
 
-enum { BINS = 4096, GROUP = 200, SIZES = 4, METHODS = 4, FEWEST_BYTES = 32 };
+enum { BINS = 4096, GROUP = 200, SIZES = 4, SKETCH = 2, USUAL = 4, FEWEST_BYTES = 32 };
 
 /* Word counts of every other gloss in a stretch, or only whether each word occurs; of length 1. */
 static void count_words(const glosses *g, size_t first, bool flat, double *v) {
@@ -53,29 +53,34 @@ static void run(figure *f) {
     glosses g;
     if (!figure_glosses(f, &g))
         return;
-    const char *names[METHODS] = {"systematic", "multinomial", "sketch of signs", "deville"};
+    const char *names[MOST_VARIANTS + 1] = {[SKETCH] = "sketch of signs"};
+    roster r = figure_asked(f, "systematic,multinomial,deville");
+    for (size_t i = 0; i < r.count; i++)
+        names[i + (i >= SKETCH)] = r.at[i]->name;
     double *v = allocate(2 * (size_t)BINS, sizeof *v);
     size_t pairs = effort(f, 30, 1000);
     for (int flat = 0; flat < 2; flat++) {
-        tally errors[SIZES][METHODS] = {0};
+        tally errors[SIZES][MOST_VARIANTS + 1] = {0};
         ss_rng rng = ss_rng_make(f->seed, 0);
         for (size_t i = pairs; i > 0; i--) {
             size_t first = ss_rng_below(&rng, g.count - 2 * (size_t)GROUP);
             count_words(&g, first, flat, v), count_words(&g, first + 1, flat, v + BINS);
+            uint64_t seed = 0;
             double truth = 0;
             for (size_t j = 0; j < BINS; j++)
                 truth += v[j] * v[BINS + j];
             for (size_t size = 0, bytes = FEWEST_BYTES; size < SIZES; size++, bytes *= 4)
-                for (size_t m = 0; m < METHODS; m++) {
-                    uint64_t seed = ss_rng_below(&rng, UINT64_MAX);
-                    double product =
-                        m != 2 ? sampled_product(figure_variant(f, names[m]), v, bytes / 8, seed)
-                               : sketched_product(v, bytes / 4, seed);
+                for (size_t m = 0; m <= r.count; m++) {
+                    /* Those that the user adds do not move the seeds of the others. */
+                    seed = m < USUAL ? ss_rng_below(&rng, UINT64_MAX) : seed + 2;
+                    double product = m != SKETCH ? sampled_product(figure_variant(f, names[m]), v,
+                                                                   bytes / 8, seed)
+                                                 : sketched_product(v, bytes / 4, seed);
                     tally_add(&errors[size][m], pow(product - truth, 2));
                 }
         }
         for (size_t size = 0; size < SIZES; size++)
-            for (size_t m = 0; m < METHODS; m++)
+            for (size_t m = 0; m <= r.count; m++)
                 chart_point(f->chart, flat ? "flat" : "peaked", names[m],
                             FEWEST_BYTES * pow(4, (double)size),
                             square_root(tally_mean(&errors[size][m])));
@@ -83,7 +88,7 @@ static void run(figure *f) {
     extremes peaked = {NAN, NAN};
     text wins = {""};
     for (size_t size = 0, bytes = FEWEST_BYTES; size < SIZES; size++, bytes *= 4) {
-        double ratio = chart_ratio(f->chart, "peaked", "deville", names[2], (double)bytes);
+        double ratio = chart_ratio(f->chart, "peaked", "deville", names[SKETCH], (double)bytes);
         extremes_add(&peaked, ratio);
         wins = ratio >= 1 ? (text){""}
                : *wins.s  ? wins
@@ -96,7 +101,7 @@ static void run(figure *f) {
             peaked.most < 1 ? "at every size"
             : *wins.s       ? wins.s
                             : "at no large size",
-            span_of(chart_range(f->chart, "flat", "deville", names[2])).s);
+            span_of(chart_range(f->chart, "flat", "deville", names[SKETCH])).s);
     METHOD(f,
            "The root mean square error of the inner product of two unit vectors, when both are "
            "shrunk. A pick takes 8 bytes and a sketch's entry 4. The vectors count the words of %d "
