@@ -48,6 +48,8 @@ static void add_panel(chart *figure, const ss_results *r, const json_t *panel, s
                              json_number_at(point, "k"), y);
         chart_point(figure, say("x%zu", number).s, sampler_of(r, point), y.value, x);
     }
+    json_array_foreach (json_object_get(json_object_get(panel, "y"), "ticks"), i, point)
+        DECLARE(figure, "TICKS = TICKS . ' %g'; ", json_number_value(point));
     DECLARE(figure, "SETTINGS[%zu] = \"", number);
     declare_axis(figure, panel, "x"), declare_axis(figure, panel, "y");
     DECLARE(figure, "LEVEL = %.9g\"\n", json_number_value(level));
@@ -69,7 +71,7 @@ static void describe_figure(chart *figure, const ss_results *r) {
     size_t i;
     figure->title = say("%s", json_field(all, "title"));
     ss_results_write(r, SS_FIGURE_FOOTNOTE, figure->footnote.s, sizeof figure->footnote.s);
-    DECLARE(figure, "array SETTINGS[%zu]\n", json_array_size(panels));
+    DECLARE(figure, "TICKS = ''; array SETTINGS[%zu]\n", json_array_size(panels));
     json_array_foreach (panels, i, item)
         add_panel(figure, r, item, i + 1);
     DECLARE(figure, "array REMARKS[%zu]; array BOLDS[|REMARKS|]\n", figure->trace_count + 1);

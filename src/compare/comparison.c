@@ -189,6 +189,12 @@ static noise mean_of(const ss_comparison *c, summed s) {
 
 finding ss_comparison_finding(const ss_comparison *c, size_t variant) {
     finding f = ss_conclude(&c->all[variant].evidence);
+    const evidence *e = &c->all[variant].evidence;
+    /* A lookup's weights are float32. Where nothing need be dropped, that is all of the variance.
+     */
+    long double round_off = 1e-12L * (long double)e->rows;
+    if (c->staged.axes && e->bound < round_off && e->variance < round_off)
+        f.ratio = 1, f.ratio_margin = 0;
     if (c->staged.bank) {
         noise output = mean_of(c, c->all[variant].errors.output);
         f.output_error = output.value, f.output_margin = output.margin;

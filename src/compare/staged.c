@@ -2,6 +2,7 @@
 #include "staged.h"
 
 #include "core/threads.h"
+#include "core/variants.h"
 #include "select/logits.h"
 
 #include <stdlib.h>
@@ -129,6 +130,7 @@ typedef struct drawing {
     const staged_row *row;
     ss_lookup *lookup;
     ss_selection call;
+    bool own_softmax; /* top-k's gradient is that of a softmax over its picks alone */
     size_t done, half;
     ss_pick *by_index;                               /* (l) */
     double *out, *early_gap, *partial, *corrections; /* (d) each */
@@ -160,6 +162,7 @@ static void correct_on_axis(drawing *w, const ss_pick *picks, size_t count, size
         w->by_index[p] =
             (ss_pick){picks[p].index / stride % r->m * r->slots + picks[p].index, picks[p].weight};
     qsort(w->by_index, count, sizeof *w->by_index, by_rising_index);
+    double centre = w->own_softmax;
     double *restrict partial = w->partial, *restrict corrections = w->corrections;
     for (const ss_pick *p = w->by_index, *end = p + count; p < end;) {
         size_t index = p->index / r->slots, logit = axis * r->m + index;
@@ -167,9 +170,10 @@ static void correct_on_axis(drawing *w, const ss_pick *picks, size_t count, size
         for (; p < end && p->index / r->slots == index; p++) {
             const float *row = r->bank + p->index % r->slots * r->d;
             for (size_t j = 0; j < r->d; j++)
-                partial[j] += p->weight * row[j];
+                partial[j] += p->weight * (row[j] - centre * w->out[j]);
         }
-        const double *exact = r->jacobian + logit * r->d, *out = w->out, q = r->softmax[logit];
+        const double *exact = r->jacobian + logit * r->d, *out = w->out;
+        double q = w->own_softmax ? 0 : r->softmax[logit];
         for (size_t j = 0; j < r->d; j++)
             corrections[j] += partial[j] * (partial[j] - 2 * (exact[j] + q * out[j]));
     }
@@ -177,8 +181,10 @@ static void correct_on_axis(drawing *w, const ss_pick *picks, size_t count, size
 
 static void score_gradient(drawing *w, const ss_pick *picks, size_t count) {
     const staged_row *r = w->row;
-    double error = r->jacobian_squares + 2 * dot(w->out, r->mean_jacobian, r->d) +
-                   r->softmax_squares * dot(w->out, w->out, r->d);
+    double error = r->jacobian_squares;
+    if (!w->own_softmax)
+        error += 2 * dot(w->out, r->mean_jacobian, r->d) +
+                 r->softmax_squares * dot(w->out, w->out, r->d);
     memset(w->corrections, 0, r->d * sizeof(double));
     for (size_t axis = r->axes, stride = 1; axis-- > 0; stride *= r->m)
         correct_on_axis(w, picks, count, axis, stride);
@@ -212,6 +218,7 @@ ss_status ss_staged_measure(const staged_row *r, const subject *s, const ss_vari
                           .seed = seed,
                           .first_row = first_stream,
                           .bank = r->bank},
+                 .own_softmax = ss_traits_of(variant)->biased_on_purpose,
                  .half = s->draws / 2};
     bool ready = (w.call.reads = ss_allocate(r->l, sizeof(ss_read))) &&
                  (w.by_index = ss_allocate(r->l, sizeof(ss_pick))) &&

@@ -9,7 +9,9 @@
 #include <stdlib.h>
 
 enum {
-    ROUNDS = 9,
+    /* Long calls get fewer rounds. */
+    LEAST_ROUNDS = 9,
+    USUAL_ROUNDS = 25,
     /* In a batch: enough that no branch can be learnt by heart, or to fill a GPU. */
     LEAST_ENTRIES = 1 << 15,
     GPU_ENTRIES = 1 << 24,
@@ -66,9 +68,11 @@ static double run_on_gpu(contender *c) {
 
 static ss_status take_turns(ss_comparison *c, contender *all, size_t count) {
     for (size_t i = 0; i < count && !c->cancelled; i++)
-        calibrate(&all[i], 1e-3);
-    for (size_t turn = 0; turn < ROUNDS * count && !c->cancelled; turn++)
-        take_turn_in_race(all, count, turn);
+        calibrate(&all[i], 2e-4);
+    double start = now_ns();
+    for (size_t round = 0; round < (now_ns() - start < 1e9 ? USUAL_ROUNDS : LEAST_ROUNDS); round++)
+        for (size_t i = 0; i < count && !c->cancelled; i++)
+            take_turn_in_race(all, count, round * count + i);
     for (const entrant *e = c->all; e < c->all + c->count; e++)
         if (e->status != SS_OK)
             return ss_fail(&c->error, e->status, "%s", e->error.text);
@@ -128,7 +132,7 @@ static ss_status time_on_cpu(ss_comparison *c, const staged_row *shape, runner *
     status = status ? ss_fail(&c->error, status, "%s", ss_status_text(status))
                     : take_turns(c, all, c->count);
     for (size_t i = 0; status == SS_OK && i < c->count; i++)
-        c->all[i].ns = ss_median(all[i].ns, ROUNDS);
+        c->all[i].ns = ss_median(all[i].ns, all[i].rounds);
     free(logits), free(results);
     return status;
 }
@@ -168,7 +172,7 @@ static ss_status time_on_gpu(ss_comparison *c, runner *runners, contender *all) 
     for (size_t i = 0; status == SS_OK && i < count; i++) {
         entrant *e = ((runner *)all[i].state)->entrant;
         if (!*e->gpu.text) {
-            e->gpu_ns = ss_median(all[i].ns, ROUNDS);
+            e->gpu_ns = ss_median(all[i].ns, all[i].rounds);
             ss_fail(&e->gpu, SS_OK, "%s", name);
         }
     }

@@ -68,7 +68,7 @@ def _draw_panel(axes: Axes, panel: Any, styles: dict[int, dict[str, Any]]) -> No
             (x, *across), (y, *up) = point["x"], point["y"]
             axes.plot(across, [y, y], [x, x], up, color=style["color"], linewidth=0.8)
             if point["k"]:
-                axes.annotate(f"k = {point['k']}", (x, y), (6, -3), textcoords="offset points")
+                axes.annotate(f"k = {point['k']}", (x, y), (5, 2), textcoords="offset points")
     if panel["level"]:
         axes.axhline(panel["level"], color="#888888", linewidth=0.8, zorder=1)
     for which, axis in ("x", axes.xaxis), ("y", axes.yaxis):
