@@ -16,7 +16,7 @@ typedef struct trial {
     uint64_t seed;
 } trial;
 
-static text shape_text(const vectors *v) {
+static text shape_in_file(const vectors *v) {
     char shape[200];
     if (!v->array.rank)
         return say("(%zu, %zu)", v->rows, v->length);
@@ -41,10 +41,10 @@ static bool open_logits(trial *t, const invocation *in, problem *p) {
         return false;
     if (t->axes > 1 && axes_in(v) != t->axes)
         return FAIL(p, "%s has shape %s, but with --axes %zu logits must be (..., %zu, M)", v->name,
-                    shape_text(v).s, t->axes, t->axes);
+                    shape_in_file(v).s, t->axes, t->axes);
     return slots_of(v, t->axes) <= (double)SS_MAX_COMPARED_SLOTS ||
            FAIL(p, "%s has shape %s, but compare holds each slot's exact weight, for at most 2^26",
-                v->name, shape_text(v).s);
+                v->name, shape_in_file(v).s);
 }
 
 static bool load_bank(trial *t, const char *path, bool bfloat16, problem *p) {
@@ -60,7 +60,7 @@ static bool load_bank(trial *t, const char *path, bool bfloat16, problem *p) {
                     "%s has shape %s, but the %s of %s need a bank of shape (%.0f, D), since their "
                     "shape is %s%s",
                     a->name, shape, t->axes ? "logits" : "vectors", v->name, needed,
-                    shape_text(v).s,
+                    shape_in_file(v).s,
                     given == slots_of(v, axes_in(v))
                         ? say("; for a lookup in that bank, say --axes %zu", axes_in(v)).s
                         : "");
