@@ -5,9 +5,8 @@
 
 typedef struct field {
     const char *name;
-    bool present;
+    bool present, whole;
     double number;
-    bool whole;
     const char *words; /* in the number's place */
 } field;
 
@@ -39,7 +38,7 @@ static json_t *object_of(const field *fields, size_t count) {
 #define NUMBER(name, present)                                                                      \
     { #name, present, .number = f->name }
 #define WHOLE(name, present, value)                                                                \
-    { #name, present, (double)(value), .whole = true }
+    { #name, present, true, .number = (double)(value) }
 
 void print_records(const ss_results *r, bool as_json) {
     contents has = ss_contents_of(r);

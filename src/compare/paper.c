@@ -26,8 +26,8 @@ static measured quantity_of(const ss_finding *f, quantity q) {
 
 typedef struct column {
     quantity quantity;
-    const char *heading, *unit;
     int exponent; /* its numbers are in units of this power of ten */
+    const char *heading, *unit;
 } column;
 
 typedef struct layout {
@@ -48,12 +48,12 @@ static int exponent_for(const ss_results *r, quantity q) {
 
 static layout layout_of(const ss_results *r) {
     layout l = {.has = ss_contents_of(r)};
-    const column all[] = {{NOISE, "Noise", "(ratio to bound)", 0},
-                          {OUTPUT, "Output", "error", exponent_for(r, OUTPUT)},
-                          {BIAS, "Of which", "bias (\\%)", 0},
-                          {GRADIENT, "Gradient", "error", exponent_for(r, GRADIENT)},
-                          {CPU_TIME, "CPU time", "($\\mu$s)", 0},
-                          {GPU_TIME, "GPU time", "(ns)", 0}};
+    const column all[] = {{NOISE, 0, "Noise", "(ratio to bound)"},
+                          {OUTPUT, exponent_for(r, OUTPUT), "Output", "error"},
+                          {BIAS, 0, "Of which", "bias (\\%)"},
+                          {GRADIENT, exponent_for(r, GRADIENT), "Gradient", "error"},
+                          {CPU_TIME, 0, "CPU time", "($\\mu$s)"},
+                          {GPU_TIME, 0, "GPU time", "(ns)"}};
     const bool shown[] = {!l.has.gradient, l.has.bank, l.has.gradient,
                           l.has.gradient,  true,       l.has.gpu};
     for (size_t i = 0; i < COUNT(all); i++)

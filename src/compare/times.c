@@ -159,14 +159,14 @@ static ss_status time_on_gpu(ss_comparison *c, runner *runners, contender *all) 
     size_t batch = batch_of(c, &c->staged, GPU_ENTRIES), count = 0;
     const char *why = ss_device_name(name);
     why = why ? why : fill_device(c, batch, arrays);
-    for (runner *r = runners; r < runners + c->count; r++) {
-        r->call = call_on(c, arrays[0], arrays[1], arrays[2], batch);
-        r->entrant->gpu = (ss_message){""}, r->entrant->gpu_ns = (estimate){NAN, NAN, NAN};
-        if (why || !ss_traits_of(r->entrant->variant)->on_gpu)
-            ss_fail(&r->entrant->gpu, SS_UNSUPPORTED, "%s",
-                    why ? why : "the sampler has no CUDA kernel");
+    for (size_t i = 0; i < c->count; i++) {
+        entrant *e = &c->all[i];
+        runners[i].call = call_on(c, arrays[0], arrays[1], arrays[2], batch);
+        e->gpu = (ss_message){""}, e->gpu_ns = (estimate){NAN, NAN, NAN};
+        if (why || !ss_traits_of(e->variant)->on_gpu)
+            ss_fail(&e->gpu, SS_UNSUPPORTED, "%s", why ? why : "the sampler has no CUDA kernel");
         else
-            all[count++] = (contender){.run = run_on_gpu, .state = r, .items = batch};
+            all[count++] = (contender){.run = run_on_gpu, .state = &runners[i], .items = batch};
     }
     ss_status status = take_turns(c, all, count);
     for (size_t i = 0; status == SS_OK && i < count; i++) {
@@ -195,8 +195,9 @@ ss_status ss_comparison_time(ss_comparison *c) {
     c->timed = shape.bank ? "lookup" : shape.axes ? "select" : "sample";
     runner *runners = calloc(c->count, sizeof *runners);
     contender *all = calloc(c->count, sizeof *all);
-    ss_status status = runners && all ? time_on_cpu(c, &shape, runners, all)
-                                      : ss_fail(&c->error, SS_NO_MEMORY, "out of memory");
+    ss_status status = runners && all ? time_on_cpu(c, &shape, runners, all) : SS_NO_MEMORY;
+    if (status == SS_NO_MEMORY)
+        ss_fail(&c->error, status, "out of memory");
     if (status == SS_OK && c->staged.axes)
         status = time_on_gpu(c, runners, all);
     for (size_t i = 0; runners && i < c->count; i++)
