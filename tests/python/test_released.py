@@ -60,6 +60,13 @@ def test_a_pickled_comparison_prints_what_it_did_and_can_be_drawn(released, tmp_
     assert "deville" in (tmp_path / "old-table.tex").read_text()
 
 
+def test_a_pickled_comparison_at_several_k_keeps_its_errors_and_its_advice(root, tmp_path):
+    result = pickle.loads((root / "tests/released/49cf785/comparison.pickle").read_bytes())
+    assert result["deville", 3].output_error == pytest.approx(364.03, abs=0.01)
+    assert "k = 2: Use deville" in str(result) and result.plot(tmp_path / "old.svg", paper=True)
+    assert r"$0.364$ & ${}\pm 0.016{}$" in (tmp_path / "old-table.tex").read_text()
+
+
 @pytest.fixture
 def of_49cf785(root):
     folder = root / "tests/released/49cf785"
