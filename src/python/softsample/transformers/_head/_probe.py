@@ -9,7 +9,9 @@ import torch
 import transformers
 from torch import Tensor
 
-from ...torch._ops import is_sharded, kinds
+from ...torch import _devices
+from ...torch._ops import is_sharded
+from ...torch._private import dtensor_module
 from ._detour import Detour, taking, why_not_plain
 
 _TOKENS = 8
@@ -96,7 +98,8 @@ class _Trial(Detour):
         if not is_sharded(hidden):
             return ramp
         mesh = hidden.device_mesh  # type: ignore[attr-defined]
-        return kinds().DTensor.from_local(ramp, mesh, [kinds().Replicate()] * mesh.ndim)
+        dt = dtensor_module()
+        return dt.DTensor.from_local(ramp, mesh, [dt.Replicate()] * mesh.ndim)
 
     def loss(self, logits: Tensor, labels: Tensor, *_: Any, **_named: Any) -> Tensor:
         self.seen.append((logits.detach(), labels.cpu()))
@@ -149,7 +152,7 @@ def probe(model: Any, run: Callable[..., Any], sampled: Callable[[Bend, Tensor],
         if losses[0] is None or not torch.allclose(losses[0], losses[1]):  # type: ignore[arg-type]
             refuse(model, "its loss has another term that needs all the logits")
         own, ours = float(run(**inputs).loss), float(sampled(bend, tokens).loss)
-    narrow = head.weight.dtype.itemsize < 4 or torch.is_autocast_enabled(tokens.device.type)
+    narrow = head.weight.dtype.itemsize < 4 or _devices.is_autocast_on(tokens.device)
     if not abs(own - ours) <= (3e-2 if narrow else 1e-3) * max(1, abs(own)):
         refuse(model, f"on a trial its loss is {own:.4g}, but would be {ours:.4g}")
     return bend
