@@ -146,10 +146,10 @@ def forward_loss(
     indices, weights, entropy = batch["indices"], batch["weights"], batch["entropy"]
     missing = (1 - weights.sum(-1, keepdim=True)).clamp(min=0)
     if method == BUCKET:
-        share = _output_layer.share_of(hidden, head.weight, head.bias)
-        options = _output_layer.Options(k, None, 1, DEVILLE, None, 0, "auto")
+        layer = _output_layer.Batch(hidden, head.weight, head.bias, k=k, temperature=temperature)
+        _linear.check_options(layer)
         everywhere = torch.ones_like(entropy, dtype=torch.bool)
-        logs, _, _ = _linear.summarise(share, indices, everywhere, options, temperature, False)
+        logs = _linear.summary_of(layer, indices, everywhere).log_probs
         logs = logs.view(indices.shape)
         rest = (1 - logs.exp().sum(-1, keepdim=True)).clamp(min=1e-6)
         return -((weights * logs).sum(-1, keepdim=True) + missing * rest.log()).mean()

@@ -163,3 +163,10 @@ def test_a_new_pickle_names_public_modules():
     things = softsample.Flexle([1]), softsample.Report, sst.Targets, sst.select, ssx.Cache
     stored = pickle.dumps((*things, sst.Memory, sst.linear_cross_entropy, ssx.collate))
     assert b"softsample.torch" in stored and not re.search(rb"softsample[.a-z]*\._", stored)
+
+
+@pytest.mark.skipif(torch.__version__ < "2.6", reason="PyTorch is too old for this")
+def test_a_releases_targets_open_with_weights_only(root):
+    with torch.serialization.safe_globals([sst.Targets]):
+        targets = torch.load(root / "tests/python/stored/targets-1.0.0.pt", weights_only=True)
+    assert isinstance(targets, sst.Targets) and targets.weights.tolist() == [0.5, 0.5]

@@ -185,3 +185,32 @@ def test_memory_compiles_and_learns(variant, sparse):
         optimiser.step()
     assert layer.values.weight.grad.is_sparse == sparse
     assert loss < 0.1 * target.var()
+
+
+def test_without_pytorchs_private_names_the_results_are_the_same(python):
+    script = """
+import sys, torch
+names = "_has_storage", "_is_tracing", "_dynamo", "_are_functorch_transforms_active"
+lacking = [(torch._C, name) for name in names] + [(torch, "_assert_async")]
+hidden = [(owner, name, getattr(owner, name)) for owner, name in lacking if sys.argv[1:]]
+for owner, name, _ in hidden:
+    delattr(owner, name)
+import softsample.torch as sst
+for owner, name, thing in hidden:  # since this PyTorch itself still needs them
+    setattr(owner, name, thing)
+torch.manual_seed(0)
+x, weight = torch.randn(3, 8, requires_grad=True), torch.randn(8, 8)
+weights = sst.select(x, 2)[1]
+loss = sst.linear_cross_entropy(x, weight, torch.arange(3), k=2) + weights[:, 0].sum()
+(loss + sst.lookup(x[:, None], weight, 2).sum()).backward()
+print(type(weights.grad_fn).__name__, x.grad.tolist())
+"""
+    fast, slow = (python("-c", script, *how).split(" ", 1) for how in ([], ["hidden"]))
+    assert fast[0] == "SoftsampleSelectBackward" != slow[0] and fast[1] == slow[1]
+
+
+@pytest.mark.parametrize("rows", [3, 1 << 17])
+def test_a_result_of_any_size_may_be_changed_in_place(rows):
+    x, bank = torch.zeros(rows, 1, 2), torch.ones(2, 8, requires_grad=True)
+    sst.lookup(x, bank, 2).mul_(2).sum().backward()
+    torch.testing.assert_close(bank.grad, torch.full((2, 8), float(rows)))

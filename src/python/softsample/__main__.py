@@ -1,12 +1,11 @@
 """Says which path each device takes, checks it against the reference, and times it."""
 
 import argparse
-import importlib.util
 import json
 import sys
 from pathlib import Path
 
-from ._diagnostics import host, results
+from ._diagnostics import as_json, diagnose
 from ._files import write_whole
 
 
@@ -22,24 +21,13 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _survey(args: argparse.Namespace) -> list[results.Finding]:
-    if importlib.util.find_spec("torch"):
-        from ._diagnostics import devices
-
-        chosen = [devices.named(name) for name in args.device or ()] or devices.present()
-        return [results.shown(devices.survey(device, args.quick)) for device in chosen]
-    if args.device not in (None, ["cpu"]):
-        raise ValueError("other devices need PyTorch: pip install torch")
-    return [results.shown(host.survey_with_numpy(args.quick))]
-
-
 def main(arguments: list[str] | None = None) -> int:
     """Exits with 1 if a check fails, and with 2 if it could not run."""
     args = _parser().parse_args(arguments)
     try:
-        findings = _survey(args)
+        findings = diagnose(args.device, args.quick)
         if args.json:
-            write_whole(args.json, json.dumps(results.as_json(findings), indent=1).encode() + b"\n")
+            write_whole(args.json, json.dumps(as_json(findings), indent=1).encode() + b"\n")
     except OSError as error:
         print(f"softsample: {error.filename}: {error.strerror}", file=sys.stderr)
         return 2

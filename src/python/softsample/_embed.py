@@ -7,18 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._native import (
-    MAX_DIMS,
-    MAX_NGRAM,
-    UNSUPPORTED,
-    Handle,
-    address,
-    embedder_library,
-    fail,
-    seed_of,
-    threads_for,
-    whole,
-)
+from . import _native
+from ._native import MAX_DIMS, MAX_NGRAM, Handle, address, seed_of, threads_for, whole
 
 
 def _encoded(index: int, text: Any) -> bytes:
@@ -59,19 +49,18 @@ def embed(
     dims = whole("dims", dims, 1, MAX_DIMS)
     outputs = whole("outputs", outputs, 1, MAX_DIMS // dims)
     sizes = (dims, outputs, whole("ngrams", ngrams, 1, MAX_NGRAM), seed_of(seed))
-    library, count = embedder_library(), len(encoded)
+    library, count = _native.embedder_library(), len(encoded)
     embedder = Handle(library.ss_embedder_create, library.ss_embedder_destroy, "texts", *sizes)
     lengths = np.fromiter(map(len, encoded), np.uintp, count)
     source = ((ctypes.c_char_p * count)(*encoded), address(lengths), count)
     out = np.empty((count, outputs * dims), np.float32)
     threads = threads_for(threads, out.size + int(lengths.sum()))
-    status = library.ss_embed_texts(embedder.address, *source, threads, None, address(out))
-    if status == UNSUPPORTED:
+    try:
+        embedder.call(library.ss_embed_texts, *source, threads, None, address(out))
+    except NotImplementedError:
         first = next(i for i, text in enumerate(encoded) if not text.isascii())
         raise RuntimeError(
             f"texts[{first}] goes beyond ASCII, which needs utf8proc. Install libutf8proc-dev and "
             "pkg-config, or your system's packages for them, and then build softsample again."
-        )
-    if status:
-        fail(status, "texts")
+        ) from None
     return out[0] if isinstance(texts, str) else out

@@ -10,21 +10,11 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._native import (
-    Handle,
-    Rng,
-    address,
-    default_float_mode,
-    fail,
-    library,
-    readable,
-    seed_of,
-    whole,
-    widened,
-)
+from . import _native
+from ._native import Handle, Rng, address, library, readable, seed_of, whole, widened
 
 
-@default_float_mode()
+@_native.default_float_mode()
 def _as_float(number: numbers.Real) -> float:
     return float(number)
 
@@ -66,8 +56,7 @@ class Flexle:
 
     def _call(self, function: Any, *arguments: Any) -> None:
         with self._lock:
-            if status := function(self._handle.address, *arguments):
-                fail(status, "weights")
+            self._handle.call(function, *arguments)
 
     def _place(self, index: int) -> int:
         index, length = whole("index", index, -(1 << 63), 1 << 63), len(self)

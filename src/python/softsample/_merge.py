@@ -6,26 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._native import (
-    MAX_FIRST_ROW,
-    MAX_PICKS,
-    PICK,
-    TOO_LARGE,
-    Array,
-    Handle,
-    Variant,
-    address,
-    addresses_of,
-    default_float_mode,
-    fail_in_rows,
-    library,
-    readable,
-    resolve,
-    seed_of,
-    vector_length,
-    whole,
-    widened,
-)
+from . import _native
+from ._native import MAX_FIRST_ROW, PICK, Array, Variant, address, library, seed_of, whole, widened
 
 
 def _read_part(name: str, part: Any, offset: int, first: list[Array] | None) -> list[Array]:
@@ -34,10 +16,13 @@ def _read_part(name: str, part: Any, offset: int, first: list[Array] | None) -> 
         raise TypeError(f"{name} must be indices and weights, as sample or select returns them")
     if first and len(part) != len(first):
         raise ValueError(f"{name}: either every part must have a log-sum-exp, or none")
-    indices, rest = np.asarray(part[0]), [readable(name, x) for x in part[1:]]
+    indices, rest = np.asarray(part[0]), [_native.readable(name, x) for x in part[1:]]
     if indices.dtype.kind not in "iu":
         raise TypeError(f"{name} must begin with integer indices, not {indices.dtype}")
-    k, leading = vector_length(name, indices.shape), (first[0] if first else indices).shape[:-1]
+    k, leading = (
+        _native.vector_length(name, indices.shape),
+        (first[0] if first else indices).shape[:-1],
+    )
     for array, shape in zip([indices, *rest], [(*leading, k)] * 2 + [leading], strict=False):
         if array.shape != shape:
             raise ValueError(f"{name} has an array of shape {array.shape}, but needs {shape}")
@@ -56,7 +41,7 @@ def _shares(log_sums: Array, is_empty: Array) -> tuple[Array, Array]:
         raise ValueError("parts: a log-sum-exp is NaN or +inf")
     skipped = is_empty & (log_sums == 0)
     log_sums = np.where(skipped, -np.inf, log_sums)
-    with default_float_mode(), np.errstate(invalid="ignore"):
+    with _native.default_float_mode(), np.errstate(invalid="ignore"):
         total = np.logaddexp.reduce(log_sums)
         return np.nan_to_num(np.exp(log_sums - total)), np.where(skipped.all(0), 0, total)
 
@@ -85,7 +70,7 @@ def merge(
     Returns:
         As a part is: indices, weights and, if the parts had one, the whole's log-sum-exp.
     """
-    parts, k = list(parts), whole("k", k, 1, MAX_PICKS)
+    parts, k = list(parts), whole("k", k, 1, _native.MAX_PICKS)
     starts = [0] * len(parts) if offsets is None else list(offsets)
     if not parts or len(starts) != len(parts):
         raise ValueError(
@@ -100,7 +85,7 @@ def merge(
     if len(read[0]) == 3:
         log_sums = np.stack([widened(part[2], np.float64) for part in read])
         shares, total = _shares(log_sums, np.stack([~w.any(-1) for w in weights]))
-        with default_float_mode():
+        with _native.default_float_mode():
             weights = [w * share[..., None] for w, share in zip(weights, shares, strict=True)]
         more = [widened(total, dtype)]
     leading, count = weights[0].shape[:-1], sum(w.shape[-1] for w in weights)
@@ -108,16 +93,18 @@ def merge(
     given["index"] = np.concatenate([part[0] for part in read], -1)
     given["weight"] = np.concatenate(weights, -1)
     stream = (given.size // count, seed_of(seed), whole("first_row", first_row, 0, MAX_FIRST_ROW))
-    with addresses_of(resolve(variant)) as (at,):
+    with _native.addresses_of(_native.resolve(variant)) as (at,):
         create, destroy = library.ss_sampler_create, library.ss_sampler_destroy
-        sampler = Handle(create, destroy, "parts", at, count, k)
+        sampler = _native.Handle(create, destroy, "parts", at, count, k)
         arrays = (address(given), *stream, address(merged))
         if status := library.ss_sampler_merge(sampler.address, *arrays):
             cause = library.ss_sampler_error(sampler.address)
             if offsets is None and b"two parts" in cause:
                 cause += b"; if each counts from 0, give offsets"
-            fail_in_rows(status, "parts", leading, cause)
+            _native.fail_in_rows(status, "parts", leading, cause)
     kept = widened(merged["weight"].copy(), dtype)
     if np.isinf(kept).any():
-        fail_in_rows(TOO_LARGE, "parts", leading, b"a merged weight overflows float32")
+        _native.fail_in_rows(
+            _native.TOO_LARGE, "parts", leading, b"a merged weight overflows float32"
+        )
     return merged["index"].astype(np.int64), kept, *more

@@ -5,26 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._native import (
-    MAX_FIRST_ROW,
-    MAX_PICKS,
-    TOO_LARGE,
-    TYPES,
-    Function,
-    Handle,
-    Variant,
-    address,
-    addresses_of,
-    fail_in_rows,
-    library,
-    readable,
-    resolve,
-    seed_of,
-    threads_for,
-    vector_length,
-    whole,
-    widened,
-)
+from . import _native
+from ._native import MAX_FIRST_ROW, MAX_PICKS, TYPES, Variant, address, library, seed_of, whole
 
 
 def sample(
@@ -41,24 +23,23 @@ def sample(
     The values are (..., n), finite and of either sign. The weights are float64, or float32 for
     narrower floats. A vector of zeros gives index 0 with the weight 0. The rest is as for `select`.
     """
-    v, k = readable("values", values), whole("k", k, 1, MAX_PICKS)
-    n, leading = vector_length("values", v.shape), v.shape[:-1]
+    v, k = _native.readable("values", values), whole("k", k, 1, MAX_PICKS)
+    n, leading = _native.vector_length("values", v.shape), v.shape[:-1]
     stream = (seed_of(seed), whole("first_row", first_row, 0, MAX_FIRST_ROW))
-    method, threads = resolve(variant), threads_for(threads)
-    threads = 1 if isinstance(method, Function) else threads
-    with addresses_of(method) as (at,):
-        sampler = Handle(library.ss_sampler_create, library.ss_sampler_destroy, "values", at, n, k)
+    method, threads = _native.resolve(variant), _native.threads_for(threads)
+    threads = 1 if isinstance(method, _native.Function) else threads
+    with _native.addresses_of(method) as (at,):
+        create, destroy = library.ss_sampler_create, library.ss_sampler_destroy
+        sampler = _native.Handle(create, destroy, "values", at, n, k)
         indices, weights = np.empty((*leading, k), np.int64), np.empty((*leading, k), np.float64)
-        source = (address(v), TYPES[v.dtype], v.size // n)
+        given = (address(v), TYPES[v.dtype], v.size // n, *stream, threads)
         results = (address(indices), address(weights))
-        sampler.call(
-            library.ss_sampler_draw_rows, *source, *stream, threads, *results, leading=leading
-        )
+        sampler.call(library.ss_sampler_draw_rows, *given, *results, leading=leading)
     if v.dtype == np.float64:
         return indices, weights
-    narrow = widened(weights, np.float32)
+    narrow = _native.widened(weights, np.float32)
     if (infinite := np.isinf(narrow)).any():
         at = int(infinite.argmax())
         cause = f"row {at // k}: the weight of entry {indices.flat[at]} overflows float32"
-        fail_in_rows(TOO_LARGE, "values", leading, cause.encode())
+        _native.fail_in_rows(_native.TOO_LARGE, "values", leading, cause.encode())
     return indices, narrow

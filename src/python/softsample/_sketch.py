@@ -3,20 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._native import (
-    MAX_DIMS,
-    Array,
-    Handle,
-    address,
-    choice,
-    default_float_mode,
-    fail,
-    library,
-    readable,
-    seed_of,
-    whole,
-    widened,
-)
+from . import _native
+from ._native import Array, Handle, address, choice, library, readable, seed_of, whole, widened
 
 _PANEL_ENTRIES = 1 << 22
 _SHORT_AXIS, _LONG_AXIS = range(2)
@@ -26,17 +14,10 @@ def _block(matrix: Handle, row: int, column: int, rows: int, columns: int) -> Ar
     """Laid out as the random stream fills it, which is quickest."""
     by_columns = library.ss_sketch_layout(matrix.address)
     out = np.empty((rows, columns), np.float32, "F" if by_columns else "C")
-    place = (
-        row,
-        column,
-        rows,
-        columns,
-        address(out),
-        by_columns,
-        rows if by_columns else columns,
+    pitch = rows if by_columns else columns
+    matrix.call(
+        library.ss_sketch_block, row, column, rows, columns, address(out), by_columns, pitch
     )
-    if status := library.ss_sketch_block(matrix.address, *place):
-        fail(status, "the sketch")
     return out
 
 
@@ -64,7 +45,7 @@ def sketch(
         offset: Where this block starts: in the data if "short", and in the sketch if "long".
         seed: Calls with one seed use one S. `None` draws a fresh one.
     """
-    x, dims = widened(readable("a", a), np.float32), whole("dims", dims, 1, MAX_DIMS)
+    x, dims = widened(readable("a", a), np.float32), whole("dims", dims, 1, _native.MAX_DIMS)
     if x.ndim not in (1, 2):
         raise ValueError(f"a has shape {x.shape}, but must be a vector or a matrix")
     if not np.isfinite(x).all():
@@ -82,7 +63,7 @@ def sketch(
     matrix = Handle(library.ss_sketch_create, library.ss_sketch_destroy, "a", *shape, *how)
     out = np.zeros((dims, *x.shape[1:]), np.float32)
     step = 1 + _PANEL_ENTRIES // dims
-    with np.errstate(over="ignore", invalid="ignore"), default_float_mode():
+    with np.errstate(over="ignore", invalid="ignore"), _native.default_float_mode():
         for start in range(0, len(x), step):
             part = x[start : start + step]
             out += _block(matrix, first_dim, first_datum + start, dims, len(part)) @ part

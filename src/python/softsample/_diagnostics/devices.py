@@ -161,7 +161,7 @@ def _time(finding: Finding, device: torch.device, backends: dict[str, str], quic
         finding.left_out.append("the loss in bfloat16, since its products are slow on this device")
 
 
-def survey(device: torch.device, quick: bool) -> Finding:
+def diagnose(device: torch.device, quick: bool) -> Finding:
     """The CPU is timed on one thread, as `softsample bench` times it."""
     hardware: dict[str, Callable[[], str]] = {
         "cpu": host.processor,

@@ -56,7 +56,7 @@ def has_the_references_bits(logits: Array, picks: Any) -> bool:
     return all(map(np.array_equal, picks, reference(logits)))
 
 
-def survey_with_numpy(quick: bool) -> Finding:
+def diagnose_with_numpy(quick: bool) -> Finding:
     finding = Finding("cpu", processor(), path())
     same = (has_the_references_bits(x, select(x, PICKS, seed=0)) for x in map(logits_of, SHAPES))
     finding.note(all(same), "the library's picks are the reference's, bit for bit")

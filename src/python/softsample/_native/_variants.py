@@ -67,7 +67,7 @@ def enrol_function(function: Any, _identity: int) -> str:
 
 
 def as_name(variant: Any) -> str:
-    """For PyTorch's operators, which take no function."""
+    """For PyTorch's custom ops, which take no function."""
     if not isinstance(variant, str):
         return enrol_function(variant, id(variant))
     resolve(variant)

@@ -93,6 +93,13 @@ def after_this_backward_pass(action: Callable[[], None]) -> None:
     torch.autograd.Variable._execution_engine.queue_callback(action)
 
 
+def own_state(module: torch.nn.Module) -> dict[str, Any]:
+    """Its part of a state dict, without its children's."""
+    state: dict[str, Any] = {}
+    module._save_to_state_dict(state, "", False)
+    return state
+
+
 def tree_leaves(tree: Any) -> list[Any]:
     return torch.utils._pytree.tree_leaves(tree)
 

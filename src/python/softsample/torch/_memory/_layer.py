@@ -7,27 +7,28 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..._native import (
-    MAX_DIMS,
-    MAX_READS,
-    Variant,
-    as_name,
-    choice,
-    name_of,
-    not_negative,
-    resolve,
-    whole,
-)
+from ... import _native
+from ..._native import MAX_DIMS, MAX_READS, Variant, as_name, choice, not_negative, resolve, whole
 from .._ops import check_where
 from .._types import type_of
 from . import _file
-from ._defaults import OF_FIRST_VERSION, defaults_for
 from ._slots import Slots, read
 from ._statistics import CausalNorm, normalise, regulariser
 
 _MOST_KEYS = 46340  # whose square is within the limit of 2^31 slots
 _DONE = "_is_hf_initialized"
 _NORMS = {"layer": nn.LayerNorm, "causal": CausalNorm, "batch": nn.BatchNorm1d, "none": nn.Identity}
+
+# From the study `memory`. Top-k wants a broad softmax, and a sampler a sharp one.
+_SHARPNESS_FOR_TOP_K, _SHARPNESS_FOR_A_SAMPLER = 0.004, 0.013
+
+_OF_FIRST_VERSION = {"variant": "deville", "query_norm": "layer", "balance": 0.0, "sharpness": 0.0}
+
+
+def _defaults_for(variant: Variant | None) -> dict[str, Any]:
+    variant = "topk" if variant is None else variant
+    sharpness = _SHARPNESS_FOR_TOP_K if variant == "topk" else _SHARPNESS_FOR_A_SAMPLER
+    return {"variant": variant, "query_norm": "causal", "balance": 0.2, "sharpness": sharpness}
 
 
 class Memory(nn.Module):
@@ -89,7 +90,7 @@ class Memory(nn.Module):
         named: dict[str, Any] = {"variant": variant, "query_norm": query_norm}
         given = named | {"balance": balance, "sharpness": sharpness}
         given = {name: value for name, value in given.items() if value is not None}
-        chosen: dict[str, Any] = defaults_for(variant) | given
+        chosen: dict[str, Any] = _defaults_for(variant) | given
         self.variant: Variant = chosen["variant"]
         resolve(self.variant), resolve(self.variant if eval_variant is None else eval_variant)
         self.dim = dim = whole("dim", dim, 1, MAX_DIMS)
@@ -107,16 +108,14 @@ class Memory(nn.Module):
         self.norm = _NORMS[chosen["query_norm"]](heads * 2 * half, **place)
         self.keys = nn.Parameter(torch.empty(heads, 2, num_keys, half, **place))
         slots = torch.empty(num_keys**2, dim, **place)
-        self.values: nn.EmbeddingBag = Slots(
-            len(slots), dim, mode="sum", sparse=sparse, _weight=slots
-        )
+        self.values = Slots.from_pretrained(slots, freeze=False, mode="sum", sparse=sparse)
         self._left_to_defaults = frozenset(chosen.keys() - given.keys())
         self.reset_parameters()
 
     @classmethod
     def tuned(cls, dim: int, *sizes: int, **settings: Any) -> "Memory":
         """`Memory` with each default spelt out, so that no state dict changes a setting."""
-        return cls(dim, *sizes, **defaults_for(settings.get("variant")) | settings)
+        return cls(dim, *sizes, **_defaults_for(settings.get("variant")) | settings)
 
     def reset_parameters(self) -> None:
         """Logits start with a deviation of about 1, and slots with a length of about 1."""
@@ -163,7 +162,7 @@ class Memory(nn.Module):
         elif version != 1:
             return
         for name in left - {"query_norm"}:
-            setattr(self, name, OF_FIRST_VERSION[name])
+            setattr(self, name, _OF_FIRST_VERSION[name])
         if left:  # so that the same program can load what this layer now saves
             self._left_to_defaults, self._version = frozenset(), 1
 
@@ -182,7 +181,7 @@ class Memory(nn.Module):
     def forward(self, x: Tensor, where: Tensor | None = None) -> Tensor:
         """`where` is a boolean mask of the leading shape. A position that it leaves out, such as
         padding, gives zeros, and has no part in the normalisation or the auxiliary loss."""
-        logits = self.logits(x) if where is None else self.logits(x, where)
+        logits = self.logits(x, where)
         if self.training and (self.balance or self.sharpness):
             rows = logits.reshape(-1, *logits.shape[-3:])
             kept = None if where is None else where.reshape(-1)
@@ -256,7 +255,7 @@ class Memory(nn.Module):
         shown = {"num_keys": num_keys, "heads": heads, "k": self.k, "variant": self.variant}
         more = ("eval_variant", "balance", "sharpness")
         shown |= {name: getattr(self, name) for name in more if getattr(self, name)}
-        words = (f"{name}={name_of(x) if callable(x) else x}" for name, x in shown.items())
+        words = (f"{name}={_native.name_of(x) if callable(x) else x}" for name, x in shown.items())
         return ", ".join([str(self.dim), *words])
 
 

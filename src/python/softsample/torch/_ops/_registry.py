@@ -25,7 +25,9 @@ class _Library(torch.library.Library):
         def without_tangents(*arguments: Any) -> Any:
             for x in arguments:
                 if isinstance(x, Tensor) and forward_ad.unpack_dual(x).tangent is not None:
-                    raise NotImplementedError(f"{op_name} has no forward-mode derivative")
+                    raise NotImplementedError(
+                        f"softsample's {op_name} has no forward-mode derivative"
+                    )
             return fn(*arguments)
 
         kernel = without_tangents if dispatch_key == "Autograd" else fn

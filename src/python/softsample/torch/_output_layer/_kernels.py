@@ -8,16 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, float32, int64
 
-from ..._native import (
-    MAX_DIMS,
-    Handle,
-    OutputBatch,
-    addresses_of,
-    library,
-    resolve,
-    threads_for,
-    whole,
-)
+from ... import _native
+from ..._native import MAX_DIMS, Handle, OutputBatch, library, threads_for, whole
 from .. import _cuda
 from .._ops import Pointers, empty, threads_of, zeros
 from .._types import TYPES
@@ -35,20 +27,17 @@ def serves(b: Batch) -> bool:
 
 
 def _create(variant: int, weight: Tensor, k: int) -> Handle:
-    create, destroy, (classes, width) = (
-        library.ss_output_create,
-        library.ss_output_destroy,
-        weight.shape,
-    )
+    create, destroy = library.ss_output_create, library.ss_output_destroy
+    classes, width = weight.shape
     return Handle(create, destroy, "the output layer", variant, classes, width, k)
 
 
 @contextlib.contextmanager
 def _open(b: Batch, variant: str, work: int) -> Iterator[tuple[Handle, int | None]]:
     """A handle, and any CUDA stream. `work` is about the number of floats that a CPU would read."""
-    resolved, on_gpu = resolve(variant), _cuda.is_on_gpu(b.input)
+    resolved, on_gpu = _native.resolve(variant), _cuda.is_on_gpu(b.input)
     device: Any = _cuda.stream_of(b.input.device) if on_gpu else contextlib.nullcontext()
-    with addresses_of(resolved) as (sampler,), device as stream:
+    with _native.addresses_of(resolved) as (sampler,), device as stream:
         layer = _create(sampler, b.weight, b.picks())
         if not on_gpu and isinstance(resolved, int):
             layer.call(library.ss_output_set_threads, threads_for(threads_of(0), work))

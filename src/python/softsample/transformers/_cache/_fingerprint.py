@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 from transformers import PreTrainedModel
 
+from ...torch._private import own_state
 from .._head import Bend
 
 _CHUNK_BYTES, _THREADS = 1 << 23, 8
@@ -68,8 +69,7 @@ def _tensors_in(value: Any) -> Iterator[Tensor]:
 def _state(module: nn.Module) -> Iterator[Tensor]:
     """What would be saved, a module at a time."""
     with _brought_in(module):
-        own: dict[str, Any] = {}
-        module._save_to_state_dict(own, "", False)
+        own = own_state(module)
         yield from _tensors_in([own[name] for name in sorted(own)])
         for child in module.children():
             yield from _state(child)

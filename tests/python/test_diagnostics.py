@@ -5,7 +5,7 @@ import json
 import pytest
 import torch
 
-from softsample import __main__ as survey
+from softsample import __main__ as diagnostics
 from softsample._diagnostics import devices, host
 from softsample.torch import _cuda
 from softsample.torch.portable import _philox
@@ -38,7 +38,7 @@ def test_a_path_that_is_wrong_fails_and_is_not_timed(monkeypatch, capsys, tmp_pa
     words, reference = _philox.words, host.reference
     monkeypatch.setattr(_philox, "words", lambda *x: words(*x) // 2)
     monkeypatch.setattr(host, "reference", lambda x: reference(x * 1.01))
-    assert survey.main(["--quick", "--device", "cpu", "--json", str(tmp_path / "x.json")]) == 1
+    assert diagnostics.main(["--quick", "--device", "cpu", "--json", str(tmp_path / "x.json")]) == 1
     printed = capsys.readouterr().out
     assert printed.count("FAILED") == 3 and "us a row" not in printed
     assert json.loads((tmp_path / "x.json").read_text())["benchmarks"] == []
@@ -46,7 +46,7 @@ def test_a_path_that_is_wrong_fails_and_is_not_timed(monkeypatch, capsys, tmp_pa
 
 @pytest.mark.parametrize("name", ["abacus", "meta", "cuda:99"])
 def test_a_device_that_is_not_there_is_named(name, capsys):
-    assert survey.main(["--device", name]) == 2
+    assert diagnostics.main(["--device", name]) == 2
     assert f"--device {name}: " in capsys.readouterr().err
 
 
