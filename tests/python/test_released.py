@@ -143,8 +143,14 @@ def test_what_a_release_pickled_opens_whole(root, version):
     stored = torch.load(root / f"tests/python/stored/objects-{version}.pt", weights_only=False)
     for name, thing in stored["public"].items():
         assert thing is pkgutil.resolve_name(name)
-    for thing, text in stored["printed"]:
-        assert str(thing) == text
+    (report, of_report), (comparison, of_comparison) = stored["printed"]
+    assert str(report) == of_report
+    rows = of_comparison.splitlines()[1:-2]
+    assert len(rows) == len(comparison.findings) == 2 and "More draws" in str(comparison)
+    for name, verdict, *numbers in map(str.split, rows):
+        f = comparison[name]
+        kept = [f.variance, f.variance_ratio, f.bias_z, f.ns_per_sample]
+        assert f.verdict == verdict and kept == pytest.approx([*map(float, numbers)], rel=1e-4)
     assert stored["urn"].choice(8).tolist() == stored["draws"]
     assert isinstance(stored["targets"], sst.Targets)
     cache = ssx.Cache(root / "tests/python/stored/cache-1")

@@ -226,15 +226,9 @@ class SoftsampleSelect(torch.autograd.Function):
             or (x.data_ptr(), indices.data_ptr(), weights.data_ptr()) != addresses
         ):
             temperature = torch.tensor(temperature, dtype=torch.float64, device="cpu")
-            return torch.ops.softsample.select_backward(
-                x,
-                indices,
-                weights,
-                weights_grad,
-                prepared.call.plan.axes,
-                0,
-                temperature=temperature,
-            ), None
+            how = {"axes": prepared.call.plan.axes, "threads": 0, "temperature": temperature}
+            grad = torch.ops.softsample.select_backward(x, indices, weights, weights_grad, **how)
+            return grad, None
         weights_grad, grad = weights_grad.contiguous(), prepared.new_grad()
         selection = prepared.call.describe()
         selection.logits, selection.slots, selection.weights = addresses

@@ -1,15 +1,13 @@
 """An output layer by the library, on the CPU or on CUDA: a call for each tile and for each gradient."""
 
-import contextlib
-from collections.abc import Iterator
+from contextlib import ExitStack
 from ctypes import byref, c_size_t, sizeof
-from typing import Any
 
 import torch
 from torch import Tensor, float32, int64
 
 from ... import _native
-from ..._native import MAX_DIMS, Handle, OutputBatch, library, threads_for, whole
+from ..._native import MAX_DIMS, Handle, OutputBatch, library, resolve, threads_for, whole
 from .. import _cuda
 from .._ops import Pointers, empty, threads_of, zeros
 from .._types import TYPES
@@ -32,16 +30,16 @@ def _create(variant: int, weight: Tensor, k: int) -> Handle:
     return Handle(create, destroy, "the output layer", variant, classes, width, k)
 
 
-@contextlib.contextmanager
-def _open(b: Batch, variant: str, work: int) -> Iterator[tuple[Handle, int | None]]:
-    """A handle, and any CUDA stream. `work` is about the number of floats that a CPU would read."""
-    resolved, on_gpu = _native.resolve(variant), _cuda.is_on_gpu(b.input)
-    device: Any = _cuda.stream_of(b.input.device) if on_gpu else contextlib.nullcontext()
-    with _native.addresses_of(resolved) as (sampler,), device as stream:
-        layer = _create(sampler, b.weight, b.picks())
-        if not on_gpu and isinstance(resolved, int):
-            layer.call(library.ss_output_set_threads, threads_for(threads_of(0), work))
-        yield layer, stream
+def _open(stack: ExitStack, b: Batch, variant: str, work: int) -> tuple[Handle, int | None]:
+    """A handle and any CUDA stream, which last as long as the stack. `work` is about the number of
+    floats that a CPU would read."""
+    resolved, on_gpu = resolve(variant), _cuda.is_on_gpu(b.input)
+    (sampler,) = stack.enter_context(_native.addresses_of(resolved))
+    stream = stack.enter_context(_cuda.stream_of(b.input.device)) if on_gpu else None
+    layer = _create(sampler, b.weight, b.picks())
+    if not on_gpu and isinstance(resolved, int):
+        layer.call(library.ss_output_set_threads, threads_for(threads_of(0), work))
+    return layer, stream
 
 
 def _describe(b: Batch, kept: Summary | Batch) -> Pointers:
@@ -105,7 +103,8 @@ def summarise(b: Batch) -> Summary | None:
     struct.log_probs = summary.log_probs.data_ptr()
     struct.log_sum_exp = summary.logsumexp.data_ptr()
     struct.mean_log_prob = summary.mean_log_prob.data_ptr() if b.with_mean else None
-    with _open(b, b.variant, tokens * len(b.weight)) as (layer, stream):
+    with ExitStack() as stack:
+        layer, stream = _open(stack, b, b.variant, tokens * len(b.weight))
         pointers.give_seed(b.seed, stream)
         try:
             if tokens:
@@ -142,7 +141,8 @@ def gradients(b: Batch) -> list[Tensor | None]:
     x, weight, (classes, width) = b.input, b.weight, b.weight.shape
     x_grad = weight_grad = bias_grad = None
     work = b.kept_classes.numel() * width + b.for_weight * weight.numel()
-    with _open(b, "deville", work) as (layer, stream):
+    with ExitStack() as stack:
+        layer, stream = _open(stack, b, "deville", work)
         if b.for_input:
             pointers = _describe_backward(b)
             x_grad = pointers.make("hidden_grad", (len(x), width), x.dtype)
