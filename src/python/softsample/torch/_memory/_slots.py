@@ -11,6 +11,7 @@ from .._private import is_plain
 
 _MOST_LIBRARY_K = 8192  # whose square is within the limit of a stage's candidates
 _BAGS_LACK_BFLOAT16 = torch.__version__ < "2.16"
+_BAGS_FAIL_WHEN_FROZEN = torch.__version__ < "2.5"
 
 
 def _top_k(logits: Tensor, k: int) -> tuple[Tensor, Tensor]:
@@ -35,6 +36,8 @@ def _top_k_on_the_host(logits: Tensor, k: int) -> tuple[Tensor, Tensor]:
 
 def _lacks_weights_gradient(bank: Tensor) -> bool:
     """On CUDA, `embedding_bag` has that for bfloat16 only from PyTorch 2.16."""
+    if _BAGS_FAIL_WHEN_FROZEN and not bank.requires_grad:
+        return True
     return _BAGS_LACK_BFLOAT16 and bank.dtype == torch.bfloat16 and not bank.is_cpu
 
 
