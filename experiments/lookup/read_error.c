@@ -36,7 +36,7 @@ estimate read_error(const workload *w, const ss_variant *variant, uint64_t seed)
         for (const ss_read *r = reads + row * k; r < reads + (row + 1) * k && r->slot != SS_NO_SLOT;
              r++)
             error += r->weight * (r->weight - 2 * joint_at(p, n, m, r->slot));
-        tally_add(&errors, error);
+        tally_add(&errors, fmax(error, 0));
     }
     ss_lookup_destroy(lookup), free(reads), free(p);
     return square_root(quotient(tally_mean(&errors), tally_mean(&norms)));

@@ -49,8 +49,8 @@ static bool check_fit(const vectors *v, lookup_shape s, problem *p) {
 /* Rows that are too many to be a lookup's axes, such as a sequence's, are a lookup each. */
 static bool infer_shape(given_lookups *g, const vectors *v) {
     lookup_shape usual = STANDARD_SHAPE;
-    return shape_make(axes_of(v), v->length, usual.k, usual.d, &g->shape, &g->why_not) ||
-           shape_make(1, v->length, usual.k, usual.d, &g->shape, &g->why_not);
+    size_t n = pow((double)v->length, (double)axes_of(v)) > (double)SS_MAX_LENGTH ? 1 : axes_of(v);
+    return shape_make(n, v->length, usual.k, usual.d, &g->shape, &g->why_not);
 }
 
 static bool take_lookups(given_lookups *g, vectors *v, problem *p) {

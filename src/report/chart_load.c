@@ -79,10 +79,10 @@ static bool read_row(chart *c, char *line, const trace *kinds, size_t traces) {
     snprintf(t.panel, sizeof t.panel, "%s", panel);
     snprintf(t.sorted_by, sizeof t.sorted_by, "%s", t.stored_row ? panel : "");
     read_text(line, t.series, sizeof t.series);
-    /* A heat map without a series has its sampler in its panel's name, as in "deville_2". */
+    /* A heat map without a series is of the sampler in its panel's name, or else of deville. */
     text stem = say("%.*s", (int)strcspn(panel, "_"), panel);
-    if (t.kind == CELLS && !*t.series && ss_variant_find(stem.s))
-        snprintf(t.series, sizeof t.series, "%.31s", stem.s);
+    if (t.kind == CELLS && !*t.series)
+        snprintf(t.series, sizeof t.series, "%.31s", ss_variant_find(stem.s) ? stem.s : "deville");
     chart_add(c, t, (datum){0, t.stored_row ? NAN : x[1], x[2], {x[3], x[4], x[5]}});
     return true;
 }

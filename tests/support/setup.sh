@@ -23,3 +23,9 @@ need_clang_tools() {
         fi
     done
 }
+
+# need_actionlint FOLDER: Debian has no package of it, so it comes from conda-forge, into FOLDER/bin.
+need_actionlint() {
+    [[ -x $1/bin/actionlint ]] || ! command -v micromamba >/dev/null ||
+        quietly micromamba create -y -p "$1" -c conda-forge actionlint
+}

@@ -30,11 +30,13 @@ static text error_at(const chart *c, const char *panel, const char *series, size
 
 static void conclude(figure *f, const char *panel, size_t k) {
     const chart *c = f->chart;
-    FINDING(f,
-            "With %zu reads%s, one lookup's relative error is %s by deville, %s by multinomial and "
-            "%s by top-k",
-            k, f->options->logits ? "" : " of a broad softmax", error_at(c, panel, "deville", k).s,
-            error_at(c, panel, "multinomial", k).s, error_at(c, panel, "topk", k).s);
+    FINDING(
+        f,
+        "With %zu read%s%s, one lookup's relative error is %s by deville, %s by multinomial and "
+        "%s by top-k",
+        k, k > 1 ? "s" : "", f->options->logits ? "" : " of a broad softmax",
+        error_at(c, panel, "deville", k).s, error_at(c, panel, "multinomial", k).s,
+        error_at(c, panel, "topk", k).s);
     if (!f->options->logits)
         GO_ON(f->chart->title, ". Of a peaked one, it is %s, %s and %s",
               error_at(c, "peaked", "deville", k).s, error_at(c, "peaked", "multinomial", k).s,

@@ -9,7 +9,7 @@ set xrange [0.5:10.5]; set yrange [0.5:10.5]; set xlabel 'M, logits on each axis
 set xtics ('32' 1, '' 2, '' 3, '128' 4, '' 5, '256' 6, '' 7, '512' 8, '' 9, '1k' 10)
 set ytics ('' 0); set for [i = 1:10] ytics add (word(KS, i) i)
 do for [w in MAPS] {
-    t = int(w); p = PANEL[t]; name = NAME[t] eq '' ? 'deville' : cut_to(NAME[t], 18)
+    t = int(w); p = PANEL[t]; name = cut_to(NAME[t], 18)
     if (p eq 'floor') { set title name . "'s time / the floor's"; set cbrange [1:4] }
     else { set title "PyTorch's time / " . name . "'s"; set cbrange [-3:-1] }
     at = "'data.csv' skip 1 using (place(MS, of(t, 2))):(place(KS, of(t, 3))):"

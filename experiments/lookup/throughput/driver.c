@@ -5,7 +5,7 @@
 
 /* Returns their data, or NULL. */
 static gpu_data *add_gpu(figure *f, field *x, lookup_shape s) {
-    problem why = {"its benchmarks make their own logits"};
+    problem why = {"it is timed only without --logits"};
     contender c;
     gpu_data *g = f->options->logits ? NULL : gpu_data_make(on_a_gpu(s, s.batch), f->seed, &why);
     if (!g)
@@ -53,9 +53,9 @@ static void run(figure *f) {
         chart_dot_beside(f->chart, "error", "time", f->variants->at[i]->name,
                          read_error(&w, f->variants->at[i], f->seed));
     FINDING(f,
-            "With %zu reads, deville's lookup takes %s, %s times the floor%s. The exact, dense "
+            "With %zu read%s, deville's lookup takes %s, %s times the floor%s. The exact, dense "
             "sum takes %s times as long, but the sample's error is %s times the size of the answer",
-            s.k, duration(chart_at(f->chart, "time", "deville", 0)).s,
+            s.k, s.k > 1 ? "s" : "", duration(chart_at(f->chart, "time", "deville", 0)).s,
             two_digits(chart_ratio(f->chart, "time", "deville", "floor", 0)).s,
             avx2_clause(f, "time").s,
             two_digits(chart_ratio(f->chart, "time", "dense", "deville", 0)).s,
@@ -78,4 +78,4 @@ static void run(figure *f) {
 }
 
 const experiment throughput_experiment = {
-    "throughput", "How do all the samplers compare at one shape of lookup?", run};
+    "throughput", "How do the samplers compare at one shape of lookup?", run};
