@@ -74,3 +74,4 @@ foreach name, change : {
 endforeach
 test('cuda/broken', find_program('broken'), args: program, depends: broken, suite: 'broken', kwargs: as_checks)
 test('cuda/mocked', find_program('mocked'), args: program, depends: mock, kwargs: as_checks)
+test('cuda/gated', find_program('gated'), args: program, depends: mock, kwargs: as_checks)
