@@ -139,7 +139,9 @@ log_dots(panel) = extent(panel) . log_axis . dots(panel)
 log_axis = "LOW = LOW > 0 ? LOW : 1e-3; HIGH = larger(HIGH, 1.5 * LOW); LOW = LOW / (HIGH / LOW) ** 0.1; \
     HIGH = LOW * (HIGH / LOW) ** spare(0); set xrange [LOW:HIGH]; set logscale x; \
     set xtics 1e-12, 10 ** ceil(log10(HIGH / LOW) / (most_tics(0) + 0.5)); \
-    set for [e = -12:(3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); "
+    NARROW = HIGH < 4 * LOW; STEP = round_step((HIGH - LOW) / 5); \
+    set for [e = ceil(LOW / STEP):(NARROW ? floor(HIGH / STEP) : 0)] xtics add (e * STEP); \
+    set for [e = -12:(!NARROW && 3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); "
 # A logarithmic axis of heights that fits a panel's values, however close they are.
 log_heights(panel) = extent(panel) . log_y_axis
 log_y_axis = "LOW = LOW > 0 ? LOW / 1.15 : 1e-3; HIGH = larger(1.15 * HIGH, 2 * LOW); set logscale xy; \

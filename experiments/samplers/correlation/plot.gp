@@ -7,7 +7,8 @@ do for [p in 'periodic smooth'] {
     eval dots_from_zero(p)
 }
 set xlabel 'deviation of the logits'; YLABEL = 'over a shuffle''s'; set xtics 0.5
-set xrange [-0.15:2.15]; set yrange [0.7:50]; set logscale y; set ytics scale 0.4 (1, 3, 10, 30)
+eval extent('eigenvalue_32')
+set xrange [-0.15:2.15]; set yrange [LOW < 0.8 ? LOW / 1.15 : 0.7:larger(50, 1.15 * HIGH)]; set logscale y; set ytics scale 0.4 (1, 3, 10, 30, 100, 300, 1000)
 do for [k in '4 32'] {
     set title 'Worst direction, k = ' . k
     eval curves('eigenvalue_' . k)
