@@ -130,7 +130,7 @@ static const option options[] = {
 
 const command interleave_command = {
     "interleave",
-    "BASE [BASE.json] NEW [NEW.json] [-- ARGUMENT...]",
+    "BASE [BASE.json] NEW [NEW.json]",
     "Time two builds in turns, and give the gate's verdict",
     "BASE and NEW are any two programs built on Google Benchmark, or two softsample programs. The "
     "benchmarks in both are timed in pairs, so that the machine's noise falls on both alike. A "

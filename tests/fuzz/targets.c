@@ -75,7 +75,7 @@ static void fuzz_results(char *data, size_t size, FILE *file) {
     problem p;
     json_t *results = json_parse(source, size, "f", &p);
     if (results && results_check(results, "f", &p)) {
-        json_t *verdict =
+        json_t *judged =
             gate(results, results, &(gate_settings){{.usual = NAN}, size % 3, size % 5});
         verdict_print(judged, size % 2, nowhere()), json_decref(judged);
         json_decref(spread_entries(json_object_get(results, "benchmarks")));

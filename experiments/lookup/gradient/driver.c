@@ -37,7 +37,7 @@ static void converge(figure *f, bool heavy, size_t steps, judgement *found) {
 
 static void run(figure *f) {
     size_t steps = effort(f, 5, STEPS), most = (size_t)BATCH << 2 * (steps - 1);
-    judgement heavy[JUDGED], light[JUDGED];
+    judgement heavy[JUDGED] = {0}, light[JUDGED] = {0};
     converge(f, true, steps, heavy), converge(f, false, steps, light);
     FINDING(f,
             "Under a linear loss, the mean of %s straight-through gradients is %s%% from the true "
