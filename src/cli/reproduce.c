@@ -277,8 +277,8 @@ const command reproduce_command = {
     "A source is povey, smola, flexle, randblas or hashing, and stands for its figures. "
     "DIR/FIGURE/ gets data.csv, a gnuplot script, and the figure as SVG and PDF. The last line "
     "printed is the path of the report. An option that a figure cannot honour is reported. The "
-    "studies need Python. They keep each finished run in "
-    "DIR/runs/, and so resume after an interruption.",
+    "studies need Python. They keep each finished run in DIR/runs/, and so resume after an "
+    "interruption.",
     "variance bias --quick",
     0,
     MOST_ARGUMENTS,

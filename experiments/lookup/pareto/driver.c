@@ -66,15 +66,13 @@ static void run(figure *f) {
     if (!f->options->logits)
         sweep(f, "peaked", s);
     conclude(f, first, f->options->shape ? s.k : MOST);
-    METHOD(
-        f,
-        "The root mean square distance from the dense output, over that output's size, against "
-        "time, for lookups with $M = %zu$, $N = %zu$ and $D = %zu$ on a bank of independent "
-        "rows. Each "
-        "curve runs through the same $K = L$, which are printed along the slowest. `flexle` draws "
-        "as `multinomial` does, and so has its error. "
-        "`topk`'s error is bias, which no averaging removes.",
-        s.m, s.n, s.d);
+    METHOD(f,
+           "The root mean square distance from the dense output, over that output's size, against "
+           "time, for lookups with $M = %zu$, $N = %zu$ and $D = %zu$ on a bank of independent "
+           "rows. Each curve runs through the same $K = L$, which are printed along the slowest. "
+           "`flexle` draws as `multinomial` does, and so has its error. `topk`'s error is bias, "
+           "which no averaging removes.",
+           s.m, s.n, s.d);
 }
 
 const experiment pareto_experiment = {"pareto", "What error does each sampler give for its time?",

@@ -61,10 +61,10 @@ static void run(figure *f) {
             two_digits(chart_ratio(f->chart, "time", "dense", "deville", 0)).s,
             two_digits(chart_at(f->chart, "error", "deville", 0).value).s);
     METHOD(f,
-           "$M = %zu$, $N = %zu$, $K = L = %zu$ and $D = %zu$, with a batch of %s and %s. %s"
-           "`priority`, `pivotal`, `varopt` and `systematic-shuffle` are not tuned. The floor only "
-           "reads every logit, gathers $L$ random rows and writes their weighted sum, with the "
-           "best of sixteen settings of prefetching and stores. The PyTorch ways run without "
+           "$M = %zu$, $N = %zu$, $K = L = %zu$ and $D = %zu$, with a batch of %s and %s. "
+           "%s`priority`, `pivotal`, `varopt` and `systematic-shuffle` are not tuned. The floor "
+           "only reads every logit, gathers $L$ random rows and writes their weighted sum, with "
+           "the best of sixteen settings of prefetching and stores. The PyTorch ways run without "
            "autograd, and end in `embedding_bag`. The error is the root mean square distance from "
            "the dense output, over that output's size, on a bank of independent rows.",
            s.m, s.n, s.k, s.d, counted(s.batch).s,

@@ -119,15 +119,13 @@ static void run(figure *f) {
             "drawing without (heap). On the other inputs it has %s and %s times",
             real_name(f->chart), two_digits(real.measured.value).s,
             two_digits(example.measured.value).s, two_digits(product.measured.value).s);
-    METHOD(
-        f,
-        "The variance on %s with $k = %d$ and %zu draws a row, and on $(0.99, 0.005, "
-        "0.005)$ and five zeros with $k = %d$ and %s draws. `uniform` gets more draws, so that it "
-        "meets every entry. Then the relative "
-        "squared error of $Ax$, in %s draws, when each of "
-        "$A$'s %d rows keeps %d of its %d entries; $A$ has log-normal sizes and random signs.",
-        real_markdown(f).s, REAL_K, draws[1], SMALL_K, counted(draws[0]).s, counted(draws[2]).s,
-        ROWS, KEPT, COLUMNS);
+    METHOD(f,
+           "The variance on %s with $k = %d$ and %zu draws a row, and on $(0.99, 0.005, 0.005)$ "
+           "and five zeros with $k = %d$ and %s draws. `uniform` gets more draws, so that it meets "
+           "every entry. Then the relative squared error of $Ax$, in %s draws, when each of $A$'s "
+           "%d rows keeps %d of its %d entries; $A$ has log-normal sizes and random signs.",
+           real_markdown(f).s, REAL_K, draws[1], SMALL_K, counted(draws[0]).s, counted(draws[2]).s,
+           ROWS, KEPT, COLUMNS);
     free(gpt.values);
 }
 

@@ -82,13 +82,12 @@ static void run(figure *f) {
     }
     conclude(f);
     METHOD(f,
-           "The mean of $|y - v|^2$ over its lower bound, for %s's %zu softmaxes of %s "
-           "logits (%zu draws each), WordNet's %s word counts (%zu draws), and %d softmaxes of %d "
-           "normal logits (%s draws each). `flexle` draws as `multinomial` does, so their curves "
+           "The mean of $|y - v|^2$ over its lower bound, for %s's %zu softmaxes of %s logits (%zu "
+           "draws each), WordNet's %s word counts (%zu draws), and %d softmaxes of %d normal "
+           "logits (%s draws each). `flexle` draws as `multinomial` does, so their curves "
            "coincide. So do those of `systematic` and `deville`. The data also has `priority`, and "
-           "`pivotal` and `varopt`, which lie on `deville`. "
-           "`topk` can go under the bound because it is biased. `uniform` is far off "
-           "the scale; see [replacement](#replacement).",
+           "`pivotal` and `varopt`, which lie on `deville`. `topk` can go under the bound because "
+           "it is biased. `uniform` is far off the scale; see [replacement](#replacement).",
            real_markdown(f).s, inputs[0].rows, counted(inputs[0].length).s, draws[0],
            counted(inputs[1].length).s, draws[1], ROWS, LENGTH, counted(draws[2]).s);
     figure_claim(
