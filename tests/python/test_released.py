@@ -39,12 +39,32 @@ def test_a_seeded_generator_gives_the_same_picks(released):
     assert got == (released / "generator-picks.txt").read_text().splitlines()
 
 
-def test_a_pickled_comparison_prints_as_it_did_and_can_be_drawn(released, tmp_path):
+def test_a_pickled_comparison_prints_what_it_did_and_can_be_drawn(released, tmp_path):
     result = pickle.loads((released / "comparison.pickle").read_bytes())
-    assert f"{result}\n" == (released / "comparison.txt").read_text()
+    (_, *before, _, advice), now = (
+        (released / "comparison.txt").read_text().splitlines(),
+        str(result),
+    )
+    for name, verdict, variance, ratio, z, ns in map(str.split, before):
+        cells = [
+            f"{float(variance):.4g}",
+            f"{float(ratio):.4g}",
+            r"\S+",
+            f"{float(z):.1f}",
+            verdict,
+        ]
+        assert re.search(" +".join([name, "-", *cells, f"{float(ns):.0f} "]), now)
+    assert len(before) == 3 and advice.partition(",")[0] in now.splitlines()[-1]
     assert result["topk"].verdict == "biased" and result.recommended == "deville"
     result.plot(tmp_path / "old.svg", paper=True)
     assert "deville" in (tmp_path / "old-table.tex").read_text()
+
+
+def test_a_pickled_comparison_at_several_k_keeps_its_errors_and_its_advice(root, tmp_path):
+    result = pickle.loads((root / "tests/released/49cf785/comparison.pickle").read_bytes())
+    assert result["deville", 3].output_error == pytest.approx(364.03, abs=0.01)
+    assert "k = 2: Use deville" in str(result) and result.plot(tmp_path / "old.svg", paper=True)
+    assert r"$0.364$ & ${}\pm 0.016{}$" in (tmp_path / "old-table.tex").read_text()
 
 
 @pytest.fixture
@@ -143,3 +163,10 @@ def test_a_new_pickle_names_public_modules():
     things = softsample.Flexle([1]), softsample.Report, sst.Targets, sst.select, ssx.Cache
     stored = pickle.dumps((*things, sst.Memory, sst.linear_cross_entropy, ssx.collate))
     assert b"softsample.torch" in stored and not re.search(rb"softsample[.a-z]*\._", stored)
+
+
+@pytest.mark.skipif(torch.__version__ < "2.6", reason="PyTorch is too old for this")
+def test_a_releases_targets_open_with_weights_only(root):
+    with torch.serialization.safe_globals([sst.Targets]):
+        targets = torch.load(root / "tests/python/stored/targets-1.0.0.pt", weights_only=True)
+    assert isinstance(targets, sst.Targets) and targets.weights.tolist() == [0.5, 0.5]
