@@ -121,7 +121,7 @@ static void measure_on_cpu(figure *f, field *x, gpu_shape s) {
         figure_not_measured(f, "The CPU at the larger lookups", "a quick run");
         return;
     }
-    lookup_shape on_cpu = {s.name, s.m, s.k, s.d, s.batch / 16, s.bank_type};
+    lookup_shape on_cpu = {s.name, s.m, s.k, s.d, s.batch / 16, s.bank_type, s.n};
     workload w = workload_make(on_cpu, effort(f, 1, 4096), 1, f->seed);
     field_add(x, "floor", floor_contender(&w, SS_BACKEND_AUTO));
     for (const struct sampler *v = samplers; v < samplers + COUNT(samplers); v++)
