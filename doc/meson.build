@@ -10,7 +10,7 @@ chapter_names = [
 ]
 manual_pages = [
   'changelog', 'commands', 'compare', 'contributing', 'devices', 'distillation', 'formats', 'gate', 'install', 'library', 'memory',
-  'plugins', 'python', 'reference', 'studies',
+  'plugins', 'python', 'reference', 'reproduce', 'studies',
 ]
 chapters = {
   '02-lower-bound.md': {'sources': ['bound.c']},
