@@ -14,7 +14,7 @@ import torch
 from spans import spans_of
 
 import softsample.torch as sst
-from softsample._native import library
+from softsample._native import Call, library
 from softsample.torch import _cuda
 from softsample.torch._ops import _functions
 from softsample.torch._output_layer import _fallback, _tiles
@@ -56,13 +56,18 @@ def step(function, inputs, waits=contextlib.nullcontext):
     return [*others, result.detach(), *(x.grad for x in inputs)]
 
 
-def agree(function, *inputs, exact=True):
+def agree(function, *inputs):
+    """The results have the same bits, and the gradients are the same to rounding."""
     expected = step(function, inputs)
     with on_device() as device:
         got = step(function, [x.to(device) for x in inputs], without_waiting)
     for i, (a, b) in enumerate(zip(got, expected, strict=True)):
-        bits = {"rtol": 0, "atol": 0} if exact or i + 1 < len(got) else {"rtol": 0.02, "atol": 0.02}
-        torch.testing.assert_close(a.cpu().to_dense(), b.to_dense(), **bits)
+        is_gradient = i >= len(got) - len(inputs)
+        a, b = a.cpu().to_dense(), b.to_dense()
+        last_bit = torch.finfo(b.dtype).eps if is_gradient else 0
+        # A 16-bit bank's gradient may be summed in its own type.
+        slack = is_gradient * (1e-4 if i == len(got) - len(inputs) else max(1e-5, 4 * last_bit))
+        torch.testing.assert_close(a, b, rtol=last_bit + slack, atol=slack)
 
 
 def check_kernels(dtype):
@@ -81,8 +86,9 @@ def check_kernels(dtype):
     logits, bank = torch.randn(5, 2, 30).to(dtype), torch.randn(900, 12).to(dtype)
     logits[1, :, 1:] = -torch.inf
     agree(lambda x: sst.select(x, 6, axes=2, seed=1, variant="systematic"), logits)
-    agree(lambda x, b: [sst.lookup(x, b, 6, seed=3)], logits, bank, exact=False)
-    agree(lambda x, b: [sst.lookup(x, b, 6, seed=3, sparse=True)], logits, bank, exact=False)
+    agree(lambda x, b: [sst.lookup(x, b, 6, variant="topk")], logits, bank)
+    agree(lambda x, b: [sst.lookup(x, b, 6, seed=3)], logits, bank)
+    agree(lambda x, b: [sst.lookup(x, b, 6, seed=3, sparse=True)], logits, bank)
 
 
 def check_the_log_sum_exp():
@@ -91,6 +97,23 @@ def check_the_log_sum_exp():
         got = step(lambda x: sst.select(x, 4, return_logsumexp=True)[2:], [logits.to(device)])
     expected = step(lambda x: [x.logsumexp(-1)], [logits])
     torch.testing.assert_close([x.cpu() for x in got], expected)
+
+
+def check_one_pass_backward():
+    """The kernel is given the forward pass's log-sum-exp, and writes the logits' own type."""
+    seen, run = set(), Call.run
+
+    def watch(call, struct, stream=None, backward=False, handle=None):
+        if struct.batch:
+            seen.add((backward, bool(struct.log_sum_exp), bool(struct.typed_logit_grad)))
+        return run(call, struct, stream, backward, handle)
+
+    with on_device() as device, mock.patch.object(Call, "run", watch):
+        logits = torch.randn(2, 2000, device=device).bfloat16().requires_grad_()
+        sst.select(logits, 4)[1][:, 0].sum().backward()
+        assert seen == {(False, True, False), (True, True, True)}
+        *_, log_sums = sst.select(logits, 4, return_logsumexp=True)
+        log_sums.mul_(2).sum().backward()
 
 
 def check_determinism():
@@ -226,7 +249,7 @@ def check_a_bad_row():
 def check_what_the_kernel_does_not_take():
     """A row that is too long for it, float64 and top-k go by the operators, and not through the host."""
     cases = [(torch.randn(1, 600_000), "deville"), (torch.randn(3, 50).double(), "deville")]
-    for logits, variant in [*cases, (torch.randn(3, 50), "topk")]:
+    for logits, variant in [*cases, (torch.randn(3, 9000), "topk")]:
         with on_device() as device:
             given = logits.to(device)
             with without_waiting():
@@ -234,7 +257,7 @@ def check_what_the_kernel_does_not_take():
             expected = sst.select(given, 4, seed=1, variant=variant, backend="operators")
         torch.testing.assert_close(got, expected, rtol=0, atol=0)
     with on_device() as device:
-        assert 400_000 < _cuda.longest_row(torch.device(device), 64, 1, 1) < 500_000
+        assert 400_000 < _cuda.longest_row(torch.device(device), "deville", 64, 1, 1) < 500_000
 
 
 def check_the_way_through_the_host():
@@ -257,6 +280,7 @@ check_what_the_layers_kernels_do_not_take()
 check_that_the_kernel_reads_the_seed() if SHIM else check_a_captured_graph()
 check_the_kls()
 check_the_log_sum_exp()
+check_one_pass_backward()
 check_determinism()
 check_a_bad_row()
 check_what_the_kernel_does_not_take()

@@ -81,6 +81,7 @@ class Selection(ctypes.Structure):
         (u64, "seed first_row"),
         (ptr, "row_numbers reads slots weights log_sum_exp bank out"),
         (ptr, "weight_grad log_sum_exp_grad out_grad logit_grad bank_grad seed_at"),
+        (ptr, "typed_logit_grad"),
     )
 
 

@@ -64,9 +64,9 @@ def has_kernels(device: torch.device) -> bool:
     return not why
 
 
-def _fits(k: int, axes: int, width: int, m: int) -> bool:
+def _fits(variant: str, k: int, axes: int, width: int, m: int) -> bool:
     """A batch of no rows launches nothing, but is refused if its rows would be."""
-    call = Call(Plan(resolve("deville"), axes, m, k, 1, width), (0,), Rows(FLOAT32, 0))
+    call = Call(Plan(resolve(variant), axes, m, k, 1, width), (0,), Rows(FLOAT32, 0))
     try:
         call.run(call.describe(), stream=0)
     except (NotImplementedError, ValueError):
@@ -75,13 +75,13 @@ def _fits(k: int, axes: int, width: int, m: int) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
+def _longest_row(device: torch.device, variant: str, k: int, axes: int, width: int) -> int:
     with stream_of(device):
         rows = range(1, 1 + min(_BEYOND_ANY_ROW, int(MAX_LENGTH ** (1 / axes))))
-        return bisect.bisect(rows, False, key=lambda m: not _fits(k, axes, width, m))
+        return bisect.bisect(rows, False, key=lambda m: not _fits(variant, k, axes, width, m))
 
 
 @constant
-def longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
-    """That deville's kernel takes, on a device that has the kernels."""
-    return _longest_row(device, k, axes, width)
+def longest_row(device: torch.device, variant: str, k: int, axes: int, width: int) -> int:
+    """That the variant's kernel takes, or 0 if this build has none that runs on the device."""
+    return 0 if why_no_kernels(device) else _longest_row(device, variant, k, axes, width)

@@ -26,19 +26,18 @@ def takes_operators(
         return backend == "operators"
     if not must_not_wait(logits) or variant not in portable.VARIANTS:
         return False
-    if not _cuda.is_on_gpu(logits) or variant == "topk":
+    if not _cuda.is_on_gpu(logits):
         return variant == "topk" or _devices.can_draw(logits.device)
-    if not _cuda.has_kernels(logits.device):
-        return True
-    if logits.dtype == torch.float64 or (bank is not None and bank.dtype == torch.float64):
-        _cuda.warn_of_operators("those take no float64")
-        return True
-    width = 1 if bank is None else operator.index(bank.shape[1])
-    longest = _cuda.longest_row(logits.device, operator.index(k), operator.index(axes), width)
-    if logits.ndim > 0 and logits.shape[-1] > longest:
-        _cuda.warn_of_operators("the rows are too long for those, or the picks too many")
-        return True
-    return False
+    sizes = map(operator.index, (k, axes, 1 if bank is None else bank.shape[1]))
+    is_too_long = logits.ndim > 0 and logits.shape[-1] > _cuda.longest_row(
+        logits.device, variant, *sizes
+    )
+    is_wide = logits.dtype == torch.float64 or (bank is not None and bank.dtype == torch.float64)
+    # Top-k's kernel is for short rows, and torch.topk gives the same picks. So it does not warn.
+    if variant != "topk" and _cuda.has_kernels(logits.device) and (is_wide or is_too_long):
+        too_long = "the rows are too long for those, or the picks too many"
+        _cuda.warn_of_operators("those take no float64" if is_wide else too_long)
+    return is_wide or is_too_long
 
 
 def must_not_wait(tensor: Tensor) -> bool:

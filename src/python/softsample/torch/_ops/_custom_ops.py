@@ -44,7 +44,8 @@ def _fake_select(s: Selection, with_logsumexp: bool = False) -> tuple[Tensor, ..
 
 select_backward = _define(
     "select_backward(Tensor logits, Tensor indices, Tensor weights, Tensor? weights_grad, "
-    f"SymInt axes, SymInt threads, {_OPTIONS}, Tensor? logsumexp_grad=None) -> Tensor",
+    f"SymInt axes, SymInt threads, {_OPTIONS}, Tensor? logsumexp_grad=None, "
+    "Tensor? logsumexp=None) -> Tensor",
     _kernels.select_backward,
     lambda s: s.logits.new_empty(s.logits.shape),
 )
@@ -55,7 +56,7 @@ select, select_with_logsumexp = (
         partial(_kernels.select, with_logsumexp=bool(more)),
         partial(_fake_select, with_logsumexp=bool(more)),
         gradient=lambda s, _: {"logits": select_backward.run(s)},
-        saves="logits temperature where indices weights",
+        saves="logits temperature where indices weights logsumexp",
     )
     for name, more in [("select", ""), ("select_with_logsumexp", ", Tensor logsumexp")]
 )

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ... import _native
 from ..._native import Variant, flag, positive, whole
-from .. import portable
+from .. import _cuda, portable
 from .._private import select_quickly
 from .._types import type_of
 from . import _custom_ops
@@ -146,8 +146,13 @@ def _select(logits: Tensor, s: Selection) -> tuple[Tensor, ...]:
         found = portable.select(logits, s.k, s.axes, heat, s.where, portable.Stream(*stream))
         weights, indices, *more = found if s.with_logsumexp else found[:2]
     else:
-        custom = _custom_ops.select_with_logsumexp if s.with_logsumexp else _custom_ops.select
+        # With the log-sum-exp, a GPU's backward pass reads the logits only once.
+        trains = logits.requires_grad and torch.is_grad_enabled()
+        wanted = s.with_logsumexp or (trains and s.axes == 1 and _cuda.is_on_gpu(logits))
+        custom = _custom_ops.select_with_logsumexp if wanted else _custom_ops.select
         weights, indices, *more = custom.run(s)
+        if trains:  # the caller may change its own copy
+            more = [more[0].clone()] if s.with_logsumexp else []
     if s.variant in _native.BIASED and weights.requires_grad:
         # An unused place must not count, even if the loss's slope is infinite there.
         weights = torch.where(weights == 0, 0, _as_if_divided(weights, weights))

@@ -35,6 +35,7 @@ class Selection:
 
     indices: Tensor = UNSET
     weights: Tensor = UNSET
+    logsumexp: Tensor | None = None
     reads: Tensor = UNSET
     """A lookup's picks: each an ss_read, in the bits of an int64."""
     weights_grad: Tensor = UNSET
@@ -86,15 +87,22 @@ def select(s: Selection, stream: int | None, with_logsumexp: bool = True) -> tup
     return weights, indices, *more
 
 
+def _logit_gradient(logits: Tensor, call: Call, pointers: Pointers, stream: int | None) -> Tensor:
+    """A GPU writes it in the logits' own type."""
+    field, dtype = ("logit_grad", float32) if stream is None else ("typed_logit_grad", logits.dtype)
+    grad = pointers.make(field, logits.shape, dtype)
+    call.run(pointers.struct, stream, backward=True)
+    return grad.to(logits.dtype)
+
+
 def select_backward(s: Selection, stream: int | None) -> Tensor:
     call, pointers = _describe(s, stream, picks=s.indices)
     pointers.give("slots", s.indices, call.shape_of_picks, int64)
     pointers.give("weights", s.weights, call.shape_of_picks, float32)
     pointers.give("weight_grad", s.weights_grad, call.shape_of_picks, float32)
+    pointers.give("log_sum_exp", s.logsumexp, call.leading, float32)
     pointers.give("log_sum_exp_grad", s.logsumexp_grad, call.leading, float32)
-    grad = pointers.make("logit_grad", s.logits.shape, float32)
-    call.run(pointers.struct, stream, backward=True)
-    return grad.to(s.logits.dtype)
+    return _logit_gradient(s.logits, call, pointers, stream)
 
 
 def lookup(s: Selection, stream: int | None) -> tuple[Tensor, Tensor]:
@@ -110,9 +118,7 @@ def lookup_backward(s: Selection, stream: int | None) -> Tensor:
     call, pointers = _describe(s, stream, s.bank, s.reads)
     pointers.give("reads", s.reads, call.shape_of_picks, int64)
     pointers.give("out_grad", s.out_grad, (*call.leading, call.plan.d), float32)
-    grad = pointers.make("logit_grad", s.logits.shape, float32)
-    call.run(pointers.struct, stream, backward=True)
-    return grad.to(s.logits.dtype)
+    return _logit_gradient(s.logits, call, pointers, stream)
 
 
 def sample(s: Selection, stream: int | None) -> tuple[Tensor, Tensor]:
