@@ -31,12 +31,13 @@ endif
 
 want_program = get_option('program').disable_auto_if(meson.is_subproject()).require(not is_macos, error_message: 'the program needs Linux')
 jansson = dependency('jansson', required: want_program)
+libcsv = cc.find_library('csv', has_headers: 'csv.h', required: want_program)
 zlib = dependency('zlib', required: want_program)
 gsl = dependency('gsl', required: want_program)
 openmp = dependency('openmp', required: want_program)
 have_program = want_program.require(
-  jansson.found() and zlib.found() and gsl.found() and openmp.found() and openblas.found() and utf8proc.found(),
-  error_message: 'the program needs Jansson, zlib, GSL, OpenMP, OpenBLAS and utf8proc',
+  jansson.found() and libcsv.found() and zlib.found() and gsl.found() and openmp.found() and openblas.found() and utf8proc.found(),
+  error_message: 'the program needs Jansson, libcsv, zlib, GSL, OpenMP, OpenBLAS and utf8proc',
 ).allowed()
 if have_program
   data_folder = get_option('datadir') / 'softsample'

@@ -4,7 +4,7 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
 program_packages=(gcc libc6-dev meson ninja-build pkg-config libopenblas-dev libgsl-dev
-    libjansson-dev zlib1g-dev libutf8proc-dev gnuplot-nox fonts-dejavu-core pandoc wordnet-base)
+    libjansson-dev libcsv-dev zlib1g-dev libutf8proc-dev gnuplot-nox fonts-dejavu-core pandoc wordnet-base)
 
 is_installed() {
     # Any flavour of gnuplot will do, and the flavours exclude each other.

@@ -4,6 +4,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <utf8proc.h>
 
 #define UTF8_MARK "\xef\xbb\xbf"
 
@@ -61,10 +62,28 @@ static bool start(text_stream *t, problem *p) {
     return t->started || FAIL(p, "no encoding \"%s\"; `iconv -l` lists them", t->encoding);
 }
 
+/* The length of the start that is whole characters of UTF-8. */
+static size_t valid_length(const uint8_t *bytes, size_t length) {
+    uint8_t all = 0;
+    for (size_t i = 0; i < length; i++)
+        all |= bytes[i];
+    size_t at = all < 0x80 ? length : 0;
+    for (utf8proc_ssize_t used; at < length; at += (size_t)used) {
+        utf8proc_int32_t code;
+        used = bytes[at] < 0x80 ? 1 : utf8proc_iterate(bytes + at, (ptrdiff_t)(length - at), &code);
+        if (used < 0)
+            break;
+    }
+    return at;
+}
+
 /* Moves what it can from t->raw to the end of t->text. False at an invalid byte. */
 static bool decode(text_stream *t) {
-    char *in = t->raw, *out = t->text + t->length;
-    size_t room = t->capacity - t->length - 1;
+    /* UTF-8 needs only a check, which is several times as quick as iconv's round trip. */
+    size_t same = strcmp(t->encoding, "UTF-8") ? 0 : valid_length((uint8_t *)t->raw, t->raw_length);
+    char *in = t->raw + same, *out = mempcpy(t->text + t->length, t->raw, same);
+    size_t room = t->capacity - t->length - same - 1;
+    t->raw_length -= same;
     bool invalid =
         iconv(t->converter, &in, &t->raw_length, &out, &room) == (size_t)-1 && errno == EILSEQ;
     /* Some encodings hold a letter back, in case an accent follows. */

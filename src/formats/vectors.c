@@ -30,7 +30,7 @@ static bool from_text(vectors *v, const input *in, const table_options *options,
     text_open(&t, in->file, v->name, options->encoding);
     t.raw_length = v->array.file_bytes;
     memcpy(t.raw, v->array.file, t.raw_length);
-    bool ok = text_read_all(&t, p) && table_parse(&v->table, v->name, t.text, t.length, options, p);
+    bool ok = text_read_all(&t, p) && table_parse(&v->table, v->name, t.text, options, p);
     for (size_t i = 0; ok && i < v->table.notice_count; i++)
         notice("%s", v->table.notices[i].text);
     text_close(&t);

@@ -1,5 +1,5 @@
-/* Random tables in every style that the manual names. Each must read back exactly, or be told of.
- */
+/* Random tables in every style that the manual names. Each must read back exactly, with the options
+ * that its errors name. */
 #include "support/support.h"
 
 #include "read_table.h"
@@ -83,7 +83,7 @@ static void put_row(sheet *s, const style *how, const char *index, const char *l
 }
 
 static style random_style(ss_rng *rng, bool plain) {
-    style how = {.delimiter = ",;\t| \n"[ss_rng_below(rng, 6)]};
+    style how = {.delimiter = (char[]){',', ';', '\t', '|', ' ', ONE_COLUMN}[ss_rng_below(rng, 6)]};
     bool bare = how.delimiter == ' ' || how.delimiter == ONE_COLUMN;
     how.header = plain || chance(rng, 2), how.crlf = chance(rng, 4),
     how.count_first = chance(rng, 4);
@@ -128,39 +128,74 @@ static sheet random_sheet(ss_rng *rng, const style *how, bool plain) {
     return s;
 }
 
-static bool reads_back(const table *t, const sheet *s, const style *how) {
-    bool equal =
-        t->rows == 1 && t->length == s->rows && !t->label_text == (how->delimiter == ONE_COLUMN);
+/* A column in which most labels are numbers is taken for no labels, once --column is given. */
+static bool reads_back(const table *t, const sheet *s, const style *how, const char *column) {
+    bool equal = t->rows == 1 && t->length == s->rows &&
+                 (column || !t->label_text == (how->delimiter == ONE_COLUMN));
     for (size_t i = 0; equal && i < s->rows; i++)
         equal = t->values[i] == s->values[i] &&
                 (!t->label_text || !strcmp(t->label_text + t->label_at[i], s->labels[i]));
     return equal;
 }
 
+/* Answers truly each question in the message. False if there is no new one. */
+static bool answer_message(const char *message, const style *how, table_options *o) {
+    table_options before = *o;
+    if (strstr(message, "--delimiter"))
+        o->delimiter = (char)(how->delimiter != ' ' ? how->delimiter
+                              : how->count_first    ? FIRST_SPACE
+                                                    : LAST_SPACE);
+    if (strstr(message, "--decimal"))
+        o->decimal = how->comma ? ',' : '.';
+    if (strstr(message, "--skip"))
+        o->first_line = 1U + how->sep_line + how->title;
+    if (strstr(message, "--column"))
+        o->column = (const char *[]){
+            "0", "1", "2"}[how->index + (how->delimiter != ONE_COLUMN && !how->count_first)];
+    o->header = strstr(message, "--header") ? how->header ? YES : NO : o->header;
+    o->quotes = strstr(message, "--quotes") ? how->never_quote ? NO : YES : o->quotes;
+    o->comments = strstr(message, "--comments") ? how->comment ? YES : NO : o->comments;
+    o->totals = strstr(message, "--totals") ? how->total ? YES : NO : o->totals;
+    return o->delimiter != before.delimiter || o->decimal != before.decimal ||
+           o->first_line != before.first_line || o->column != before.column ||
+           o->header != before.header || o->quotes != before.quotes ||
+           o->comments != before.comments || o->totals != before.totals;
+}
+
 Test(random_tables, each_reads_back_exactly_or_is_told_of) {
     ss_rng rng = ss_rng_make(16, 0);
-    size_t exact = 0;
+    size_t exact = 0, unasked = 0;
     for (size_t i = 0; i < TABLES; i++) {
         style how = random_style(&rng, false);
         sheet s = random_sheet(&rng, &how, false);
         table t;
         problem p;
-        bool ok = read_table(&t, s.bytes.s, strlen(s.bytes.s), (table_options){0}, &p);
-        REQUIRE(!ok || !how.total || !reads_back(&t, &s, &how), "a row was left out of\n%s",
+        table_options o = {0};
+        bool ok = read_table(&t, s.bytes.s, strlen(s.bytes.s), o, &p);
+        REQUIRE(!ok || !how.total || !reads_back(&t, &s, &how, NULL), "a row was left out of\n%s",
                 s.bytes.s);
-        if (!ok && how.total) {
+        unasked += ok && reads_back(&t, &s, &how, NULL);
+        bool hashed_label = false;
+        for (size_t j = 0; j < s.rows; j++)
+            hashed_label |= s.labels[j][0] == '#';
+        /* No option tells such labels from comments in the same file. */
+        while (!ok && !(hashed_label && how.comment) && answer_message(p.text, &how, &o)) {
             table_free(&t);
-            ok = read_table(&t, s.bytes.s, strlen(s.bytes.s), (table_options){.totals = YES}, &p);
-            how.total = false;
+            ok = read_table(&t, s.bytes.s, strlen(s.bytes.s), o, &p);
         }
-        bool right = ok && reads_back(&t, &s, &how),
-             left_out = how.title || how.comment || how.total;
+        bool right = ok && reads_back(&t, &s, &how, o.column);
+        bool left_out = (how.title && !o.first_line) || (how.comment && !o.comments);
         REQUIRE(!ok || t.notice_count || (right && !left_out), "silent on\n%s", s.bytes.s);
+        bool same_values = ok && t.length == s.rows;
+        for (size_t j = 0; same_values && j < s.rows; j++)
+            same_values = t.values[j] == s.values[j];
+        REQUIRE(!ok || same_values || hashed_label, "other values from\n%s", s.bytes.s);
         exact += right;
         table_free(&t);
     }
-    /* A reader that gave up on everything would pass the check above. */
-    REQUIRE(exact > TABLES * 0.9, "only %zu are exact", exact);
+    /* A reader that gave up on everything would pass the checks above. */
+    REQUIRE(exact > TABLES * 0.95 && unasked > TABLES * 0.75, "%zu are exact, %zu at once", exact,
+            unasked);
 }
 
 Test(random_tables, a_plain_one_gets_no_notice) {
@@ -172,7 +207,7 @@ Test(random_tables, a_plain_one_gets_no_notice) {
         problem p = {""};
         /* The last value can be the sum of the others by chance, which is rightly told. */
         bool ok = read_table(&t, s.bytes.s, strlen(s.bytes.s), (table_options){.totals = NO}, &p);
-        REQUIRE(ok && reads_back(&t, &s, &how) && !t.notice_count, "%s%s\n%s", p.text,
+        REQUIRE(ok && reads_back(&t, &s, &how, NULL) && !t.notice_count, "%s%s\n%s", p.text,
                 t.notices[0].text, s.bytes.s);
         table_free(&t);
     }

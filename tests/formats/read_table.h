@@ -11,8 +11,7 @@ static inline bool read_table(table *t, const char *bytes, size_t length, table_
     text_stream stream;
     *t = (table){0};
     text_open(&stream, file, "f", options.encoding ? options.encoding : "UTF-8");
-    bool ok =
-        text_read_all(&stream, p) && table_parse(t, "f", stream.text, stream.length, &options, p);
+    bool ok = text_read_all(&stream, p) && table_parse(t, "f", stream.text, &options, p);
     text_close(&stream), fclose(file);
     return ok;
 }

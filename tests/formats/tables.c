@@ -73,30 +73,33 @@ Test(tables, shapes) {
 }
 
 Test(tables, titles_comments_blanks_and_indices) {
-    TELLS("Sales in 2024\n\n# made by hand\nname,w\n\na,1\n,\nb,2\n\n", "a=1 b=2", 1, "--skip 1",
-          .first_line = 2, .comments = YES);
+    TELLS("Sales in 2024\n\n# made by hand\nname,w\n\na,1\n,\nb,2\n\n", "a=1 b=2", 1, "--skip 3",
+          .first_line = 4, .comments = YES);
     TELLS("Word counts,\nname,w\na,1\nb,2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
     ASKS("Sales in 2024\na 1\nb 2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
-    TELLS("Sales 2024\n\nname\tw\na\t1\nb\t2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
+    TELLS("Sales 2024\n\nname\tw\na\t1\nb\t2\n", "a=1 b=2", 1, "--skip 2", .first_line = 3);
     TELLS("Week number 12\nname w\na 1\n", "a=1", 1, "--skip 1", .first_line = 2);
-    ASKS("Report\n\"\"\n1200\n35\n", "1200 35", 2, "--skip 2", .first_line = 3);
-    TELLS("1\n\n2\n", "1 2", 2, "--comments yes", .comments = YES);
-    TELLS("w\n\n1\n2\n", "1 2", 2, "missing value", .comments = YES);
+    ASKS("Report\n\"\"\n1200\n35\n", "1200 35", 2, "--skip", .first_line = 3);
+    TELLS("1\n\n2\n", "1 2", 2, "--comments", .comments = YES);
+    TELLS("w\n\n1\n2\n", "1 2", 2, "--comments", .comments = YES);
+    WITH("w\n\n1\n", "f:2: \"\" is a row of missing values; fill them in, or delete the line",
+         .comments = NO);
     TELLS("Report,\n\"\",\"\"\nname,w\na,1\n", "a=1", 1, "--skip 2", .first_line = 3);
     READS("sep=,\n1200\n35\n", "1200 35");
     READS(",name,w\n0,a,5\n1,b,6\n", "a=5 b=6");
     READS("\"\",\"x\"\n\"1\",0.5\n\"2\",0.25\n", "0.5 0.25");
     READS("\"x\"\n\"1\" 0.5\n\"2\" 0.25\n", "0.5 0.25");
     READS(",0,1\n0,1.5,2\n1,3,4\n", "1.5 2 / 3 4");
-    READS("tag,n\n#go,1\n#c,2\n", "#go=1 #c=2");
+    TELLS("tag,n\n#go,1\n#c,2\n", "#go=1 #c=2", 2, "--comments no", .comments = NO);
 }
 
 Test(tables, no_row_vanishes_unseen) {
-    TELLS("the\t120\n\"\t80\nof\t50\n\"\t7\ncat\t5", "the=120 \"=80 of=50 \"=7 cat=5", 1,
-          "--quotes no", .quotes = NO);
-    READS("the,120\n\",80\nof,50", "the=120 \"=80 of=50");
+    ASKS("the\t120\n\"\t80\nof\t50\n\"\t7\ncat\t5", "the=120 \"=80 of=50 \"=7 cat=5", 2,
+         "--quotes no", .quotes = NO);
+    ASKS("the,120\n\",80\nof,50", "the=120 \"=80 of=50", 2, "--quotes no", .quotes = NO);
+    READS("5\" disk,1\n\"a\" or \"b\",2", "5\" disk=1 \"a\" or \"b\"=2");
     READS("the 120\n\"a 80\nof 50", "the=120 \"a=80 of=50");
-    TELLS("the\t1\n\"a\"\t2\n", "the=1 a=2", 2, "--quotes no", .quotes = YES);
+    TELLS("the\t1\n\"a\"\t2\n", "the=1 a=2", 2, "--quotes", .quotes = YES);
     TELLS("the 120\n# 80\nof 5", "the=120 #=80 of=5", 2, "--comments no", .comments = NO);
     ASKS("a,1\n# b,2\nc,3", "a=1 c=3", 2, "--comments no", .comments = YES);
     WITH("a,1\n# b,2\nc,3", "a=1 # b=2 c=3", .comments = NO);
@@ -106,47 +109,50 @@ Test(tables, no_row_vanishes_unseen) {
     READS("     12 10.2.1.1\n      7 10.200.100.102\n", "10.2.1.1=12 10.200.100.102=7");
     READS("ip,hits\n10.200.100.101,12\n10.200.100.102,7\n", "10.200.100.101=12 10.200.100.102=7");
     READS("10.200.100.101\t12\n", "10.200.100.101=12");
-    READS("a;1.200.100.101\nb;2.100.100.100\n", "a=1200100101 b=2100100100");
+    REFUSES("a;1.200.100.101\nb;2.100.100.100\n", "--decimal");
+    WITH("a;1.200.100.101\nb;2.100.100.100\n", "a=1200100101 b=2100100100", .decimal = ',');
     READS("1;1.200.100.101;5\n7;1.300.100.101;4\n", "1 1200100101 5 / 7 1300100101 4");
     WITH("5;1.200.100.101;3\n", "5 1200100101 3", .decimal = ',');
     READS("     12 a,1\n      7 200 \"b\"\n      3 \n", "a,1=12 200 \"b\"=7 =3");
-    READS("12 New York\n7 Los Angeles\n", "New York=12 Los Angeles=7");
-    TELLS("New York 12\nParis 7\nRome 3", "New York=12 Paris=7 Rome=3", 1, "--delimiter last-space",
-          .delimiter = LAST_SPACE);
-    TELLS("a 1\nb c 2\nRoute 66 3\nd 4", "a=1 b c=2 Route 66=3 d=4", 3, "--delimiter last-space",
-          .delimiter = LAST_SPACE);
+    ASKS("12 New York\n7 Los Angeles\n", "New York=12 Los Angeles=7", 1, "first-space",
+         .delimiter = FIRST_SPACE);
+    ASKS("name n\nNew York 12\nLos Angeles 7\n", "New York=12 Los Angeles=7", 2, "last-space",
+         .delimiter = LAST_SPACE);
+    ASKS("     12 200\n      7 404\n", "200=12 404=7", 1, "--column", .column = "0");
+    ASKS("New York 12\nParis 7\nRome 3", "New York=12 Paris=7 Rome=3", 1, "--delimiter last-space",
+         .delimiter = LAST_SPACE);
+    ASKS("a 1\nb c 2\nRoute 66 3\nd 4", "a=1 b c=2 Route 66=3 d=4", 2, "--delimiter last-space",
+         .delimiter = LAST_SPACE);
     REFUSES("a 1\nb 2 3\nc 4", "--delimiter last-space");
     ASKS("New York,\nBrook,2\nCray,3", "Brook=2 Cray=3", 1, "--skip 1", .first_line = 2);
-    TELLS("town,Sales 2024\nA,35", "A=35", 1, "--header yes", .header = YES);
+    READS("town,Sales 2024\nA,35", "A=35");
     ASKS("about 1200\n35.5\n7", "35.5 7", 1, "--header yes", .header = YES);
     ASKS("A,~12\nB,35\nC,7", "B=35 C=7", 1, "--header no", .header = YES);
     REFUSES("A,unknown\nB,35\nC,7", "f:1");
 }
 
 Test(tables, a_row_of_missing_values_keeps_its_place) {
-    REFUSES("1,2,3\n,,\n4,5,6\n", "f:2: every value of this row is missing");
-    REFUSES("1;2;3\n\n;;\n4;5;6\n", "f:3: every value");
-    REFUSES("1\t2\t3\n\t\t\n4\t5\t6\n", "f:2: every value");
-    REFUSES(",,\n1,2,3\n4,5,6\n", "f:1: every value");
-    REFUSES("# by hand\n,,\n1,2,3\n4,5,6\n", "f:2: every value");
+    REFUSES("1,2,3\n,,\n4,5,6\n", "f:2: \",,\" is a row of missing values");
+    REFUSES("1;2;3\n\n;;\n4;5;6\n", "f:3: \";;\" is a row of missing");
+    REFUSES("1\t2\t3\n\t\t\n4\t5\t6\n", "f:2: \"\t\t\" is a row of missing");
+    REFUSES(",,\n1,2,3\n4,5,6\n", "f:1: \",,\" is a row of missing");
+    REFUSES("# by hand\n,,\n1,2,3\n4,5,6\n", "f:2: \",,\" is a row of missing");
     REFUSES("v;\n;\n2;\n3;\n", "f:2");
-    REFUSES("v\n\"\"\n2\n3\n", "f:2: the value is missing");
-    REFUSES("my values\n\"\"\n\"\"\n2\n3\n", "f:2: the value is missing");
-    REFUSES("\"\"\n2\n3\n", "f:1: the value is missing");
-    REFUSES("\"\",\"\",\"\"\n1,2,3\n4,5,6\n", "f:1: the value is missing");
-    WITH("x,y\n,\n1,2\n",
-         "f:2: every value of this row is missing; fill them in, or delete the line",
+    REFUSES("v\n\"\"\n2\n3\n", "f:2: column \"v\": the value is missing");
+    REFUSES("my values\n\"\"\n\"\"\n2\n3\n", "f:2: column \"my values\": the value is missing");
+    REFUSES("\"\"\n2\n3\n", "f:1: column 0: the value is missing");
+    REFUSES("\"\",\"\",\"\"\n1,2,3\n4,5,6\n", "f:1: \"\"\",\"\",\"\"\" is a row of missing");
+    WITH("x,y\n,\n1,2\n", "f:2: \",\" is a row of missing values; fill them in, or delete the line",
          .column = "y");
     READS("1,2,3\n\n4,5,6\n", "1 2 3 / 4 5 6");
     TELLS("a,1\n,\nb,2\n,\n", "a=1 b=2", 2, "--comments", .comments = YES);
-    READS("1,2,3\n4,5,6\n,,\n,,\n",
-          "1 2 3 / 4 5 6 ! f:3: the table ends above this row of empty cells");
+    READS("1,2,3\n4,5,6\n,,\n,,\n", "1 2 3 / 4 5 6 ! f:3: \",,\" is empty, and ends the table");
     TELLS("My run,,\n,,\n1,2,3\n4,5,6\n", "1 2 3 / 4 5 6", 1, "--skip 2", .first_line = 3);
     TELLS("My run\n\"\"\nv\n2\n3\n", "2 3", 1, "--skip 2", .first_line = 3);
 }
 
 Test(tables, a_damaged_first_row_is_no_title) {
-    REFUSES("1,2,3,x\n4,5,6\n7,8,9\n", "f:1: \"1,2,3,x\" may be a title, or a row of data");
+    REFUSES("1,2,3,x\n4,5,6\n7,8,9\n", "f:1: \"1,2,3,x\" may be a title or data");
     REFUSES("1;2;3\n4,5,6\n7,8,9\n", "f:1:");
     REFUSES("a,1,note\nb,2\nc,3\n", "f:1:");
     REFUSES("name,w\na,1,note\nb,2\nc,3\n", "f:2:");
@@ -156,7 +162,7 @@ Test(tables, a_damaged_first_row_is_no_title) {
     REFUSES("#go,1\n#c,\n#d,2\n", "f:2: column 1: the value is missing");
     TELLS("Word counts\na,1\nb,2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
     TELLS("Word counts,\n,\na,1\nb,2\n", "a=1 b=2", 1, "--skip 2", .first_line = 3);
-    TELLS("Sales in 2024\n\na 1\nb 2\n", "a=1 b=2", 1, "--skip 1", .first_line = 2);
+    TELLS("Sales in 2024\n\na 1\nb 2\n", "a=1 b=2", 1, "--skip 2", .first_line = 3);
     TELLS("Logits of run 12\n1 2 3\n4 5 6\n", "1 2 3 / 4 5 6", 1, "--skip 1", .first_line = 2);
 }
 
@@ -165,7 +171,7 @@ Test(tables, names_that_are_numbers) {
     WITH("town,2020\nA,1200\nB,35", "A=1200 B=35", .header = YES);
     WITH("town,2019,2020\nA,1,1200\nB,2,35", "A=1200 B=35", .column = "2020", .header = YES);
     ASKS("town,202001\nA,2\nB,3", "town=202001 A=2 B=3", 1, "--header yes", .header = NO);
-    TELLS("town,0\nA,2\nB,3", "town=0 A=2 B=3", 1, "--header yes", .header = NO);
+    ASKS("town,0\nA,2\nB,3", "town=0 A=2 B=3", 1, "--header yes", .header = NO);
     ASKS("0,1\na,2\nb,3", "a=2 b=3", 1, "--header no", .header = YES);
     ASKS("0,1,2\n5,2,7", "0 1 2 / 5 2 7", 1, "--header yes", .header = NO);
     ASKS("0,1,2\n0.5,0.25,0.25", "0.5 0.25 0.25", 1, "--header no", .header = YES);
@@ -175,7 +181,7 @@ Test(tables, names_that_are_numbers) {
     WITH("# id weight\n1 0.2\n2 0.8", "0.2 0.8", .column = "weight");
     WITH("# x,y\n0.1,0.2\n0.3,0.8", "0.2 0.8", .column = "y");
     READS("# weight\n0.2\n0.8", "0.2 0.8");
-    TELLS("# two vectors\n0.1 0.2\n0.3 0.8", "0.1 0.2 / 0.3 0.8", 1, "--column", .comments = YES);
+    ASKS("# two vectors\n0.1 0.2\n0.3 0.8", "0.1 0.2 / 0.3 0.8", 1, "--column", .comments = YES);
 }
 
 Test(tables, totals) {
@@ -193,7 +199,7 @@ Test(tables, totals) {
     ASKS("a,1\nb,2\nMean,1.5", "a=1 b=2 Mean=1.5", 3, "--totals yes", .totals = NO);
     TELLS("the,3\nof,2\ntotal,5\nand,7\n", "the=3 of=2 total=5 and=7", 3, "--totals no",
           .totals = NO);
-    TELLS("A 3\nOf 2\nAll 5\nTo 7\n", "A=3 Of=2 All=5 To=7", 3, "--totals no", .totals = NO);
+    ASKS("A 3\nOf 2\nAll 5\nTo 7\n", "A=3 Of=2 All=5 To=7", 3, "--totals no", .totals = NO);
     ASKS("the,3\nof,2\ntotal,5\n", "the=3 of=2 total=5", 3, "--totals no", .totals = NO);
     ASKS("all,5\nthe,3\nof,2\n", "all=5 the=3 of=2", 1, "--totals no", .totals = NO);
     ASKS("a,1\nb,2\nTotal EU,3\nc,4\n", "a=1 b=2 c=4", 3, "--totals yes", .totals = YES);
@@ -206,28 +212,30 @@ Test(tables, totals) {
 }
 
 Test(tables, the_column_of_values) {
-    TELLS("0,A,12\n1,B,35", "A=12 B=35", 1, "--column", .column = "2");
-    TELLS("id,w\n1,np.float64(0.5)\n2,np.float64(0.25)", "0.5 0.25", 2, "--column", .column = "w");
-    ASKS("id,w\n1,\n2,", "1 2", 2, "or in column \"w\"", .column = "id");
-    TELLS("code,w\n17,12 kg\n5,3 kg", "12 kg=17 3 kg=5", 2, "not from column \"w\"",
-          .column = "code");
-    ASKS("name,w,price\na,4,$5\nb,2,$6", "a=4 b=2", 2, "or in column \"price\"", .column = "w");
+    ASKS("0,A,12\n1,B,35", "A=12 B=35", 1, "--column", .column = "2");
+    ASKS("id,w\n1,np.float64(0.5)\n2,np.float64(0.25)", "0.5 0.25", 1, "--column", .column = "w");
+    ASKS("id,w\n1,\n2,", "1 2", 2, "column \"id\" or \"w\"", .column = "id");
+    ASKS("code,w\n17,12 kg\n5,3 kg", "12 kg=17 3 kg=5", 2, "column \"code\" or \"w\"",
+         .column = "code");
+    ASKS("name,w,price\na,4,$5\nb,2,$6", "a=4 b=2", 1, "\"w\", \"price\"", .column = "w");
     READS("the 100\n1990 12\n2 7\nof 30", "the=100 1990=12 2=7 of=30");
     REFUSES("the 100\n1990 12\n2 7\n3 30", "--column");
-    TELLS("1 0.2\n2 0.8", "1 0.2 / 2 0.8", 1, "--column", .header = NO);
+    ASKS("1 0.2\n2 0.8", "1 0.2 / 2 0.8", 1, "--column", .header = NO);
     READS("date,w\n2024-01-05,3\n2024-01-06,4", "2024-01-05=3 2024-01-06=4");
 }
 
 Test(tables, one_number_or_two) {
-    TELLS("1,5\n2,25\n3,75", "1 5 / 2 25 / 3 75", 1, "decimal comma", .delimiter = ',');
+    ASKS("1,5\n2,25\n3,75", "1 5 / 2 25 / 3 75", 1, "--delimiter comma", .delimiter = ',',
+         .header = NO);
     WITH("1,5\n2,25\n3,75", "1.5 2.25 3.75", .decimal = ',');
-    TELLS("1,5\n2\n3,75", "1.5 2 3.75", 1, "--delimiter none", .delimiter = ONE_COLUMN);
-    TELLS("1 200\n7 350", "1 200 / 7 350", 1, "--delimiter none", .delimiter = ' ');
-    TELLS("a 1,5\nb 2,25", "a 1=5 b 2=25", 1, "--delimiter space", .delimiter = ',');
-    TELLS("1.200\n35\n", "1.2 35", 1, "--decimal comma", .decimal = '.');
+    ASKS("1\n2\n3,75\n4", "1 2 3.75 4", 3, "--delimiter none", .delimiter = ONE_COLUMN);
+    ASKS("1,5\n2\n3,75", "1.5 2 3.75", 1, "for one, none", .delimiter = ONE_COLUMN);
+    ASKS("1 200\n7 350", "1 200 / 7 350", 1, "--delimiter space", .delimiter = ' ');
+    ASKS("a 1,5\nb 2,25", "a 1=5 b 2=25", 1, "--delimiter comma", .delimiter = ',');
+    ASKS("1.200\n35\n", "1.2 35", 1, "--decimal point", .decimal = '.');
     READS("w\n1,5\n2,25\n", "1.5 2.25");
     READS("1,05\n2,25\n", "1.05 2.25");
-    READS("item 1,5\nitem 2,7", "item 1=5 item 2=7");
+    ASKS("item 1,5\nitem 2,7", "item 1=5 item 2=7", 1, "--delimiter comma", .delimiter = ',');
     READS("1.5, 2.5, 3\n4, 5, 6", "1.5 2.5 3 / 4 5 6");
     REFUSES("0,5\n0,25\n", "--delimiter");
     REFUSES("My weights\n1,5\n2,25\n", "--delimiter");
@@ -236,14 +244,17 @@ Test(tables, one_number_or_two) {
 /* Each has its evidence far below the first lines. */
 Test(tables, a_reading_must_fit_the_whole_file) {
     static const struct {
-        const char *usual, *last;
+        const char *usual, *last, *error;
+        table_options settled;
         size_t length;
-    } cases[] = {{"1990 12\n", "New York 7\n", 0},
-                 {"a\t1\n", "\"\t2\nb\t3\n\"\t4\n", 1003},
-                 {"Paris 1\n", "New York 2\nRome 3\n", 1002},
-                 {"      2 a\n", "      1 b c\n", 1001},
-                 {"1,5\n", "2,05\n", 1001},
-                 {"a,1,\n", "b,2,7\nc,3,8\n", 0}};
+    } cases[] = {
+        {"1990 12\n", "New York 7\n", "--delimiter", {.delimiter = LAST_SPACE, .header = NO}, 1001},
+        {"a\t1\n", "\"\t2\nb\t3\n\"\t4\n", "--quotes no", {.quotes = NO}, 1003},
+        {"Paris 1\n", "New York 2\nRome 3\n", "--delimiter", {.delimiter = LAST_SPACE}, 1002},
+        {"      2 a\n", "      1 b c\n", NULL, {0}, 1001},
+        {"1,5\n", "2,05\n", "--delimiter", {.decimal = ','}, 1001},
+        {"1\n", "2,5\n", "--delimiter none", {.delimiter = ONE_COLUMN}, 1001},
+        {"a,1,\n", "b,2,7\nc,3,8\n", "--column", {.column = "1"}, 1002}};
     for (size_t i = 0; i < COUNT(cases); i++) {
         static char bytes[20000];
         char *end = bytes;
@@ -253,8 +264,10 @@ Test(tables, a_reading_must_fit_the_whole_file) {
         table t;
         problem p;
         bool ok = read_table(&t, bytes, (size_t)(end - bytes), (table_options){0}, &p);
-        REQUIRE(cases[i].length ? ok && t.length == cases[i].length : !ok || t.notice_count,
-                "case %zu", i);
+        REQUIRE(cases[i].error ? !ok && strstr(p.text, cases[i].error) : ok, "case %zu", i);
+        table_free(&t);
+        ok = read_table(&t, bytes, (size_t)(end - bytes), cases[i].settled, &p);
+        REQUIRE(ok && t.length == cases[i].length, "case %zu, with its option", i);
         table_free(&t);
     }
 }
@@ -264,14 +277,16 @@ Test(tables, numbers) {
     READS("a\t$1,200.50\nb\t-$5\nc\tUS$ 3\n", "a=1200.5 b=-5 c=3");
     READS("０．５\n١٢\n३\n", "0.5 12 3");
     READS("t;s\nA;12,00 EUR\nB;35,00 EUR", "A=12 B=35");
-    READS("EUR 12\nUSD 7", "EUR=12 USD=7");
+    ASKS("EUR 12\nUSD 7", "EUR=12 USD=7", 1, "--delimiter space", .delimiter = ' ');
+    READS("a\t12,34,567\nb\t12 %\nc\tCHF 1’000.50\nd\tDecimal('0.5')\n",
+          "a=1234567 b=0.12 c=1000.5 d=0.5");
     READS("tensor(0.5)\nnp.float32(2.0)\n", "0.5 2");
     READS("a;12,5%\nb;−3\nc;1.234,5\nd;1E-3\ne;-inf\n", "a=0.125 b=-3 c=1234.5 d=0.001 e=-inf");
     READS("a\t1 234 567\nb\t1'000\nc\t+.5\n", "a=1234567 b=1000 c=0.5");
     REFUSES("1,234\n", "--delimiter");
     REFUSES("a;1.234\nb;2\n", "--decimal");
     WITH("1,234\n", "1.234", .decimal = ',');
-    WITH("1,234\n", "1234", .delimiter = '\n', .decimal = '.');
+    WITH("1,234\n", "1234", .delimiter = ONE_COLUMN, .decimal = '.');
     WITH("1,234\n", "1 234", .delimiter = ',');
 }
 
@@ -309,6 +324,7 @@ Test(tables, a_missing_value_is_never_a_zero) {
     REFUSES("name,count\na,1\nb,\nc,2\n", "f:3: column \"count\": the value is missing");
     REFUSES("name,count\na,\nb,1\nc,2\n", "f:2: column \"count\": the value is missing");
     REFUSES("1,2,3\n4,,6\n7,8,9\n", "f:2: column 1: the value is missing");
+    REFUSES(",0,1,2\n0,1,2,\n1,3,4,\n", "f:2: column \"2\": the value is missing");
     REFUSES("1,2,3\n4,5\n7,8,9\n", "f:2");
     REFUSES("1,2,3\n4,5,6,7\n7,8,9\n", "f:2");
     REFUSES("1 2 3\n4 5\n7 8 9\n", "f:2");

@@ -24,7 +24,7 @@ static void fuzz_table(char *data, size_t size, FILE *file) {
                                       {.quotes = NO, .comments = YES, .header = NO}};
     for (size_t i = 0, decoded = text_read_all(&t, &p); decoded && i < COUNT(settings); i++) {
         table read;
-        if (table_parse(&read, "f", t.text, t.length, &settings[i], &p))
+        if (table_parse(&read, "f", t.text, &settings[i], &p))
             for (size_t j = 0; j < read.rows * read.length; j++)
                 if (isnan(read.values[j]) ||
                     (read.label_text && strlen(read.label_text + read.label_at[j]) > 3 * size))

@@ -10,11 +10,11 @@ fetch_arm_libraries() {
     local state=$arm_libraries/apt package
     local apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o APT::Sandbox::User="$(id -un)"
         -o Dir::State="$state" -o Dir::State::status="$state/status" -o Dir::Cache="$state" -o Debug::NoLocking=true)
-    [[ -d $arm_libraries && ! -d $state ]] && return
+    [[ -f $arm_libraries/usr/include/csv.h && ! -d $state ]] && return
     mkdir -p "$state"/{lists,archives}/partial && : >"$state/status"
     quietly "${apt[@]}" update && quietly "${apt[@]}" install --download-only --no-install-recommends \
-        lib{gsl,gmp,jansson,utf8proc,openblas-pthread}-dev zlib1g-dev || return
-    for package in "$state"/archives/{lib{gsl,gmp,jansson,utf8proc,openblas,gfortran},zlib}*.deb; do
+        lib{gsl,gmp,jansson,csv,utf8proc,openblas-pthread}-dev zlib1g-dev || return
+    for package in "$state"/archives/{lib{gsl,gmp,jansson,csv,utf8proc,openblas,gfortran},zlib}*.deb; do
         dpkg-deb -x "$package" "$arm_libraries" || return
     done
     rm -rf "$state"

@@ -1,85 +1,46 @@
 /* A JSON array of numbers, or of such arrays. Jansson would refuse the -Infinity that Python writes
  * for a masked logit, and would need five times the memory. */
-#include "number.h"
-#include "table.h"
-
-#include <string.h>
+#include "reader.h"
 
 #define SPACE " \t\n"
 
-typedef struct parser {
-    table *t;
-    const char *name, *text, *at;
-    size_t values, room;
-    problem *p;
-} parser;
-
-bool looks_like_json(const char *text) {
-    text += strspn(text, SPACE);
-    if (*text != '[' && *text != '{')
-        return false;
-    const char *inside = text + 1 + strspn(text + 1, SPACE);
-    return *inside &&
-           (*text == '{' ? *inside == '"'
-                         : strchr("[]{\"+-.0123456789", *inside) || !strncmp(inside, "null", 4) ||
-                               !strncmp(inside, "NaN", 3) || !strncmp(inside, "Infinity", 8));
+static bool refuse(reader *r, const char *at, const char *cause) {
+    cursor line = r->body;
+    while (strchrnul(line.at, '\n') < at)
+        skip_line(&line);
+    return FAIL(r->p, "%s:%zu:%td: %s, at \"%.*s\"; if this is no JSON, name its --delimiter",
+                r->name, line.line, at - line.at + 1, cause, SHOWN(at));
 }
 
-static bool refuse(const parser *j, const char *cause) {
-    size_t line = 1, column = 1;
-    for (const char *c = j->text; c < j->at; c++)
-        line += *c == '\n', column = *c == '\n' ? 1 : column + 1;
-    return FAIL(j->p, "%s:%zu:%zu: %s", j->name, line, column, cause);
+static bool take(const char **at, char expected) {
+    *at += strspn(*at, SPACE);
+    return **at == expected && ++*at;
 }
 
-static bool take(parser *j, char expected) {
-    j->at += strspn(j->at, SPACE);
-    bool found = *j->at == expected;
-    j->at += found;
-    return found;
-}
-
-/* The numbers of an array whose [ has been read. */
-static bool read_numbers(parser *j) {
-    size_t first = j->values;
-    if (take(j, ']'))
-        return refuse(j, "the array is empty");
+bool read_json(reader *r) {
+    table *t = r->t;
+    const char *at = r->body.at;
+    if (r->options.column || !take(&at, '['))
+        return refuse(r, at, "expected an array of numbers, and no --column");
+    size_t count = 0, room = 0;
+    bool nested = take(&at, '[');
     do {
-        if (take(j, '['))
-            return refuse(j, "arrays are nested past the limit of 2, or mixed with numbers");
-        if (!reserve(&j->t->values, &j->room, j->values + 1, sizeof(double)))
-            return refuse(j, "out of memory");
-        size_t length = strcspn(j->at, ",]" SPACE),
-               quotes = length > 2 && *j->at == '"' && j->at[length - 1] == '"';
-        if (!parse_number(j->at + quotes, length - 2 * quotes, '.', &j->t->values[j->values])) {
-            describe(j->p, "\"%.*s\" is not a number (entry %zu)", (int)(length < 60 ? length : 60),
-                     j->at, j->values - first);
-            return refuse(j, j->p->text);
-        }
-        j->at += length, j->values++;
-    } while (take(j, ','));
-    if (!take(j, ']'))
-        return refuse(j, "expected a comma or ]");
-    if (j->t->rows++ && j->values - first != j->t->length)
-        return refuse(j, "this array's length differs from the first one's");
-    j->t->length = j->values - first;
-    return true;
-}
-
-bool json_array_parse(table *t, const char *name, const char *text, problem *p) {
-    parser j = {.t = t, .name = name, .text = text, .at = text, .p = p};
-    if (!take(&j, '['))
-        return refuse(&j, "a JSON object; only an array of numbers can be read");
-    bool nested = take(&j, '[');
-    if (!read_numbers(&j))
-        return false;
-    while (nested && take(&j, ','))
-        if (!(take(&j, '[') ? read_numbers(&j) : refuse(&j, "expected [")))
-            return false;
-    if (nested && !take(&j, ']'))
-        return refuse(&j, "expected a comma or ]");
-    /* A column is one vector. */
-    if (t->length == 1)
+        do {
+            if (!reserve(&t->values, &room, count + 1, sizeof *t->values))
+                return !(r->exhausted = true);
+            at += strspn(at, SPACE);
+            size_t length = strcspn(at, ",]" SPACE);
+            size_t quote = length > 2 && *at == '"' && at[length - 1] == '"';
+            if (!parse_number(at + quote, length - 2 * quote, '.', &t->values[count++]))
+                return refuse(r, at, *at == '[' ? "over the limit of 2 levels" : "not a number");
+            at += length;
+        } while (take(&at, ','));
+        t->length = t->rows++ ? t->length : count;
+        if (count != t->rows * t->length || !take(&at, ']'))
+            return refuse(r, at, "expected as many numbers as in the first array, and then ]");
+    } while (nested && take(&at, ',') && take(&at, '['));
+    if (t->length == 1) /* a column is one vector */
         t->length = t->rows, t->rows = 1;
-    return !j.at[strspn(j.at, SPACE)] || refuse(&j, "text follows the array");
+    return ((!nested || take(&at, ']')) && !at[strspn(at, SPACE)]) ||
+           refuse(r, at, "expected the end of the array and of the file");
 }

@@ -3,7 +3,25 @@
 #define TABLE_H
 
 #include "formats/problem.h"
-#include "table_options.h"
+
+typedef enum answer { DETECT, YES, NO } answer;
+
+/* A delimiter of ' ' is any run of blanks. These split a line in two at one space, or nowhere. */
+enum { FIRST_SPACE = 1, LAST_SPACE, ONE_COLUMN };
+
+/* The choices of --delimiter, and their characters. */
+#define DELIMITER_NAMES "auto|comma|semicolon|tab|space|none|bar|first-space|last-space"
+#define DELIMITERS "\0,;\t \3|\1\2"
+
+/* What the user has said about a table. Whatever is zero is detected. */
+typedef struct table_options {
+    const char *column;
+    const char *encoding; /* never detected; see text_open */
+    size_t first_line;    /* of the header or the values, from 1 */
+    answer header, quotes, comments, totals;
+    char delimiter, decimal;
+    bool logits;
+} table_options;
 
 enum { MOST_NOTICES = 8 };
 
@@ -12,17 +30,13 @@ typedef struct table {
     double *values;
     char *label_text; /* NULL without labels */
     size_t *label_at;
-    /* What was left out, and what could have been read otherwise. The caller shows them. */
-    problem notices[MOST_NOTICES];
+    problem notices[MOST_NOTICES]; /* of what was left out; the caller shows them */
     size_t notice_count;
 } table;
 
 /* `text` is UTF-8 with \n line ends, ended by a NUL. Free the table even after a failure. */
-bool table_parse(table *t, const char *name, const char *text, size_t length,
-                 const table_options *options, problem *p);
+bool table_parse(table *t, const char *name, const char *text, const table_options *options,
+                 problem *p);
 void table_free(table *t);
-
-bool looks_like_json(const char *text);
-bool json_array_parse(table *t, const char *name, const char *text, problem *p);
 
 #endif
