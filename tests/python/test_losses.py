@@ -15,7 +15,8 @@ from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
 import softsample.torch as sst
-from softsample.torch import _head, _head_fallback
+from softsample.torch._output_layer import Batch, _fallback, _tiles
+from softsample.torch._output_layer._custom_ops import linear_summary
 
 V, D = 23, 5
 
@@ -90,8 +91,8 @@ def test_a_catalogue_is_cut_into_spans():
 
 
 def test_the_usual_types_never_reach_the_fallback(monkeypatch):
-    monkeypatch.setattr(_head_fallback, "summarise", None)
-    monkeypatch.setattr(_head_fallback, "gradients", None)
+    monkeypatch.setattr(_fallback, "summarise", None)
+    monkeypatch.setattr(_fallback, "gradients", None)
     for dtype in torch.float32, torch.float16, torch.bfloat16:
         x, weight, bias, target = layer(dtype=dtype)
         how = {"linear_bias": bias, "softcap": 3.0, "label_smoothing": 0.1, "logit_scale": 2}
@@ -149,7 +150,7 @@ def mean_gradient_is_dense(loss_of, how):
 @pytest.mark.parametrize("how", [{}, {"label_smoothing": 0.5, "softcap": 1.5, "logit_scale": 0.7}])
 @pytest.mark.parametrize("variant", ["deville", "multinomial", "topk"])
 def test_the_mean_gradient_is_the_dense_one_unless_it_is_topks(variant, how, longest, monkeypatch):
-    monkeypatch.setattr("softsample._variants._unclaimed", set())
+    monkeypatch.setattr("softsample._native._variants._unclaimed", set())
 
     def sampled(*given, **how):
         return sst.linear_cross_entropy(*given, k=2, variant=variant, **how)
@@ -220,7 +221,7 @@ def test_a_token_keeps_its_picks_however_the_batch_is_cut_or_masked():
 
 
 def test_ignored_tokens_are_not_multiplied_and_no_tile_holds_the_batch(monkeypatch):
-    monkeypatch.setattr(_head, "_MOST_ROWS_ON_HOST", 8)
+    monkeypatch.setattr(_tiles, "_MOST_ROWS_ON_HOST", 8)
     x, weight, _, target = layer((100,))
     x = x.detach().masked_fill(target[:, None] < 0, torch.nan).requires_grad_()
     with torch.profiler.profile(record_shapes=True) as seen:
@@ -402,8 +403,10 @@ def test_compiled_it_draws_afresh_and_names_a_bad_label():
 def test_opcheck():
     x, weight, bias, target = layer((6,))
     tokens = (target[:, None], target >= 0, torch.arange(6))
-    settings = (1.0, 2.0, torch.float32, 0, V, True, 3, "deville", torch.tensor(1), 0, "auto", True)
-    opcheck(torch.ops.softsample.linear_summary.default, (x, weight, bias, *tokens, *settings))
+    options = {"logit_scale": 1.0, "softcap": 2.0, "temperature": 1.0, "with_mean": True, "k": 3}
+    given = vars(Batch(dtype=torch.float32, learns=True, **options))
+    settings = [given[name] for name in linear_summary.names[7:]]
+    opcheck(linear_summary.op, (x, weight, bias, *tokens, torch.tensor(1), *settings))
 
 
 X, W, Y = torch.zeros(2, 3, 4), torch.zeros(9, 4), torch.zeros(2, 3).long()

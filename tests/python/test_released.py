@@ -2,11 +2,14 @@
 
 import copy
 import pickle
+import pkgutil
+import re
 
 import pytest
 import torch
 import transformers
 
+import softsample
 import softsample.torch as sst
 import softsample.transformers as ssx
 
@@ -36,12 +39,32 @@ def test_a_seeded_generator_gives_the_same_picks(released):
     assert got == (released / "generator-picks.txt").read_text().splitlines()
 
 
-def test_a_pickled_comparison_prints_as_it_did_and_can_be_drawn(released, tmp_path):
+def test_a_pickled_comparison_prints_what_it_did_and_can_be_drawn(released, tmp_path):
     result = pickle.loads((released / "comparison.pickle").read_bytes())
-    assert f"{result}\n" == (released / "comparison.txt").read_text()
+    (_, *before, _, advice), now = (
+        (released / "comparison.txt").read_text().splitlines(),
+        str(result),
+    )
+    for name, verdict, variance, ratio, z, ns in map(str.split, before):
+        cells = [
+            f"{float(variance):.4g}",
+            f"{float(ratio):.4g}",
+            r"\S+",
+            f"{float(z):.1f}",
+            verdict,
+        ]
+        assert re.search(" +".join([name, "-", *cells, f"{float(ns):.0f} "]), now)
+    assert len(before) == 3 and advice.partition(",")[0] in now.splitlines()[-1]
     assert result["topk"].verdict == "biased" and result.recommended == "deville"
     result.plot(tmp_path / "old.svg", paper=True)
     assert "deville" in (tmp_path / "old-table.tex").read_text()
+
+
+def test_a_pickled_comparison_at_several_k_keeps_its_errors_and_its_advice(root, tmp_path):
+    result = pickle.loads((root / "tests/released/49cf785/comparison.pickle").read_bytes())
+    assert result["deville", 3].output_error == pytest.approx(364.03, abs=0.01)
+    assert "k = 2: Use deville" in str(result) and result.plot(tmp_path / "old.svg", paper=True)
+    assert r"$0.364$ & ${}\pm 0.016{}$" in (tmp_path / "old-table.tex").read_text()
 
 
 @pytest.fixture
@@ -113,3 +136,30 @@ def test_a_model_with_an_added_memory_gives_its_logits_and_its_loss(of_49cf785):
         loss = model.train()(input_ids=tokens, labels=tokens).loss
         torch.testing.assert_close(loss, stored["training loss"])
         loss.backward()
+
+
+@pytest.mark.parametrize("version", ["1.0.0", "1.1.0"])
+def test_what_a_release_pickled_opens_whole(root, version):
+    stored = torch.load(root / f"tests/python/stored/objects-{version}.pt", weights_only=False)
+    for name, thing in stored["public"].items():
+        assert thing is pkgutil.resolve_name(name)
+    for thing, text in stored["printed"]:
+        assert str(thing) == text
+    assert stored["urn"].choice(8).tolist() == stored["draws"]
+    assert isinstance(stored["targets"], sst.Targets)
+    cache = ssx.Cache(root / "tests/python/stored/cache-1")
+    stored["cache"].folder = cache.folder
+    assert stored["cache"].settings == cache.settings
+    torch.testing.assert_close(list(stored["cache"]), list(cache))
+    torch.testing.assert_close(list(stored["pieces"]), list(cache.pieces()))
+    torch.manual_seed(1)
+    output = stored["model"](input_ids=stored["tokens"], labels=stored["tokens"])
+    assert output.logits is None  # so its head is still sampled
+    torch.testing.assert_close(output.loss, stored["loss"])
+    output.loss.backward()
+
+
+def test_a_new_pickle_names_public_modules():
+    things = softsample.Flexle([1]), softsample.Report, sst.Targets, sst.select, ssx.Cache
+    stored = pickle.dumps((*things, sst.Memory, sst.linear_cross_entropy, ssx.collate))
+    assert b"softsample.torch" in stored and not re.search(rb"softsample[.a-z]*\._", stored)

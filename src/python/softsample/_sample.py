@@ -5,11 +5,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arguments import MAX_FIRST_ROW, seed_of, threads_for, whole
-from ._arrays import TYPES, address, fail_in_rows, readable, vector_length, widened
-from ._function import Function, addresses_of
-from ._library import MAX_PICKS, TOO_LARGE, Handle, library
-from ._variants import Variant, resolve
+from ._native import (
+    MAX_FIRST_ROW,
+    MAX_PICKS,
+    TOO_LARGE,
+    TYPES,
+    Function,
+    Handle,
+    Variant,
+    address,
+    addresses_of,
+    fail_in_rows,
+    library,
+    readable,
+    resolve,
+    seed_of,
+    threads_for,
+    vector_length,
+    whole,
+    widened,
+)
 
 
 def sample(
@@ -34,10 +49,11 @@ def sample(
     with addresses_of(method) as (at,):
         sampler = Handle(library.ss_sampler_create, library.ss_sampler_destroy, "values", at, n, k)
         indices, weights = np.empty((*leading, k), np.int64), np.empty((*leading, k), np.float64)
-        source = (sampler.address, address(v), TYPES[v.dtype], v.size // n)
+        source = (address(v), TYPES[v.dtype], v.size // n)
         results = (address(indices), address(weights))
-        if status := library.ss_sampler_draw_rows(*source, *stream, threads, *results):
-            fail_in_rows(status, "values", leading, library.ss_sampler_error(sampler.address))
+        sampler.call(
+            library.ss_sampler_draw_rows, *source, *stream, threads, *results, leading=leading
+        )
     if v.dtype == np.float64:
         return indices, weights
     narrow = widened(weights, np.float32)

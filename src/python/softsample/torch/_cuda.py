@@ -3,15 +3,14 @@
 import bisect
 import contextlib
 import functools
+import warnings
 from collections.abc import Iterator
 
 import torch
 from torch import Tensor
 
-from .._library import FLOAT32, MAX_LENGTH, library
-from .._plans import SIZE, Call, Plan, pack_selection
-from .._rows import Rows
-from .._variants import resolve
+from .._native import FLOAT32, MAX_LENGTH, Call, Plan, Rows, library, resolve
+from ._private import constant
 
 _BEYOND_ANY_ROW = 1 << 19  # whose block sums would not fit a thread block's shared memory
 
@@ -26,25 +25,50 @@ def stream_of(device: torch.device) -> Iterator[int]:
     """Makes the device current, for the library's own copy of the CUDA runtime too."""
     with torch.cuda.device(device):
         if why := library.ss_cuda_use_device(device.index or 0):
-            raise NotImplementedError((library.ss_cuda_unavailable() or why).decode())
+            if absent := library.ss_cuda_unavailable():
+                raise NotImplementedError(absent.decode())
+            raise RuntimeError(f"{device}: {why.decode()}")
         yield torch.cuda.current_stream(device).cuda_stream
 
 
 @functools.cache
-def has_kernels(device: torch.device) -> bool:
-    """Whether this build has any that run on the device."""
+def why_no_kernels(device: torch.device) -> str:
+    """Empty if this build has some that run on the device."""
     try:
         with stream_of(device):
-            return library.ss_cuda_unavailable() is None
-    except NotImplementedError:
-        return False
+            return (library.ss_cuda_unavailable() or b"").decode()
+    except NotImplementedError as error:
+        return str(error)
+
+
+_warned: set[str] = set()
+
+
+@constant
+def warn_of_operators(why: str) -> None:
+    """Once for each cause."""
+    if why not in _warned:
+        _warned.add(why)
+        warnings.warn(
+            "softsample takes PyTorch's operators, which are several times as slow as its CUDA "
+            f'kernels ({why}). backend="operators" takes them without this warning',
+            stacklevel=1,
+        )
+
+
+@constant
+def has_kernels(device: torch.device) -> bool:
+    """If not, it warns of the operators."""
+    if why := why_no_kernels(device):
+        warn_of_operators(why)
+    return not why
 
 
 def _fits(k: int, axes: int, width: int, m: int) -> bool:
     """A batch of no rows launches nothing, but is refused if its rows would be."""
     call = Call(Plan(resolve("deville"), axes, m, k, 1, width), (0,), Rows(FLOAT32, 0))
     try:
-        call.run(pack_selection(SIZE, 1.0, 0, call.rows, 0, 0, 0, 0, 0, 0, 0, 0), stream=0)
+        call.run(call.describe(), stream=0)
     except (NotImplementedError, ValueError):
         return False
     return True
@@ -52,18 +76,12 @@ def _fits(k: int, axes: int, width: int, m: int) -> bool:
 
 @functools.lru_cache(maxsize=256)
 def _longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
-    try:
-        with stream_of(device):
-            rows = range(1, 1 + min(_BEYOND_ANY_ROW, int(MAX_LENGTH ** (1 / axes))))
-            return bisect.bisect(rows, False, key=lambda m: not _fits(k, axes, width, m))
-    except NotImplementedError:
-        return 0
+    with stream_of(device):
+        rows = range(1, 1 + min(_BEYOND_ANY_ROW, int(MAX_LENGTH ** (1 / axes))))
+        return bisect.bisect(rows, False, key=lambda m: not _fits(k, axes, width, m))
 
 
+@constant
 def longest_row(device: torch.device, k: int, axes: int, width: int) -> int:
-    """That deville's kernel takes, or 0 if this build has none that runs on the device."""
+    """That deville's kernel takes, on a device that has the kernels."""
     return _longest_row(device, k, axes, width)
-
-
-# What torch.compiler.assume_constant_result does, without importing the compiler.
-longest_row._dynamo_marked_constant = True  # type: ignore[attr-defined]
