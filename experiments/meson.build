@@ -1,5 +1,5 @@
 # The one list of figures, by topic and in the report's order. Each is a folder with driver.c and plot.gp.
-# A study also has NAME.py, with underscores.
+# A study's folder also has NAME.py, with underscores.
 studies = ['models/output-speed', 'models/output-layer', 'models/distillation',
   'models/distillation-speed', 'models/attention', 'models/memory']
 # A sentence tells what these find, so the report only links to their pictures.
@@ -42,10 +42,12 @@ foreach topic : topics
     install_data(folder / 'plot.gp', install_dir: data_folder / 'experiments' / folder)
   endforeach
 endforeach
-study_helpers = ['models/corpus', 'models/distillation_ledger', 'models/distillation_rivals', 'models/harness',
-  'models/measuring_code', 'models/memory_model', 'models/output_rivals', 'models/output_speed_gpu', 'models/timing', 'models/workers']
-foreach name : studies + study_helpers
-  install_data(name.replace('-', '_') + '.py', install_dir: data_folder / 'experiments/models')
+study_code = ['corpus', 'harness', 'measuring_code', 'study', 'timing', 'workers',
+  'attention/attention', 'distillation-speed/distillation_speed', 'memory/memory', 'memory/memory_model',
+  'distillation/distillation', 'distillation/distillation_ledger', 'distillation/distillation_rivals',
+  'output-layer/output_layer', 'output-layer/output_rivals', 'output-speed/output_speed', 'output-speed/output_speed_gpu']
+foreach name : study_code
+  install_data('models' / name + '.py', install_dir: data_folder / 'experiments' / import('fs').parent('models' / name))
 endforeach
 configure_file(output: 'figure_list.h', configuration: {'FIGURES(X)': ' '.join(figure_calls)})
 install_subdir('data', install_dir: data_folder / 'experiments', exclude_files: ['shipped.c', 'shipped.h'])

@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-MODULES = "softsample", "softsample.torch", "softsample.transformers"
+MODULES = "softsample", "softsample.torch", "softsample.transformers", "softsample.tools"
 
 Definition = ast.FunctionDef | ast.ClassDef
 

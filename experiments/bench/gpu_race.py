@@ -9,11 +9,11 @@ from pathlib import Path
 
 import torch
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "models"))
+sys.path[:0] = (str(Path(__file__).parents[1] / p) for p in ("models", "models/output-speed"))
 
 import output_speed_gpu as gpu
+from softsample.tools import write_whole
 from timing import name_of
-from workers import write_whole
 
 
 def main(path: Path, settings: gpu.Settings) -> None:

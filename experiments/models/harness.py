@@ -4,26 +4,30 @@ import argparse
 import dataclasses
 import functools
 import hashlib
+import importlib
 import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import scipy.stats
 import torch
+import transformers
 
 import corpus
 import measuring_code
 import softsample
-from softsample._native import unbiased_name
-from workers import end_with_parent, run_and_store, write_whole
+import softsample.torch as sst
+from softsample.tools import progress_bar, write_whole
+from workers import end_with_parent, run_and_store
 
 DEFAULT_MODEL = "distilbert/distilgpt2"
 
 Scores = dict[str, float]
+Job = tuple[Any, ...]
+Run = Callable[..., Scores]
 
 
 class Estimate(NamedTuple):
@@ -49,9 +53,22 @@ def mean(values: Sequence[float]) -> Estimate:
     return Estimate(middle, middle - margin, middle + margin)
 
 
-def load_model(name: str) -> Any:
-    import transformers
+def descent(optimiser: torch.optim.Optimizer, steps: int, warm_up: float) -> Callable[[Any], None]:
+    """A step down a loss. The rate rises over that share of the steps, and then falls to zero."""
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda step: min((step + 1) / (warm_up * steps), 1 - step / steps)
+    )
 
+    def descend(loss: Any) -> None:
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+        optimiser.zero_grad()
+
+    return descend
+
+
+def load_model(name: str) -> Any:
     transformers.logging.set_verbosity_error()
     transformers.logging.disable_progress_bar()
     model = transformers.AutoModelForCausalLM.from_pretrained(name, dtype=torch.float32)
@@ -73,7 +90,7 @@ class Setup:
 load_plugin = functools.cache(softsample.load_plugin)
 
 
-def with_plugins(run: Callable[..., Scores], setup: Setup, *job: Any) -> Scores:
+def with_plugins(run: Run, setup: Setup, *job: Any) -> Scores:
     """A worker is a fresh process, which must load them itself."""
     for plugin in setup.plugins:
         load_plugin(plugin)
@@ -83,9 +100,10 @@ def with_plugins(run: Callable[..., Scores], setup: Setup, *job: Any) -> Scores:
 class Study:
     """One study, from its command line to its result."""
 
-    def __init__(self, file: str, about: str, full: Any, quick: Any) -> None:
-        self.name = Path(file).stem.replace("_", "-")
-        parser = argparse.ArgumentParser(description=about.splitlines()[0])
+    def __init__(self) -> None:
+        home = Path(__file__).parent
+        parser = argparse.ArgumentParser(description="Runs one study of real models.")
+        parser.add_argument("name", choices=sorted({p.parent.name for p in home.glob("*/*.py")}))
         parser.add_argument("--model", default=DEFAULT_MODEL, help="a name or a folder")
         parser.add_argument("--text", type=Path, help="a file")
         parser.add_argument("--encoding", help="that of the text (UTF-8)")
@@ -95,15 +113,19 @@ class Study:
         parser.add_argument("--runs", type=Path, default=Path("runs"), help="keeps finished runs")
         parser.add_argument("--json", type=Path, help="writes the result for `reproduce`")
         self.args = parser.parse_args()
+        self.name: str = self.args.name
+        sys.path.insert(0, str(home / self.name))
+        self.module: Any = importlib.import_module(self.name.replace("-", "_"))
+        self.prepare: Callable[[], None] = lambda: None  # precedes runs that are not yet stored
         self.result: dict[str, Any] = {"points": [], "claims": [], "not_measured_parts": []}
         self._versions: dict[str, str] = {}
         if self.args.json:
             end_with_parent()
         self.source, text = self._read_text()
         self.texts = corpus.split(text)
-        self.settings = quick if self.args.quick else full
+        self.settings = self.module.QUICK if self.args.quick else self.module.Settings()
         self.seeds = [(self.args.seed + i) % 2**32 for i in range(1, self.settings.seeds + 1)]
-        folder = self.args.runs / f"{self.name}-{self._fingerprint(file, text)}"
+        folder = self.args.runs / f"{self.name}-{self._fingerprint(text)}"
         folder.mkdir(parents=True, exist_ok=True)
         self.setup = Setup(self.settings, self.args.model, folder)
 
@@ -117,11 +139,11 @@ class Study:
             self.not_measured("install dict-foldoc, or name a text with --text")
         return corpus.DICTIONARY_NAME, corpus.dictionary_text()
 
-    def _fingerprint(self, file: str, text: str) -> str:
+    def _fingerprint(self, text: str) -> str:
         """Of all that a run depends on."""
         weights = [(f.name, f.stat().st_mtime) for f in sorted(Path(self.args.model).glob("*"))]
         given = (self.settings, self.args.model, weights, self.args.seed, torch.__version__)
-        code = measuring_code.digest(Path(file), Path(str(resources.files("softsample"))))
+        code = measuring_code.digest(Path(self.module.__file__), Path(softsample.__file__).parent)
         return hashlib.sha256(f"{given}{code}{text}".encode(errors="replace")).hexdigest()[:16]
 
     def take_plugins(self, *methods: str, unbiased: bool = False, apart: bool = False) -> None:
@@ -139,8 +161,9 @@ class Study:
             if name in methods or name.removesuffix(" 2") in softsample.variants:
                 self.refuse(f"{plugin}: {self.name} has a method of that name; give it another")
             try:
-                if unbiased:
-                    unbiased_name(name)
+                if unbiased:  # a loss refuses any other
+                    one = torch.ones(1, 1)
+                    sst.linear_cross_entropy(one, one, torch.tensor([0]), variant=name)
                 self._versions[name] = hashlib.sha256(code).hexdigest()[:8]
             except ValueError as error:
                 self.result["not_measured_parts"].append({"what": name, "why": str(error)})
@@ -148,8 +171,8 @@ class Study:
         if apart and self._versions:
             folder = folder.with_name("-".join([folder.name, self._version_of(self._versions)]))
             folder.mkdir(exist_ok=True)
-        given = {"plugins": tuple(self.args.plugin), "own": tuple(self._versions)}
-        self.setup = Setup(self.settings, self.args.model, folder, **given)
+        plugins = tuple(self.args.plugin)
+        self.setup = Setup(self.settings, self.args.model, folder, plugins, tuple(self._versions))
 
     def _version_of(self, job: Iterable[Any]) -> str:
         """Of the plug-ins that it names, so that a changed one runs again."""
@@ -185,8 +208,6 @@ class Study:
 
     def open_model(self) -> Any:
         """Fetches it if need be. Without it, the study ends as not measured."""
-        import transformers
-
         try:
             model = load_model(self.args.model)
             self.tokenizer: Any = transformers.AutoTokenizer.from_pretrained(self.args.model)
@@ -195,29 +216,16 @@ class Study:
             self.not_measured(f"the model {self.args.model} did not load: {cause}")
         return model
 
-    def progress(self, stage: str, done: int, total: int, seconds_each: float) -> None:
-        left = (total - done) * seconds_each / 60
-        line = f"{self.name}: {stage}: {done} of {total}, about {left:.0f} min left"
-        if sys.stderr.isatty():
-            print(f"\r\033[K{line}", end="\n" if done == total else "", file=sys.stderr, flush=True)
-        elif done * 10 // total > (done - 1) * 10 // total:
-            print(line, file=sys.stderr, flush=True)
-
-    def stored(self, name: str, work: Callable[[], object]) -> Any:
+    def stored(self, stage: str, jobs: dict[str, Callable[[], object]]) -> dict[str, Any]:
         """For what is timed, and so must run alone. A result that was stored is not made again."""
-        path = self.setup.folder / f"{name}.json"
-        if not path.exists():
-            torch.manual_seed(self.args.seed)
-            write_whole(path, json.dumps(work()))
-        return json.loads(path.read_text())
+        paths = {name: self.setup.folder / f"{stage} {name}.json" for name in jobs}
+        for name in progress_bar(jobs, f"{self.name}: {stage}"):
+            if not paths[name].exists():
+                torch.manual_seed(self.args.seed)
+                write_whole(paths[name], json.dumps(jobs[name]()))
+        return {name: json.loads(path.read_text()) for name, path in paths.items()}
 
-    def run_all(
-        self,
-        stage: str,
-        run: Callable[..., Scores],
-        jobs: Sequence[tuple[Any, ...]],
-        prepare: Callable[[], None] = lambda: None,
-    ) -> list[Scores]:
+    def run_all(self, stage: str, run: Run, jobs: Sequence[Job]) -> list[Scores]:
         """Calls `run(setup, *job)` for each job that has no stored result, each on one core."""
         names = ("_".join(map(str, job)) + self._version_of(job) for job in jobs)
         paths = [self.setup.folder / f"{name}.json" for name in names]
@@ -226,42 +234,35 @@ class Study:
         if kept := len(jobs) - len(missing):
             print(f"{self.name}: {stage}: {kept} runs found in {self.args.runs}", file=sys.stderr)
         if missing:
-            prepare()
-            run_and_store(missing, functools.partial(self.progress, stage))
+            self.prepare()
+            run_and_store(missing, f"{self.name}: {stage}")
         return [json.loads(path.read_text()) for path in paths]
 
-    def tune_and_test(
-        self,
-        run: Callable[..., Scores],
-        methods: Sequence[tuple[Any, ...]],
-        loss: str,
-        prepare: Callable[[], None] = lambda: None,
-        rates: Sequence[Any] = (),
-    ) -> dict[tuple[Any, ...], list[Scores]]:
-        """Each method tries the same learning rates, and the one with the least validation loss
-        is run with fresh seeds and scored on the test split. `run` takes the method's arguments,
-        then the rate, the seed and the split."""
-        rates, seed = rates or self.settings.rates, self.args.seed % 2**32
-        tries = [(*method, rate, seed, "validation") for method in methods for rate in rates]
-        losses = [scores[loss] for scores in self.run_all("tuning", run, tries, prepare)]
-        best = np.nan_to_num(losses, nan=np.inf).reshape(len(methods), -1).argmin(1)
-        self.rates = {method: rates[at] for method, at in zip(methods, best, strict=True)}
-        tests = [(*m, self.rates[m], seed, "test") for m in methods for seed in self.seeds]
-        results = iter(self.run_all("testing", run, tests, prepare))
-        return {method: [next(results) for _ in self.seeds] for method in methods}
+    def best(self, stage: str, run: Run, tries: dict[Any, list[Job]], loss: str) -> dict[Any, Job]:
+        """For each key, the try with the least loss. `run` also takes a seed and the split."""
+        jobs = [
+            (*job, self.args.seed % 2**32, "validation") for own in tries.values() for job in own
+        ]
+        losses = (np.nan_to_num(r[loss], nan=np.inf) for r in self.run_all(stage, run, jobs))
+        return {key: own[np.argmin([next(losses) for _ in own])] for key, own in tries.items()}
+
+    def test(self, stage: str, run: Run, jobs: dict[Any, Job]) -> dict[Any, list[Scores]]:
+        """Runs each job with fresh seeds, and scores it on the test split."""
+        each = [(*job, seed, "test") for job in jobs.values() for seed in self.seeds]
+        results = iter(self.run_all(stage, run, each))
+        return {key: [next(results) for _ in self.seeds] for key in jobs}
 
     def plot(
         self, kind: str, panel: str, series: str, x: float, y: Estimate, leader: str = ""
     ) -> None:
         """`kind` is "point", "line" or "dot", and `leader` orders the dots, as in src/report/chart.h."""
-        self.result["points"].append({"kind": kind, "panel": panel, "series": series, "x": x})
-        self.result["points"][-1] |= y._asdict() | {"leader": leader or panel}
+        place = {"kind": kind, "panel": panel, "series": series, "leader": leader or panel, "x": x}
+        self.result["points"].append(place | y._asdict())
 
     def claim(self, found: Judgement, control_found: Judgement, **words: str) -> None:
         """A row of the ledger, whose control must fail. The words are those of src/report/claim.h."""
-        self.result["claims"].append(
-            words | {"found": found.record(), "control_found": control_found.record()}
-        )
+        judgements = {"found": found.record(), "control_found": control_found.record()}
+        self.result["claims"].append(words | judgements)
 
     def finish(
         self,
@@ -272,18 +273,15 @@ class Study:
         on_text: bool = True,
     ) -> None:
         """The user's names go in a note of plain text, since the method is Markdown."""
-        note = (
-            f"Text: {self.source}." * on_text + f" Model: {self.args.model}." * pretrained
-        ).strip()
+        inputs = [f"Text: {self.source}."] * on_text + [f"Model: {self.args.model}."] * pretrained
+        note = " ".join(inputs)
         self.result |= {"took_model": pretrained, "took_text": on_text}
         self.result |= {"finding": finding, "headline": headline, "method": method, "note": note}
         if self.args.json:
             write_whole(self.args.json, json.dumps(self.result, allow_nan=False))
             return
-        for p in self.result["points"]:
-            print(
-                "{panel:12} {series:36} {x:6g} {value:9.4g} ({low:.4g} to {high:.4g})".format(**p)
-            )
+        row = "{panel:12} {series:36} {x:6g} {value:9.4g} ({low:.4g} to {high:.4g})"
+        print(*map(row.format_map, self.result["points"]), sep="\n")
         print(f"\n{finding}. {note}")
         for part in self.result["not_measured_parts"]:
             print("{what}: not measured ({why}).".format(**part))

@@ -8,7 +8,7 @@ import ast
 import hashlib
 from pathlib import Path
 
-_REPORTING_METHODS = {"claim", "finish", "plot", "progress"}  # of a Study
+_REPORTING_METHODS = {"claim", "finish", "plot"}  # of a Study
 
 
 def _measures(node: ast.stmt, parent: ast.AST) -> bool:
@@ -40,12 +40,13 @@ def _modules_in_use(tree: ast.Module) -> set[str]:
 
 
 def digest(study: Path, package: Path) -> str:
-    """Of the study's file, the modules beside it that it uses, and the package."""
+    """Of the study's file, the modules beside or above it that it uses, and the package."""
     trees: dict[str, ast.Module] = {}
     waiting = {study.stem}
     while waiting:
         name = waiting.pop()
-        if name not in trees and (path := study.parent / f"{name}.py").exists():
+        paths = (folder / f"{name}.py" for folder in study.parents[:2])
+        if name not in trees and (path := next(filter(Path.exists, paths), None)):
             trees[name] = _before_the_report(_parsed(path))
             waiting |= _modules_in_use(trees[name])
     found = hashlib.sha256()

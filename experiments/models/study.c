@@ -88,7 +88,7 @@ void study_run(figure *f, const char *name) {
     }
     if (!has_packages(f, python))
         return;
-    text script = resource(say("experiments/models/%s.py", name).s);
+    text script = resource("experiments/models/study.py");
     text path = say("%s/runs/%s-%d.json", how->folder, name, (int)getpid());
     text words[] = {say("--json=%s", path.s),
                     say("--runs=%s/runs", how->folder),
@@ -99,8 +99,8 @@ void study_run(figure *f, const char *name) {
                     say("--quick")};
     const bool given[COUNT(words)] = {true,      true,          true,    how->model,
                                       how->text, how->encoding, f->quick};
-    const char *argv[4 + COUNT(words) + MOST_PLUGINS] = {python, "-B", script.s};
-    const char **next = argv + 3;
+    const char *argv[5 + COUNT(words) + MOST_PLUGINS] = {python, "-B", script.s, name};
+    const char **next = argv + 4;
     for (size_t i = 0; i < COUNT(words); i++)
         if (given[i])
             *next++ = words[i].s;

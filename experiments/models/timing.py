@@ -1,24 +1,31 @@
 """What the studies of speed share: a random output layer, a race, and the memory in use."""
 
 import ctypes
+import functools
 import re
-import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from harness import Estimate
+from softsample.tools import time_in_turns
 
 Shape = tuple[int, int, int]  # tokens, width and vocabulary
 Ways = dict[str, Callable[[], object]]
+Losses = dict[str, Callable[..., Tensor]]
 Times = dict[str, list[float]]
 
 
 def name_of(shape: Shape) -> str:
     return "{:,} × {:,} × {:,}".format(*shape)
+
+
+def by_shape(work: Callable[[Any, Shape], object], settings: Any) -> Ways:
+    return {name_of(shape): functools.partial(work, settings, shape) for shape in settings.shapes}
 
 
 def layer_of(shape: Shape) -> tuple[Tensor, Tensor, Tensor]:
@@ -33,24 +40,21 @@ def both_passes(loss: Callable[..., Tensor], layer: tuple[Tensor, ...]) -> Calla
     return lambda: torch.autograd.grad(loss(*layer), layer[:2])
 
 
+def with_compiled(name: str, loss: Callable[..., Tensor], compiles: bool) -> Losses:
+    torch.compiler.reset()
+    return {name: loss} | ({"compiled": torch.compile(loss, dynamic=False)} if compiles else {})
+
+
 def seconds_of(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    return time_in_turns({"": work}, 1)[""][0]
 
 
-def quickest(ways: Ways) -> str:
-    """Each runs twice, since the first run may compile."""
-    return min(ways, key=lambda name: min(seconds_of(ways[name]) for _ in range(2)))
-
-
-def race(rounds: int, least_seconds: float, ways: Ways) -> Times:
-    """In turns, so that the machine's noise falls on all alike."""
-    times: Times = {name: [] for name in ways}
-    while min(map(len, times.values())) < rounds or sum(map(sum, times.values())) < least_seconds:
-        for name, work in ways.items():
-            times[name].append(seconds_of(work))
-    return times
+def race_the_quickest(ours: Ways, peers: Ways, rounds: int, least_seconds: float = 0) -> Times:
+    """Each peer first runs twice, since its first run may compile."""
+    trials = time_in_turns(peers, 2)
+    best = min(trials, key=lambda name: min(trials[name]))
+    time_in_turns(ours, 1)
+    return time_in_turns(ours | {best: peers[best]}, rounds, least_seconds)
 
 
 def ratio(times: Times, over: str, under: str) -> Estimate:
@@ -64,16 +68,9 @@ def span(estimates: list[Estimate]) -> str:
     return least if least == most else f"{least} to {most}"
 
 
-def _status(field: str) -> int:
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-
-
-def resident_bytes() -> int:
-    return _status("VmRSS")
-
-
-def peak_bytes() -> int:
-    return _status("VmHWM")
+def megabytes(field: str) -> float:
+    """Of this process: "VmRSS" is what is resident, and "VmHWM" the peak of that."""
+    return 1024e-6 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 def forget_the_peak() -> None:

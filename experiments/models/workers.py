@@ -13,13 +13,9 @@ from pathlib import Path
 
 import torch
 
+from softsample.tools import progress_bar, write_whole
+
 MOST_WORKERS = 8
-
-
-def write_whole(path: Path, content: str) -> None:
-    draft = path.with_name(f"{path.name}.{os.getpid()}.part")
-    draft.write_text(content)
-    draft.replace(path)
 
 
 def end_with_parent() -> None:
@@ -47,17 +43,14 @@ def start_worker() -> None:
     end_with_parent()
 
 
-def run_and_store(
-    calls: Mapping[Path, Callable[[], object]], show: Callable[[int, int, float], None]
-) -> None:
-    """Writes each call's result to its path, and shows the runs done, their total and their pace."""
-    workers, start = min(torch.get_num_threads(), MOST_WORKERS), time.monotonic()
+def run_and_store(calls: Mapping[Path, Callable[[], object]], stage: str) -> None:
+    """Writes each call's result to its path."""
+    workers = min(torch.get_num_threads(), MOST_WORKERS)
     context = multiprocessing.get_context("spawn")
     pool = concurrent.futures.ProcessPoolExecutor(workers, context, start_worker)
     try:
         paths = {pool.submit(call): path for path, call in calls.items()}
-        for done, future in enumerate(concurrent.futures.as_completed(paths), 1):
+        for future in progress_bar(concurrent.futures.as_completed(paths), stage, total=len(paths)):
             write_whole(paths[future], json.dumps(future.result()))
-            show(done, len(paths), (time.monotonic() - start) / done)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

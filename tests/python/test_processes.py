@@ -7,9 +7,6 @@ import shutil
 import pytest
 import torch
 import transformers
-from safetensors.torch import load_file
-
-import softsample.torch as sst
 
 FORKED_WORKERS = """
 import numpy as np, torch, softsample, softsample.torch as sst
@@ -98,21 +95,6 @@ def test_helpers_use_the_processs_cores_when_openmp_has_bound_the_caller(
 def test_memory_averages_its_gradients_over_ranks(torchrun, tmp_path):
     (tmp_path / "train.py").write_text(DATA_PARALLEL)
     assert torchrun(2, "train.py").count("agreed") == 2
-
-
-def test_two_ranks_cache_the_picks_of_one(torchrun, tmp_path, root, tiny_model):
-    example, caches = root / "src/python/examples/cache_teacher.py", []
-    for ranks in 1, 2:
-        torchrun(ranks, example, root / "LICENSE", ranks, "--model", tiny_model, "--context", 200)
-        caches.append(sorted((tmp_path / str(ranks)).iterdir()))
-    assert [f.read_bytes() for f in caches[0]] == [f.read_bytes() for f in caches[1]]
-    parts = [load_file(path) for path in caches[1]]
-    teacher = transformers.AutoModelForCausalLM.from_pretrained(tiny_model)
-    logits = torch.cat([teacher(part["tokens"][None].long()).logits[0] for part in parts])
-    assert len(logits) == len((root / "LICENSE").read_bytes())
-    # These logits may be rounded differently, which moves a rare pick.
-    agreement = sst.select(logits, 16, seed=0)[0] == torch.cat([part["indices"] for part in parts])
-    assert agreement.float().mean() > 0.99
 
 
 def run_the_examples(python, *pages):

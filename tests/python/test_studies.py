@@ -21,6 +21,7 @@ import distillation_ledger
 import distillation_rivals as rivals
 import harness
 import measuring_code
+import memory_model
 import output_rivals
 import softsample.torch as sst
 import softsample.transformers as ssx
@@ -120,15 +121,15 @@ def test_a_bad_text_is_named_and_nothing_is_written(program, tmp_path, content, 
     [
         ("corpus.py", "i % 10 < 8", "i % 10 < 7", True),
         ("workers.py", "MOST_WORKERS = 8", "MOST_WORKERS = 9", True),
-        ("distillation.py", "(0.9, 0.95)", "(0.9, 0.99)", True),
+        ("distillation/distillation.py", "(0.9, 0.95)", "(0.9, 0.99)", True),
         ("package/a.py", "1", "2", True),
         ("package/a.py", "About", "More about", False),
         ("corpus.py", "Of a hundred", "Of 100", False),
-        ("distillation.py", "# ---- What is measured", "# What we measure", False),
-        ("distillation.py", "study.finish(", "study.finish(*(), ", False),
-        ("distillation_ledger.py", "import ", "import os, ", False),
+        ("distillation/distillation.py", "# ---- What is measured", "# What we measure", False),
+        ("distillation/distillation.py", "study.finish(", "study.finish(*(), ", False),
+        ("distillation/distillation_ledger.py", "import ", "import os, ", False),
         ("harness.py", "{panel:12}", "{panel:14}", False),
-        ("attention.py", "import ", "import os, ", False),
+        ("attention/attention.py", "import ", "import os, ", False),
     ],
 )
 def test_runs_depend_on_the_code_that_measures_and_on_no_other(
@@ -138,13 +139,13 @@ def test_runs_depend_on_the_code_that_measures_and_on_no_other(
     (folder / "package").mkdir()
     (folder / "package/a.py").write_text('"""About a."""\nA = 1\n')
     before, text = (
-        measuring_code.digest(folder / "distillation.py", folder / "package"),
+        measuring_code.digest(folder / "distillation/distillation.py", folder / "package"),
         (folder / file).read_text(),
     )
     assert old in text
     (folder / file).write_text(text.replace(old, new, 1))
     assert (
-        measuring_code.digest(folder / "distillation.py", folder / "package") != before
+        measuring_code.digest(folder / "distillation/distillation.py", folder / "package") != before
     ) == counts
 
 
@@ -184,17 +185,41 @@ def test_shared_heads_are_handled_and_a_sliding_window_is_noticed(window):
     assert bool(refusals) == bool(window)
 
 
-def test_the_studys_writer_gives_the_cache_of_write_cache(tiny_model, tmp_path):
+def test_the_studys_targets_are_those_of_write_cache(tiny_model, tmp_path):
     teacher = transformers.AutoModelForCausalLM.from_pretrained(tiny_model).requires_grad_(False)
     documents, stored = torch.randint(256, (6, 10)), rivals.Stored("deville", 5, 2, 7)
-    real = ssx.write_cache(teacher, documents, tmp_path / "real", *stored[1:], progress=False)
-    writer = rivals.Writer(stored, (5, 0), real.settings)
-    for batch in documents.split(4):
-        writer.add(rivals.Softmaxes(teacher(batch).logits.flatten(0, 1), 2, 5))
-    writer.finish(tmp_path, documents)
-    ours = ssx.Cache(stored.folder(tmp_path))
-    torch.testing.assert_close(ours.rows(0, 60), real.rows(0, 60), rtol=0, atol=1e-4)
-    assert ours.bytes == real.bytes
+    real = ssx.write_cache(teacher, documents, tmp_path / "caches/k=5", *stored[1:], progress=False)
+    rows = [
+        rivals.Softmaxes(teacher(part).logits.flatten(0, 1), 2, 5) for part in documents.split(4)
+    ]
+    stored.save(tmp_path, [stored.targets(r, (5, 0), 40 * i) for i, r in enumerate(rows)], 6)
+    ours, batch = stored.load(tmp_path), ssx.collate([*real])
+    for field in "indices", "weights", "entropy":
+        torch.testing.assert_close(getattr(ours, field), batch[field], rtol=0, atol=1e-4)
+    # The study charges 4 bytes for each pick. Only the digits in the files' headers differ.
+    one = ssx.write_cache(teacher, documents, tmp_path / "k=1", 1, *stored[2:], progress=False)
+    assert real.bytes - one.bytes == pytest.approx(4 * 4 * 60, abs=9)
+
+
+def test_the_bucket_is_one_more_class():
+    """With a pick for every class, the gradient is exact."""
+    x, weight, bias = layer = [torch.randn(n, requires_grad=True) for n in ((6, 4), (20, 4), (20,))]
+    weights, indices = torch.randn(6, 20).softmax(-1).topk(3)
+    q = ((x @ weight.T + bias) / 2).softmax(-1).gather(-1, indices)
+    dense = -((weights * q.log()).sum(-1) + (1 - weights.sum(-1)) * (1 - q.sum(-1)).log()).mean()
+    head, stored = types.SimpleNamespace(weight=weight, bias=bias), sst.Targets(indices, weights, 0)
+    ours = rivals.forward_loss(rivals.BUCKET, x, head, stored, None, 2, 20)
+    torch.testing.assert_close(ours, dense)
+    torch.testing.assert_close(torch.autograd.grad(ours, layer), torch.autograd.grad(dense, layer))
+
+
+def test_the_dense_memory_has_the_layers_auxiliary_loss():
+    how, x = {"balance": 0.2, "sharpness": 0.03}, torch.randn(9, 8)
+    layers = [kind(8, 4, 1, 2, **how) for kind in (sst.Memory, memory_model.DenseMemory)]
+    layers[1].load_state_dict(layers[0].state_dict())
+    for layer in layers:
+        layer(x)
+    torch.testing.assert_close(layers[1].auxiliary_loss, layers[0].auxiliary_loss)
 
 
 @pytest.mark.parametrize("method", [*rivals.CUT, *rivals.SAMPLED])
@@ -204,7 +229,7 @@ def test_rivals_keep_as_many_entries_and_only_rescaled_topk_pulls_a_perfect_stud
     rows = rivals.Softmaxes(logits.detach().expand(count, -1), 1, 12)
     indices, weights = rows.picks(method, rows.best_split(method, 12), 0, 0)
     assert (weights != 0).sum(-1).float().mean() == pytest.approx(12, 0.1)
-    batch = {"indices": indices, "weights": weights, "entropy": torch.zeros(count)}
+    batch = sst.Targets(indices, weights, torch.zeros(count))
     head = types.SimpleNamespace(weight=torch.zeros(100, 1), bias=logits)
     # The label mends top-k only if it is from the tail, as it is here, but seldom in a text.
     labels = 12 + torch.multinomial(rows.p[0, 12:], count, True)
@@ -280,7 +305,7 @@ import dataclasses, os, runpy, sys
 if sys.argv[1] == "-c":
     os.execv(sys.executable, [sys.executable, *sys.argv[1:]])
 sys.argv, sys.dont_write_bytecode = sys.argv[2:], True
-sys.path.insert(0, os.path.dirname(sys.argv[0]))
+sys.path[:0] = (os.path.dirname(sys.argv[0]) + folder for folder in ("", "/output-speed"))
 import output_speed_gpu as gpu
 gpu.QUICK = dataclasses.replace(gpu.QUICK, shapes=((8, 16, 201),), step=(1, 4), device="cpu")
 gpu.device_name, gpu.peak_megabytes = lambda: "a stand-in", lambda work: 7

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ._diagnostics import as_json, diagnose
-from ._files import write_whole
+from .tools import write_whole
 
 
 def _parser() -> argparse.ArgumentParser:

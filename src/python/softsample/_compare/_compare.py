@@ -38,6 +38,7 @@ from .._native import (
     whole,
     widened,
 )
+from ..tools import progress_bar
 from ._comparison import Comparison, Finding
 from ._results import findings_of
 
@@ -166,8 +167,6 @@ def compare(
         seed: `None` draws a fresh one.
         threads: `None` uses the process's cores. With a function among the samplers, it uses one.
     """
-    from tqdm.auto import tqdm
-
     if l is not None and axes is None:
         raise ValueError("l is for a lookup, which needs axes")
     axes = 0 if axes is None else whole("axes", axes, 1, MAX_AXES)
@@ -197,7 +196,7 @@ def compare(
     findings, choices, names = [], dict[int, str | None].fromkeys(sizes), list(named)
     for size in sizes:
         # It shows only on a terminal or in a notebook.
-        bar = tqdm(rows, f"k = {size}", unit="row", leave=False, delay=1, disable=None)
+        bar = progress_bar(rows, f"k = {size}", unit="row", leave=False, delay=1, disable=None)
         with bar, addresses_of(*resolved) as addresses:
             handle = _begin(addresses, rows, size, how)
             _measure(handle, bar, leading, how)

@@ -9,8 +9,8 @@ from collections.abc import Container, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._files import write_whole
 from .._native import Variant, choice, flag, name_of, variants
+from ..tools import write_whole
 from ._results import written
 
 if TYPE_CHECKING:

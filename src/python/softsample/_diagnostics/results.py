@@ -1,15 +1,15 @@
-"""Timing in turns, and what was found on a device: as text, and in the format of `softsample bench`."""
+"""What was found on a device: as text, and in the format of `softsample bench`."""
 
 import dataclasses
 import datetime
 import os
 import platform
 import statistics
-import time
 from collections.abc import Callable
 from typing import Any
 
 from .._native import VERSION
+from ..tools import time_in_turns
 
 _FORMAT = 2
 
@@ -49,20 +49,11 @@ class Finding:
         """A turn lasts about 20 ms, or one call. `finish` waits for a device. What is wrong is not timed."""
         if self.faults:
             return
-
-        def turn(run: Callable[[], object], calls: int) -> float:
-            finish()
-            start = time.perf_counter_ns()
-            for _ in range(calls):
-                run()
-            finish()
-            return (time.perf_counter_ns() - start) / calls
-
-        once = {name: min(turn(run, 1) for _ in range(2)) for name, run in runners.items()}
-        times: dict[str, list[float]] = {name: [] for name in runners}
-        for _ in range(1 if quick else 5 if max(once.values()) > 2e8 else 15):
-            for name, run in runners.items():
-                times[name].append(turn(run, 1 if quick else max(1, int(2e7 / once[name]))) / items)
+        once = {name: min(both) for name, both in time_in_turns(runners, 2, finish=finish).items()}
+        rounds = 1 if quick else 5 if max(once.values()) > 0.2 else 15
+        calls = None if quick else {name: max(1, int(0.02 / once[name])) for name in runners}
+        found = time_in_turns(runners, rounds, calls=calls, finish=finish)
+        times = {name: [1e9 * seconds / items for seconds in each] for name, each in found.items()}
         self.races.append(Race(group, about, items, times))
 
 

@@ -7,7 +7,6 @@ import argparse
 import codecs
 import os
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,8 @@ import transformers
 from transformers.utils.hub import has_file
 
 from ._cache import BATCH_TOKENS, SHARD_TOKENS, check_vocabulary, write_cache
-from ._memory import _BESIDE_AN_ADAPTER, _RECORD, from_pretrained
-from ._texts import Source, Texts, documents_of
+from ._memory import ADAPTER_RECORD, RECORD, from_pretrained
+from ._texts import Documents
 from ._tokenizers import tokenizer_of
 
 
@@ -54,69 +53,43 @@ def _as_it_was_saved(name: str, dtype: str) -> Any:
     config, _ = transformers.PreTrainedConfig.get_config_dict(name)
     check_vocabulary((config.get("text_config") or config).get("vocab_size") or 1)
     # An adapter has no config, and so its memory layers are recorded in a file of their own.
-    if not config and has_file(name, _BESIDE_AN_ADAPTER):
+    if not config and has_file(name, ADAPTER_RECORD):
         return from_pretrained(name, dtype=dtype)
     usual = transformers.AutoModelForCausalLM.from_pretrained
-    load: Any = from_pretrained if _RECORD in config else usual
+    load: Any = from_pretrained if RECORD in config else usual
     teacher, report = load(name, dtype=dtype, output_loading_info=True)
     if missing := report["missing_keys"]:  # which Transformers fills with random numbers
         raise ValueError(f"it was saved without {min(missing)}; give a whole causal language model")
     return teacher
 
 
-def _load(args: argparse.Namespace) -> tuple[Any, Any]:
-    """The teacher and its tokenizer."""
+def _load(args: argparse.Namespace) -> Any:
     transformers.logging.disable_progress_bar()
     gpus = torch.cuda.device_count()
     own_gpu = f"cuda:{int(os.environ.get('LOCAL_RANK', '0')) % gpus}" if gpus else "cpu"
     device = torch.device(args.device or own_gpu)
     dtype = args.dtype or ("float32" if device.type == "cpu" else "auto")
     try:
-        teacher = _as_it_was_saved(args.teacher, dtype)
+        return _as_it_was_saved(args.teacher, dtype).to(device)
     except (OSError, ValueError) as error:
         cause = str(error).strip().splitlines()[0]
         raise ValueError(f"the teacher {args.teacher} did not load: {cause}") from None
-    return teacher.to(device), tokenizer_of(teacher)
-
-
-class _Counted:
-    """So that the progress bar knows how far it has to go."""
-
-    def __init__(self, documents: Iterator[Any], count: int) -> None:
-        self.documents, self.count = documents, count
-
-    def __iter__(self) -> Iterator[Any]:
-        return self.documents
-
-    def __len__(self) -> int:
-        return self.count
 
 
 def _run(args: argparse.Namespace) -> None:
-    source = Source(args.file, args.documents, args.field, args.encoding)
-    if args.field and not source.is_json:
-        raise ValueError(f"--field is for JSON Lines; if {args.file} is that, add --documents json")
-    texts, is_first = Texts(source), os.environ.get("RANK", "0") == "0"
-    if texts.count is None and os.environ.get("WORLD_SIZE", "1") != "1":
+    documents = Documents(args.file, args.documents, args.field, args.encoding)
+    if documents.is_pipe and os.environ.get("WORLD_SIZE", "1") != "1":
         raise ValueError(f"{args.file} is a pipe, but each rank must read all of it; give a file")
-    teacher, tokenizer = _load(args)
+    teacher = _load(args)
+    documents.tokenizer = tokenizer = tokenizer_of(teacher)
     if args.eos and getattr(tokenizer, "eos_token_id", None) is None:
         raise ValueError(f"--eos: the teacher {args.teacher} has no end token")
-    end = [tokenizer.eos_token_id] if args.eos else []
-    documents = documents_of(texts, tokenizer, end, teacher.get_input_embeddings().weight.shape[0])
-    cache = write_cache(
-        teacher,
-        _Counted(documents, texts.count) if texts.count else documents,
-        args.folder,
-        args.k,
-        args.temperature,
-        args.seed,
-        tokenizer=tokenizer,
-        context=args.context,
-        batch_tokens=args.batch_tokens,
-        shard_tokens=args.shard_tokens,
-    )
-    if is_first:
+    documents.end = (tokenizer.eos_token_id,) if args.eos else ()
+    documents.vocabulary = len(teacher.get_input_embeddings().weight)
+    passed_on = "k", "temperature", "seed", "context", "batch_tokens", "shard_tokens"
+    options = {name: getattr(args, name) for name in passed_on}
+    cache = write_cache(teacher, documents, args.folder, tokenizer=tokenizer, **options)
+    if os.environ.get("RANK", "0") == "0":
         print(
             f"{args.folder}: {len(cache):,} documents, {cache.tokens:,} tokens, "
             f"{cache.taught:,} taught, {cache.bytes / cache.tokens:.1f} bytes a token"

@@ -1,12 +1,14 @@
 """Documents from a text or JSON Lines file. One is held at a time."""
 
 import codecs
+import dataclasses
 import itertools
 import json
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,20 +21,7 @@ _END_OF_FILE = "\x1a"  # which Windows' `copy` leaves
 _BAD_BYTE = "\udcff"
 
 # An error would come for a whole buffer, and so could not name the line.
-codecs.register_error("softsample.mark", lambda error: (_BAD_BYTE, error.end))
-
-
-class Source(NamedTuple):
-    path: Path
-    documents: str | None
-    """What one is: a "line", a "paragraph", or a line of "json". None goes by the file's name."""
-    field: str | None
-    encoding: str
-
-    @property
-    def is_json(self) -> bool:
-        named_so = self.path.suffix.lower() in _JSON_SUFFIXES
-        return self.documents == "json" if self.documents else named_so
+codecs.register_error("softsample.bad_byte", lambda error: (_BAD_BYTE, error.end))
 
 
 def _check_size(place: str, kind: str, size: int) -> None:
@@ -43,11 +32,11 @@ def _check_size(place: str, kind: str, size: int) -> None:
         )
 
 
-def _lines(source: Source) -> Iterator[tuple[str, str]]:
+def _lines(path: Path, encoding: str) -> Iterator[tuple[str, str]]:
     """Each with its place, and without its end."""
-    with source.path.open(encoding=source.encoding, errors="softsample.mark") as text:
+    with path.open(encoding=encoding, errors="softsample.bad_byte") as text:
         for number in itertools.count(1):
-            place = f"{source.path}:{number}"
+            place = f"{path}:{number}"
             try:
                 line = text.readline(2 * _MOST_BYTES)
             except UnicodeError:  # UTF-16 or UTF-32 with no mark of its byte order
@@ -60,7 +49,7 @@ def _lines(source: Source) -> Iterator[tuple[str, str]]:
                     "name its --encoding, such as utf-16"
                 )
             if _BAD_BYTE in line:
-                raise UnicodeError(f"{place}: not valid {source.encoding}; name its --encoding")
+                raise UnicodeError(f"{place}: not valid {encoding}; name its --encoding")
             # A byte order mark may start any line, if files were joined.
             line = line.removesuffix("\n").strip("\ufeff" + _END_OF_FILE)
             _check_size(place, "line", len(line.encode()))
@@ -81,11 +70,7 @@ def _record(place: str, line: str, chosen: str | None) -> Any:
     try:
         record = json.loads(line)
     except (ValueError, RecursionError) as error:
-        cause = (
-            f"{error.msg}, at column {error.colno}"
-            if isinstance(error, json.JSONDecodeError)
-            else error
-        )
+        cause = re.sub(r": line \d+ (column \d+).*", r", at \1", str(error))
         raise ValueError(
             f"{place}: not a whole JSON value, as each line must be: {cause}"
         ) from None
@@ -99,50 +84,14 @@ def _record(place: str, line: str, chosen: str | None) -> Any:
     names = ("prompt", "completion") if is_pair else (field,)
     for name in names:
         if name not in record:
-            raise ValueError(
-                f'{place}: no "{name}", only {json.dumps([*record])}; choose by --field'
-            )
-        if not isinstance(record[name], str):
-            raise TypeError(
-                f'{place}: "{name}" must be a string, not {json.dumps(record[name])[:40]}'
-            )
-        if any("\ud800" <= c <= "\udfff" for c in record[name] if not c.isascii()):
+            keys = json.dumps([*record])
+            raise ValueError(f'{place}: no "{name}", only {keys}; choose by --field')
+        if not isinstance(text := record[name], str):
+            raise TypeError(f'{place}: "{name}" must be a string, not {json.dumps(text)[:40]}')
+        if re.search("[\ud800-\udfff]", text):
             raise ValueError(f'{place}: "{name}" holds half of a character, a lone surrogate')
     texts = tuple(record[name].replace("\r\n", "\n") for name in names)
     return texts if is_pair else texts[0]
-
-
-class Texts:
-    """A file's documents. A file that can be read twice is first checked, and they are counted."""
-
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        if source.path.is_fifo() or source.path.is_char_device():
-            self.count = None
-            return
-        self.count = sum(1 for _ in self.records())
-        if not self.count:
-            raise ValueError(f"{source.path} holds no text")
-
-    def records(self) -> Iterator[tuple[str, Any]]:
-        """Each with its place."""
-        lines, must_look = _lines(self.source), not self.source.documents
-        for is_blank, run in itertools.groupby(lines, lambda line: not line[1].strip()):
-            if is_blank:
-                continue
-            if self.source.documents == "paragraph":
-                yield _paragraph(run)
-            elif self.source.is_json:
-                yield from ((at, _record(at, line, self.source.field)) for at, line in run)
-            else:
-                for place, line in run:
-                    if must_look and _JSON_OBJECT.fullmatch(line):
-                        raise ValueError(
-                            f"{place}: this looks like JSON Lines; say which it is, "
-                            "by --documents json or --documents line"
-                        )
-                    must_look = False
-                    yield place, line
 
 
 def _tokenized(place: str, record: Any, tokenizer: Any) -> Any:
@@ -153,20 +102,58 @@ def _tokenized(place: str, record: Any, tokenizer: Any) -> Any:
     if isinstance(record, str):
         return tokenizer(record, verbose=False).input_ids
     # Tokenized together, as the model would meet them. A token across the join is taught.
-    prompt, tokens = (
-        tokenizer(text, verbose=False).input_ids for text in (record[0], "".join(record))
-    )
-    shared = sum(1 for _ in itertools.takewhile(bool, map(int.__eq__, prompt, tokens)))
+    prompt, tokens = tokenizer([record[0], "".join(record)], verbose=False).input_ids
+    shared = len(os.path.commonprefix([prompt, tokens]))
     return {"input_ids": tokens, "taught": [place >= shared for place in range(len(tokens))]}
 
 
-def documents_of(texts: Texts, tokenizer: Any, end: list[int], vocabulary: int) -> Iterator[Any]:
-    for place, record in texts.records():
-        document = _tokenized(place, record, tokenizer)
-        tokens, marks = read_document(f"{place}: the document", document, vocabulary)
-        tokens = np.concatenate([tokens, np.array(end, np.int64)])
-        if marks is None:
-            yield tokens
-        else:  # the end of a completion is taught even if that is empty
-            is_taught = isinstance(record, tuple) or marks[-1:].any()
-            yield {"input_ids": tokens, "taught": np.append(marks, np.full(len(end), is_taught))}
+@dataclasses.dataclass
+class Documents:
+    """A file's. One that can be read twice is first checked, and they are counted."""
+
+    path: Path
+    kind: str | None
+    """What one is: a "line", a "paragraph", or a line of "json". None goes by the file's name."""
+    field: str | None
+    encoding: str
+    tokenizer: Any = None
+    end: tuple[int, ...] = ()
+    vocabulary: int = 0
+
+    def __post_init__(self) -> None:
+        self.kind = self.kind or ("json" if self.path.suffix.lower() in _JSON_SUFFIXES else None)
+        if self.field and self.kind != "json":
+            raise ValueError(
+                f"--field is for JSON Lines; if {self.path} is that, add --documents json"
+            )
+        self.is_pipe = self.path.is_fifo() or self.path.is_char_device()
+        self._count = 0 if self.is_pipe else sum(1 for _ in self._records())
+        if not self._count and not self.is_pipe:
+            raise ValueError(f"{self.path} holds no text")
+
+    def __length_hint__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Any]:
+        for place, record in self._records():
+            document = _tokenized(place, record, self.tokenizer)
+            tokens, taught = read_document(f"{place}: the document", document, self.vocabulary)
+            if taught is not None:  # the end of a completion is taught even if that is empty
+                at_end = isinstance(record, tuple) or taught[-1:].any()
+                taught = np.append(taught, np.full(len(self.end), at_end))
+            yield {"input_ids": np.append(tokens, np.array(self.end, np.int64)), "taught": taught}
+
+    def _records(self) -> Iterator[tuple[str, Any]]:
+        """Each with its place."""
+        lines, must_look = _lines(self.path, self.encoding), not self.kind
+        for has_text, run in itertools.groupby(lines, lambda line: bool(line[1].strip())):
+            if has_text and self.kind == "paragraph":
+                yield _paragraph(run)
+            for place, line in run if has_text else ():
+                if must_look and _JSON_OBJECT.fullmatch(line):
+                    raise ValueError(
+                        f"{place}: this looks like JSON Lines; say which it is, "
+                        "by --documents json or --documents line"
+                    )
+                must_look = False
+                yield place, _record(place, line, self.field) if self.kind == "json" else line

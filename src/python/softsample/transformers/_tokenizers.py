@@ -41,8 +41,6 @@ def difference(cached: dict[str, Any], other: dict[str, Any]) -> str | None:
     if cached["fingerprint"] != other["fingerprint"]:
         return "they have as many tokens, but not the same ones under the same numbers"
     for number, token in cached["added"].items():
-        if other["added"].get(number, token) != token:
-            return (
-                f"token {number} is {token!r} in the cache's, and {other['added'][number]!r} here"
-            )
+        if (own := other["added"].get(number, token)) != token:
+            return f"token {number} is {token!r} in the cache's, and {own!r} here"
     return None

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..._files import whole_file
+from ...tools import whole_file
 
 FORMAT = 1
 _FORMAT_KEY = "softsample_memory"

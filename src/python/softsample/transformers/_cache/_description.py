@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..._files import write_whole
+from ...tools import write_whole
 
 FORMAT = 1
 NAME = "cache.json"
@@ -74,20 +74,16 @@ def _has(record: Any, **kinds: type) -> bool:
 
 def _fault_in(stored: dict[str, Any]) -> str | None:
     """The first field that is missing or cannot be right."""
-    shards, tokenizer = stored.get("shards"), stored.get("tokenizer")
+    shards, tokenizer, temperature = map(stored.get, ("shards", "tokenizer", "temperature"))
+    entries = shards if isinstance(shards, list) and shards else [None]
     sizes = ("classes", "k", "context", "shard_tokens")
     sound = {name: _has(stored, **{name: int}) and stored[name] > 0 for name in sizes} | {
         "teacher": _has(stored.get("teacher"), name=str, dtype=str, fingerprint=str),
         "tokenizer": tokenizer is None or _has(tokenizer, size=int, fingerprint=str, added=dict),
-        "temperature": type(stored.get("temperature")) in (int, float)
-        and stored["temperature"] > 0,
+        "temperature": type(temperature) in (int, float) and stored["temperature"] > 0,
         "seed": _has(stored, seed=int),
         "variant": _has(stored, variant=str),
-        "shards": shards is None
-        or (
-            isinstance(shards, list)
-            and all(_has(e, **Entry.__annotations__) for e in shards or [0])
-        ),
+        "shards": shards is None or all(_has(e, **Entry.__annotations__) for e in entries),
     }
     return next((name for name, is_sound in sound.items() if not is_sound), None)
 
@@ -127,8 +123,12 @@ def read_description(folder: Path) -> Description:
     return Description(settings, [Entry(*map(e.get, Entry._fields)) for e in stored["shards"]])
 
 
+def description_in(folder: Path) -> Description | None:
+    return read_description(folder) if NAME in names_in(folder) else None
+
+
 def write_description(folder: Path, description: Description) -> None:
     shards = [entry._asdict() for entry in description.shards or ()] or None
     stored = {"format": FORMAT, **dataclasses.asdict(description.settings), "shards": shards}
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in stored.items())
-    write_whole(folder / NAME, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    write_whole(folder / NAME, "{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,6 +1,7 @@
 """From a user's documents to the plan of each shard, which needs no teacher."""
 
 import hashlib
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -60,7 +61,7 @@ def _refuse_if_packed(name: str, document: Mapping[str, Any], count: int, real: 
             )
 
 
-def _marked(name: str, document: Mapping[str, Any]) -> tuple[Array, Array | None]:
+def _unpadded(name: str, document: Mapping[str, Any]) -> tuple[Array, Array | None]:
     """Its tokens without any padding, and which of them are taught, if it says."""
     if "input_ids" not in document:
         raise TypeError(f'{name} has no "input_ids", only {list(document)}')
@@ -91,12 +92,12 @@ def _marked(name: str, document: Mapping[str, Any]) -> tuple[Array, Array | None
 def read_document(name: str, document: Any, vocabulary: int) -> tuple[Array, Array | None]:
     """Its tokens, and which of them are taught, if it says."""
     if isinstance(document, Mapping):
-        tokens, marks = _marked(name, document)
+        tokens, taught = _unpadded(name, document)
     else:
-        tokens, marks = _vector(name, document, "iu"), None
+        tokens, taught = _vector(name, document, "iu"), None
     rule = f"the teacher's tokens are from 0 to {vocabulary - 1}"
     _refuse_any((tokens < 0) | (tokens >= vocabulary), name, tokens, rule)
-    return tokens, marks
+    return tokens, taught
 
 
 def mark_after(before: str, tokens: Array, taught: Array, ends: Array) -> str:
@@ -133,53 +134,40 @@ class Planner:
         self.documents_read = self.tokens_read = 0
         self._first = (0, 0, 0)  # the next plan's number, token and document
         self._mark = settings.mark()
-        self._begin()
 
     def plans(self, documents: Iterable[Any]) -> Iterator[Plan]:
-        context = self.settings.context
-        any_taught = False
+        context, any_taught, size = self.settings.context, False, 0
+        windows: list[tuple[Array, Array]] = []
+        ends: list[int] = []
         for number, document in enumerate(documents):
-            tokens, marks = read_document(f"document {number}", document, self.vocabulary)
+            tokens, mask = read_document(f"document {number}", document, self.vocabulary)
             # A token is taught by the row before it.
-            taught = np.ones(len(tokens), bool) if marks is None else np.append(marks, False)[1:]
+            taught = np.ones(len(tokens), bool) if mask is None else np.append(mask, False)[1:]
             any_taught = any_taught or bool(taught.any())
-            if not any_taught and self._size and number == _MOST_UNTAUGHT:
+            if not any_taught and size and number == _MOST_UNTAUGHT:
                 break
             self.documents_read, self.tokens_read = number + 1, self.tokens_read + len(tokens)
             for start in range(0, len(tokens), context):
-                if self._size >= self.settings.shard_tokens:
-                    yield self._close()
-                self._add(tokens[start : start + context], taught[start : start + context])
-            self._ends.append(self._size)
-        if not self._size:
+                if size >= self.settings.shard_tokens:
+                    yield self._plan(windows, np.array(ends, np.int64))
+                    windows, ends, size = [], [], 0
+                windows.append((tokens[start : start + context], taught[start : start + context]))
+                size += len(windows[-1][0])
+            ends.append(size)
+        if not size:
             raise ValueError("the documents hold no tokens")
         if not any_taught:
             raise ValueError(
                 f"no token of the first {self.documents_read} documents is taught; a chat template "
                 "marks none unless it has a {% generation %} block"
             )
-        yield self._close()
+        yield self._plan(windows, np.array(ends, np.int64))
 
-    def _begin(self) -> None:
-        self._size = 0
-        self._parts: list[tuple[Array, Array]] = []
-        self._windows: list[range] = []
-        self._ends: list[int] = []
-
-    def _add(self, tokens: Array, taught: Array) -> None:
-        self._parts.append((tokens, taught))
-        self._windows.append(range(self._size, self._size + len(tokens)))
-        self._size += len(tokens)
-
-    def _close(self) -> Plan:
-        tokens, taught = map(np.concatenate, zip(*self._parts, strict=True))
-        ends = np.array(self._ends, np.int64)
+    def _plan(self, windows: list[tuple[Array, Array]], ends: Array) -> Plan:
+        tokens, taught = map(np.concatenate, zip(*windows, strict=True))
+        bounds = itertools.accumulate((len(own) for own, _ in windows), initial=0)
+        ranges = [range(*pair) for pair in itertools.pairwise(bounds)]
+        number, token, document = self._first
+        self._first = number + 1, token + len(tokens), document + len(ends)
         self._mark = mark_after(self._mark, tokens, taught, ends)
-        plan = Plan(*self._first, tokens, taught, ends, self._windows, self._mark)
-        self._first = (
-            plan.number + 1,
-            plan.first_token + len(tokens),
-            plan.first_document + len(ends),
-        )
-        self._begin()
-        return plan
+        return Plan(number, token, document, tokens, taught, ends, ranges, self._mark)

@@ -40,9 +40,8 @@ def _settings(named: dict[str, Any]) -> Any:
 
 
 def _configuration(config: dict[str, Any]) -> Any:
-    parts = {
-        n: _configuration(v) for n, v in config.items() if n.endswith("_config") and type(v) is dict
-    }
+    names = (name for name in config if name.endswith("_config") and type(config[name]) is dict)
+    parts = {name: _configuration(config[name]) for name in names}
     return _settings(config | parts)
 
 

@@ -1,6 +1,6 @@
 """A cache's folder while it is written, by any number of processes.
 
-Each walks through all the plans, and writes the shards that nobody else has locked. So they need
+Each goes through all the plans, and writes the shards that nobody else has locked. So they need
 not know of each other. Of two jobs that differ, the first to reach a shard where they do goes on.
 """
 
@@ -16,8 +16,8 @@ from ._description import (
     Description,
     Entry,
     Settings,
+    description_in,
     names_in,
-    read_description,
     write_description,
 )
 from ._documents import Plan
@@ -25,10 +25,6 @@ from ._locks import LOCKS, Locks
 from ._shards import PATTERN, Contents, crc_of, mark_of, open_shard, shard_path, write_shard
 
 _END = "end"  # the mark of the shard after the last
-
-
-def description_in(path: Path) -> Description | None:
-    return read_description(path) if NAME in names_in(path) else None
 
 
 class Folder:
@@ -89,19 +85,15 @@ class Folder:
         self._names = names_in(self.path)
         for number, entry in enumerate(self._entries):
             self._wait_for(number)
-            self._entries[number] = entry._replace(
-                bytes=shard_path(self.path, number).stat().st_size
-            )
+            size = shard_path(self.path, number).stat().st_size
+            self._entries[number] = entry._replace(bytes=size)
         if max(len(self._listed()), len(fnmatch.filter(self._names, PATTERN))) > count:
             self._refuse_the_documents(count)
         if not self._listed():
             with self._locks.folder():
-                found = self._description()
-                if not (found and found.shards):
-                    write_description(
-                        self.path,
-                        Description(found.settings if found else self.settings, self._entries),
-                    )
+                found = self._description() or Description(self.settings, None)
+                if not found.shards:
+                    write_description(self.path, found._replace(shards=self._entries))
         for leftover in *self.path.glob(f".{PATTERN}.*.part"), *self.path.glob(LOCKS):
             leftover.unlink(missing_ok=True)
 

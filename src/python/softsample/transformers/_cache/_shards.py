@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import safetensors.numpy
 
-from ..._files import write_whole
 from ..._native import Array
+from ...tools import write_whole
 from ._description import MOST_CLASSES, Settings
 
 PATTERN = "shard-*.safetensors"

@@ -13,7 +13,7 @@ from ...torch import _devices, _output_layer
 from ...torch._memory import Memory
 from ...torch._ops import is_sharded
 from .._head import Bend, bend_between, context_of, inner_model, known_logits, why_not_plain
-from .._memory import _RECORD
+from .._memory import RECORD
 from ._description import MOST_CLASSES
 from ._fingerprint import fingerprint, sampled_fingerprint
 
@@ -58,16 +58,15 @@ class Teacher:
 
     def __init__(self, model: Any) -> None:
         self.inner = inner_model("teacher", model)
-        self.model = (
-            model.module if isinstance(model, torch.nn.parallel.DistributedDataParallel) else model
-        )
+        is_replica = isinstance(model, torch.nn.parallel.DistributedDataParallel)
+        self.model = model.module if is_replica else model
         self.head = self.inner.get_output_embeddings()
         if self.head is None or self.inner.config.is_encoder_decoder:
             self._refuse("it is not a causal language model")
         if any(is_sharded(p) for p in self.inner.parameters()):
             self._refuse("its weights are sharded, but each rank needs a whole teacher")
         config = self.inner.config.to_dict()
-        if _RECORD in config and not any(isinstance(m, Memory) for m in self.inner.modules()):
+        if RECORD in config and not any(isinstance(m, Memory) for m in self.inner.modules()):
             self._refuse(
                 "it was saved with a memory layer, which is missing; "
                 "load it by softsample.transformers.from_pretrained"
@@ -85,6 +84,7 @@ class Teacher:
         hidden, logits = self._run(tokens, is_whole=True)
         self.classes: int = logits.shape[-1]
         check_vocabulary(self.classes)
+        self.rows_at_once = max(1, min(_MOST_ROWS, _MOST_LOGITS // self.classes))
         self.bend = self._find_bend(tokens[:1, :2])
         self.is_plain = self._try_the_layer(hidden, logits.float())
 
@@ -101,10 +101,6 @@ class Teacher:
     def logits_of(self, hidden: Tensor) -> Tensor:
         """For at most `rows_at_once` rows of `hidden`."""
         return self.bend.of(self.head(hidden[None])[0].float())
-
-    @property
-    def rows_at_once(self) -> int:
-        return max(1, min(_MOST_ROWS, _MOST_LOGITS // self.classes))
 
     def rounding_in(self, logits: Tensor) -> float:
         """By how much two ways to compute them may differ."""
@@ -128,10 +124,8 @@ class Teacher:
         step, results = self.rows_at_once, []
         for rows, at in zip(hidden.split(step), numbers.split(step), strict=True):
             logits = self.logits_of(rows) / temperature
-            sound = logits.amax(1).isfinite()
-            weights, indices, log_sums = _output_layer.pick(
-                logits, sound, at.to(logits.device), drawing
-            )
+            sound, at = logits.amax(1).isfinite(), at.to(logits.device)
+            weights, indices, log_sums = _output_layer.pick(logits, sound, at, drawing)
             results.append((indices, weights, logits.gather(1, indices) - log_sums[:, None]))
         return [torch.cat(each) for each in zip(*results, strict=True)]
 
@@ -171,12 +165,11 @@ class Teacher:
         """Whether the layer is no more than its weight and bias, so that we can make the product."""
         if logits.isnan().any():
             self._refuse("on a trial its logits hold NaN")
-        room = self.rounding_in(logits)
+        tolerance = self.rounding_in(logits)
 
         def agree(found: Tensor, expected: Tensor) -> bool:
-            return found.shape == expected.shape and torch.allclose(
-                found.float().cpu(), expected.cpu(), rtol=0, atol=room
-            )
+            found, expected = found.float().cpu(), expected.cpu()
+            return found.shape == expected.shape and found.allclose(expected, 0, tolerance)
 
         if not agree(logits[1, :-1], logits[0, :-1]):
             self._refuse(

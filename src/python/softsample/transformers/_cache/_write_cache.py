@@ -2,16 +2,15 @@
 
 import bisect
 import contextlib
+import operator
 import os
-import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from tqdm.auto import tqdm
 
 from ..._native import (
     MAX_READS,
@@ -26,12 +25,13 @@ from ..._native import (
     whole,
 )
 from ..._sample import sample
+from ...tools import progress_bar
 from ...torch._output_layer import Batch, weighted_sum
 from .._head import inner_model
 from .._tokenizers import describe_tokenizer, tokenizer_of
-from ._description import Settings
+from ._description import Settings, description_in
 from ._documents import Plan, Planner
-from ._folder import Folder, description_in
+from ._folder import Folder
 from ._reader import Cache
 from ._shards import Contents, open_shard, pack_picks, read_rows, read_tokens
 from ._teacher import Teacher, evaluating
@@ -42,6 +42,13 @@ _CONTEXT_IF_UNLIMITED = 8192
 _MOST_PADDING = 1 / 32  # of a full batch
 _COMPARED_ROWS = 64
 _ROUNDING = 1e-4  # of a stored entropy
+
+
+class _Job(NamedTuple):
+    teacher: Teacher
+    variant: str
+    batch_tokens: int
+    bar: Any
 
 
 def _needed(window: range, taught: Array, turning_lengths: list[int]) -> range:
@@ -69,14 +76,8 @@ def _batches(plan: Plan, batch_tokens: int, turning_lengths: list[int]) -> Itera
         yield batch
 
 
-def _teach(
-    teacher: Teacher,
-    s: Settings,
-    variant: str,
-    plan: Plan,
-    batch_tokens: int,
-    advance: Callable[[int], object],
-) -> Contents:
+def _teach(job: _Job, s: Settings, plan: Plan) -> Contents:
+    teacher, variant, batch_tokens, bar = job
     row_of, count = np.cumsum(plan.taught) - 1, np.count_nonzero(plan.taught)
     picks, entropy = np.zeros((count, s.k), np.uint32), np.zeros(count, np.float32)
     drawing = Batch(k=s.k, variant=variant, seed=s.seed)
@@ -98,11 +99,9 @@ def _teach(
                 f"the teacher's logits for document {plan.document_at(places[sound.argmin()])} are "
                 "not finite; in float16, try bfloat16 or float32"
             )
-        rows = row_of[places]
-        picks[rows, : indices.shape[1]], entropy[rows] = pack_picks(
-            s, numbers, indices, weights / totals, logs
-        )
-        advance(int(is_real.sum()))
+        rows, packed = row_of[places], pack_picks(s, numbers, indices, weights / totals, logs)
+        picks[rows, : indices.shape[1]], entropy[rows] = packed
+        bar.update(int(is_real.sum()))
     return Contents(plan.tokens, plan.taught, plan.ends, picks, entropy)
 
 
@@ -148,32 +147,19 @@ def _threads_as_for_many_ranks() -> Iterator[None]:
             torch.set_num_threads(before)
 
 
-def _progress_bar(wanted: bool) -> Any:
-    shown = wanted and os.environ.get("RANK", "0") == "0"
-    seconds = 0.1 if shown and sys.stderr.isatty() else 10
-    return tqdm(
-        desc="caching", unit=" tokens", unit_scale=True, mininterval=seconds, disable=not shown
+def _write(job: _Job, documents: Iterable[Any], folder: Folder) -> None:
+    _check_the_predictions(job.teacher, folder)
+    planner, count = (
+        Planner(folder.settings, job.teacher.vocabulary),
+        operator.length_hint(documents),
     )
-
-
-def _write(
-    teacher: Teacher,
-    documents: Iterable[Any],
-    folder: Folder,
-    variant: str,
-    batch_tokens: int,
-    bar: Any,
-) -> None:
-    _check_the_predictions(teacher, folder)
-    planner = Planner(folder.settings, teacher.vocabulary)
     for plan in planner.plans(documents):
-        if isinstance(documents, Sized):  # a guess, which is right at the last shard
-            bar.total = planner.tokens_read * len(documents) // planner.documents_read
+        # A guess, which is right at the last shard.
+        job.bar.total = planner.tokens_read * count // planner.documents_read or None
         with folder.claim(plan) as is_ours:
             if is_ours:
-                taught = _teach(teacher, folder.settings, variant, plan, batch_tokens, bar.update)
-                folder.store(plan, taught)
-        bar.update(plan.first_token + len(plan.tokens) - bar.n)
+                folder.store(plan, _teach(job, folder.settings, plan))
+        job.bar.update(plan.first_token + len(plan.tokens) - job.bar.n)
     folder.finish()
 
 
@@ -184,8 +170,8 @@ def _stored_name(name: str, k: int) -> str:
     length = 4 * k + 60
     rows = (np.arange(1, 8 * length + 1) * 7919 % 1013 + 1.0).reshape(8, length) ** 3
     indices, weights = sample(rows, k, variant=name, seed=0)
-    mark = zlib.crc32(indices.tobytes() + weights.astype(np.float32).tobytes())
-    return f"{own_name(name)} {mark:08x}"
+    crc = zlib.crc32(indices.tobytes() + weights.astype(np.float32).tobytes())
+    return f"{own_name(name)} {crc:08x}"
 
 
 def write_cache(
@@ -244,17 +230,13 @@ def write_cache(
         limit = min(model.context or _MOST_TOKENS, _MOST_TOKENS)
         if context is None:
             context = limit if model.context else _CONTEXT_IF_UNLIMITED
-        choices = (
-            k,
-            temperature,
-            seed,
-            _stored_name(name, k),
-            whole("context", context, 1, limit),
-            shard_tokens,
-        )
+        context = whole("context", context, 1, limit)
+        choices = k, temperature, seed, _stored_name(name, k), context, shard_tokens
         begun = description_in(path)
         of_teacher = model.describe(begun.settings.teacher["fingerprint"] if begun else None)
         settings = Settings(of_teacher, of_tokenizer, model.classes, *choices)
-        with contextlib.closing(Folder(path, settings)) as target, _progress_bar(progress) as bar:
-            _write(model, documents, target, name, batch_tokens, bar)
+        is_shown = progress and os.environ.get("RANK", "0") == "0"
+        bar = progress_bar(None, "caching", unit=" tokens", unit_scale=True, disable=not is_shown)
+        with bar, contextlib.closing(Folder(path, settings)) as target:
+            _write(_Job(model, name, batch_tokens, bar), documents, target)
     return Cache(path)

@@ -1,3 +1,3 @@
 """A memory layer inside a Transformers model."""
 
-from ._add_memory import _BESIDE_AN_ADAPTER, _RECORD, add_memory, from_pretrained
+from ._add_memory import ADAPTER_RECORD, RECORD, add_memory, from_pretrained

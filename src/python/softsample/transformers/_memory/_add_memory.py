@@ -14,13 +14,14 @@ import transformers
 from torch import Tensor, nn
 
 from ..._native import whole
+from ...tools import write_whole
 from ...torch._memory import FORMAT, Memory, check_format
 from .._adapters import add_to_weights, has_own_adapters, peft_model_in
 from .._head import extend, inner_model
 from ._auxiliary import with_auxiliary_loss
 
-_RECORD = "softsample_memory"
-_BESIDE_AN_ADAPTER = f"{_RECORD}.json"
+RECORD = "softsample_memory"
+ADAPTER_RECORD = f"{RECORD}.json"
 
 
 def _for_a_block(base: Any) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def _blocks_with_memory(model: nn.Module) -> Iterator[tuple[str, Any]]:
 
 def _record(model: Any) -> None:
     layers = {name: block.memory.settings() for name, block in _blocks_with_memory(model)}
-    setattr(model.config, _RECORD, {"format": FORMAT, "layers": layers})
+    setattr(model.config, RECORD, {"format": FORMAT, "layers": layers})
 
 
 def _save_with_adapter(model: Any, folder: Path, state: dict[str, Tensor], is_safe: bool) -> None:
@@ -61,7 +62,7 @@ def _save_with_adapter(model: Any, folder: Path, state: dict[str, Tensor], is_sa
     add_to_weights(folder, own, is_safe)
     layers = {name: block.memory.settings() for name, block in blocks.items()}
     record = {"format": FORMAT, "layers": layers, "architecture": type(model).__name__}
-    (folder / _BESIDE_AN_ADAPTER).write_text(json.dumps(record, indent=2) + "\n")
+    write_whole(folder / ADAPTER_RECORD, json.dumps(record, indent=2) + "\n")
 
 
 def _arguments_of(method: Callable[..., Any], *arguments: Any, **named: Any) -> dict[str, Any]:
@@ -126,8 +127,8 @@ def _for_a_model(base: Any) -> dict[str, Any]:
             _save_with_adapter(self, Path(given["save_directory"]), state, True)
         return result
 
-    marks = {"_has_memory": True, "_auxiliary_gradients": 0}
-    return marks | {"forward": forward, "save_pretrained": save_pretrained}
+    attributes = {"_has_memory": True, "_auxiliary_gradients": 0}
+    return attributes | {"forward": forward, "save_pretrained": save_pretrained}
 
 
 def _attach(model: Any, block: Any, memory: Memory) -> None:
@@ -155,11 +156,8 @@ def _block_of(model: Any, block: int | str) -> Any:
             raise ValueError(f'{kind} has no block "{block}"')
         return found
     count = getattr(model.config.get_text_config(), "num_hidden_layers", None)
-    lists = {
-        name: m
-        for name, m in model.named_modules()
-        if isinstance(m, nn.ModuleList) and len(m) == count
-    }
+    modules = model.named_modules()
+    lists = {name: m for name, m in modules if isinstance(m, nn.ModuleList) and len(m) == count}
     stacks = [name for name in lists if not name.startswith(tuple(f"{n}." for n in lists))]
     if len(stacks) != 1:
         example = f', such as "{stacks[0]}.0"' if stacks else ""
@@ -199,7 +197,7 @@ def add_memory(model: nn.Module, block: int | str, **settings: Any) -> Memory:
 def _layers_in(name: object, record: Any) -> dict[str, Any]:
     if type(record) is not dict or type(record.get("layers")) is not dict:
         raise ValueError(f"{name} has no memory layer; Transformers' own from_pretrained loads it")
-    check_format(f'{name}: "{_RECORD}"', record.get("format"))
+    check_format(f'{name}: "{RECORD}"', record.get("format"))
     return record["layers"]  # type: ignore[no-any-return]
 
 
@@ -232,7 +230,7 @@ def _from_adapter(
         )
     of_base = {key: x for key, x in options.items() if key not in ("revision", "subfolder")}
     config = transformers.AutoConfig.from_pretrained(source, **_finding(of_base))
-    if hasattr(config, _RECORD):
+    if hasattr(config, RECORD):
         base = from_pretrained(source, memory=memory, **of_base)
     else:
         base = kind.from_pretrained(source, **of_base)
@@ -240,11 +238,10 @@ def _from_adapter(
     weights = peft.load_peft_weights(name, device="cpu", **finding)
     for block, settings in layers.items():
         with _blaming(name, block):
-            found, mark = _block_of(base, block), f".{block}.memory."
+            found, infix = _block_of(base, block), f".{block}.memory."
+            state = {key.partition(infix)[2]: x for key, x in weights.items() if infix in key}
             layer = Memory(**settings | memory, **_place_of(found))
-            layer.load_state_dict(
-                {k.partition(mark)[2]: x for k, x in weights.items() if mark in k}
-            )
+            layer.load_state_dict(state)
             _attach(model, found, layer)
     return model.eval()
 
@@ -266,17 +263,17 @@ def from_pretrained(
         options: Those of the model's own `from_pretrained`.
     """
     finding = _finding(options)
-    if beside := transformers.utils.hub.cached_file(
+    if record_file := transformers.utils.hub.cached_file(
         name,
-        _BESIDE_AN_ADAPTER,
+        ADAPTER_RECORD,
         _raise_exceptions_for_missing_entries=False,
         _raise_exceptions_for_connection_errors=False,
         **finding,
     ):
-        record = json.loads(Path(beside).read_bytes())
+        record = json.loads(Path(record_file).read_bytes())
         return _from_adapter(os.fspath(name), record, memory or {}, finding, options)
     config = transformers.AutoConfig.from_pretrained(name, **finding)
-    layers = _layers_in(name, getattr(config, _RECORD, None))
+    layers = _layers_in(name, getattr(config, RECORD, None))
     base = _class_named(name, (config.architectures or [None])[0])
 
     def build(self: Any, *arguments: Any, **named: Any) -> None:

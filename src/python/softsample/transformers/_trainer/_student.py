@@ -54,10 +54,10 @@ class Recipe:
         soft = Targets(batch["indices"], weights, of_teacher * batch["entropy"])
         labels = pad(batch["labels"][:, 1:], (0, 1), value=IGNORED)[..., None]
         hard = Targets(labels, of_label * (labels != IGNORED), torch.zeros_like(soft.entropy))
-        if self.label_weight in (0, 1):
-            return (
-                {LABELS: (hard, 1.0)} if self.label_weight else {TEACHER: (soft, self.temperature)}
-            )
+        if self.label_weight == 0:
+            return {TEACHER: (soft, self.temperature)}
+        if self.label_weight == 1:
+            return {LABELS: (hard, 1.0)}
         if self.temperature != 1 or not torch.is_grad_enabled():  # an evaluation wants them apart
             return {TEACHER: (soft, self.temperature), LABELS: (hard, 1.0)}
         indices, weights = (torch.cat([soft[i], hard[i]], -1) for i in (0, 1))
@@ -75,9 +75,8 @@ class Overlap:
 
     def check(self, batch: Batch, classes: int) -> None:
         lost = torch.where(batch["indices"] >= classes, batch["weights"], 0)
-        beyond, heaviest, total = torch.stack(
-            [lost.sum(), lost.max(), batch["weights"].sum()]
-        ).tolist()
+        sums = torch.stack([lost.sum(), lost.max(), batch["weights"].sum()])
+        beyond, heaviest, total = sums.tolist()
         self._beyond, self._total = self._beyond + beyond, self._total + total
         self._heaviest = max(self._heaviest, heaviest)
         if self._beyond - self._heaviest > _MOST_BEYOND * self._total:  # one pick proves nothing
@@ -95,7 +94,7 @@ def _after_any_prompt(rows: Tensor, length: int) -> Tensor:
 
 class _Taught(LossInTheLayer):
     def __init__(self, terms: Terms, bend: Bend | None, k: int) -> None:
-        self.terms, self.bend, self.k = terms, bend, k
+        self.terms, self.bend, self.k = terms, bend or Bend(1.0, None), k
         self.documents, self.length = next(iter(terms.values()))[0].entropy.shape
         self.parts = torch.zeros(self.documents, 2)
 
@@ -114,13 +113,8 @@ class _Taught(LossInTheLayer):
         hidden = _after_any_prompt(hidden, self.length)
 
         def loss(targets: Targets, temperature: float) -> Tensor:
-            how: dict[str, Any] = {
-                "linear_bias": head.bias,
-                "temperature": temperature,
-                "k": self.k,
-            }
-            bend = self.bend._asdict() if self.bend else {}
-            return linear_kl_div(hidden, head.weight, targets, reduction="none", **how, **bend)
+            how = {"linear_bias": head.bias, "reduction": "none", "k": self.k} | self.bend._asdict()
+            return linear_kl_div(hidden, head.weight, targets, temperature=temperature, **how)
 
         return self.add_up(loss, hidden.device)
 
@@ -207,11 +201,11 @@ class Student:
         return output.logits, loss
 
     def _check(self, batch: Batch) -> None:
-        tokens, heat = batch["input_ids"], batch.get("temperature")
-        if heat is not None:  # a collator of one's own may leave it out; padding has 0
+        tokens, given = batch["input_ids"], batch.get("temperature")
+        if given is not None:  # a collator of one's own may leave it out; padding has 0
             rule = f"this trainer has {self.recipe.temperature}"
-            differs = (heat != 0) & (heat != torch.full_like(heat, self.recipe.temperature))
-            refuse_any(differs, "the cache's temperature", heat, rule, ValueError)
+            differs = (given != 0) & (given != torch.full_like(given, self.recipe.temperature))
+            refuse_any(differs, "the cache's temperature", given, rule, ValueError)
         if known := getattr(self.model.get_input_embeddings(), "num_embeddings", None):
             rule = f"the student has only {known} tokens; does it have another tokenizer?"
             refuse_any(tokens >= known, "input_ids", tokens, rule, ValueError)

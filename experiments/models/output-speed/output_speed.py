@@ -1,34 +1,21 @@
 """How fast is an output layer's loss and gradient by sampling, and a whole training step?"""
 
+import copy
 import dataclasses
 import functools
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import torch
-from torch import Tensor
 from torch.nn import functional
 
 import output_speed_gpu as gpu
 import softsample.torch as sst
 import softsample.transformers as ssx
+import timing
 from harness import Study
-from timing import (
-    Shape,
-    Times,
-    both_passes,
-    forget_the_peak,
-    layer_of,
-    name_of,
-    peak_bytes,
-    quickest,
-    race,
-    ratio,
-    resident_bytes,
-    span,
-)
+from softsample.tools import time_in_turns
+from timing import Losses, Shape, Times, Ways, both_passes, megabytes, name_of, ratio, span
 from workers import keep_freed_memory
 
 
@@ -57,104 +44,81 @@ QUICK = Settings(((64, 16, 2000),), (256, 16, 2000), (32,), False, (1, 2), 3, 0,
 OURS, PRODUCT = "deville", "one product"
 
 
-def plain(x: Tensor, weight: Tensor, labels: Tensor) -> Tensor:
-    return functional.cross_entropy(functional.linear(x, weight), labels)
-
-
-def peers_of(s: Settings) -> dict[str, Callable[..., Tensor]]:
-    peers: dict[str, Callable[..., Tensor]] = {"plain": plain}
-    if s.compiles:
-        torch.compiler.reset()
-        peers["compiled"] = torch.compile(plain, dynamic=False)
+def peers_of(s: Settings) -> Losses:
+    peers = timing.with_compiled(gpu.PLAIN, gpu.plain, s.compiles)
     for chunk in s.chunks if hasattr(functional, "linear_cross_entropy") else ():
         options = torch.nn.LinearCrossEntropyOptions(batch_chunk_size=chunk, chunking_method=None)
-        peers[f"chunks of {chunk}"] = functools.partial(
-            functional.linear_cross_entropy, options=options
-        )
+        chunked = functools.partial(functional.linear_cross_entropy, options=options)
+        peers[f"chunks of {chunk}"] = chunked
     return peers
 
 
 def race_a_layer(s: Settings, shape: Shape) -> Times:
-    layer = x, weight, _ = layer_of(shape)
+    layer = x, weight, _ = timing.layer_of(shape)
     peers = {name: both_passes(loss, layer) for name, loss in peers_of(s).items()}
-    best, logits = quickest(peers), torch.zeros(len(x), len(weight))
-    ways: dict[str, Callable[[], object]] = {
-        OURS: both_passes(sst.linear_cross_entropy, layer),
-        PRODUCT: lambda: torch.mm(x.detach(), weight.detach().T, out=logits),
-    }
-    ways[OURS]()
-    return race(s.rounds, s.least_seconds, ways | {best: peers[best]})
+    logits = torch.zeros(len(x), len(weight))
+    ours: Ways = {OURS: both_passes(sst.linear_cross_entropy, layer)}
+    ours[PRODUCT] = lambda: torch.mm(x.detach(), weight.detach().T, out=logits)
+    return timing.race_the_quickest(ours, peers, s.rounds, s.least_seconds)
 
 
-def race_a_step(s: Settings, model: Any) -> Times:
-    tokens = torch.randint(model.get_output_embeddings().out_features, s.step)
-    optimiser = torch.optim.AdamW(model.requires_grad_().train().parameters(), 1e-5, fused=True)
-    sampled = ssx.sample_head(model)._sampled_head
+def race_a_step(s: Settings, dense: Any) -> Times:
+    tokens = torch.randint(dense.get_output_embeddings().out_features, s.step)
+    optimiser = torch.optim.AdamW(dense.requires_grad_().train().parameters(), 1e-5, fused=True)
+    models = {OURS: ssx.sample_head(copy.copy(dense)), "dense": dense}  # which share their weights
 
-    def step(settings: Any) -> None:
-        model._sampled_head = settings
+    def step(model: Any) -> None:
         model(tokens, labels=tokens).loss.backward()
         optimiser.step()
         optimiser.zero_grad()
 
-    ways: dict[str, Callable[[], object]] = {
-        OURS: lambda: step(sampled),
-        "dense": lambda: step(None),
-    }
-    ways["dense"]()
-    return race(s.rounds, s.least_seconds, ways)
+    step(dense)
+    ways = {name: functools.partial(step, model) for name, model in models.items()}
+    return time_in_turns(ways, s.rounds, s.least_seconds)
 
 
 def megabytes_beyond_gradients(shape: Shape) -> float:
     """The rise of the process's resident memory, at its peak."""
-    layer = layer_of(shape)
-    forget_the_peak()
-    before = resident_bytes()
+    layer = timing.layer_of(shape)
+    timing.forget_the_peak()
+    before = megabytes("VmRSS")
     loss = sst.linear_cross_entropy(*layer)
-    forward = peak_bytes()
-    forget_the_peak()
+    forward = megabytes("VmHWM")
+    timing.forget_the_peak()
     grads = torch.autograd.grad(loss, layer[:2])
     # Rows of a gradient that were never touched take no memory, so they must not be subtracted.
-    peak = peak_bytes()
-    with_them = resident_bytes()
+    peak, with_them = megabytes("VmHWM"), megabytes("VmRSS")
     del grads
-    return (max(forward, peak - (with_them - resident_bytes())) - before) / 1e6
+    return max(forward, peak - (with_them - megabytes("VmRSS"))) - before
 
 
-def measure(study: Study) -> dict[str, Any]:
-    """One thing at a time, since each is timed."""
+def measure(study: Study) -> dict[Any, Any]:
+    """One thing at a time, since each is timed. Times are by the number of threads."""
     s, model = study.settings, study.open_model()
-
     shapes = (*s.shapes, s.large_batch)
-    results = {"memory": study.stored("memory", lambda: [*map(megabytes_beyond_gradients, shapes)])}
-    on_gpu = gpu.measure(study, s.on_gpu, model)
+    peak = study.stored("memory", {"peak": lambda: max(map(megabytes_beyond_gradients, shapes))})
+    results: dict[Any, Any] = peak | {"gpu": gpu.measure(study, s.on_gpu, model)}
     keep_freed_memory()
-    start, total = time.monotonic(), len(s.threads) * (len(s.shapes) + 1)
     for threads in s.threads:
         torch.set_num_threads(threads)
-        jobs = {str(shape): functools.partial(race_a_layer, s, shape) for shape in s.shapes}
-        for name, work in (jobs | {"step": functools.partial(race_a_step, s, model)}).items():
-            results[f"{name} {threads}"] = study.stored(f"{name} {threads}", work)
-            done = len(results) - 1
-            study.progress("timing", done, total, (time.monotonic() - start) / done)
-    return results | {"gpu": on_gpu}
+        jobs = timing.by_shape(race_a_layer, s) | {"step": lambda: race_a_step(s, model)}
+        results[threads] = study.stored(f"threads={threads}", jobs)
+    return results
 
 
-def report(study: Study, results: dict[str, Any]) -> None:
-    s = study.settings
-
-    costs, gains, steps, peers = [], [], [], []
+def report(study: Study, results: dict[Any, Any]) -> None:
+    s, costs, gains, steps, peers = study.settings, [], [], [], []
     for threads in s.threads:
         for shape in s.shapes:
-            times, name = results[f"{shape} {threads}"], name_of(shape)
+            times, name = results[threads][name_of(shape)], name_of(shape)
             (peer,) = times.keys() - {OURS, PRODUCT}
             costs.append(ratio(times, OURS, PRODUCT))
             gains.append(ratio(times, peer, OURS))
             peers.append(peer)
             study.plot("dot", f"cost_{threads}", name, 0, costs[-1], leader="cost_1")
             study.plot("dot", f"gain_{threads}", name, 0, gains[-1], leader="cost_1")
-        steps.append(ratio(results[f"step {threads}"], "dense", OURS))
-    tokens, memory = s.step[0] * s.step[1], max(results["memory"])
+        steps.append(ratio(results[threads]["step"], "dense", OURS))
+    tokens, memory = s.step[0] * s.step[1], results["peak"]
     winners = ", ".join(f'"{name}" in {peers.count(name)}' for name in sorted(set(peers)))
     each_step = " and ".join(
         f"{e.value:.2f} ({e.low:.2f} to {e.high:.2f}) on {t} thread{'s' * (t > 1)}"
@@ -183,8 +147,3 @@ def report(study: Study, results: dict[str, Any]) -> None:
         f"{s.large_batch[0]:,} tokens.{gpu_method}",
         on_text=False,
     )
-
-
-if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK)
-    report(study, measure(study))

@@ -1,6 +1,5 @@
 """The ways to keep a few entries of a softmax, for the study `distillation`, and their losses."""
 
-import dataclasses
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,12 +8,6 @@ import torch
 from torch import Tensor
 
 import softsample.torch as sst
-from softsample.torch import _output_layer
-from softsample.torch._output_layer import _linear
-from softsample.transformers._cache._description import Settings
-from softsample.transformers._cache._documents import Planner
-from softsample.transformers._cache._folder import Folder
-from softsample.transformers._cache._shards import Contents, pack_picks
 
 TOP, BUCKET, LABEL = "topk", "topk and a bucket", "topk and the label"
 TAIL, DRAWN, DEVILLE = "topk and a sampled tail", "multinomial", "deville"
@@ -79,7 +72,7 @@ class Softmaxes:
 
 
 class Stored(NamedTuple):
-    """One of the study's caches."""
+    """The targets that one method keeps, as a cache would hold them."""
 
     method: str
     k: int
@@ -87,70 +80,45 @@ class Stored(NamedTuple):
     seed: int
 
     @staticmethod
-    def of(method: str, k: int, temperature: float, seed: int) -> "Stored":
-        return (
-            Stored(TOP, k, temperature, 0)
-            if method in CUT
-            else Stored(method, k, temperature, seed)
-        )
+    def of(method: str, k: int, heat: float, seed: int) -> "Stored":
+        return Stored(TOP, k, heat, 0) if method in CUT else Stored(method, k, heat, seed)
 
-    def folder(self, root: Path) -> Path:
+    def targets(self, rows: Softmaxes, split: tuple[int, int], first_row: int) -> list[Tensor]:
+        indices, weights = rows.picks(self.method, split, self.seed, first_row)
+        entropy = -(weights * rows.logs.gather(-1, indices)).sum(-1)
+        return [indices.int(), weights, entropy]
+
+    def path(self, root: Path) -> Path:
         return root / "caches" / "_".join(map(str, self))
 
+    def save(self, root: Path, tiles: list[list[Tensor]], windows: int) -> None:
+        columns = [torch.cat(each).unflatten(0, (windows, -1)) for each in zip(*tiles, strict=True)]
+        torch.save(columns, self.path(root))
 
-class Writer:
-    """Writes a cache by the package's own code, but from rows that it is handed, so that one pass
-    of the teacher serves every method."""
-
-    def __init__(self, stored: Stored, split: tuple[int, int], like: Settings) -> None:
-        self.stored, self.split, self._first_row = stored, split, 0
-        own = {"temperature": float(stored.temperature), "seed": stored.seed}
-        self.settings = dataclasses.replace(like, k=sum(split), variant=stored.method, **own)  # type: ignore[arg-type]
-        self._parts: list[tuple[Any, Any]] = []
-
-    def add(self, rows: Softmaxes) -> None:
-        indices, weights = rows.picks(
-            self.stored.method, self.split, self.stored.seed, self._first_row
-        )
-        weights = weights.double()
-        if self.stored.method != TOP:
-            weights /= weights.sum(-1, keepdim=True)
-        numbers = self._first_row + np.arange(len(indices))
-        arrays = (t.numpy() for t in (indices, weights, rows.logs.gather(-1, indices)))
-        self._parts.append(pack_picks(self.settings, numbers, *arrays))
-        self._first_row += len(indices)
-
-    def finish(self, root: Path, documents: Tensor) -> None:
-        picks, entropy = map(np.concatenate, zip(*self._parts, strict=True))
-        folder = Folder(self.stored.folder(root), self.settings)
-        for plan in Planner(self.settings, self.settings.classes).plans(documents):
-            rows = slice(plan.first_token, plan.first_token + len(plan.tokens))
-            with folder.claim(plan):
-                folder.store(
-                    plan, Contents(plan.tokens, plan.taught, plan.ends, picks[rows], entropy[rows])
-                )
-        folder.finish()
-        folder.close()
+    def load(self, root: Path, windows: Any = ...) -> sst.Targets:
+        indices, weights, entropy = (t[windows] for t in torch.load(self.path(root), mmap=True))
+        return sst.Targets(indices.long(), weights, entropy)
 
 
 def forward_loss(
     method: str,
     hidden: Tensor,
     head: Any,
-    batch: dict[str, Tensor],
+    stored: sst.Targets,
     next_tokens: Tensor,
     temperature: float,
     k: int,
 ) -> Tensor:
-    """For a batch from the method's cache. `k` picks stand for the student's softmax."""
-    indices, weights, entropy = batch["indices"], batch["weights"], batch["entropy"]
+    """For a batch of the method's targets. `k` picks stand for the student's softmax."""
+    indices, weights, entropy = stored[:3]
     missing = (1 - weights.sum(-1, keepdim=True)).clamp(min=0)
     if method == BUCKET:
-        layer = _output_layer.Batch(hidden, head.weight, head.bias, k=k, temperature=temperature)
-        _linear.check_options(layer)
-        everywhere = torch.ones_like(entropy, dtype=torch.bool)
-        logs = _linear.summary_of(layer, indices, everywhere).log_probs
-        logs = logs.view(indices.shape)
+        # The first entry's log-probability gives the others', by the differences of their logits.
+        x, bias = hidden / temperature, head.bias / temperature
+        how: dict[str, Any] = {"linear_bias": bias, "reduction": "none", "k": k}
+        first = -sst.linear_cross_entropy(x, head.weight, indices[..., 0], **how)
+        logits = (head.weight[indices] * x[..., None, :]).sum(-1) + bias[indices]
+        logs = first[..., None] + logits - logits[..., :1]
         rest = (1 - logs.exp().sum(-1, keepdim=True)).clamp(min=1e-6)
         return -((weights * logs).sum(-1, keepdim=True) + missing * rest.log()).mean()
     if method == TOP:

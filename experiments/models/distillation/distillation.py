@@ -2,7 +2,6 @@
 
 import dataclasses
 import shutil
-import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -16,9 +15,8 @@ import softsample.torch as sst
 import softsample.transformers as ssx
 from distillation_ledger import Arm, judge_the_paper
 from distillation_rivals import CUT, DEVILLE, DRAWN, SAMPLED, TAIL, TOP, Softmaxes, Stored
-from harness import Estimate, Scores, Setup, Study, mean
-from softsample.transformers._cache._teacher import Teacher, evaluating
-from softsample.transformers._head import Bend
+from harness import Estimate, Scores, Setup, Study, descent, mean
+from softsample.tools import progress_bar, whole_file
 from workers import keep_freed_memory
 
 
@@ -58,21 +56,19 @@ def sparse_methods(setup: Setup) -> list[Method]:
 
 
 def logits_of(data: dict[str, Any], hidden: Tensor) -> Tensor:
-    logits = functional.linear(hidden, data["weight"], data["bias"])
-    return logits if data["bend"] == (1, None) else Bend(*data["bend"]).of(logits)
+    logits, cap = (
+        functional.linear(hidden * data["scale"], data["weight"], data["bias"]),
+        data["cap"],
+    )
+    return logits.div_(cap).tanh_().mul_(cap) if cap else logits
 
 
-def write_caches(study: Study, model: Any, data: dict[str, Any]) -> None:
-    s, root, documents = study.settings, study.setup.folder, data["training"][:, :-1]
-    shutil.rmtree(root / "caches", ignore_errors=True)
-    # One real call gives the description, which the others share.
-    how = {"tokenizer": study.tokenizer, "progress": False}
-    like = ssx.write_cache(model, documents[:1], root / "caches/first", **how).settings
-    tuned = [
-        (*m, study.args.seed % 2**32) for m in sparse_methods(study.setup) if m[1] == s.entries[1]
-    ]
-    tested = [(*m, seed) for m in sparse_methods(study.setup) for seed in study.seeds]
-    wanted = sorted({Stored.of(*each) for each in tuned + tested})
+def store_targets(study: Study, data: dict[str, Any]) -> None:
+    """One pass of the teacher serves every method."""
+    s, methods = study.settings, sparse_methods(study.setup)
+    tuned = [(*m, study.args.seed % 2**32) for m in methods if m[1] == s.entries[1]]
+    tested = [(*m, seed) for m in methods for seed in study.seeds]
+    tiles: dict[Stored, list[list[Tensor]]] = {Stored.of(*each): [] for each in tuned + tested}
 
     def softmaxes(hidden: Tensor) -> dict[float, Softmaxes]:
         logits = logits_of(data, hidden)
@@ -80,37 +76,43 @@ def write_caches(study: Study, model: Any, data: dict[str, Any]) -> None:
 
     hidden = data["hidden"].flatten(0, 1)
     trial = softmaxes(hidden[torch.randperm(len(hidden), generator=torch.Generator())[:512]])
-    splits = {m: trial[m[2]].best_split(*m[:2]) for m in {each[:3] for each in wanted}}
-    writers = [rivals.Writer(each, splits[each[:3]], like) for each in wanted]
-    tiles, start = hidden.split(256), time.monotonic()
-    for done, tile in enumerate(tiles, 1):
-        rows = softmaxes(tile)
-        for writer in writers:
-            writer.add(rows[writer.stored.temperature])
-        study.progress("the caches", done, len(tiles), (time.monotonic() - start) / done)
-    for writer in writers:
-        writer.finish(root, documents)
+    splits = {m: trial[m[2]].best_split(*m[:2]) for m in {each[:3] for each in tiles}}
+    for first in progress_bar(range(0, len(hidden), 256), "distillation: the targets"):
+        rows = softmaxes(hidden[first : first + 256])
+        for each, own in tiles.items():
+            own.append(each.targets(rows[each.temperature], splits[each[:3]], first))
+    for each, own in tiles.items():
+        each.save(study.setup.folder, own, len(data["hidden"]))
 
 
+@torch.no_grad()
 def run_the_teacher(study: Study, model: Any) -> None:
-    """Writes every cache. For the dense loss it keeps the teacher's hidden states and output layer,
-    and for the scores its log-probabilities."""
+    """Stores every method's targets. For the dense loss it keeps the teacher's hidden states and
+    output layer, and for the scores its log-probabilities."""
     s, folder = study.settings, study.setup.folder
     if (folder / "teacher.pt").exists():
         return
     keep_freed_memory()
     sizes = zip(PARTS, s.windows, strict=True)
     data: dict[str, Any] = {part: study.windows(part, n, s.context + 1) for part, n in sizes}
-    with evaluating(model):
-        teacher = Teacher(model)
-        data |= {"weight": teacher.head.weight, "bias": teacher.head.bias, "bend": (*teacher.bend,)}
-        data["hidden"] = torch.cat([teacher.hidden(w[:, :-1]) for w in data["training"].split(16)])
-        for part in PARTS[1:]:
-            logs = (model(w[:, :-1]).logits.log_softmax(-1).half() for w in data[part].split(4))
-            data[f"{part} logs"] = torch.cat([*logs])
-        write_caches(study, model, data)
-    torch.save(data, folder / "draft.pt")
-    (folder / "draft.pt").replace(folder / "teacher.pt")
+    head, config, tokens = model.get_output_embeddings(), model.config.to_dict(), data["training"]
+    data["scale"] = (config.get("logit_scale") or 1) / (config.get("logits_scaling") or 1)
+    data |= {"weight": head.weight, "bias": head.bias, "cap": config.get("final_logit_softcapping")}
+    data["hidden"] = torch.cat([hidden_of(model, w) for w in tokens.split(16)])
+    if not torch.allclose(
+        logits_of(data, data["hidden"][:1]), model(tokens[:1, :-1]).logits, atol=0.01
+    ):
+        study.not_measured(f"the logits of {study.args.model} are not those of its output layer")
+    for part in PARTS[1:]:
+        logs = (model(w[:, :-1]).logits.log_softmax(-1).half() for w in data[part].split(4))
+        data[f"{part} logs"] = torch.cat([*logs])
+    # One real cache shows what a token takes on disk beside its picks, of 4 bytes each.
+    shutil.rmtree(folder / "caches", ignore_errors=True)
+    real = ssx.write_cache(model, tokens[:, :-1], folder / "caches/real", 1, progress=False)
+    data["other bytes"] = real.bytes / real.tokens - 4
+    store_targets(study, data)
+    with whole_file(folder / "teacher.pt") as file:
+        torch.save(data, file)
 
 
 # ---- The student ----
@@ -131,20 +133,18 @@ def make_student(s: Settings, tokens: Tensor, classes: int) -> Any:
     return student
 
 
-def hidden_of(student: Any, windows: Tensor) -> Any:
-    return student.transformer(windows[:, :-1]).last_hidden_state
+def hidden_of(model: Any, windows: Tensor) -> Any:
+    return model.base_model(windows[:, :-1], use_cache=False).last_hidden_state
 
 
 def loss_for(setup: Setup, data: dict[str, Any], method: Method, seed: int, k: int) -> Loss:
     (name, _, heat), tokens = method, data["training"]
-    is_cached = name not in (ALL, NO_TEACHER)
-    cache = ssx.Cache(Stored.of(*method, seed).folder(setup.folder)) if is_cached else None
 
     def loss(student: Any, at: Tensor) -> Tensor:
         hidden, head, labels = hidden_of(student, tokens[at]), student.lm_head, tokens[at, 1:]
-        if cache is not None:
-            batch = ssx.collate([cache[i] for i in at.tolist()])
-            return rivals.forward_loss(name, hidden, head, batch, labels, heat, k)
+        if name not in (ALL, NO_TEACHER):
+            stored = Stored.of(*method, seed).load(setup.folder, at)
+            return rivals.forward_loss(name, hidden, head, stored, labels, heat, k)
         if name == NO_TEACHER:
             return sst.linear_cross_entropy(hidden, head.weight, labels, linear_bias=head.bias, k=k)
         p = logits_of(data, data["hidden"][at]).div_(heat).softmax(-1)
@@ -159,14 +159,9 @@ def loss_for(setup: Setup, data: dict[str, Any], method: Method, seed: int, k: i
 def train(s: Settings, student: Any, loss: Loss, rate: float) -> None:
     batches = torch.randperm(s.windows[0]).split(s.batch)
     optimiser = torch.optim.AdamW(student.parameters(), rate, (0.9, 0.95), fused=True)
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / (0.05 * len(batches)), 1 - step / len(batches))
-    )
+    descend = descent(optimiser, len(batches), 0.05)
     for at in batches:
-        optimiser.zero_grad()
-        torch.autograd.backward(loss(student, at))
-        optimiser.step()
-        schedule.step()
+        descend(loss(student, at))
 
 
 # ---- What is measured ----
@@ -187,11 +182,12 @@ def score(student: Any, tokens: Tensor, teacher: Tensor, heat: float) -> Scores:
     return {"kl": kl / count, "calibration": 100 * float(gaps.abs().sum()) / count}
 
 
-def storage(setup: Setup, method: Method, seed: int) -> Scores:
-    """Bytes a token on disk. Independent draws are not charged for the places that repeats free."""
-    cache = ssx.Cache(Stored.of(*method, seed).folder(setup.folder))
-    unused = int((cache.rows(0, cache.tokens)["weights"] == 0).sum()) if method[0] == DRAWN else 0
-    return {"bytes": (cache.bytes - 4 * unused) / cache.tokens}
+def bytes_of_picks(setup: Setup, method: Method, seed: int) -> float:
+    """For a token. Independent draws are not charged for the places that repeats free."""
+    weights = Stored.of(*method, seed).load(setup.folder).weights
+    return 4 * float(
+        (weights != 0).sum(-1).float().mean() if method[0] == DRAWN else weights.shape[-1]
+    )
 
 
 def gradient_of(student: Any, losses: Iterable[Tensor]) -> Tensor:
@@ -227,9 +223,8 @@ def errors_of_one_token(
     q = student.lm_head(hidden_of(student, data["training"][at])).div_(heat).softmax(-1)
     errors = {}
     for name in TOP, DEVILLE:
-        cache = ssx.Cache(Stored.of(name, s.entries[1], heat, seed).folder(setup.folder))
-        batch = ssx.collate([cache[i] for i in at.tolist()])
-        error = p.scatter_add(-1, batch["indices"], -batch["weights"])
+        stored = Stored.of(name, s.entries[1], heat, seed).load(setup.folder, at)
+        error = p.scatter_add(-1, stored.indices, -stored.weights)
         errors[f"token {name}"] = float(error.norm() / (q - p).norm())
     return errors
 
@@ -266,7 +261,7 @@ def run(setup: Setup, name: str, k: int, heat: int, rate: float, seed: int, part
     scores = score(student, data[part], data[f"{part} logs"], heat)
     scores |= {"classes": len(data["weight"]), "parameters": student.num_parameters()}
     if name not in (ALL, NO_TEACHER) and part == "test":
-        scores |= storage(setup, (name, k, heat), seed)
+        scores["bytes"] = data["other bytes"] + bytes_of_picks(setup, (name, k, heat), seed)
     if name == ALL and part == "test":
         scores |= angles(setup, data, student, heat, seed)
         scores |= errors_of_one_token(setup, data, student, heat, seed)
@@ -274,31 +269,23 @@ def run(setup: Setup, name: str, k: int, heat: int, rate: float, seed: int, part
     return scores
 
 
-def measure(study: Study) -> dict[Method, list[Scores]]:
+def measure(study: Study) -> tuple[dict[Method, list[Scores]], list[float]]:
+    """Each method's runs, and the rates that were chosen."""
     study.take_plugins(*METHODS, *rivals.REVERSE, ALL, NO_TEACHER, unbiased=True, apart=True)
-    s, model = study.settings, study.open_model()
-
-    def prepare() -> None:
-        run_the_teacher(study, model)
-
-    tuned = [(ALL, 0, 1), (ALL, 0, s.hot), (NO_TEACHER, 0, 1)]
-    tuned += [method for method in sparse_methods(study.setup) if method[1] == s.entries[1]]
-    results = study.tune_and_test(run, tuned, "kl", prepare)
-    others = [method for method in sparse_methods(study.setup) if method not in tuned]
-    jobs = [
-        (name, k, heat, study.rates[name, s.entries[1], heat], seed, "test")
-        for name, k, heat in others
-        for seed in study.seeds
-    ]
-    found = iter(study.run_all("other sizes", run, jobs, prepare))
-    results |= {method: [next(found) for _ in study.seeds] for method in others}
+    s, model, sparse = study.settings, study.open_model(), sparse_methods(study.setup)
+    study.prepare = lambda: run_the_teacher(study, model)
+    dense = [(ALL, 0, 1), (ALL, 0, s.hot), (NO_TEACHER, 0, 1)]
+    tries = {m: [(*m, r) for r in s.rates] for m in dense + sparse if m[1] in (0, s.entries[1])}
+    tuned = study.best("tuning", run, tries, "kl")
+    jobs = tuned | {m: (*m, tuned[m[0], s.entries[1], m[2]][-1]) for m in sparse}
+    results = study.test("testing", run, jobs)
     (study.setup.folder / "teacher.pt").unlink(missing_ok=True)
     shutil.rmtree(study.setup.folder / "caches", ignore_errors=True)
-    return results
+    return results, [job[-1] for job in tuned.values()]
 
 
-def report(study: Study, results: dict[Method, list[Scores]]) -> None:
-    s, k = study.settings, study.settings.entries[1]
+def report(study: Study, measured: tuple[dict[Method, list[Scores]], list[float]]) -> None:
+    s, k, (results, rates) = study.settings, study.settings.entries[1], measured
 
     def of(method: Method, name: str) -> Estimate:
         return mean([scores[name] for scores in results[method]])
@@ -307,9 +294,8 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
         name, entries, heat = method
         size, of_heat = of(method, "bytes").value, "" if heat == 1 else "_hot"
         study.plot("point", "kl" + of_heat, name, size, of(method, "kl"))
-        study.plot(
-            "point", "angle" + of_heat, name, size, of((ALL, 0, heat), f"angle {name} {entries}")
-        )
+        angle = of((ALL, 0, heat), f"angle {name} {entries}")
+        study.plot("point", "angle" + of_heat, name, size, angle)
         if heat == 1:
             study.plot("point", "calibration", name, size, of(method, "calibration"))
     for name in rivals.REVERSE + study.setup.own:
@@ -323,9 +309,8 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
                 study.plot("line", panel, name, size, of((name, 0, 1), panel))
 
     def arm(name: str, entries: int) -> Arm:
-        return Arm(
-            results[name, entries, 1], [r[f"angle {name} {entries}"] for r in results[ALL, 0, 1]]
-        )
+        angles = [run[f"angle {name} {entries}"] for run in results[ALL, 0, 1]]
+        return Arm(results[name, entries, 1], angles)
 
     arms = arm(TOP, k), arm(DRAWN, k), arm(TOP, s.entries[0])
     judge_the_paper(study, (s.entries[0], k), results[ALL, 0, 1], *arms)
@@ -347,7 +332,7 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
     cut, cut_hot = (min(kl(name, heat) for name in CUT) for heat in (1, s.hot))
     size, first = of((DEVILLE, k, 1), "bytes").value, results[ALL, 0, 1][0]
     training, _, test = (f"{n * s.context:,}" for n in s.windows)
-    at_an_end = sum(rate in (s.rates[0], s.rates[-1]) for rate in study.rates.values())
+    at_an_end = sum(rate in (s.rates[0], s.rates[-1]) for rate in rates)
     study.finish(
         f"With {size:.0f} bytes a token on disk, the student's KL from its teacher is "
         f"{kl(DEVILLE):.2f} by deville and {cut:.2f} by the best top-k that does not sample. "
@@ -359,9 +344,9 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
         f"{kl(ALL):.2f}, and no teacher {kl(NO_TEACHER):.2f}. Beside deville, independent draws are "
         f"{against_deville(DRAWN, 1)}, and top-k with a sampled tail {against_deville(TAIL, 1)}",
         f"A 1-layer GPT-2 of width {s.width} learns a pretrained teacher's whole softmax, in one "
-        f"pass over {training} tokens. The targets are in the package's own cache, and the loss is "
+        f"pass over {training} tokens. The loss is "
         f"`linear_kl_div` with `k` = {s.student_k}; `all` has the dense loss, and `no teacher` only "
-        "the text's next tokens. Bytes are those of the cache's files, the text included. `topk` "
+        "the text's next tokens. Bytes are those of a cache with that many picks, the text included. `topk` "
         "rescales its entries. With a bucket, the missing mass is one more class; with the label, it "
         "goes to the true next token. The sampled tail is of independent draws, at the split with "
         "the least variance. `multinomial` draws as often as gives that many distinct entries on "
@@ -377,11 +362,6 @@ def report(study: Study, results: dict[Method, list[Scores]]) -> None:
         f"{s.reverse_windows * s.context:,} held-out tokens. There the picks are the student's, and "
         "`multinomial` at 1 is the usual one-sample estimator. At each temperature, every method "
         f"tries the learning rates {', '.join(map(str, s.rates))} on a validation split, with {k} "
-        f"entries; {at_an_end} of {len(study.rates)} chose the first or the last. The best is run "
+        f"entries; {at_an_end} of {len(rates)} chose the first or the last. The best is run "
         f"with {len(study.seeds)} fresh seeds, and intervals are over those.",
     )
-
-
-if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK)
-    report(study, measure(study))

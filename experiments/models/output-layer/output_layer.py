@@ -6,10 +6,11 @@ import time
 from typing import Any
 
 import torch
+import transformers
 from torch import Tensor
 
 import softsample.torch as sst
-from harness import Estimate, Scores, Setup, Study, load_model, mean
+from harness import Estimate, Scores, Setup, Study, descent, load_model, mean
 from output_rivals import CUT, DENSE, INDEPENDENT, SAMPLED_SOFTMAX, loss_of
 from workers import keep_freed_memory
 
@@ -70,8 +71,6 @@ def passages_of(setup: Setup, part: str) -> Tensor:
 
 def new_model(setup: Setup, task: str) -> Any:
     """Neither has dropout, so that the methods differ by nothing else."""
-    import transformers
-
     s = setup.settings
     if task == TUNED:
         return load_model(setup.model).requires_grad_().eval()
@@ -103,30 +102,24 @@ def run(setup: Setup, task: str, method: str, k: int, rate: float, seed: int, pa
     classes = model.get_output_embeddings().out_features
     loss = loss_of(method, k, text.flatten().bincount(minlength=classes))
     optimiser = torch.optim.AdamW(model.parameters(), rate, (0.9, 0.99), fused=True)
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / (0.1 * t.steps), 1 - step / t.steps)
-    )
+    descend = descent(optimiser, t.steps, 0.1)
     scores: Scores = {}
     seconds = 0.0
     for step, batch in enumerate(batches.split(t.batch), 1):
         start = time.process_time()
-        torch.autograd.backward(loss(*output_layer(model, batch)))
-        optimiser.step()
-        schedule.step()
-        optimiser.zero_grad()
+        descend(loss(*output_layer(model, batch)))
         seconds += time.process_time() - start
         if step == t.steps or (part == "test" and step % (t.steps // t.looks) == 0):
             losses = exact_losses(model, held)
             scores |= {f"loss {step}": float(losses.mean()), f"seconds {step}": seconds}
     seen = batches.flatten().bincount(minlength=classes)[held[:, 1:].flatten()]
-    for name, among in zip(
-        GROUPS, (seen == 0, (seen > 0) & (seen <= s.rare), seen > s.rare), strict=True
-    ):
+    groups = seen == 0, (seen > 0) & (seen <= s.rare), seen > s.rare
+    for name, among in zip(GROUPS, groups, strict=True):
         scores[name] = float(losses[among].sum() / among.sum().clamp_min(1))
     return scores | {"loss": float(losses.mean())}
 
 
-def noise(setup: Setup, passages: int, seed: int, *own: str) -> Scores:
+def noise(setup: Setup, passages: int, own: tuple[str, ...], seed: int, _part: str) -> Scores:
     """Squared distances from the dense gradient of the pretrained model's every weight: of each
     method on the same batch, and half that of another batch's, which is a batch's variance."""
     keep_freed_memory()
@@ -136,9 +129,7 @@ def noise(setup: Setup, passages: int, seed: int, *own: str) -> Scores:
     weights, layer = list(model.parameters()), output_layer(model, batch)
     counts = text.flatten().bincount(minlength=len(layer[1]))
 
-    def gradient(
-        method: Method, given: tuple[Tensor, Tensor, Tensor] = layer
-    ) -> tuple[Tensor, ...]:
+    def gradient(method: Method, given: tuple[Tensor, ...] = layer) -> tuple[Tensor, ...]:
         return torch.autograd.grad(loss_of(*method, counts)(*given), weights, retain_graph=True)
 
     def distance(grads: tuple[Tensor, ...]) -> float:
@@ -188,13 +179,11 @@ def measure(study: Study) -> Results:
     for task in SCRATCH, TUNED:
         t = getattr(s, task)
         methods = [(task, *method) for method in methods_of(s, t.picks, study.setup.own)]
-        results.runs[task] = study.tune_and_test(run, methods, "loss", rates=t.rates)
-        results.rates |= study.rates
-    jobs = [
-        (passages, seed, *study.setup.own) for passages in s.noise_batches for seed in study.seeds
-    ]
-    found = iter(study.run_all("noise", noise, jobs))
-    results.noise = {passages: [next(found) for _ in study.seeds] for passages in s.noise_batches}
+        tries = {method: [(*method, rate) for rate in t.rates] for method in methods}
+        tuned = study.best("tuning", run, tries, "loss")
+        results.runs[task] = study.test("testing", run, tuned)
+        results.rates |= {method: job[-1] for method, job in tuned.items()}
+    results.noise = study.test("noise", noise, {n: (n, study.setup.own) for n in s.noise_batches})
     return results
 
 
@@ -267,8 +256,8 @@ def plot_training(study: Study, task: str, runs: dict[tuple[Any, ...], list[Scor
             study.plot("point", f"{task}_steps", name, step, loss)
             study.plot("point", f"{task}_seconds", name, seconds.value, loss)
         for place, score in enumerate(("loss", *GROUPS) if at else ()):
-            beside = place + 0.7 * (at / len(runs) - 0.5)
-            study.plot("point", f"{task}_tokens", name, beside, above_dense(runs, key, score))
+            x = place + 0.7 * (at / len(runs) - 0.5)
+            study.plot("point", f"{task}_tokens", name, x, above_dense(runs, key, score))
 
 
 def share_of(runs: list[Scores], method: Method) -> Estimate:
@@ -296,8 +285,3 @@ def rates_text(s: Settings, chosen: dict[tuple[Any, ...], float]) -> str:
         "Every method tries the same learning rates on a validation split. From scratch the best was "
         f"{tally(SCRATCH)} of them, and in fine-tuning {tally(TUNED)}."
     )
-
-
-if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK)
-    report(study, measure(study))

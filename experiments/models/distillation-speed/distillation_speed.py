@@ -3,10 +3,8 @@
 import concurrent.futures
 import copy
 import dataclasses
-import functools
 import multiprocessing
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +13,7 @@ import torch
 import transformers
 from torch import Tensor
 from torch.nn import functional
+from torch.utils.data import DataLoader
 
 import softsample.torch as sst
 import softsample.transformers as ssx
@@ -55,27 +54,21 @@ def losses_of(s: Settings, shape: Shape) -> Ways:
     x, weight, _ = timing.layer_of(shape)
     rows = (sst.targets(3 * torch.randn(len(part), shape[2]), K) for part in x.split(64))
     layer: Any = x, weight, sst.Targets(*map(torch.cat, zip(*rows, strict=True)))
-    losses: dict[str, Callable[..., Tensor]] = {OURS: sst.linear_kl_div, PLAIN: by_gather}
-    if s.compiles:
-        torch.compiler.reset()
-        losses["compiled"] = torch.compile(by_gather, dynamic=False)
+    losses = {OURS: sst.linear_kl_div, **timing.with_compiled(PLAIN, by_gather, s.compiles)}
     return {name: timing.both_passes(loss, layer) for name, loss in losses.items()}
 
 
 def race_a_loss(s: Settings, shape: Shape) -> Times:
     peers = losses_of(s, shape)
-    ours = peers.pop(OURS)
-    best = timing.quickest(peers)
-    ours()
-    return timing.race(s.rounds, 0, {OURS: ours, best: peers[best]})
+    return timing.race_the_quickest({OURS: peers.pop(OURS)}, peers, s.rounds)
 
 
 def rise_in(work: Callable[[], object]) -> float:
     """Of the resident memory at its peak, in megabytes."""
     timing.forget_the_peak()
-    before = timing.resident_bytes()
+    before = timing.megabytes("VmRSS")
     work()
-    return (timing.peak_bytes() - before) / 1e6
+    return timing.megabytes("VmHWM") - before
 
 
 def memory_of_a_loss(s: Settings, shape: Shape) -> dict[str, float]:
@@ -124,13 +117,16 @@ def race_a_teacher(s: Settings, teacher: Any, folder: Path) -> float:
 def stage_of_a_corpus(s: Settings, stage: str, count: int, folder: str) -> tuple[float, float]:
     """Its seconds, and the process's peak in megabytes. The teacher is tiny, so that it hides little."""
     torch.manual_seed(0)
-    teacher, start = random_teacher(16, 1000), time.perf_counter()
-    if stage == "writing":
-        ssx.write_cache(teacher, documents_of(s, count, 1000), folder, K, progress=False)
-    else:
-        for _ in torch.utils.data.DataLoader(ssx.Cache(folder), 8, True, collate_fn=ssx.collate):
-            pass
-    return time.perf_counter() - start, timing.peak_bytes() / 1e6
+    teacher = random_teacher(16, 1000)
+
+    def work() -> None:
+        if stage == "writing":
+            ssx.write_cache(teacher, documents_of(s, count, 1000), folder, K, progress=False)
+        else:
+            for _ in DataLoader(ssx.Cache(folder), 8, True, collate_fn=ssx.collate):
+                pass
+
+    return timing.seconds_of(work), timing.megabytes("VmHWM")
 
 
 def corpora(s: Settings, folder: Path) -> dict[str, list[tuple[float, float]]]:
@@ -141,50 +137,38 @@ def corpora(s: Settings, folder: Path) -> dict[str, list[tuple[float, float]]]:
             for stage in STAGES:
                 spawning = multiprocessing.get_context("spawn")
                 with concurrent.futures.ProcessPoolExecutor(1, spawning, start_worker) as pool:
-                    results[stage].append(
-                        pool.submit(stage_of_a_corpus, s, stage, count, path).result()
-                    )
+                    found = pool.submit(stage_of_a_corpus, s, stage, count, path).result()
+                results[stage].append(found)
     return results
 
 
-def measure(study: Study) -> dict[str, Any]:
-    """One thing at a time, since each is timed."""
+def measure(study: Study) -> dict[Any, Any]:
+    """One thing at a time, since each is timed. Times are by the number of threads."""
     s, model, folder = study.settings, study.open_model(), study.setup.folder
-    results = {
-        "memory": study.stored(
-            "memory", lambda: [memory_of_a_loss(s, shape) for shape in s.shapes]
-        ),
-        "corpora": study.stored("corpora", lambda: corpora(s, folder)),
-    }
+    jobs = timing.by_shape(memory_of_a_loss, s) | {"corpora": lambda: corpora(s, folder)}
+    results: dict[Any, Any] = study.stored("memory", jobs)
     keep_freed_memory()
-    jobs: dict[tuple[Any, int], Callable[[], object]] = {
-        (shape, threads): functools.partial(race_a_loss, s, shape)
-        for threads in s.threads
-        for shape in s.shapes
-    }
-    jobs["pretrained", s.threads[-1]] = lambda: race_a_teacher(s, model, folder)
-    jobs["random", s.threads[-1]] = lambda: race_a_teacher(s, random_teacher(*s.narrow), folder)
-    start = time.monotonic()
-    for done, ((name, threads), work) in enumerate(jobs.items(), 1):
+    for threads in s.threads:
         torch.set_num_threads(threads)
-        results[f"{name} {threads}"] = study.stored(f"{name} {threads}", work)
-        study.progress("timing", done, len(jobs), (time.monotonic() - start) / done)
-    return results
+        results[threads] = study.stored(f"threads={threads}", timing.by_shape(race_a_loss, s))
+    jobs = {"pretrained": lambda: race_a_teacher(s, model, folder)}
+    jobs["random"] = lambda: race_a_teacher(s, random_teacher(*s.narrow), folder)
+    return results | study.stored("teachers", jobs)
 
 
-def report(study: Study, results: dict[str, Any]) -> None:
+def report(study: Study, results: dict[Any, Any]) -> None:
     s, gains, shares, peers = study.settings, [], [], []
-    for shape, memory in zip(s.shapes, results["memory"], strict=True):
-        name = "{:,} × {:,} × {:,}".format(*shape)
+    memories = {name: results[name] for name in map(timing.name_of, s.shapes)}
+    for name, memory in memories.items():
         for threads in s.threads:
-            times = results[f"{shape} {threads}"]
+            times = results[threads][name]
             (peer,) = times.keys() - {OURS}
             gains.append(ratio(times, peer, OURS))
             peers.append(peer)
             study.plot("dot", f"gain_{threads}", name, 0, gains[-1], leader="gain_1")
         shares.append(Estimate(*[memory[OURS] / max(memory[PLAIN], 1e-3)] * 3))
         study.plot("dot", "memory", name, 0, shares[-1], leader="gain_1")
-    pretrained, random = (results[f"{name} {s.threads[-1]}"] for name in ("pretrained", "random"))
+    pretrained, random = results["pretrained"], results["random"]
     growth = " ".join(
         f"In {stage}, it takes {large[0] / small[0]:.1f} times as long, and the process's peak goes "
         f"from {small[1]:.0f} to {large[1]:.0f} MB."
@@ -192,7 +176,7 @@ def report(study: Study, results: dict[str, Any]) -> None:
     )
     sizes = "; ".join(
         f"{memory[OURS]:,.0f} and {memory[PLAIN]:,.0f} MB, with a gradient of {4e-6 * d * v:,.0f}"
-        for (_, d, v), memory in zip(s.shapes, results["memory"], strict=True)
+        for (_, d, v), memory in zip(s.shapes, memories.values(), strict=True)
     )
     loss = (
         f"is {span(gains)} times as fast as a gather from the student's log-softmax, in "
@@ -216,8 +200,3 @@ def report(study: Study, results: dict[str, Any]) -> None:
         + growth,
         on_text=False,
     )
-
-
-if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK)
-    report(study, measure(study))

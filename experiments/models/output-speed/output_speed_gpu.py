@@ -13,7 +13,8 @@ from torch.nn import functional
 
 import softsample.torch as sst
 from harness import Estimate, Study
-from timing import Shape, Times, Ways, both_passes, name_of, race, ratio, span
+from softsample.tools import time_in_turns
+from timing import Shape, Times, Ways, both_passes, by_shape, ratio, span, with_compiled
 
 OURS, PRODUCT, PRODUCTS, PLAIN = "deville", "one product", "three products", "plain"
 ALIGNMENT, CALLS = 64, 2
@@ -54,9 +55,7 @@ def liger(x: Tensor, weight: Tensor, labels: Tensor) -> Tensor:
 
 
 def rivals_of(s: Settings) -> dict[str, Loss]:
-    torch.compiler.reset()
-    compiled = {"compiled": torch.compile(plain, dynamic=False)} if s.compiles else {}
-    return {PLAIN: plain, **compiled, "Liger": liger}
+    return with_compiled(PLAIN, plain, s.compiles) | {"Liger": liger}
 
 
 def zipf_labels(classes: int, count: int, device: str) -> Tensor:
@@ -93,16 +92,9 @@ def race_those_that_run(s: Settings, ways: Ways, gradient_bytes: int) -> dict[st
                 raise
             failures[name] = f"{type(error).__name__}: {error}".splitlines()[0][:120]
         torch.cuda.empty_cache()
-
-    def turn(work: Callable[[], object]) -> None:
-        for _ in range(CALLS):
-            work()
-        getattr(torch, s.device).synchronize()
-
-    turns: Ways = {name: functools.partial(turn, ways[name]) for name in memory}
-    for warm_up in turns.values():
-        warm_up()
-    times = race(s.rounds, 0, turns) if turns else {}
+    sound, calls = {name: ways[name] for name in memory}, dict.fromkeys(memory, CALLS)
+    times = time_in_turns(sound, 1 + s.rounds, 0, calls, getattr(torch, s.device).synchronize)
+    times = {name: seconds[1:] for name, seconds in times.items()}  # the first round warms up
     return {"times": times, "MB": memory, "failures": failures}
 
 
@@ -147,21 +139,17 @@ def measure(study: Study, s: Settings, model: Any) -> dict[str, Any] | None:
     """None where there is no GPU."""
     if not (name := device_name()):
         return None
-    jobs = {name_of(shape): functools.partial(race_a_layer, s, shape) for shape in s.shapes}
-    jobs["step"] = functools.partial(race_a_step, s, model)
-    stem = "".join(filter(str.isalnum, name))
-    return {job: study.stored(f"{stem} {job}", work) for job, work in jobs.items()}
+    jobs = by_shape(race_a_layer, s) | {"step": lambda: race_a_step(s, model)}
+    return study.stored("".join(filter(str.isalnum, name)), jobs)
 
 
 def milliseconds(seconds: list[float]) -> Estimate:
-    return Estimate(*(1e3 / CALLS * float(f(seconds)) for f in (np.median, np.min, np.max)))
+    return Estimate(*(1e3 * float(f(seconds)) for f in (np.median, np.min, np.max)))
 
 
 def quickest_rival(times: Times) -> str | None:
-    rivals = times.keys() - {OURS, PRODUCT, PRODUCTS}
-    return (
-        min(rivals, key=lambda name: np.median(times[name])) if rivals and OURS in times else None
-    )
+    rivals = times.keys() - {OURS, PRODUCT, PRODUCTS} if OURS in times else ()
+    return min(rivals, key=lambda name: np.median(times[name]), default=None)
 
 
 def report(study: Study, s: Settings, results: dict[str, Any] | None) -> tuple[str, str]:
@@ -173,9 +161,7 @@ def report(study: Study, s: Settings, results: dict[str, Any] | None) -> tuple[s
     costs, gains, ours, theirs, step = [], [], [], [], ""
     for job, found in results.items():
         times, rival = found["times"], quickest_rival(found["times"])
-        missing += [
-            {"what": f"{name}, {job}", "why": why} for name, why in found["failures"].items()
-        ]
+        missing += [{"what": f"{n}, {job}", "why": why} for n, why in found["failures"].items()]
         for name, seconds in times.items():
             study.plot("dot", "gpu_ms", f"{job}, {name}", 0, milliseconds(seconds))
             if name not in (PRODUCT, PRODUCTS):

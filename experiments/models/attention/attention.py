@@ -154,8 +154,3 @@ def report(study: Study, results: dict[tuple[str, int], list[Scores]]) -> None:
         "setting to tune. Points are geometric means over the seeds. A perplexity's interval is "
         "that of its ratio to the dense one on the same passage.",
     )
-
-
-if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK)
-    report(study, measure(study))

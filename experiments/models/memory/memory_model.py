@@ -6,7 +6,6 @@ import torch
 from torch import Tensor, nn
 
 import softsample.torch as sst
-from softsample.torch._memory._statistics import regulariser
 
 
 class Model(nn.Module):
@@ -50,9 +49,12 @@ class Model(nn.Module):
 
 def _logits(memory: sst.Memory, x: Tensor) -> Tensor:
     """Of the one head, with the auxiliary loss that a call would leave."""
-    logits = memory.logits(x)
-    memory.auxiliary_loss = regulariser(logits, None, memory.balance, memory.sharpness)
-    return logits[:, 0]
+    logits = memory.logits(x)[:, 0]
+    log_p = logits.log_softmax(-1)
+    entropy, use = -(log_p.exp() * log_p).sum(-1).mean(0), log_p.exp().mean(0)
+    unevenness = (use * (use.clamp_min(1e-30) * logits.shape[-1]).log()).sum(-1)
+    memory.auxiliary_loss = (memory.sharpness * entropy + memory.balance * unevenness).sum()
+    return logits
 
 
 class DenseMemory(sst.Memory):

@@ -23,7 +23,7 @@ TILE, LEAST_GRADIENT = 128, 2.0**-12
 
 
 @functools.cache
-def _room(classes: int) -> Tensor:
+def _buffer(classes: int) -> Tensor:
     """The logits of a tile's tokens, padded to whole tiles with -inf."""
     return torch.full((TILE, -(-classes // TILE) * TILE), -math.inf)
 
@@ -31,7 +31,7 @@ def _room(classes: int) -> Tensor:
 def _logits_by_tile(hidden: Tensor, weight: Tensor) -> Iterator[tuple[slice, Tensor]]:
     for start in range(0, len(hidden), TILE):
         rows = hidden[start : start + TILE].detach()
-        logits = _room(len(weight))[: len(rows)]
+        logits = _buffer(len(weight))[: len(rows)]
         torch.mm(rows, weight.detach().T, out=logits[:, : len(weight)])
         yield slice(start, start + TILE), logits
 

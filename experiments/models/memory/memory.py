@@ -11,7 +11,7 @@ from torch import Tensor
 
 import memory_model
 import softsample.torch as sst
-from harness import Estimate, Scores, Setup, Study, mean
+from harness import Estimate, Scores, Setup, Study, descent, mean
 from workers import keep_freed_memory
 
 Pair = tuple[float, float]
@@ -76,9 +76,7 @@ def train(s: Settings, model: memory_model.Model, text: Tensor, m: Method, rates
     others = [p for name, p in model.named_parameters() if "values" not in name]
     groups = [{"params": others, "lr": rates[0]}, {"params": slots, "lr": rates[1]}]
     optimiser, steps = torch.optim.Adam(groups, betas=(0.9, 0.99), fused=True), m.length * s.steps
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / (0.05 * steps), 1 - step / steps)
-    )
+    descend = descent(optimiser, steps, 0.05)
     # Its own generator gives every method the same batches.
     order = torch.Generator().manual_seed(torch.initial_seed())
     loss_of = functools.partial(memory_model.loss_with_priced_noise, model)
@@ -88,12 +86,9 @@ def train(s: Settings, model: memory_model.Model, text: Tensor, m: Method, rates
             memory.variant = "topk"
         if memory and m.name == SHARPENED:
             memory.sharpness = sharpness * (0.5 + step / steps)
-        optimiser.zero_grad()
         batch = text[torch.randint(len(text), [s.batch], generator=order)].long()
         loss = loss_of(batch) if m.name == PRICED else model(batch)
-        (loss + sst.auxiliary_loss(model)).backward()
-        optimiser.step()
-        schedule.step()
+        descend(loss + sst.auxiliary_loss(model))
 
 
 def make_memory(s: Settings, m: Method, weights: Pair) -> sst.Memory | None:
@@ -140,28 +135,16 @@ class Result(NamedTuple):
 
 def tune_and_test(study: Study, fixed: dict[Any, tuple[Method, Pair | None]]) -> dict[Any, Result]:
     """Weights that are None are tuned at the first rates, and then every method's rates are."""
-    s, seed = study.settings, study.args.seed % 2**32
-
-    def best(stage: str, tries: dict[Any, list[tuple[Any, ...]]]) -> dict[Any, tuple[Any, ...]]:
-        jobs = [(*job, seed, "validation") for own in tries.values() for job in own]
-        losses = (np.nan_to_num(r["bits"], nan=np.inf) for r in study.run_all(stage, run, jobs))
-        return {key: own[np.argmin([next(losses) for _ in own])] for key, own in tries.items()}
-
-    weighed = best(
-        "tuning the auxiliary loss",
-        {
-            key: [(m, w, s.rates[0]) for w in ([weights] if weights else s.weights)]
-            for key, (m, weights) in fixed.items()
-        },
-    )
-    tuned = best(
-        "tuning the rates", {key: [(*job[:2], r) for r in s.rates] for key, job in weighed.items()}
-    )
-    tests = [(*job, seed, "test") for job in tuned.values() for seed in study.seeds]
-    runs = iter(study.run_all("testing", run, tests))
-    return {
-        key: Result(w, r, [next(runs) for _ in study.seeds]) for key, (_, w, r) in tuned.items()
+    s = study.settings
+    tries = {
+        key: [(m, w, s.rates[0]) for w in ([weights] if weights else s.weights)]
+        for key, (m, weights) in fixed.items()
     }
+    weighed = study.best("tuning the auxiliary loss", run, tries, "bits")
+    tries = {key: [(m, w, r) for r in s.rates] for key, (m, w, _) in weighed.items()}
+    tuned = study.best("tuning the rates", run, tries, "bits")
+    runs = study.test("testing", run, tuned)
+    return {key: Result(w, r, runs[key]) for key, (_, w, r) in tuned.items()}
 
 
 def measure(study: Study) -> dict[Any, Result]:
@@ -233,8 +216,3 @@ def report(study: Study, results: dict[Any, Result]) -> None:
         "intervals are over those seeds.",
         pretrained=False,
     )
-
-
-if __name__ == "__main__":
-    study = Study(__file__, __doc__, Settings(), QUICK)
-    report(study, measure(study))
