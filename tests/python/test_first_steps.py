@@ -20,6 +20,7 @@ def test_the_oldest_requirements_are_the_packages_floors(root):
     assert all(re.search(rf"^{name}=={floor}(\.0)*$", pins, re.MULTILINE) for name, floor in floors)
 
 
+@pytest.mark.documents
 @pytest.mark.parametrize("compiled", [False, True])
 def test_the_readmes_example(root, monkeypatch, compiled):
     loss, calls = sst.linear_cross_entropy, []

@@ -134,6 +134,7 @@ def test_the_users_curve_is_bold_and_the_others_differ_without_colour(mine):
         result.plot(highlight="haep")
 
 
+@pytest.mark.documents
 def test_every_published_figure_redraws_for_a_column_with_a_caption_that_compiles(command, root):
     subprocess.run(["cp", "-r", root / "results/published", "r"], check=True)
     command("reproduce", "--redraw", "--paper", "--no-book", "-o", "r")
@@ -144,6 +145,7 @@ def test_every_published_figure_redraws_for_a_column_with_a_caption_that_compile
     assert "Figure 40" in typeset("\\clearpage".join(map(figure, stems)))
 
 
+@pytest.mark.documents
 def test_the_manual_goes_from_a_function_to_a_pdf_and_a_row_in_a_study(
     command, python, root, tiny_model
 ):

@@ -108,6 +108,7 @@ def run_the_examples(python, *pages):
     return examples
 
 
+@pytest.mark.documents
 @pytest.mark.parametrize(
     "page",
     [
@@ -122,6 +123,7 @@ def test_the_examples_run_and_print_what_their_comments_say(python, root, page):
     run_the_examples(python, *sorted(root.glob(page)))
 
 
+@pytest.mark.documents
 def test_the_manual_goes_from_a_teachers_name_to_a_trained_student(
     python, root, tiny_model, tmp_path
 ):
@@ -134,6 +136,7 @@ def test_the_manual_goes_from_a_teachers_name_to_a_trained_student(
     assert trained.config.n_layer == 1 and biases.all() and biases.isfinite().all()
 
 
+@pytest.mark.documents
 def test_the_manual_trains_saves_and_loads_a_model_with_a_memory(
     python, root, tiny_model, tmp_path
 ):

@@ -26,6 +26,8 @@ import output_rivals
 import softsample.torch as sst
 import softsample.transformers as ssx
 
+pytestmark = pytest.mark.studies
+
 RIVALS = {
     name: {"deville", "multinomial", "topk"} for name in ("distillation", "attention", "memory")
 }

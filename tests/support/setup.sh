@@ -4,6 +4,7 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../../experiments/setup.sh"
 
 suite_packages=(libcriterion-dev librandom123-dev libgmp-dev)
+python_packages=(python3-venv g++ texlive-latex-base poppler-utils locales)
 strict=(-Dwerror=true -Dprogram=enabled -Dtests=enabled)
 
 # need_clang_tools ENVIRONMENT: sets CLANG_FORMAT and CLANG_TIDY to version 14, since others judge

@@ -118,7 +118,7 @@ def forward_loss(
         how: dict[str, Any] = {"linear_bias": bias, "reduction": "none", "k": k}
         first = -sst.linear_cross_entropy(x, head.weight, indices[..., 0], **how)
         logits = (head.weight[indices] * x[..., None, :]).sum(-1) + bias[indices]
-        logs = first[..., None] + logits - logits[..., :1]
+        logs: Tensor = first[..., None] + logits - logits[..., :1]
         rest = (1 - logs.exp().sum(-1, keepdim=True)).clamp(min=1e-6)
         return -((weights * logs).sum(-1, keepdim=True) + missing * rest.log()).mean()
     if method == TOP:
