@@ -1,7 +1,7 @@
 #include "models/study.h"
 
 static void run(figure *f) {
-    study_run(f, "distillation_speed");
+    study_run(f, "distillation-speed");
 }
 
 const experiment distillation_speed_experiment = {

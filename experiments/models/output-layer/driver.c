@@ -1,7 +1,7 @@
 #include "models/study.h"
 
 static void run(figure *f) {
-    study_run(f, "output_layer");
+    study_run(f, "output-layer");
 }
 
 const experiment output_layer_experiment = {

@@ -1,7 +1,7 @@
 #include "models/study.h"
 
 static void run(figure *f) {
-    study_run(f, "output_speed");
+    study_run(f, "output-speed");
 }
 
 const experiment output_speed_experiment = {
