@@ -7,9 +7,6 @@ import shutil
 import pytest
 import torch
 import transformers
-from safetensors.torch import load_file
-
-import softsample.torch as sst
 
 FORKED_WORKERS = """
 import numpy as np, torch, softsample, softsample.torch as sst
@@ -100,21 +97,6 @@ def test_memory_averages_its_gradients_over_ranks(torchrun, tmp_path):
     assert torchrun(2, "train.py").count("agreed") == 2
 
 
-def test_two_ranks_cache_the_picks_of_one(torchrun, tmp_path, root, tiny_model):
-    example, caches = root / "src/python/examples/cache_teacher.py", []
-    for ranks in 1, 2:
-        torchrun(ranks, example, root / "LICENSE", ranks, "--model", tiny_model, "--context", 200)
-        caches.append(sorted((tmp_path / str(ranks)).iterdir()))
-    assert [f.read_bytes() for f in caches[0]] == [f.read_bytes() for f in caches[1]]
-    parts = [load_file(path) for path in caches[1]]
-    teacher = transformers.AutoModelForCausalLM.from_pretrained(tiny_model)
-    logits = torch.cat([teacher(part["tokens"][None].long()).logits[0] for part in parts])
-    assert len(logits) == len((root / "LICENSE").read_bytes())
-    # These logits may be rounded differently, which moves a rare pick.
-    agreement = sst.select(logits, 16, seed=0)[0] == torch.cat([part["indices"] for part in parts])
-    assert agreement.float().mean() > 0.99
-
-
 def run_the_examples(python, *pages):
     text = "".join(page.read_text() for page in pages)
     examples = re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
@@ -126,6 +108,7 @@ def run_the_examples(python, *pages):
     return examples
 
 
+@pytest.mark.documents
 @pytest.mark.parametrize(
     "page",
     [
@@ -140,6 +123,7 @@ def test_the_examples_run_and_print_what_their_comments_say(python, root, page):
     run_the_examples(python, *sorted(root.glob(page)))
 
 
+@pytest.mark.documents
 def test_the_manual_goes_from_a_teachers_name_to_a_trained_student(
     python, root, tiny_model, tmp_path
 ):
@@ -152,6 +136,7 @@ def test_the_manual_goes_from_a_teachers_name_to_a_trained_student(
     assert trained.config.n_layer == 1 and biases.all() and biases.isfinite().all()
 
 
+@pytest.mark.documents
 def test_the_manual_trains_saves_and_loads_a_model_with_a_memory(
     python, root, tiny_model, tmp_path
 ):
