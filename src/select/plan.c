@@ -44,14 +44,22 @@ static void free_workers(ss_worker *workers, size_t count) {
     free(workers);
 }
 
+/* The gatherer looks a few reads ahead, for rows to fetch, and may pass the last that is written.
+ */
+static ss_read *allocate_ring(size_t l) {
+    size_t count = SS_RING_ROWS * l + SS_MOST_LEAD;
+    ss_read *ring = ss_allocate(count, sizeof *ring);
+    return ring ? memset(ring, 0, count * sizeof *ring) : NULL;
+}
+
 static bool equip(const ss_lookup *plan, const ss_route *route, ss_worker *w) {
     const ss_shape *s = &plan->shape;
-    size_t reads = (route->choose_group ? SS_RING_ROWS : 1) * s->l + SS_MOST_LEAD;
     return (w->values = ss_allocate(s->longest, sizeof *w->values)) &&
            (w->picks = ss_allocate(s->beam, sizeof(ss_read))) &&
            (w->beam = ss_allocate(s->beam, sizeof(ss_read))) &&
            (w->kept = ss_allocate(s->beam, sizeof(ss_read))) &&
-           (w->reads = ss_allocate(reads, sizeof(ss_read))) &&
+           (w->reads = route->choose_group ? allocate_ring(s->l)
+                                           : ss_allocate(s->l + SS_MOST_LEAD, sizeof(ss_read))) &&
            (w->row_scratch = ss_allocate(route->row_scratch, 1)) &&
            (w->group_scratch = ss_allocate(route->group_scratch, 1)) &&
            (!route->wants_floats ||
