@@ -8,8 +8,7 @@ static matrix shipped(const char *name) {
     vectors v;
     problem p;
     text path = resource(say("experiments/data/%s", name).s);
-    if (!vectors_open(&v, path.s, &(table_options){0}, false, &p))
-        FATAL("%s", p.text);
+    insist(vectors_open(&v, path.s, &(table_options){0}, false, &p), &p);
     matrix m = {v.rows, v.length, allocate(v.rows * v.length, sizeof(double))};
     for (size_t row = 0; row < v.rows; row++)
         memcpy(m.values + row * v.length, vectors_row(&v, row), v.length * sizeof(double));

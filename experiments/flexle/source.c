@@ -25,7 +25,6 @@ void claim_a_win(figure *f, contest c, const char *id, const char *statement, co
                  const char *firmness) {
     text quantity = say("The share of %zu such cases in which it is", c.cases);
     figure_claim(f, (claim){.id = id,
-                            .source = FLEXLE_MANUAL,
                             .origin = PUBLISHED,
                             .statement = statement,
                             .place = place,

@@ -7,6 +7,6 @@
 
 #define TOPK_WITH_TOTAL "topk with the total"
 
-void add_selections(figure *f, field *x, logit_rows rows, size_t k);
+void add_selections(figure *f, logit_rows rows, size_t k);
 
 #endif

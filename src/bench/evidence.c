@@ -1,5 +1,6 @@
 #include "evidence.h"
 
+#include "formats/input.h"
 #include "measure/machine.h"
 #include "measure/progress.h"
 #include "measure/scratch.h"
@@ -61,14 +62,10 @@ void gather_statistics(json_t *results, const bench_run *run) {
 }
 
 static double counted_instructions(const char *path) {
-    FILE *file = fopen(path, "r");
-    double count = 0;
-    for (text line; file && !(count > 0) && fgets(line.s, sizeof line.s, file);)
+    FOR_EACH_LINE (line, path)
         if (!strncmp(line.s, "summary:", 8))
-            count = strtod(line.s + 8, NULL);
-    if (file)
-        fclose(file);
-    return count;
+            return strtod(line.s + 8, NULL);
+    return 0;
 }
 
 void gather_instructions(json_t *results, const bench_run *run) {

@@ -156,13 +156,13 @@ static void judge_time(judge *j, const char *name, const json_t *base, const jso
             name, 100 * (s.ratio - 1));
     double by_cpu = s.ratio * cpu_share(fresh) / cpu_share(base);
     if (regressed && by_cpu > 0 && by_cpu <= most && !strstr(name, "/manual_time")) {
-        append(outcome.s, sizeof outcome.s, ", but not in CPU time");
+        GO_ON(outcome, ", but not in CPU time");
         j->in_real_time_alone++;
     }
     /* The median of the pairs' ratios is not the ratio of the medians, and it is what is judged. */
     double before = json_number_at(base, "real_time");
     if (threshold != j->usual_threshold)
-        append(outcome.s, sizeof outcome.s, " (its threshold is %.3g%%)", 100 * (most - 1));
+        GO_ON(outcome, " (its threshold is %.3g%%)", 100 * (most - 1));
     json_t *row = report(j, "time", name, before, before * s.ratio, s.ratio, outcome.s, regressed);
     json_object_set_new(row, "threshold", json_real(most - 1));
 }
@@ -185,12 +185,9 @@ static void report_missing(judge *j, const char *kind, const char *name, judge_f
 /* With no function, looks only for what has vanished. */
 static void judge_list(judge *j, const char *kind, const json_t *base, const json_t *fresh,
                        judge_fn *each) {
-    json_t *unmatched = index_by_name(fresh);
-    size_t i;
-    const char *name;
-    const json_t *entry;
-    json_array_foreach (base, i, entry) {
-        name = json_field(entry, "name");
+    json_auto_t *unmatched = index_by_name(fresh);
+    FOR_EACH_ITEM (i, entry, base) {
+        const char *name = json_field(entry, "name");
         const json_t *other = json_object_get(unmatched, name);
         if (!other)
             report_missing(j, kind, name, each);
@@ -198,22 +195,19 @@ static void judge_list(judge *j, const char *kind, const json_t *base, const jso
             each(j, name, entry, other);
         json_object_del(unmatched, name);
     }
-    json_object_foreach (json_array_size(base) ? unmatched : NULL, name, entry)
-        add_row(j, kind, name, "new, so not compared", false);
-    json_decref(unmatched);
+    FOR_EACH_ITEM (i, entry, json_array_size(base) ? fresh : NULL)
+        if (json_object_get(unmatched, json_field(entry, "name")))
+            add_row(j, kind, json_field(entry, "name"), "new, so not compared", false);
 }
 
 static void report_new_failures(judge *j) {
-    json_t *before = index_by_name(json_object_get(j->base, "benchmarks"));
-    const json_t *entry;
-    size_t i;
-    json_array_foreach (json_object_get(j->fresh, "benchmarks"), i, entry) {
+    json_auto_t *before = index_by_name(json_object_get(j->base, "benchmarks"));
+    FOR_EACH_ITEM (i, entry, json_object_get(j->fresh, "benchmarks")) {
         const char *name = json_field(entry, "name");
         if (has_failed(entry) && !has_failed(json_object_get(before, name)))
             add_row(j, "time", name, say("it failed: %s", json_field(entry, "error_message")).s,
                     true);
     }
-    json_decref(before);
 }
 
 static void widen_threshold(judge *j) {
@@ -289,24 +283,21 @@ static void judge_all_counts(judge *j) {
 
 /* Such as a GPU's benchmarks, on a machine without one. Each reason is given once. */
 static void note_what_neither_measured(judge *j) {
-    json_t *timed = index_by_name(json_object_get(j->base, "benchmarks")), *reasons = json_object(),
-           *names;
+    json_auto_t *timed = index_by_name(json_object_get(j->base, "benchmarks"));
+    json_auto_t *reasons = json_object();
     const char *key;
-    const json_t *excuse;
+    const json_t *excuse, *names;
     json_object_foreach (j->excuses, key, excuse) {
         const char *reason = json_field(excuse, "reason");
         if (json_object_get(timed, key) || !strcmp(key, "instructions") ||
             !find_named(results_part(j->base, "not_measured"), key))
             continue;
-        if (!json_object_get(reasons, reason))
-            json_object_set_new(reasons, reason, json_array());
-        json_array_append_new(json_object_get(reasons, reason), json_string(key));
+        json_array_append_new(json_list_at(reasons, reason), json_string(key));
     }
     json_object_foreach (reasons, key, names)
         NOTE(j, "Neither build measured %s%s: %s.", json_string_value(json_array_get(names, 0)),
              json_array_size(names) > 1 ? say(" and %zu more", json_array_size(names) - 1).s : "",
              key);
-    json_decref(timed), json_decref(reasons);
 }
 
 static void note_idle_thresholds(judge *j) {

@@ -28,7 +28,7 @@ static bool take_our_turn(const char *program, server *own, match *m, size_t sid
 }
 
 static bool take_googles_turn(const interleaving *how, match *m, size_t side, problem *p) {
-    json_t *results =
+    json_auto_t *results =
         google_run_one(how->programs[side], how->run, m->entries[side], how->seconds_a_turn, p);
     const json_t *entry = find_named(json_object_get(results, "benchmarks"), m->name);
     const char *fault = json_field(entry, "error_message");
@@ -37,7 +37,6 @@ static bool take_googles_turn(const interleaving *how, match *m, size_t side, pr
                                *fault ? ": " : "", fault));
     add_time(&m->sides[side], json_number_at(entry, "real_time"));
     add_time(&m->cpu_sides[side], fmax(json_number_at(entry, "cpu_time"), LEAST_NS));
-    json_decref(results);
     return ok;
 }
 
@@ -113,15 +112,14 @@ static void record(const interleaving *how, json_t *results, match *m, size_t si
 
 /* A benchmark that failed on either side keeps its entry, for the gate to report. */
 static size_t find_matches(json_t *results[2], match *all) {
-    size_t i, count = 0;
-    json_t *others = index_by_name(json_object_get(results[1], "benchmarks")), *entry;
-    json_array_foreach (json_object_get(results[0], "benchmarks"), i, entry) {
+    size_t count = 0;
+    json_auto_t *others = index_by_name(json_object_get(results[1], "benchmarks"));
+    FOR_EACH_ITEM (i, entry, json_object_get(results[0], "benchmarks")) {
         const char *name = json_field(entry, "name");
         json_t *other = json_object_get(others, name);
         if (json_object_get(entry, "real_time") && json_object_get(other, "real_time"))
             all[count].name = name, all[count].entries[0] = entry, all[count++].entries[1] = other;
     }
-    json_decref(others);
     return count;
 }
 

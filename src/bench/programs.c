@@ -1,5 +1,6 @@
 #include "programs.h"
 
+#include "formats/input.h"
 #include "measure/scratch.h"
 
 #include <inttypes.h>
@@ -51,47 +52,35 @@ server start_suite(const char **prefix, size_t words, const bench_run *run, bool
 
 static text last_line_of(const char *path) {
     text last = {""};
-    FILE *file = fopen(path, "r");
-    for (text line; file && fgets(line.s, sizeof line.s, file);)
-        if (line.s[0] != '\n')
-            last = say(": %.*s", (int)strcspn(line.s, "\n"), line.s);
-    if (file)
-        fclose(file);
+    FOR_EACH_LINE (line, path)
+        if (*line.s)
+            last = say(": %s", line.s);
     return last;
 }
 
 /* The file is a passing one, so the remedy must lie in the program that wrote it. */
 static bool blame_encoding(const char *program, const char *path, problem *p) {
-    FILE *file = fopen(path, "r");
-    char *line = NULL;
-    bool found = false;
-    for (size_t room = 0; file && !found && getline(&line, &room, file) > 0;) {
-        json_t *shown = json_text(line);
+    FOR_EACH_LINE (line, path) {
+        json_auto_t *shown = json_text(line.s);
         const char *field = json_string_value(shown);
-        found = strcmp(field, line) != 0;
-        field += strspn(field, " ");
-        if (found)
+        if (strcmp(field, line.s) != 0) {
             describe(p,
                      "%s wrote text that is not UTF-8; change it in the program, or leave that "
-                     "benchmark out with --filter: %.*s",
-                     program, (int)strcspn(field, "\n"), field);
-        json_decref(shown);
+                     "benchmark out with --filter: %s",
+                     program, field + strspn(field, " "));
+            return true;
+        }
     }
-    free(line);
-    if (file)
-        fclose(file);
-    return found;
+    return false;
 }
 
 static json_t *read_what_it_wrote(const char *program, const char *path, const char *log,
                                   problem *p) {
-    FILE *file = fopen(path, "r");
-    bool is_empty = !file || fgetc(file) == EOF;
-    if (file)
-        fclose(file);
+    LINE_READER(first, path);
+    bool is_empty = !next_line(&first);
     problem why;
     json_t *results = is_empty ? NULL : results_read(path, &why);
-    if (!file)
+    if (!first.file)
         describe(p, "%s wrote no results; is it built on Google Benchmark?", program);
     else if (is_empty)
         describe(p, "%s ran no benchmark%s", program, last_line_of(log).s);
@@ -148,8 +137,8 @@ json_t *google_run_one(const char *program, const bench_run *run, const json_t *
     const char *name = json_field(entry, json_object_get(entry, "run_name") ? "run_name" : "name");
     text filter = {"^"};
     for (const char *c = name; *c; c++)
-        append(filter.s, sizeof filter.s, strchr(".[\\()*+?{|^$", *c) ? "\\%c" : "%c", *c);
-    append(filter.s, sizeof filter.s, "$");
+        GO_ON(filter, strchr(".[\\()*+?{|^$", *c) ? "\\%c" : "%c", *c);
+    GO_ON(filter, "$");
     return google_run(program, run, filter.s, seconds, p);
 }
 

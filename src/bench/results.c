@@ -26,27 +26,22 @@ const char *results_shape(const json_t *results) {
 }
 
 json_t *find_named(const json_t *list, const char *name) {
-    size_t i;
-    json_t *entry;
-    json_array_foreach (list, i, entry)
+    FOR_EACH_ITEM (i, entry, list)
         if (!strcmp(json_field(entry, "name"), name))
             return entry;
     return NULL;
 }
 
 json_t *index_by_name(const json_t *list) {
-    json_t *index = json_object(), *entry;
-    size_t i;
-    json_array_foreach (list, i, entry)
+    json_t *index = json_object();
+    FOR_EACH_ITEM (i, entry, list)
         if (!json_object_get(index, json_field(entry, "name")))
             json_object_set(index, json_field(entry, "name"), entry);
     return index;
 }
 
 void results_set_times(json_t *results, const char *name, const contender *c, size_t threads) {
-    json_t *list = json_object_get(results, "benchmarks"), *times = json_array();
-    for (size_t i = 0; i < c->rounds; i++)
-        json_array_append_new(times, json_real(c->ns[i]));
+    json_t *list = json_object_get(results, "benchmarks");
     if (!find_named(list, name))
         json_array_append_new(list, json_pack("{so so ss si si}", "name", json_text(name),
                                               "run_name", json_text(name), "run_type", "iteration",
@@ -57,9 +52,8 @@ void results_set_times(json_t *results, const char *name, const contender *c, si
                                  "repetition_index", 0, "threads", (int)threads, "iterations",
                                  (json_int_t)c->calls * (json_int_t)c->items, "real_time", median,
                                  "cpu_time", median, "time_unit", "ns", "items_per_second",
-                                 1e9 / median, "repetition_times", times);
-    json_object_update(find_named(list, name), measured);
-    json_decref(measured);
+                                 1e9 / median, "repetition_times", json_numbers(c->ns, c->rounds));
+    json_object_update_new(find_named(list, name), measured);
 }
 
 void results_not_measured(json_t *results, const char *name, const char *why) {
@@ -87,27 +81,24 @@ static const char *flaw_in(const json_t *entry, const char *list) {
 static bool check_list(const json_t *list, const char *key, const char *file, problem *p) {
     if (!json_is_array(list) || json_array_size(list) > MOST_ENTRIES)
         return FAIL(p, "%s: \"%s\" is not a list of at most %d entries", file, key, MOST_ENTRIES);
-    json_t *index = index_by_name(list);
-    bool ok = true;
-    for (size_t i = 0; ok && i < json_array_size(list); i++) {
-        const json_t *entry = json_array_get(list, i);
+    json_auto_t *index = index_by_name(list);
+    FOR_EACH_ITEM (i, entry, list) {
         const char *name = json_field(entry, "name");
         const char *flaw =
             !*name || json_object_get(index, name) != entry ? "name" : flaw_in(entry, key);
-        ok = !flaw || FAIL(p, "%s: %s[%zu]: \"%s\" is missing, repeated or out of range", file, key,
-                           i, flaw);
+        if (flaw)
+            return FAIL(p, "%s: %s[%zu]: \"%s\" is missing, repeated or out of range", file, key, i,
+                        flaw);
     }
-    json_decref(index);
-    return ok;
+    return true;
 }
 
 /* A host's name changes with each container, so the hardware alone tells machines apart. */
 static void adopt_google_file(json_t *results) {
-    const json_t *context = json_object_get(results, "context"), *cache;
+    const json_t *context = json_object_get(results, "context");
     text cpu = say("%.0f cores", json_number_at(context, "num_cpus"));
-    size_t i;
-    json_array_foreach (json_object_get(context, "caches"), i, cache)
-        append(cpu.s, sizeof cpu.s, ", %.0f KiB", json_number_at(cache, "size") / 1024);
+    FOR_EACH_ITEM (i, cache, json_object_get(context, "caches"))
+        GO_ON(cpu, ", %.0f KiB", json_number_at(cache, "size") / 1024);
     json_object_set_new(results, "softsample",
                         json_pack("{si s{ss} s[] s[] s[]}", "format", RESULTS_FORMAT, "machine",
                                   "cpu", cpu.s, "statistics", "instructions", "not_measured"));
@@ -150,11 +141,8 @@ void results_exclude(json_t *results, const regex_t *names) {
 }
 
 json_t *results_read(const char *path, problem *p) {
-    json_t *results = json_read(path, p);
-    if (results && results_check(results, path, p))
-        return results;
-    json_decref(results);
-    return NULL;
+    json_auto_t *results = json_read(path, p);
+    return results && results_check(results, path, p) ? json_incref(results) : NULL;
 }
 
 json_t *results_as_file(json_t *results) {
@@ -164,8 +152,6 @@ json_t *results_as_file(json_t *results) {
 }
 
 bool results_write(json_t *results, const char *path, problem *p) {
-    json_t *file = results_as_file(results);
-    bool ok = json_write(file, path, p);
-    json_decref(file);
-    return ok;
+    json_auto_t *file = results_as_file(results);
+    return json_write(file, path, p);
 }

@@ -14,13 +14,6 @@ size_t times_of(const json_t *entry, double ns[MOST_REPETITIONS]) {
     return json_array_size(times);
 }
 
-static json_t *list_of(const double *ns, size_t count) {
-    json_t *list = json_array();
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(list, json_real(ns[i]));
-    return list;
-}
-
 static bool is_time(const json_t *number) {
     return json_is_number(number) && json_number_value(number) >= 0 &&
            json_number_value(number) < 1e20;
@@ -57,9 +50,8 @@ static const char *flaw_in(const json_t *row) {
         return is_aggregate(row) ? "run_name" : "name";
     if (is_set(row, "error_occurred") || is_set(row, "skipped"))
         return NULL;
-    const json_t *times = json_object_get(row, "repetition_times"), *time;
-    size_t i;
-    json_array_foreach (times, i, time)
+    const json_t *times = json_object_get(row, "repetition_times");
+    FOR_EACH_ITEM (i, time, times)
         if (!is_time(time) || json_number_value(time) < 1e-6 || i == MOST_REPETITIONS)
             return "repetition_times";
     return !is_time(json_object_get(row, "real_time"))     ? "real_time"
@@ -70,9 +62,9 @@ static const char *flaw_in(const json_t *row) {
 /* The repetitions by their index; or else the median, or the mean, if only those were written. */
 static size_t times_in_rows(const json_t *rows, double ns[MOST_REPETITIONS]) {
     double places[MOST_REPETITIONS];
-    const json_t *row, *summary = NULL;
-    size_t i, count = 0;
-    json_array_foreach (rows, i, row) {
+    const json_t *summary = NULL;
+    size_t count = 0;
+    FOR_EACH_ITEM (i, row, rows) {
         if (is_aggregate(row)) {
             summary =
                 !summary || !strcmp(json_field(row, "aggregate_name"), "median") ? row : summary;
@@ -87,11 +79,11 @@ static size_t times_in_rows(const json_t *rows, double ns[MOST_REPETITIONS]) {
     if (!count)
         ns[count++] = time_of(summary);
     /* In format 1 a lone row gives the level, and its list the scatter about it. */
-    row = json_array_get(rows, 0);
+    const json_t *row = json_array_get(rows, 0);
     if (json_array_size(rows) == 1 && json_array_size(json_object_get(row, "repetition_times"))) {
         count = times_of(row, ns);
         double factor = time_of(row) / median_of(ns, count).value;
-        for (i = 0; i < count; i++)
+        for (size_t i = 0; i < count; i++)
             ns[i] *= factor;
     }
     return count;
@@ -100,9 +92,8 @@ static size_t times_in_rows(const json_t *rows, double ns[MOST_REPETITIONS]) {
 /* NaN if some row lacks it. Aggregates count only where there is nothing else. */
 static double median_cpu_time(const json_t *rows) {
     double ns[MOST_REPETITIONS];
-    const json_t *row;
-    size_t i, count = 0;
-    json_array_foreach (rows, i, row) {
+    size_t count = 0;
+    FOR_EACH_ITEM (i, row, rows) {
         if (!is_time(json_object_get(row, "cpu_time")))
             return NAN;
         if (!is_aggregate(row) || is_aggregate(json_array_get(rows, 0)))
@@ -113,9 +104,7 @@ static double median_cpu_time(const json_t *rows) {
 }
 
 bool take_cpu_times(json_t *rows, const char *file, problem *p) {
-    size_t i;
-    json_t *row;
-    json_array_foreach (rows, i, row) {
+    FOR_EACH_ITEM (i, row, rows) {
         json_t *time = json_object_get(row, "cpu_time");
         if (json_object_get(row, "real_time") && !time)
             return FAIL(p, "%s: benchmarks[%zu] has no \"cpu_time\"", file, i);
@@ -125,9 +114,8 @@ bool take_cpu_times(json_t *rows, const char *file, problem *p) {
 }
 
 static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t *not_measured) {
-    json_t *row, *skipped = NULL;
-    size_t i;
-    json_array_foreach (rows, i, row) {
+    json_t *skipped = NULL;
+    FOR_EACH_ITEM (i, row, rows) {
         skipped = is_set(row, "skipped") ? row : skipped;
         if (is_set(row, "error_occurred")) {
             json_array_append_new(entries,
@@ -143,7 +131,7 @@ static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t
     }
     double ns[MOST_REPETITIONS] = {0};
     size_t count = times_in_rows(rows, ns);
-    json_t *times = list_of(ns, count), *entry = json_copy(json_array_get(rows, 0));
+    json_t *times = json_numbers(ns, count), *entry = json_copy(json_array_get(rows, 0));
     json_object_del(entry, "error_message"), json_object_del(entry, "cpu_time");
     json_object_set_new(entry, "cpu_time", json_real(median_cpu_time(rows)));
     json_object_update_new(entry, json_pack("{so sf ss so}", "name", name, "real_time",
@@ -154,19 +142,13 @@ static void fold_group(const json_t *rows, json_t *name, json_t *entries, json_t
 
 /* Two benchmarks may be registered under one name, and then their indices differ. */
 static json_t *group_of(json_t *groups, const json_t *row) {
-    json_t *key = json_sprintf("%g %g %s", json_number_at(row, "family_index"),
-                               json_number_at(row, "per_family_instance_index"), name_of(row));
-    if (!json_object_get(groups, json_string_value(key)))
-        json_object_set_new(groups, json_string_value(key), json_array());
-    json_t *group = json_object_get(groups, json_string_value(key));
-    json_decref(key);
-    return group;
+    json_auto_t *key = json_sprintf("%g %g %s", json_number_at(row, "family_index"),
+                                    json_number_at(row, "per_family_instance_index"), name_of(row));
+    return json_list_at(groups, json_string_value(key));
 }
 
 static bool group_rows(const json_t *rows, json_t *groups, const char *file, problem *p) {
-    size_t i;
-    json_t *row;
-    json_array_foreach (rows, i, row) {
+    FOR_EACH_ITEM (i, row, rows) {
         const char *aggregate = json_field(row, "aggregate_name");
         if (is_aggregate(row) && strcmp(aggregate, "median") != 0 && strcmp(aggregate, "mean") != 0)
             continue;
@@ -183,17 +165,18 @@ static bool group_rows(const json_t *rows, json_t *groups, const char *file, pro
 }
 
 json_t *fold_rows(const json_t *rows, json_t *not_measured, const char *file, problem *p) {
-    json_t *groups = json_object(), *uses = json_object(), *group;
-    json_t *entries = group_rows(rows, groups, file, p) ? json_array() : NULL;
+    json_auto_t *groups = json_object(), *uses = json_object();
+    if (!group_rows(rows, groups, file, p))
+        return NULL;
+    json_t *entries = json_array(), *group;
     const char *key;
-    json_object_foreach (entries ? groups : NULL, key, group) {
+    json_object_foreach (groups, key, group) {
         const char *name = name_of(json_array_get(group, 0));
         int use = 1 + (int)json_number_at(uses, name);
         json_object_set_new(uses, name, json_integer(use));
         fold_group(group, use > 1 ? json_sprintf("%s #%d", name, use) : json_string(name), entries,
                    not_measured);
     }
-    json_decref(groups), json_decref(uses);
     return entries;
 }
 
@@ -210,7 +193,7 @@ void replace_times(json_t *entry, const double *real_ns, const double *cpu_ns, s
     json_object_update_new(
         entry, json_pack("{ss si sf so so}", "run_type", "iteration", "repetitions", (int)count,
                          "real_time", median_of(real_ns, count).value, "repetition_times",
-                         list_of(real_ns, count), "cpu_times", list_of(cpu_ns, count)));
+                         json_numbers(real_ns, count), "cpu_times", json_numbers(cpu_ns, count)));
 }
 
 static void add_row(json_t *rows, json_t *entry, size_t at, double ns) {
@@ -225,12 +208,11 @@ static void add_row(json_t *rows, json_t *entry, size_t at, double ns) {
 }
 
 json_t *spread_entries(const json_t *entries) {
-    json_t *rows = json_array(), *entry, *time;
-    size_t i, at;
-    json_array_foreach (entries, i, entry) {
+    json_t *rows = json_array();
+    FOR_EACH_ITEM (i, entry, entries) {
         if (has_failed(entry))
             json_array_append(rows, entry);
-        json_array_foreach (json_object_get(entry, "repetition_times"), at, time)
+        FOR_EACH_ITEM (at, time, json_object_get(entry, "repetition_times"))
             add_row(rows, entry, at, json_number_value(time));
     }
     return rows;

@@ -8,9 +8,8 @@ enum { COLUMNS = 6 };
 static const char *const statuses[] = {"passed", "regressed", "could not judge"};
 
 json_t *verdict_make(json_t *rows, json_t *notes, size_t comparisons, const char *gap) {
-    size_t i, regressions = 0;
-    const json_t *row;
-    json_array_foreach (rows, i, row)
+    size_t regressions = 0;
+    FOR_EACH_ITEM (i, row, rows)
         regressions += json_is_true(json_object_get(row, "regression"));
     judgement status = regressions ? GATE_REGRESSED : *gap ? GATE_COULD_NOT_JUDGE : GATE_PASSED;
     return json_pack("{si ss so? sI sI so so}", "format", VERDICT_FORMAT, "verdict",
@@ -69,12 +68,10 @@ void verdict_print(const json_t *verdict, bool markdown, FILE *out) {
     print_cells((const char *[]){"evidence", "name", "base", "new", "change", "outcome"}, markdown,
                 out);
     fputs(markdown ? "|---|---|--:|--:|--:|---|\n" : "", out);
-    size_t i;
-    const json_t *each;
-    json_array_foreach (json_object_get(verdict, "rows"), i, each)
+    FOR_EACH_ITEM (i, each, json_object_get(verdict, "rows"))
         print_row(each, markdown, out);
     fputc('\n', out);
-    json_array_foreach (json_object_get(verdict, "notes"), i, each)
+    FOR_EACH_ITEM (i, each, json_object_get(verdict, "notes"))
         print_text(json_string_value(each), markdown, 0, out), fputs(markdown ? "\n\n" : "\n", out);
     double regressions = json_number_at(verdict, "regressions");
     fprintf(out, "%.0f regression%s in %.0f comparisons.\n", regressions,

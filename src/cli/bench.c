@@ -18,11 +18,10 @@ bench_run run_of(const invocation *in, const roster *r, size_t repetitions) {
 }
 
 static void print_results(const json_t *results) {
-    const json_t *times = json_object_get(results, "benchmarks"), *entry;
-    size_t i;
+    const json_t *times = json_object_get(results, "benchmarks");
     if (*results_shape(results))
         printf("Lookups with N,M,K,D = %s.\n\n", results_shape(results));
-    json_array_foreach (times, i, entry) {
+    FOR_EACH_ITEM (i, entry, times) {
         const char *name = json_field(entry, "name");
         text group = !strncmp(name, "backward/", 9) ? say("lookup")
                                                     : say("%.*s", (int)strcspn(name, "/"), name);
@@ -34,15 +33,15 @@ static void print_results(const json_t *results) {
         printf("%-32s %12.1f %14.0f", name, ns, 1e9 / ns);
         printf(least ? " %8.2f\n" : "\n", ns / json_number_at(least, "real_time"));
     }
-    json_array_foreach (results_part(results, "statistics"), i, entry)
+    FOR_EACH_ITEM (i, entry, results_part(results, "statistics"))
         printf("%s%-32s %-12s variance %.4g times the bound\n", i ? "" : "\n",
                json_field(entry, "name"), json_field(entry, "verdict"),
                json_number_at(entry, "variance_ratio"));
-    json_array_foreach (results_part(results, "instructions"), i, entry)
+    FOR_EACH_ITEM (i, entry, results_part(results, "instructions"))
         printf("%s%-32s %12.1f instructions an item\n", i ? "" : "\n", json_field(entry, "name"),
                json_number_at(entry, "count"));
     const json_t *missing = results_part(results, "not_measured");
-    json_array_foreach (missing, i, entry) {
+    FOR_EACH_ITEM (i, entry, missing) {
         const char *reason = json_field(entry, "reason");
         if (!i || strcmp(reason, json_field(json_array_get(missing, i - 1), "reason")) != 0)
             printf("\nnot measured (%s):\n", reason);
@@ -55,7 +54,7 @@ static bool gather(const invocation *in, const bench_run *run, problem *p) {
                                 STATISTICS | INSTRUCTIONS, TIMES};
     int wanted = kinds[option_choice(in, "evidence")];
     const char *path = option_text(in, "json");
-    json_t *results = results_new(run->seed);
+    json_auto_t *results = results_new(run->seed);
     if (run->shape)
         json_object_set_new(json_object_get(results, "softsample"), "shape",
                             json_string(shape_text(*run->shape).s));
@@ -73,9 +72,7 @@ static bool gather(const invocation *in, const bench_run *run, problem *p) {
                               option_text(in, "filter"), run->shape ? " of a lookup" : "");
     if (ok && !(path && !strcmp(path, "-")))
         print_results(results);
-    ok = ok && (!path || results_write(results, path, p));
-    json_decref(results);
-    return ok;
+    return ok && (!path || results_write(results, path, p));
 }
 
 roster compiled_variants(const invocation *in) {

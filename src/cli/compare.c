@@ -16,14 +16,6 @@ typedef struct trial {
     uint64_t seed;
 } trial;
 
-static text shape_in_file(const vectors *v) {
-    char shape[200];
-    if (!v->array.rank)
-        return say("(%zu, %zu)", v->rows, v->length);
-    array_shape_text(&v->array, shape);
-    return say("%s", shape);
-}
-
 /* The size of the last axis but one. */
 static size_t axes_in(const vectors *v) {
     return v->array.rank > 2 ? v->array.shape[v->array.rank - 2] : v->rows;
@@ -41,10 +33,10 @@ static bool open_logits(trial *t, const invocation *in, problem *p) {
         return false;
     if (t->axes > 1 && axes_in(v) != t->axes)
         return FAIL(p, "%s has shape %s, but with --axes %zu logits must be (..., %zu, M)", v->name,
-                    shape_in_file(v).s, t->axes, t->axes);
+                    vectors_shape(v).s, t->axes, t->axes);
     return slots_of(v, t->axes) <= (double)SS_MAX_COMPARED_SLOTS ||
            FAIL(p, "%s has shape %s, but compare holds each slot's exact weight, for at most 2^26",
-                v->name, shape_in_file(v).s);
+                v->name, vectors_shape(v).s);
 }
 
 static bool load_bank(trial *t, const char *path, bool bfloat16, problem *p) {
@@ -52,15 +44,13 @@ static bool load_bank(trial *t, const char *path, bool bfloat16, problem *p) {
     const vectors *v = &t->source.vectors;
     if (!array_open(a, path, bfloat16, p))
         return false;
-    char shape[200];
-    array_shape_text(a, shape);
     double needed = slots_of(v, t->axes), given = a->rank > 2 ? 0 : (double)a->shape[0];
     if (given != needed)
         return FAIL(p,
                     "%s has shape %s, but the %s of %s need a bank of shape (%.0f, D), since their "
                     "shape is %s%s",
-                    a->name, shape, t->axes ? "logits" : "vectors", v->name, needed,
-                    shape_in_file(v).s,
+                    a->name, array_shape(a).s, t->axes ? "logits" : "vectors", v->name, needed,
+                    vectors_shape(v).s,
                     given == slots_of(v, axes_in(v))
                         ? say("; for a lookup in that bank, say --axes %zu", axes_in(v)).s
                         : "");
@@ -142,8 +132,7 @@ static void check_options(const invocation *in) {
         FATAL("--%s is for a figure, which needs --plot", paper ? "paper" : "highlight");
     if (paper && !strcmp(path, "-"))
         FATAL("--paper writes files beside the figure, so --plot must name a file");
-    if (path && !chart_can_save(path, &p))
-        FATAL("%s", p.text);
+    insist(!path || chart_can_save(path, &p), &p);
     if (option_text(in, "l") && !option_text(in, "axes"))
         FATAL("-l is for a lookup, which needs --axes");
 }
@@ -163,8 +152,7 @@ static int run(const invocation *in) {
     int format = option_choice(in, "format");
     const char *names = option_text(in, "variant"), *plot_path = option_text(in, "plot"),
                *bank_path = option_text(in, "bank");
-    if (names && !roster_choose(&t.variants, names, &p))
-        FATAL("%s", p.text);
+    insist(!names || roster_choose(&t.variants, names, &p), &p);
     t.highlighted = highlighted_among(&t.variants, option_text(in, "highlight"));
     size_t k[MOST_NUMBERS],
         sizes = option_numbers(in, "k", t.axes ? SS_MAX_READS : SS_MAX_PICKS, k);

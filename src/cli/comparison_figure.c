@@ -3,7 +3,7 @@
 #include "formats/json.h"
 #include "formats/output.h"
 
-#define DECLARE(figure, ...) append((figure)->preamble.s, sizeof(figure)->preamble.s, __VA_ARGS__)
+#define DECLARE(figure, ...) GO_ON((figure)->preamble, __VA_ARGS__)
 
 static char *written(const ss_results *r, ss_form form) {
     size_t size = ss_results_write(r, form, NULL, 0) + 1;
@@ -28,11 +28,10 @@ static estimate estimate_at(const json_t *point, const char *key) {
 }
 
 static void declare_axis(chart *figure, const json_t *panel, const char *name) {
-    const json_t *axis = json_object_get(panel, name), *tick;
-    size_t i;
+    const json_t *axis = json_object_get(panel, name);
     DECLARE(figure, "set %srange [%.9g:%.9g]; set %stics (", name, json_number_at(axis, "low"),
             json_number_at(axis, "high"), name);
-    json_array_foreach (json_object_get(axis, "ticks"), i, tick)
+    FOR_EACH_ITEM (i, tick, json_object_get(axis, "ticks"))
         DECLARE(figure, "%s'%g' %.9g", i ? ", " : "", json_number_value(tick),
                 json_number_value(tick));
     DECLARE(figure, "); NAME_%s = '%s'; ", name, json_field(axis, "label"));
@@ -40,15 +39,14 @@ static void declare_axis(chart *figure, const json_t *panel, const char *name) {
 
 /* A chart's point has one interval, so that of x goes in a panel of its own. */
 static void add_panel(chart *figure, const ss_results *r, const json_t *panel, size_t number) {
-    const json_t *point, *level = json_object_get(panel, "level");
-    size_t i;
-    json_array_foreach (json_object_get(panel, "points"), i, point) {
+    const json_t *level = json_object_get(panel, "level");
+    FOR_EACH_ITEM (i, point, json_object_get(panel, "points")) {
         estimate x = estimate_at(point, "x"), y = estimate_at(point, "y");
         chart_numbered_point(figure, say("y%zu", number).s, sampler_of(r, point), x.value,
                              json_number_at(point, "k"), y);
         chart_point(figure, say("x%zu", number).s, sampler_of(r, point), y.value, x);
     }
-    json_array_foreach (json_object_get(json_object_get(panel, "y"), "ticks"), i, point)
+    FOR_EACH_ITEM (i, point, json_object_get(json_object_get(panel, "y"), "ticks"))
         DECLARE(figure, "TICKS = TICKS . ' %g'; ", json_number_value(point));
     DECLARE(figure, "SETTINGS[%zu] = \"", number);
     declare_axis(figure, panel, "x"), declare_axis(figure, panel, "y");
@@ -67,15 +65,14 @@ static void declare_series(chart *figure, const ss_results *r, const json_t *ser
 
 static void describe_figure(chart *figure, const ss_results *r) {
     char *source = written(r, SS_FIGURE_JSON);
-    json_t *all = json_loads(source, 0, NULL), *panels = json_object_get(all, "panels"), *item;
-    size_t i;
+    json_t *all = json_loads(source, 0, NULL), *panels = json_object_get(all, "panels");
     figure->title = say("%s", json_field(all, "title"));
     ss_results_write(r, SS_FIGURE_FOOTNOTE, figure->footnote.s, sizeof figure->footnote.s);
     DECLARE(figure, "TICKS = ''; array SETTINGS[%zu]\n", json_array_size(panels));
-    json_array_foreach (panels, i, item)
+    FOR_EACH_ITEM (i, item, panels)
         add_panel(figure, r, item, i + 1);
     DECLARE(figure, "array REMARKS[%zu]; array BOLDS[|REMARKS|]\n", figure->trace_count + 1);
-    json_array_foreach (json_object_get(all, "series"), i, item)
+    FOR_EACH_ITEM (i, item, json_object_get(all, "series"))
         declare_series(figure, r, item);
     json_decref(all), free(source);
 }

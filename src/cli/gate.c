@@ -12,9 +12,9 @@ static int judge(const invocation *in) {
     gate_settings settings;
     settings_read(in, &settings);
     problem p;
-    json_t *base = read_by_clock(in, 0, &p), *fresh = base ? read_by_clock(in, 1, &p) : NULL;
+    json_auto_t *base = read_by_clock(in, 0, &p), *fresh = base ? read_by_clock(in, 1, &p) : NULL;
     int status = give_verdict(in, &settings, base, fresh, &p);
-    json_decref(base), json_decref(fresh), settings_free(&settings);
+    settings_free(&settings);
     return status;
 }
 
@@ -49,10 +49,8 @@ static void add_file(chart *c, json_t *rows, const char *path, const json_t *res
     text label = say("%s: %s", path, json_field(results_part(results, "machine"), "cpu"));
     double unit = over_floor ? floor_in(results) : 1e3;
     if (over_floor)
-        append(label.s, sizeof label.s, ", floor %.0f ns", unit);
-    size_t i;
-    const json_t *entry;
-    json_array_foreach (json_object_get(results, "benchmarks"), i, entry) {
+        GO_ON(label, ", floor %.0f ns", unit);
+    FOR_EACH_ITEM (i, entry, json_object_get(results, "benchmarks")) {
         const char *name = json_field(entry, "name");
         if (!json_object_get(rows, name)) {
             json_object_set_new(rows, name, json_integer((json_int_t)json_object_size(rows)));
@@ -65,7 +63,7 @@ static void add_file(chart *c, json_t *rows, const char *path, const json_t *res
 
 static int plot(const invocation *in) {
     const char *path = option_required(in, "output");
-    json_t *rows = json_object(), *files = json_array();
+    json_auto_t *rows = json_object(), *files = json_array();
     problem p;
     bool ok = true, over_floor = true;
     for (size_t i = 0; ok && i < in->operand_count; i++) {
@@ -84,7 +82,6 @@ static int plot(const invocation *in) {
          (json_object_size(rows) <= 200 ||
           FAIL(&p, "the files hold over the limit of 200 benchmarks")) &&
          chart_save(&c, "src/report/machines.gp", path, &p);
-    json_decref(rows), json_decref(files);
     chart_free(&c);
     return conclude_with(ok, &p);
 }

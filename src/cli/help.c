@@ -94,7 +94,7 @@ static void print_completion(const command *const *commands) {
         text flags = {"--help"};
         for (const option *o = (*c)->options; o->name; o++) {
             if (o->help)
-                append(flags.s, sizeof flags.s, " %s%s", o->name[1] ? "--" : "-", o->name);
+                GO_ON(flags, " %s%s", o->name[1] ? "--" : "-", o->name);
             if (o->help && o->value && strchr(o->value, '|'))
                 printf("    %s:--%s:*) words='%s' ;;\n", (*c)->name, o->name, o->value);
         }

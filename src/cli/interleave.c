@@ -79,11 +79,10 @@ static bool take_shape(bench_run *run, const json_t *results, lookup_shape *shap
 /* The gate judges just what the two files would hold. */
 static int judge(const invocation *in, const gate_settings *settings, json_t *results[2], bool ok,
                  problem *p) {
-    json_t *base = ok ? by_clock(in, results_as_file(results[0]), "the base", p) : NULL,
-           *fresh = base ? by_clock(in, results_as_file(results[1]), "the new build", p) : NULL;
-    int status = give_verdict(in, settings, base, fresh, p);
-    json_decref(base), json_decref(fresh);
-    return status;
+    json_auto_t *base = ok ? by_clock(in, results_as_file(results[0]), "the base", p) : NULL,
+                *fresh =
+                    base ? by_clock(in, results_as_file(results[1]), "the new build", p) : NULL;
+    return give_verdict(in, settings, base, fresh, p);
 }
 
 static int take_turns(const invocation *in) {

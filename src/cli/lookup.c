@@ -25,24 +25,23 @@ typedef struct job {
 
 static bool check_shapes(const job *j, problem *p) {
     const array *logits = &j->logit_file, *bank = &j->bank_file;
-    char shape[200], bank_shape[200];
-    array_shape_text(logits, shape), array_shape_text(bank, bank_shape);
+    text shape = array_shape(logits), bank_shape = array_shape(bank);
     if (logits->rank < 2)
-        return FAIL(p, "%s has shape %s, but logits must be (..., N, M)", logits->name, shape);
+        return FAIL(p, "%s has shape %s, but logits must be (..., N, M)", logits->name, shape.s);
     if (bank->rank != 2 || !bank->count)
         return FAIL(p, "%s has shape %s, but a bank must be (M^N, D), and not empty", bank->name,
-                    bank_shape);
+                    bank_shape.s);
     size_t n = logits->shape[logits->rank - 2], m = logits->shape[logits->rank - 1];
     double slots = pow((double)m, (double)n);
     if (n > SS_MAX_AXES || slots > (double)SS_MAX_LENGTH)
         return FAIL(p, "%s has shape %s, over the limit of %d axes and 2^31 slots", logits->name,
-                    shape, SS_MAX_AXES);
+                    shape.s, SS_MAX_AXES);
     if (bank->shape[1] > SS_MAX_DIMS)
-        return FAIL(p, "%s has shape %s, over the limit of %zu columns", bank->name, bank_shape,
+        return FAIL(p, "%s has shape %s, over the limit of %zu columns", bank->name, bank_shape.s,
                     SS_MAX_DIMS);
     return (double)bank->shape[0] == round(slots) ||
            FAIL(p, "%s has %zu rows, but logits of shape %s address %.0f", bank->name,
-                bank->shape[0], shape, slots);
+                bank->shape[0], shape.s, slots);
 }
 
 static bool load_bank(job *j, problem *p) {

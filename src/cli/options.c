@@ -170,8 +170,8 @@ roster roster_of(const invocation *in) {
     roster r = roster_builtin();
     problem p;
     for (size_t i = 0; i < in->option_count; i++)
-        if (!strcmp(in->options[i]->name, "plugin") && !roster_add_plugin(&r, in->values[i], &p))
-            FATAL("%s", p.text);
+        if (!strcmp(in->options[i]->name, "plugin"))
+            insist(roster_add_plugin(&r, in->values[i], &p), &p);
     return r;
 }
 
@@ -181,8 +181,7 @@ const ss_variant *variant_of(const invocation *in, const char *usual) {
     const char *name = option_text(in, "variant");
     const ss_variant *variant =
         !name && r.plugins ? r.plugin[0] : roster_find(&r, name ? name : usual, &p);
-    if (!variant)
-        FATAL("%s", p.text);
+    insist(variant, &p);
     return variant;
 }
 

@@ -29,18 +29,16 @@ typedef struct job {
 
 static bool make_lookup(job *j, const ss_variant *variant, size_t n, size_t k, problem *p) {
     const array *a = &j->file;
-    char shape[200];
-    array_shape_text(a, shape);
     if (n > 1 && (a->rank < 2 || a->shape[a->rank - 2] != n))
         return FAIL(p, "%s has shape %s, but with --axes %zu logits must be (..., %zu, M)", a->name,
-                    shape, n, n);
+                    array_shape(a).s, n, n);
     size_t m = a->shape[a->rank - 1];
     if (pow((double)m, (double)n) > (double)SS_MAX_LENGTH)
-        return FAIL(p, "%s has shape %s, over the limit of 2^31 slots", a->name, shape);
+        return FAIL(p, "%s has shape %s, over the limit of 2^31 slots", a->name, array_shape(a).s);
     j->leading = a->rank - (n > 1 ? 2 : 1), j->rows = a->count / (n * m);
     ss_status status = ss_select_create(variant, n, m, k, &j->lookup);
     return status == SS_OK ||
-           FAIL(p, "%s has shape %s; with -k %zu: %s", a->name, shape, k,
+           FAIL(p, "%s has shape %s; with -k %zu: %s", a->name, array_shape(a).s, k,
                 status == SS_TOO_LARGE ? "a stage would have over the limit of 2^26 candidates"
                                        : ss_status_text(status));
 }

@@ -15,15 +15,13 @@ typedef struct sketching {
 } sketching;
 
 static const float *finite_matrix(array *a, ss_side side, problem *p) {
-    char shape[200];
-    array_shape_text(a, shape);
     size_t columns = a->shape[a->rank - 1];
     if ((a->rank > 2 && side == SS_LEFT) || columns > INT_MAX || a->count / columns > INT_MAX)
         return describe(p,
                         "%s has shape %s, but must be a vector or a matrix, with sides of 1 to "
                         "2^31 - 1; "
                         "only --side right takes more leading axes",
-                        a->name, shape),
+                        a->name, array_shape(a).s),
                NULL;
     const float *x = array_floats(a, p);
     for (size_t i = 0; x && i < a->count; i++)

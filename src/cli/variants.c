@@ -27,8 +27,8 @@ static int check(const invocation *in) {
     roster r = roster_of(in);
     problem p;
     const char *names = option_text(in, "variant");
-    if ((names || r.plugins) && !roster_choose(&r, names ? names : r.plugin[0]->name, &p))
-        FATAL("%s", p.text);
+    if (names || r.plugins)
+        insist(roster_choose(&r, names ? names : r.plugin[0]->name, &p), &p);
     size_t broken = 0;
     for (size_t i = 0; i < r.count; i++)
         broken += check_contract(r.at[i], seed_of(in), stdout);

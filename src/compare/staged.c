@@ -1,6 +1,7 @@
 /* doc/10-measuring.md, "The lookup itself", has the formulas. */
 #include "staged.h"
 
+#include "core/median.h"
 #include "core/threads.h"
 #include "core/variants.h"
 #include "select/logits.h"
@@ -112,15 +113,7 @@ ss_status ss_staged_load(staged_row *r, const double *logits, size_t threads, ss
 
 /* ---- What a variant draws ---- */
 
-typedef struct moments {
-    double count, sum, squares;
-} moments;
-
-static void observe(moments *m, double x) {
-    m->count++, m->sum += x, m->squares += x * x;
-}
-
-static void add_mean(summed *total, moments m, double caution) {
+static void add_mean(summed *total, tally m, double caution) {
     double mean = m.sum / m.count, spread = fmax(0, m.squares - mean * m.sum);
     total->mean += mean;
     total->noise += m.count > 1 ? caution * spread / (m.count - 1) / m.count : NAN;
@@ -134,7 +127,7 @@ typedef struct drawing {
     size_t done, half;
     ss_pick *by_index;                               /* (l) */
     double *out, *early_gap, *partial, *corrections; /* (d) each */
-    moments output, bias, gradient;
+    tally output, bias, gradient;
 } drawing;
 
 static void score_output(drawing *w) {
@@ -144,9 +137,9 @@ static void score_output(drawing *w) {
         w->out[j] = w->call.out[j], gap[j] = w->out[j] - w->row->exact[j];
         w->early_gap[j] += share * gap[j];
     }
-    observe(&w->output, dot(gap, gap, d));
+    tally_add(&w->output, dot(gap, gap, d));
     if (w->half && w->done >= w->half)
-        observe(&w->bias, dot(gap, w->early_gap, d));
+        tally_add(&w->bias, dot(gap, w->early_gap, d));
 }
 
 static int by_rising_index(const void *left, const void *right) {
@@ -190,7 +183,7 @@ static void score_gradient(drawing *w, const ss_pick *picks, size_t count) {
         correct_on_axis(w, picks, count, axis, stride);
     for (size_t j = 0; j < r->d; j++)
         error += w->corrections[j];
-    observe(&w->gradient, error < 0 ? 0 : error);
+    tally_add(&w->gradient, error < 0 ? 0 : error);
 }
 
 static ss_status look_up(void *state, ss_pick *picks, size_t *count) {

@@ -12,4 +12,12 @@ typedef struct estimate {
  * their range. */
 estimate ss_median(double *x, size_t n);
 
+typedef struct tally {
+    double count, sum, squares;
+} tally;
+
+static inline void tally_add(tally *t, double x) {
+    t->count++, t->sum += x, t->squares += x * x;
+}
+
 #endif

@@ -3,6 +3,7 @@
 #include "output.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -31,4 +32,17 @@ bool input_open(input *in, const char *argument, problem *p) {
 void input_close(input *in) {
     if (in->file && in->file != stdin)
         fclose(in->file);
+}
+
+bool next_line(line_reader *line) {
+    if (!line->file || getline(&line->s, &line->room, line->file) < 0)
+        return false;
+    line->s[strcspn(line->s, "\n")] = 0, line->number++;
+    return true;
+}
+
+void close_lines(line_reader *line) {
+    if (line->file)
+        fclose(line->file);
+    free(line->s);
 }

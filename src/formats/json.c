@@ -27,7 +27,7 @@ static void blank_non_numbers(char *at) {
 /* Google Benchmark writes a row's counters after its own fields, even one that has a field's name.
  * That one's first letter becomes '#'. A row is an object in a list in the file's object. */
 static void rename_repeated_counters(char *at) {
-    json_t *seen = json_object();
+    json_auto_t *seen = json_object();
     for (int depth = 0; *(at += strcspn(at, "\"{}[]")); at += *at != 0) {
         if (*at != '"') {
             depth += *at == '{' || *at == '[' ? 1 : -1;
@@ -45,7 +45,6 @@ static void rename_repeated_counters(char *at) {
             *key = '#';
         json_object_set_new(seen, name.s, json_true());
     }
-    json_decref(seen);
 }
 
 json_t *json_parse(char *source, size_t length, const char *name, problem *p) {
@@ -106,6 +105,19 @@ const char *json_field(const json_t *object, const char *key) {
 
 double json_number_at(const json_t *object, const char *key) {
     return json_number_value(json_object_get(object, key));
+}
+
+json_t *json_numbers(const double *x, size_t count) {
+    json_t *list = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(list, json_real(x[i]));
+    return list;
+}
+
+json_t *json_list_at(json_t *object, const char *key) {
+    if (!json_object_get(object, key))
+        json_object_set_new(object, key, json_array());
+    return json_object_get(object, key);
 }
 
 void write_markdown_field(FILE *out, const char *before, const json_t *object, const char *key) {

@@ -9,8 +9,6 @@ static bool from_array(vectors *v, const input *in, const table_options *options
     array *a = &v->array;
     if (!array_parse(a, in, p))
         return false;
-    char shape[200];
-    array_shape_text(a, shape);
     if (options->column)
         return FAIL(p, "%s is an array, which has no named columns", v->name);
     v->length = a->shape[a->rank - 1];
@@ -18,7 +16,7 @@ static bool from_array(vectors *v, const input *in, const table_options *options
     v->length = a->rank == 2 && v->length == 1 ? a->count : v->length;
     v->rows = a->count / v->length;
     if (v->length > SS_MAX_LENGTH)
-        return FAIL(p, "%s has shape %s, over the limit of %zu entries", v->name, shape,
+        return FAIL(p, "%s has shape %s, over the limit of %zu entries", v->name, array_shape(a).s,
                     SS_MAX_LENGTH);
     v->row = ss_allocate(v->length, sizeof *v->row);
     return v->row || FAIL(p, "%s: out of memory for %zu entries", v->name, v->length);
@@ -63,6 +61,10 @@ const double *vectors_row(vectors *v, size_t row) {
         return v->table.values + row * v->length;
     array_read(&v->array, row * v->length, v->length, v->row);
     return v->row;
+}
+
+text vectors_shape(const vectors *v) {
+    return v->array.rank ? array_shape(&v->array) : say("(%zu, %zu)", v->rows, v->length);
 }
 
 const char *vectors_label(const vectors *v, size_t index) {

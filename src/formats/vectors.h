@@ -18,6 +18,8 @@ bool vectors_open(vectors *v, const char *argument, const table_options *options
                   problem *p);
 /* Valid until the next call. */
 const double *vectors_row(vectors *v, size_t row);
+/* As the file has it. */
+text vectors_shape(const vectors *v);
 /* NULL if the file has no labels. */
 const char *vectors_label(const vectors *v, size_t index);
 void vectors_close(vectors *v);

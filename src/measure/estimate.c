@@ -31,10 +31,6 @@ void extremes_add(extremes *s, double x) {
     *s = (extremes){fmin(s->least, x), fmax(s->most, x)};
 }
 
-void tally_add(tally *t, double x) {
-    t->count++, t->sum += x, t->squares += x * x;
-}
-
 estimate tally_mean(const tally *t) {
     double mean = t->sum / t->count;
     if (t->count < 2)

@@ -19,11 +19,6 @@ typedef struct extremes {
 
 void extremes_add(extremes *s, double x);
 
-typedef struct tally {
-    double count, sum, squares;
-} tally;
-
-void tally_add(tally *t, double x);
 /* Student's interval. */
 estimate tally_mean(const tally *t);
 /* Wilson's interval. */

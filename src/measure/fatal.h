@@ -11,6 +11,11 @@
 
 #define FATAL(...) (notice(__VA_ARGS__), exit(2))
 void must(ss_status status);
+/* Fatal unless `ok`, with the cause that is then in `p`. */
+static inline void insist(bool ok, const problem *p) {
+    if (!ok)
+        FATAL("%s", p->text);
+}
 /* Zeroed and aligned, or fatal. */
 __attribute__((returns_nonnull)) void *allocate(size_t count, size_t size);
 

@@ -39,11 +39,8 @@ static bool check_fit(const vectors *v, lookup_shape s, problem *p) {
     if (v->length == s.m && v->rows % s.n == 0 &&
         (s.n == 1 || v->array.rank < 3 || axes_of(v) == s.n))
         return true;
-    text own = say("(%zu, %zu)", v->rows, v->length);
-    if (v->array.rank)
-        array_shape_text(&v->array, own.s);
-    return FAIL(p, "%s has shape %s, but --shape %s needs (..., %zu, %zu)", v->name, own.s,
-                shape_text(s).s, s.n, s.m);
+    return FAIL(p, "%s has shape %s, but --shape %s needs (..., %zu, %zu)", v->name,
+                vectors_shape(v).s, shape_text(s).s, s.n, s.m);
 }
 
 /* Rows that are too many to be a lookup's axes, such as a sequence's, are a lookup each. */

@@ -3,6 +3,7 @@
 #include "build.h"
 #include "commit.h"
 #include "fatal.h"
+#include "formats/input.h"
 #include "gpu.h"
 #include "kernels/kernels.h"
 
@@ -14,18 +15,11 @@
 
 /* The rest of the first line of a file that starts with `key`. */
 static text line_of(const char *path, const char *key) {
-    FILE *file = fopen(path, "r");
-    text line, found = {"unknown"};
-    while (file && fgets(line.s, sizeof line.s, file))
-        if (!strncmp(line.s, key, strlen(key))) {
-            const char *rest = line.s + strlen(key);
-            rest += strspn(rest, " \t:");
-            found = say("%.*s", (int)strcspn(rest, "\n"), rest);
-            break;
-        }
-    if (file)
-        fclose(file);
-    return found;
+    size_t length = strlen(key);
+    FOR_EACH_LINE (line, path)
+        if (!strncmp(line.s, key, length))
+            return say("%s", line.s + length + strspn(line.s + length, " \t:"));
+    return say("unknown");
 }
 
 json_t *machine_record(uint64_t seed) {

@@ -13,26 +13,17 @@ logit_rows normal_rows(size_t length, size_t total, double deviation, uint64_t s
 typedef struct selector {
     logit_rows r;
     ss_lookup *lookup;
-    ss_read *reads;
-    float *log_sum_exp;
-    uint64_t first_row; /* moves on, so that no branch predictor learns the picks */
+    ss_selection job;
     size_t lead, threads;
     const floors *floors;
 } selector;
 
+/* The first row moves on, so that no branch predictor learns the picks. */
 static double run_select(contender *c) {
     selector *s = c->state;
-    ss_selection job = {.size = sizeof job,
-                        .temperature = 1,
-                        .logits = s->r.logits,
-                        .logit_type = SS_FLOAT32,
-                        .batch = c->items,
-                        .first_row = s->first_row,
-                        .reads = s->reads,
-                        .log_sum_exp = s->log_sum_exp};
-    if (ss_select(s->lookup, &job))
+    if (ss_select(s->lookup, &s->job))
         FATAL("%s", ss_lookup_error(s->lookup));
-    s->first_row += c->items;
+    s->job.first_row += s->job.batch;
     return 0;
 }
 
@@ -52,22 +43,28 @@ static double run_floor(contender *c) {
 static void release(contender *c) {
     selector *s = c->state;
     ss_lookup_destroy(s->lookup);
-    free(s->reads), free(s->log_sum_exp), free(s);
+    free(s->job.reads), free(s->job.log_sum_exp), free(s);
 }
 
-contender select_contender(logit_rows r, const ss_variant *variant, size_t k, size_t threads,
-                           ss_backend backend) {
+contender job_contender(logit_rows r, ss_selection job, const ss_variant *variant, size_t k,
+                        size_t threads, ss_backend backend) {
     selector *s = allocate(1, sizeof *s);
-    *s = (selector){r, .reads = allocate(r.rows * k, sizeof(ss_read))};
+    s->job = job, s->job.reads = allocate(job.batch * k, sizeof(ss_read));
     must(ss_select_create(variant, 1, r.length, k, &s->lookup));
     must(ss_lookup_set_threads(s->lookup, threads));
     must(ss_lookup_set_backend(s->lookup, backend));
     return (contender){.run = run_select, .release = release, .state = s, .items = r.rows};
 }
 
+contender select_contender(logit_rows r, const ss_variant *variant, size_t k, size_t threads,
+                           ss_backend backend) {
+    ss_selection job = {.size = sizeof job, .temperature = 1, .logits = r.logits, .batch = r.rows};
+    return job_contender(r, job, variant, k, threads, backend);
+}
+
 contender with_totals(contender c) {
     selector *s = c.state;
-    s->log_sum_exp = allocate(c.items, sizeof *s->log_sum_exp);
+    s->job.log_sum_exp = allocate(c.items, sizeof(float));
     return c;
 }
 
@@ -96,5 +93,5 @@ const ss_read *select_by_step(contender *c, size_t step) {
     selector *s = c->state;
     use_selection_step(s->lookup, step);
     c->run(c);
-    return s->reads;
+    return s->job.reads;
 }

@@ -14,6 +14,9 @@ logit_rows normal_rows(size_t length, size_t total, double deviation, uint64_t s
 
 contender select_contender(logit_rows r, const ss_variant *variant, size_t k, size_t threads,
                            ss_backend backend);
+/* The same for any job that selects from those rows. It borrows all but the reads. */
+contender job_contender(logit_rows r, ss_selection job, const ss_variant *variant, size_t k,
+                        size_t threads, ss_backend backend);
 /* Makes one of those ask for each row's log-sum-exp too. */
 contender with_totals(contender c);
 /* A log-sum-exp of each row, with the fastest of its settings. */

@@ -92,31 +92,31 @@ static void floor_range(void *context, size_t worker, size_t begin, size_t end) 
     c->r->floors->lookup(c->job, s->n * s->m, s->k, c->r->how, begin, end);
 }
 
-static double run_floor(contender *c) {
-    runner *r = c->state;
+static floor_job next_floor_job(runner *r) {
     const workload *w = r->w;
     const float *logits = next_logits(r);
-    floor_job job = {.logits = logits,
-                     .bank = {w->bank, w->shape.type, w->shape.d},
-                     .out = w->out,
-                     .reads = w->random_reads + r->row * w->shape.k,
-                     .streaming = r->streaming};
-    ss_share_out(w->threads, c->items, 16, floor_range, &(floor_call){r, &job});
+    return (floor_job){.logits = logits,
+                       .bank = {w->bank, w->shape.type, w->shape.d},
+                       .reads = w->random_reads + r->row * w->shape.k,
+                       .out = w->out,
+                       .streaming = r->streaming,
+                       .out_grad = w->out_grad,
+                       .logit_grad = w->logit_grad,
+                       .bank_grad = w->bank_grad};
+}
+
+static double run_floor(contender *c) {
+    runner *r = c->state;
+    floor_job job = next_floor_job(r);
+    ss_share_out(r->w->threads, c->items, 16, floor_range, &(floor_call){r, &job});
     return 0;
 }
 
 static double run_backward_floor(contender *c) {
     runner *r = c->state;
-    const workload *w = r->w;
-    const float *logits = next_logits(r);
-    floor_job job = {.logits = logits,
-                     .bank = {w->bank, w->shape.type, w->shape.d},
-                     .reads = w->random_reads + r->row * w->shape.k,
-                     .streaming = r->streaming,
-                     .out_grad = w->out_grad,
-                     .logit_grad = w->logit_grad,
-                     .bank_grad = w->bank_grad};
-    r->floors->backward(&job, w->shape.n * w->shape.m, w->shape.k, r->how, c->items);
+    const lookup_shape *s = &r->w->shape;
+    floor_job job = next_floor_job(r);
+    r->floors->backward(&job, s->n * s->m, s->k, r->how, c->items);
     return 0;
 }
 

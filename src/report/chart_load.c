@@ -1,43 +1,26 @@
 /* A stored chart. Its numbers are in data.csv; its script tells lines, points and dots apart. */
 #include "chart.h"
 
+#include "formats/input.h"
+
 #include <errno.h>
 
 enum { NUMBERS = 6, MOST_TRACES = 4096 };
 
-typedef struct stored_file {
-    text path;
-    FILE *in;
-    char *line;
-    size_t room, number;
-} stored_file;
-
-static bool open_stored(stored_file *f, text path, problem *p) {
-    *f = (stored_file){.path = path, .in = fopen(path.s, "rb")};
-    return f->in || FAIL(p, "cannot read %s: %s", path.s, strerror(errno));
-}
-
-static bool next_line(stored_file *f) {
-    f->number++;
-    if (getline(&f->line, &f->room, f->in) < 0)
+/* A spreadsheet or an editor may have given the lines carriage returns. */
+static bool next_row(line_reader *line) {
+    if (!next_line(line))
         return false;
-    f->line[strcspn(f->line, "\r\n")] = 0;
+    line->s[strcspn(line->s, "\r")] = 0;
     return true;
 }
 
-static void close_stored(stored_file *f) {
-    if (f->in)
-        fclose(f->in);
-    free(f->line);
-}
-
 /* From lines such as "t = 3; PANEL[t] = 'time'; KIND[t] = 'measured'; ...; ROW[t] = 2". */
-static size_t read_kinds(stored_file *script, trace *kinds) {
+static size_t read_kinds(line_reader *script, trace *kinds) {
     size_t count = 0;
-    while (count < MOST_TRACES && next_line(script)) {
-        const char *kind = strstr(script->line, "; KIND[t] = '"),
-                   *last = strrchr(script->line, ';');
-        if (strncmp(script->line, "t = ", 4) != 0 || !kind)
+    while (count < MOST_TRACES && next_row(script)) {
+        const char *kind = strstr(script->s, "; KIND[t] = '"), *last = strrchr(script->s, ';');
+        if (strncmp(script->s, "t = ", 4) != 0 || !kind)
             continue;
         trace *t = &kinds[count++];
         kind = strchr(kind, '\'') + 1;
@@ -87,20 +70,27 @@ static bool read_row(chart *c, char *line, const trace *kinds, size_t traces) {
     return true;
 }
 
+static bool read_rows(chart *c, const char *folder, const char *name, trace *kinds, problem *p) {
+    text script_path = say("%s/%s.gp", folder, name), data_path = say("%s/data.csv", folder);
+    LINE_READER(script, script_path.s);
+    if (!script.file)
+        return FAIL(p, "cannot read %s: %s", script_path.s, strerror(errno));
+    LINE_READER(data, data_path.s);
+    if (!data.file)
+        return FAIL(p, "cannot read %s: %s", data_path.s, strerror(errno));
+    size_t traces = read_kinds(&script, kinds);
+    if (!next_row(&data) || strcmp(data.s, CHART_COLUMNS) != 0)
+        return FAIL(p, "%s:1: the columns are not %s", data_path.s, CHART_COLUMNS);
+    while (next_row(&data))
+        if (*data.s && !read_row(c, data.s, kinds, traces))
+            return FAIL(p, "%s:%zu: not a row of the figure %s", data_path.s, data.number, name);
+    return c->trace_count == traces || FAIL(p, "%s has %zu series, but %s has %zu", data_path.s,
+                                            c->trace_count, script_path.s, traces);
+}
+
 bool chart_load(chart *c, const char *folder, const char *name, problem *p) {
-    stored_file script = {0}, data = {0};
     trace *kinds = allocate(MOST_TRACES, sizeof *kinds);
-    bool ok = open_stored(&script, say("%s/%s.gp", folder, name), p) &&
-              open_stored(&data, say("%s/data.csv", folder), p);
-    size_t traces = ok ? read_kinds(&script, kinds) : 0;
-    ok = ok && ((next_line(&data) && !strcmp(data.line, CHART_COLUMNS)) ||
-                FAIL(p, "%s:1: the columns are not %s", data.path.s, CHART_COLUMNS));
-    while (ok && next_line(&data))
-        ok = !*data.line || read_row(c, data.line, kinds, traces) ||
-             FAIL(p, "%s:%zu: not a row of the figure %s", data.path.s, data.number, name);
-    ok =
-        ok && (c->trace_count == traces || FAIL(p, "%s has %zu series, but %s has %zu", data.path.s,
-                                                c->trace_count, script.path.s, traces));
-    close_stored(&script), close_stored(&data), free(kinds);
+    bool ok = read_rows(c, folder, name, kinds, p);
+    free(kinds);
     return ok;
 }

@@ -169,8 +169,7 @@ int chart_render(const chart *c, const char *folder, const char *name, const cha
     output data, script;
     problem p = {"cannot read a gnuplot script"};
     text data_path = say("%s/data.csv", folder), script_path = say("%s/%s.gp", folder, name);
-    if (!output_open(&data, data_path.s, &p) || !output_open(&script, script_path.s, &p))
-        FATAL("%s", p.text);
+    insist(output_open(&data, data_path.s, &p) && output_open(&script, script_path.s, &p), &p);
     write_data(c, data.file);
     fprintf(script.file, "# `gnuplot %s.gp` redraws this figure from data.csv.\nFIGURE = '%s'\n",
             name, name);
@@ -180,8 +179,7 @@ int chart_render(const chart *c, const char *folder, const char *name, const cha
     fputs("\ndo for [FORMAT in 'svg pdf'] {\n", script.file);
     whole &= copy_file(resource(body).s, script.file);
     fputs("eval finish\n}\n", script.file);
-    if (!output_close(&data, true, &p) || !output_close(&script, whole, &p))
-        FATAL("%s", p.text);
+    insist(output_close(&data, true, &p) && output_close(&script, whole, &p), &p);
     /* In the plain C locale, gnuplot warns about every script that is in UTF-8. */
     return run_program(folder, (const char *[]){"env", "LC_ALL=C.UTF-8", "gnuplot",
                                                 "--default-settings", say("%s.gp", name).s, NULL});

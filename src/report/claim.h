@@ -7,14 +7,6 @@
 #include <jansson.h>
 #include <stdbool.h>
 
-/* The sources, by the names that records give them. */
-#define POVEY "Povey's SoftSample notes"
-#define SMOLA "Smola, 2011"
-#define FLEXLE_MANUAL "Flexle.jl"
-#define LOGIT_SAMPLING "Sparse Logit Sampling, 2025"
-#define RANDBLAS "RandBLAS"
-#define HASHING_TRICK "One Weird Hashing Trick"
-
 typedef enum origin { PUBLISHED, CORRECTED, OUR_OWN, ORIGINS } origin;
 extern const char *const origin_names[ORIGINS];
 
@@ -35,7 +27,8 @@ typedef struct control {
 } control;
 
 typedef struct claim {
-    const char *id, *source;
+    const char *id;
+    const char *source; /* NULL for the one that experiments/list.c gives the figure */
     origin origin;
     const char *statement;
     const char *place;    /* in the source; for what is ours, in the book */

@@ -3,25 +3,25 @@
 #include "formats/json.h"
 
 void figure_claim(figure *f, claim c) {
+    const listed_source *own = source_of(f->name);
+    if (!c.source && !own)
+        FATAL("%s makes a claim, so add it to its source in experiments/list.c", f->name);
+    c.source = c.source ? c.source : own->title;
     json_array_append_new(f->claims, claim_record(&c));
 }
 
 void figure_not_measured(figure *f, const char *what, const char *why) {
-    json_t *note = json_text(say("%s: not measured (%s).", what, why).s), *known;
-    size_t i;
-    bool is_new = true;
-    json_array_foreach (f->not_measured, i, known)
-        is_new &= !json_equal(known, note);
-    if (is_new)
-        json_array_append(f->not_measured, note);
-    json_decref(note);
+    json_auto_t *note = json_text(say("%s: not measured (%s).", what, why).s);
+    FOR_EACH_ITEM (i, known, f->not_measured)
+        if (json_equal(known, note))
+            return;
+    json_array_append(f->not_measured, note);
 }
 
 const ss_variant *figure_variant(const figure *f, const char *name) {
     problem p;
     const ss_variant *variant = roster_find(f->variants, name, &p);
-    if (!variant)
-        FATAL("%s", p.text);
+    insist(variant, &p);
     for (size_t i = 0; i < f->variants->plugins; i++)
         *f->taken |= (taken_options)(f->variants->plugin[i] == variant) << (TOOK_PLUGIN + i);
     return variant;
@@ -35,8 +35,7 @@ static roster choose(const figure *f, roster r, const char *names) {
             if (roster_find(&r, name.s, NULL))
                 GO_ON(all, ",%s", name.s);
     problem p;
-    if (!roster_choose(&r, all.s, &p))
-        FATAL("%s", p.text);
+    insist(roster_choose(&r, all.s, &p), &p);
     for (size_t i = 0; i < r.count; i++)
         figure_variant(f, r.at[i]->name);
     return r;

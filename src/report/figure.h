@@ -32,7 +32,15 @@ typedef struct figure_options {
 enum { TOOK_LOGITS, TOOK_MODEL, TOOK_TEXT, TOOK_SHAPE, TOOK_HIGHLIGHT, TOOK_VARIANT, TOOK_PLUGIN };
 typedef uint32_t taken_options;
 
+/* Contenders that race together, each with its name in the chart. field.h has the calls. */
+typedef struct field {
+    contender all[MOST_VARIANTS + 16];
+    char names[MOST_VARIANTS + 16][80];
+    size_t count;
+} field;
+
 typedef struct figure {
+    const char *name;
     bool quick;
     uint64_t seed;
     const roster *variants;
@@ -43,6 +51,7 @@ typedef struct figure {
     text inputs;   /* what it ran on, in plain text */
     size_t rounds; /* of its last race */
     taken_options *taken;
+    field field;
 } figure;
 
 typedef struct experiment {
@@ -82,8 +91,6 @@ const listed_source *source_of(const char *figure_name);
 #define METHOD(f, ...) ((f)->method = say(__VA_ARGS__))
 /* The few figures that matter most also put their result in plain words, to open the report. */
 #define HEADLINE(f, ...) ((f)->headline = say(__VA_ARGS__))
-/* Adds to any of the three. */
-#define GO_ON(words, ...) append((words).s, sizeof(words).s, __VA_ARGS__)
 
 void figure_claim(figure *f, claim c);
 void figure_not_measured(figure *f, const char *what, const char *why);

@@ -1,5 +1,6 @@
 #include "figure_files.h"
 
+#include "formats/input.h"
 #include "formats/json.h"
 #include "formats/latex.h"
 #include "formats/output.h"
@@ -28,9 +29,7 @@ static text footnote_of(const json_t *record) {
         GO_ON(note, " A quick run, with few draws and small sizes.");
     if (*json_field(record, "inputs"))
         GO_ON(note, " %s", json_field(record, "inputs"));
-    size_t i;
-    const json_t *line;
-    json_array_foreach (json_object_get(record, "not_measured"), i, line)
+    FOR_EACH_ITEM (i, line, json_object_get(record, "not_measured"))
         GO_ON(note, " %s", json_is_string(line) ? json_string_value(line) : "");
     return say("%s", note.s + (*note.s == ' '));
 }
@@ -81,9 +80,8 @@ static void take_choices(chart *c, const char *name, const figure_options *optio
 
 /* A script's lines that begin with "#:" say what it draws, in Markdown. */
 static void write_description(FILE *out, const char *script, const chart *c) {
-    FILE *in = fopen(resource(script).s, "r");
-    text line;
-    while (in && fgets(line.s, sizeof line.s, in) && !strncmp(line.s, "#: ", 3)) {
+    LINE_READER(line, resource(script).s);
+    while (next_line(&line) && !strncmp(line.s, "#: ", 3)) {
         char *name = strstr(line.s, "SUBJECT");
         if (name)
             *name = 0;
@@ -91,9 +89,8 @@ static void write_description(FILE *out, const char *script, const chart *c) {
         if (name)
             write_latex_text(out, real_name(c)),
                 write_markdown_as_latex(out, name + strlen("SUBJECT"));
+        fputc(' ', out);
     }
-    if (in)
-        fclose(in);
 }
 
 /* The finding and the method would overflow a column, so they follow as comments. */
@@ -107,18 +104,6 @@ static void write_caption(FILE *out, const char *script, const json_t *record, c
     fputs(".\n% Method: ", out), write_markdown_as_latex(out, json_field(record, "method"));
     fputs("\n% Bars are 95\\% intervals, unless said otherwise. ", out);
     write_latex_text(out, c->footnote.s), fputc('\n', out);
-}
-
-static void open_draft(output *out, const text *path) {
-    problem p;
-    if (!output_open(out, path->s, &p))
-        FATAL("%s", p.text);
-}
-
-static void close_draft(output *out) {
-    problem p;
-    if (!output_close(out, true, &p))
-        FATAL("%s", p.text);
 }
 
 static void move(const char *draft, const char *folder, text file, bool is_wanted) {
@@ -138,20 +123,21 @@ int figure_store(const listed_figure *listed, const figure_options *options, con
     take_choices(c, name, options, taken);
     c->look.paper = has_caption; /* A blank page has only its title to show. */
     output out;
+    problem p;
     text paths[] = {say("%s/record.json", draft), say("%s/%s", draft, caption.s)};
     if (is_new) {
-        open_draft(&out, &paths[0]);
+        insist(output_open(&out, paths[0].s, &p), &p);
         json_dumpf(record, out.file, JSON_INDENT(1) | JSON_REAL_PRECISION(6));
-        fputc('\n', out.file), close_draft(&out);
+        fputc('\n', out.file);
+        insist(output_close(&out, true, &p), &p);
     }
     if (has_caption) {
-        open_draft(&out, &paths[1]);
-        write_caption(out.file, listed->script, record, c), close_draft(&out);
+        insist(output_open(&out, paths[1].s, &p), &p);
+        write_caption(out.file, listed->script, record, c);
+        insist(output_close(&out, true, &p), &p);
     }
     int status = chart_render(c, draft, name, c->count ? listed->script : "src/report/blank.gp");
-    problem p;
-    if (!make_folder(folder.s, &p))
-        FATAL("%s", p.text);
+    insist(make_folder(folder.s, &p), &p);
     /* Signals wait meanwhile, so a figure is never half old and half new. */
     sigset_t all, before;
     sigfillset(&all);
@@ -186,8 +172,7 @@ int figure_redraw(const listed_figure *listed, const figure_options *options,
     chart c = {0};
     problem p;
     json_t *record = figure_record(listed, options->folder, &p);
-    if (!record || !chart_load(&c, say("%s/%s", options->folder, name).s, name, &p))
-        FATAL("%s", p.text);
+    insist(record && chart_load(&c, say("%s/%s", options->folder, name).s, name, &p), &p);
     *taken = 0;
     int status = figure_store(listed, options, record, false, &c, taken);
     chart_free(&c), json_decref(record);

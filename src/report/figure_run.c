@@ -43,17 +43,15 @@ static json_t *record_of(const experiment *e, figure *f) {
 }
 
 static bool was_measured(const char *folder, const char *name) {
-    json_t *record = json_load_file(say("%s/%s/record.json", folder, name).s, 0, NULL);
-    bool measured = record && !json_array_size(json_object_get(record, "not_measured"));
-    json_decref(record);
-    return measured;
+    json_auto_t *record = json_load_file(say("%s/%s/record.json", folder, name).s, 0, NULL);
+    return record && !json_array_size(json_object_get(record, "not_measured"));
 }
 
 int figure_make(const listed_figure *listed, const figure_options *options, taken_options *taken) {
     const experiment *e = listed->experiment;
     chart c = {0};
-    figure f = {options->quick, options->seed, options->variants,  &c,
-                json_array(),   json_array(),  .options = options, .taken = taken};
+    figure f = {e->name,      options->quick, options->seed,      options->variants, &c,
+                json_array(), json_array(),   .options = options, .taken = taken};
     *taken = 0;
     e->run(&f);
     if (!c.count && (listed->study ? options->models : *taken >> TOOK_LOGITS & 1))

@@ -77,9 +77,7 @@ static const row *write_rows(FILE *out, const row *first, const row *end, const 
 }
 
 static bool has_figures(const json_t *records, const listed_source *s) {
-    size_t i;
-    const json_t *record;
-    json_array_foreach (records, i, record)
+    FOR_EACH_ITEM (i, record, records)
         if (source_of(json_field(record, "figure")) == s)
             return true;
     return false;
@@ -90,9 +88,7 @@ static void write_findings(FILE *out, const json_t *records, const listed_source
     if (s->name)
         fprintf(out, "\n`softsample reproduce %s` remakes its figures:\n", s->name);
     fputc('\n', out);
-    size_t i;
-    const json_t *record;
-    json_array_foreach (records, i, record) {
+    FOR_EACH_ITEM (i, record, records) {
         const char *name = json_field(record, "figure");
         if (source_of(name) != s)
             continue;
@@ -150,10 +146,9 @@ void ledger_write(FILE *out, const json_t *records, const char *page, const char
           "axes is a slope of -0.5; a biased one levels off.\n",
           out);
     row *rows = NULL;
-    size_t i, j, count = 0, room = 0;
-    const json_t *record, *c;
-    json_array_foreach (records, i, record)
-        json_array_foreach (json_object_get(record, "claims"), j, c) {
+    size_t count = 0, room = 0;
+    FOR_EACH_ITEM (i, record, records)
+        FOR_EACH_ITEM (j, c, json_object_get(record, "claims")) {
             if (!reserve(&rows, &room, count + 1, sizeof *rows))
                 FATAL("out of memory");
             rows[count++] = row_of(c, json_field(record, "figure"));
@@ -165,10 +160,8 @@ void ledger_write(FILE *out, const json_t *records, const char *page, const char
 }
 
 void ledger_write_source(FILE *out, const json_t *claims) {
-    size_t i;
     const listed_source *last = NULL;
-    const json_t *c;
-    json_array_foreach (claims, i, c) {
+    FOR_EACH_ITEM (i, c, claims) {
         row r = row_of(c, "");
         if (r.origin != PUBLISHED)
             continue;

@@ -71,9 +71,7 @@ static void write_figure(FILE *out, const char *folder, const json_t *record) {
     write_gpu(out, json_object_get(record, "machine"));
     if (json_is_true(json_object_get(record, "quick")))
         fputs("\nThis was a quick run, with fewer draws and smaller sizes.\n", out);
-    size_t i;
-    const json_t *note;
-    json_array_foreach (json_object_get(record, "not_measured"), i, note) {
+    FOR_EACH_ITEM (i, note, json_object_get(record, "not_measured")) {
         fputs("\n", out);
         write_markdown_text(out, json_is_string(note) ? json_string_value(note) : "");
         fputs("\n", out);
@@ -87,9 +85,7 @@ static bool opens_a_topic(const json_t *records, size_t i) {
 
 static void write_contents(FILE *out, const json_t *records) {
     fputs("\n## Contents\n", out);
-    size_t i;
-    const json_t *record;
-    json_array_foreach (records, i, record) {
+    FOR_EACH_ITEM (i, record, records) {
         const char *name = json_field(record, "figure");
         fputs(opens_a_topic(records, i) ? say("\n- %s: ", json_field(record, "topic")).s : ", ",
               out);
@@ -107,15 +103,15 @@ static void write_contents(FILE *out, const json_t *records) {
 }
 
 static void write_machine(FILE *out, const json_t *records, json_t *machine) {
-    size_t i, strangers = 0;
-    json_t *value;
-    json_array_foreach (records, i, value)
-        strangers += strcmp(json_field(json_object_get(value, "machine"), "commit"),
+    size_t strangers = 0;
+    FOR_EACH_ITEM (i, record, records)
+        strangers += strcmp(json_field(json_object_get(record, "machine"), "commit"),
                             json_field(machine, "commit")) != 0;
     fprintf(out, "\n## The machine\n\n%s\n\n| Item | Value |\n|---|---|\n",
             strangers ? "Of the latest run. Some figures are from other commits; see their records."
                       : "Every figure was made at the commit below.");
     const char *key;
+    json_t *value;
     json_object_foreach (machine, key, value) {
         fprintf(out, "| `%s` | ", key);
         if (json_is_integer(value))
@@ -131,9 +127,7 @@ static void write_report(FILE *out, const char *folder, const json_t *records, j
           "picks so that they are right on average. `deville` is the sampler that we recommend.\n",
           out);
     write_contents(out, records);
-    size_t i;
-    const json_t *record;
-    json_array_foreach (records, i, record) {
+    FOR_EACH_ITEM (i, record, records) {
         if (opens_a_topic(records, i))
             fprintf(out, "\n## %s\n", json_field(record, "topic"));
         write_figure(out, folder, record);
@@ -146,8 +140,8 @@ static void write_report(FILE *out, const char *folder, const json_t *records, j
 static bool write_markdown(const char *folder, const json_t *records, uint64_t seed, problem *p) {
     text paths[] = {say("%s/ledger.md", folder), say("%s/report.md", folder),
                     say("%s/machine.json", folder)};
-    json_t *machine = machine_record(seed),
-           *stored = json_pack("{si sO}", "format", FIGURE_FORMAT, "machine", machine);
+    json_auto_t *machine = machine_record(seed),
+                *stored = json_pack("{si sO}", "format", FIGURE_FORMAT, "machine", machine);
     output ledger = {0}, report = {0};
     bool ok = output_open(&ledger, paths[0].s, p) && output_open(&report, paths[1].s, p);
     if (ok) {
@@ -156,9 +150,7 @@ static bool write_markdown(const char *folder, const json_t *records, uint64_t s
         write_report(report.file, folder, records, machine);
     }
     ok = output_close(&ledger, ok, p);
-    ok = output_close(&report, ok, p) && json_write(stored, paths[2].s, p);
-    json_decref(machine), json_decref(stored);
-    return ok;
+    return output_close(&report, ok, p) && json_write(stored, paths[2].s, p);
 }
 
 /* Runs in the results folder, where the filter looks for the figures. */
@@ -197,10 +189,8 @@ static int weave_each(const char *folder, text names, const char *from, const ch
 }
 
 bool report_write(const char *folder, uint64_t seed, bool with_book, text *page, problem *p) {
-    json_t *records = json_array();
-    bool ok = load_records(folder, records, p) && write_markdown(folder, records, seed, p);
-    json_decref(records);
-    if (!ok)
+    json_auto_t *records = json_array();
+    if (!load_records(folder, records, p) || !write_markdown(folder, records, seed, p))
         return false;
     int status = weave(folder, "report.md", "index.html", p);
     *page = say("%s/%s", folder, status ? "report.md" : "index.html");

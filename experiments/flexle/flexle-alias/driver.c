@@ -31,7 +31,6 @@ static double run_alias(contender *c) {
 
 static void run(figure *f) {
     size_t most = effort(f, 10000, 1000000);
-    field *x = allocate(1, sizeof *x);
     contest many_draws = {0}, few_draws = {0};
     extremes ratios = {NAN, NAN};
     double *weights = random_weights(most, UNIFORM_WEIGHTS, f->seed);
@@ -40,21 +39,16 @@ static void run(figure *f) {
     for (j.draws = 100; j.draws <= MOST_DRAWS; j.draws *= 10) {
         text panel = say("draws_%zu", j.draws);
         for (j.n = 10; j.n <= most; j.n *= 10) {
-            contender *flexle =
-                x->all +
-                field_add(x, "Flexle", (contender){.run = run_flexle, .state = &j, .items = 1});
-            contender *alias =
-                x->all +
-                field_add(x, "alias table", (contender){.run = run_alias, .state = &j, .items = 1});
-            contender *doubled = x->all + field_add(x, "", twice(flexle));
-            field_race(f, x, 9, 2e-3);
+            contender *flexle = field_add_work(f, "Flexle", run_flexle, &j, 1);
+            contender *alias = field_add_work(f, "alias table", run_alias, &j, 1);
+            contender *doubled = field_add(f, "", twice(flexle));
+            field_race(f, 9, 2e-3);
             if (j.draws > j.n)
                 contest_add(&many_draws, alias, flexle, flexle, doubled);
             if (j.draws < j.n)
                 contest_add(&few_draws, flexle, alias, flexle, doubled);
-            x->count--; /* the control is not plotted */
-            field_points(f, x, panel.s, (double)j.n, 1e-3);
-            field_clear(x);
+            f->field.count--; /* the control is not plotted */
+            field_into_points(f, panel.s, (double)j.n, 1e-3);
         }
         chart_widen(f->chart, panel.s, "Flexle", "alias table", &ratios);
     }
@@ -77,7 +71,7 @@ static void run(figure *f) {
                 place, firmness);
     claim_a_win(f, few_draws, "9g", "Flexle is quicker when weights outnumber draws", place,
                 firmness);
-    free(weights), free(j.drawn), free(x), gsl_rng_free(j.gsl);
+    free(weights), free(j.drawn), gsl_rng_free(j.gsl);
 }
 
 const experiment flexle_alias_experiment = {

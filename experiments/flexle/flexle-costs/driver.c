@@ -55,7 +55,7 @@ static double bytes_in_use(void) {
     return (double)(heap.uordblks + heap.hblkhd);
 }
 
-static void against_size(figure *f, field *x, size_t most) {
+static void against_size(figure *f, size_t most) {
     for (size_t n = FEWEST; n <= most; n *= 10) {
         double *weights = random_weights(n, LOG_NORMAL_WEIGHTS, f->seed), before = bytes_in_use();
         job j = {weights, n, .rng = ss_rng_make(f->seed, 0)};
@@ -63,39 +63,36 @@ static void against_size(figure *f, field *x, size_t most) {
         double bytes = (bytes_in_use() - before) / (double)n;
         if (n >= 10000)
             chart_point(f->chart, "memory", "Flexle", (double)n, exactly(bytes));
-        field_add(x, "set", (contender){.run = run_set, .state = &j, .items = RUN});
-        field_add(x, "push", (contender){.run = run_push, .state = &j, .items = n});
-        field_add(x, "draw", weights_contender(FLEXLE, DRAW, weights, n));
-        field_add(x, "create, for each weight",
-                  (contender){.run = run_create, .state = &j, .items = n});
-        field_race(f, x, 5, 4e-3);
-        field_points(f, x, "size", (double)n, 1);
-        field_clear(x);
-        field_add(x, "remove", (contender){.run = run_remove, .state = &j, .items = 1});
-        field_race(f, x, 5, 4e-3);
-        field_points(f, x, "removal", (double)n, 1e-3);
-        field_clear(x), ss_flexle_destroy(j.levels), free(weights);
+        field_add_work(f, "set", run_set, &j, RUN);
+        field_add_work(f, "push", run_push, &j, n);
+        field_add(f, "draw", weights_contender(FLEXLE, DRAW, weights, n));
+        field_add_work(f, "create, for each weight", run_create, &j, n);
+        field_race(f, 5, 4e-3);
+        field_into_points(f, "size", (double)n, 1);
+        field_add_work(f, "remove", run_remove, &j, 1);
+        field_race(f, 5, 4e-3);
+        field_into_points(f, "removal", (double)n, 1e-3);
+        ss_flexle_destroy(j.levels), free(weights);
     }
 }
 
-static void against_range(figure *f, field *x) {
+static void against_range(figure *f) {
     for (size_t bits = 1; bits <= 1024; bits *= 4) {
         double *weights = random_weights(RANGED, UNIFORM_WEIGHTS, f->seed);
         for (size_t i = 0; i < RANGED; i++)
             weights[i] = exp2((double)bits * (weights[i] - 0.5));
-        field_add(x, "draw", weights_contender(FLEXLE, DRAW, weights, RANGED));
-        field_add(x, "draw and update",
+        field_add(f, "draw", weights_contender(FLEXLE, DRAW, weights, RANGED));
+        field_add(f, "draw and update",
                   weights_contender(FLEXLE, DRAW_AND_UPDATE, weights, RANGED));
-        field_race(f, x, 5, 4e-3);
-        field_points(f, x, "range", (double)bits, 1);
-        field_clear(x), free(weights);
+        field_race(f, 5, 4e-3);
+        field_into_points(f, "range", (double)bits, 1);
+        free(weights);
     }
 }
 
 static void run(figure *f) {
-    field *x = allocate(1, sizeof *x);
     size_t most = effort(f, 100000, 10000000);
-    against_size(f, x, most), against_range(f, x);
+    against_size(f, most), against_range(f);
     FINDING(f,
             "Setting a weight takes Flexle %s among %d weights and %s among %s. Removing one there "
             "takes %s",
@@ -108,7 +105,6 @@ static void run(figure *f) {
            "what the allocator holds after creation. A set slows as the weights outgrow the "
            "caches; [flexle-steps](#flexle-steps) counts its work.",
            counted(RANGED).s);
-    free(x);
 }
 
 const experiment flexle_costs_experiment = {"flexle-costs",

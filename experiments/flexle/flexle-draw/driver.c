@@ -1,12 +1,12 @@
 #include "flexle/source.h"
 
-static void race_the_scan(figure *f, field *x, size_t n) {
+static void race_the_scan(figure *f, size_t n) {
     double *weights = random_weights(n, UNIFORM_WEIGHTS, f->seed);
-    field_add(x, "Flexle draw", weights_contender(FLEXLE, DRAW, weights, n));
-    field_add(x, "linear scan", weights_contender(LINEAR_SCAN, DRAW, weights, n));
-    field_race(f, x, 15, 4e-3);
-    field_points(f, x, "source", (double)n, 1);
-    field_clear(x), free(weights);
+    field_add(f, "Flexle draw", weights_contender(FLEXLE, DRAW, weights, n));
+    field_add(f, "linear scan", weights_contender(LINEAR_SCAN, DRAW, weights, n));
+    field_race(f, 15, 4e-3);
+    field_into_points(f, "source", (double)n, 1);
+    free(weights);
 }
 
 static double gain_at(const figure *f, size_t n) {
@@ -29,7 +29,6 @@ static void judge_the_source(figure *f, size_t most) {
         chart_ratio(f->chart, "uniform", "sum tree draw", "Flexle draw", (double)most)};
     figure_claim(
         f, (claim){.id = "9d",
-                   .source = FLEXLE_MANUAL,
                    .origin = PUBLISHED,
                    .statement = "From 100 weights on, Flexle draws far faster than a linear scan, "
                                 "by a factor that grows about as their number",
@@ -43,7 +42,6 @@ static void judge_the_source(figure *f, size_t most) {
                    .control = {"a sum tree in the scan's place, whose time is logarithmic",
                                judge_growth(tree[0], tree[1], most), FAILS}});
     figure_claim(f, (claim){.id = "9e",
-                            .source = FLEXLE_MANUAL,
                             .origin = PUBLISHED,
                             .statement = "With fewer weights, there is no substantial difference",
                             .place = "In its benchmarks, under figure 1",
@@ -54,36 +52,35 @@ static void judge_the_source(figure *f, size_t most) {
                             .control = {"the most weights", judge_a_tie(gain_at(f, most)), FAILS}});
 }
 
-static void measure_point(figure *f, field *x, const char *panel, spread kind, size_t n) {
+static void measure_point(figure *f, const char *panel, spread kind, size_t n) {
     double *weights = random_weights(n, kind, f->seed);
     contender tables[] = {weights_contender(ALIAS, DRAW, weights, n),
                           weights_contender(ALIAS_ON_HUGE_PAGES, DRAW, weights, n)};
-    field_add(x, "alias table draw", fastest_of(tables, COUNT(tables)));
-    field_add(x, "Flexle draw", weights_contender(FLEXLE, DRAW, weights, n));
-    field_add(x, "Flexle bulk draw", weights_contender(FLEXLE, BULK_DRAW, weights, n));
-    field_add(x, "Flexle draw and update", weights_contender(FLEXLE, DRAW_AND_UPDATE, weights, n));
-    field_add(x, "sum tree draw", weights_contender(SUM_TREE, DRAW, weights, n));
-    field_add(x, "sum tree draw and update",
+    field_add(f, "alias table draw", fastest_of(tables, COUNT(tables)));
+    field_add(f, "Flexle draw", weights_contender(FLEXLE, DRAW, weights, n));
+    field_add(f, "Flexle bulk draw", weights_contender(FLEXLE, BULK_DRAW, weights, n));
+    field_add(f, "Flexle draw and update", weights_contender(FLEXLE, DRAW_AND_UPDATE, weights, n));
+    field_add(f, "sum tree draw", weights_contender(SUM_TREE, DRAW, weights, n));
+    field_add(f, "sum tree draw and update",
               weights_contender(SUM_TREE, DRAW_AND_UPDATE, weights, n));
     /* A control is judged by these times, and a busy machine can spoil two rounds of three. */
     if (f->quick && kind == UNIFORM_WEIGHTS)
-        race(x->all, x->count, 9, 2e-4, NULL);
+        race(f->field.all, f->field.count, 9, 2e-4, NULL);
     else
-        field_race(f, x, 15, 4e-3);
-    field_points(f, x, panel, (double)n, 1);
-    field_clear(x), free(weights);
+        field_race(f, 15, 4e-3);
+    field_into_points(f, panel, (double)n, 1);
+    free(weights);
 }
 
 static void run(figure *f) {
-    field *x = allocate(1, sizeof *x);
     extremes table = {NAN, NAN}, tree = {NAN, NAN};
     size_t most = effort(f, 100000, 1000000);
     for (size_t n = 10; n <= most; n *= 10)
-        race_the_scan(f, x, n);
+        race_the_scan(f, n);
     for (spread kind = UNIFORM_WEIGHTS; kind <= LOG_NORMAL_WEIGHTS; kind++) {
         const char *panel = kind == UNIFORM_WEIGHTS ? "uniform" : "lognormal";
         for (size_t n = 10; n <= effort(f, most, 10 * most); n *= 10)
-            measure_point(f, x, panel, kind, n);
+            measure_point(f, panel, kind, n);
         chart_widen(f->chart, panel, "Flexle draw", "alias table draw", &table);
         chart_widen(f->chart, panel, "Flexle draw", "sum tree draw", &tree);
     }
@@ -106,7 +103,6 @@ static void run(figure *f) {
            "Bulk draws are many in one call.",
            counted(most).s);
     judge_the_source(f, most);
-    free(x);
 }
 
 const experiment flexle_draw_experiment = {

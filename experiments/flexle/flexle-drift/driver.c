@@ -74,7 +74,6 @@ static void run(figure *f) {
            "passes through a weight $2^{40}$ times larger.",
            counted(N).s, RUNS);
     figure_claim(f, (claim){.id = "9c",
-                            .source = FLEXLE_MANUAL,
                             .origin = OUR_OWN,
                             .statement = "With sums kept as integers, the total does not drift",
                             .place = "Chapter 21",

@@ -87,12 +87,7 @@ static double run_tree(contender *c) {
     return 0;
 }
 
-static contender *add(field *x, const char *name, double (*run)(contender *), job *j) {
-    return x->all + field_add(x, name, (contender){.run = run, .state = j, .items = 1});
-}
-
 static void run(figure *f) {
-    field *x = allocate(1, sizeof *x);
     size_t most = effort(f, 1000, 1000000), room = most + MOST_ROUNDS_OF_CHANGE;
     double *weights = random_weights(most, UNIFORM_WEIGHTS, f->seed);
     job j = {weights, allocate(room, sizeof(double)), allocate(2 * room, sizeof(double)),
@@ -102,18 +97,17 @@ static void run(figure *f) {
     for (j.rounds = 10; j.rounds <= MOST_ROUNDS_OF_CHANGE; j.rounds *= 10) {
         text panel = say("rounds_%zu", j.rounds);
         for (j.n = 10; j.n <= most; j.n *= 10) {
-            contender *flexle = add(x, "Flexle", run_flexle, &j),
-                      *scan = add(x, "linear scan", run_scan, &j);
-            add(x, "sum tree", run_tree, &j);
-            contender *doubled = x->all + field_add(x, "", twice(flexle));
-            field_race(f, x, j.n * j.rounds > 100000000 ? 3 : 9, 4e-3);
+            contender *flexle = field_add_work(f, "Flexle", run_flexle, &j, 1),
+                      *scan = field_add_work(f, "linear scan", run_scan, &j, 1);
+            field_add_work(f, "sum tree", run_tree, &j, 1);
+            contender *doubled = field_add(f, "", twice(flexle));
+            field_race(f, j.n * j.rounds > 100000000 ? 3 : 9, 4e-3);
             if (j.rounds == 10)
                 contest_add(&few, scan, flexle, flexle, doubled);
             if (j.rounds >= 1000)
                 contest_add(&many, flexle, scan, flexle, doubled);
-            x->count--; /* the control is not plotted */
-            field_points(f, x, panel.s, (double)j.n, 1e-3);
-            field_clear(x);
+            f->field.count--; /* the control is not plotted */
+            field_into_points(f, panel.s, (double)j.n, 1e-3);
         }
         chart_widen(f->chart, panel.s, "Flexle", "sum tree", &tree);
     }
@@ -144,7 +138,7 @@ static void run(figure *f) {
                 place, "Measured");
     claim_a_win(f, many, "9i", "Over 1,000 rounds or more, Flexle is quicker at every size", place,
                 "Measured");
-    free(weights), free(j.own), free(j.tree), free(x);
+    free(weights), free(j.own), free(j.tree);
 }
 
 const experiment flexle_mixed_experiment = {

@@ -82,7 +82,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "9a",
-                .source = FLEXLE_MANUAL,
                 .origin = PUBLISHED,
                 .statement = "Setting a weight takes constant time, and so does a push, amortised",
                 .place = "In the table under \"Runtime summary\"",

@@ -59,7 +59,6 @@ static void run(figure *f) {
     METHOD(f, "%s draws at each point, from equal weights.", counted(draws).s);
     figure_claim(f,
                  (claim){.id = "9b",
-                         .source = FLEXLE_MANUAL,
                          .origin = PUBLISHED,
                          .statement = "A draw takes at most 2 tries on average",
                          .place = "Under \"Step 2\"",

@@ -28,11 +28,11 @@ static bool is_standard(gpu_shape s) {
 }
 
 /* Returns whether it has joined. */
-static bool enter(figure *f, field *x, gpu_data *g, const char *name, gpu_task task) {
+static bool enter(figure *f, gpu_data *g, const char *name, gpu_task task) {
     contender c;
     problem why;
     if (gpu_contender(g, task, ss_variant_find(name), &c, &why))
-        return field_add(x, name, c), true;
+        return field_add(f, name, c), true;
     if (!gpu_failure())
         figure_not_measured(
             f, task == ON_GPU_BACKWARD ? say("%s, %s", gpu_shape_of(g).name, name).s : name,
@@ -41,17 +41,17 @@ static bool enter(figure *f, field *x, gpu_data *g, const char *name, gpu_task t
 }
 
 /* NULL if it has not joined, or has failed. */
-static const contender *timed(const field *x, const char *name) {
-    for (size_t i = 0; i < x->count; i++)
-        if (!strcmp(x->names[i], name) && median_time(&x->all[i]).value > 0)
-            return &x->all[i];
+static const contender *timed(const figure *f, const char *name) {
+    for (size_t i = 0; i < f->field.count; i++)
+        if (!strcmp(f->field.names[i], name) && median_time(&f->field.all[i]).value > 0)
+            return &f->field.all[i];
     return NULL;
 }
 
 /* Records the ratio of its time to `share` of the yardstick's, and returns it. */
-static double judge(figure *f, const field *x, gpu_shape s, const char *name,
-                    const contender *yardstick, double share, double target, standing *all) {
-    const contender *c = timed(x, name);
+static double judge(figure *f, gpu_shape s, const char *name, const contender *yardstick,
+                    double share, double target, standing *all) {
+    const contender *c = timed(f, name);
     estimate ratio = c ? scaled(time_ratio(c, yardstick), 1 / share) : exactly(NAN);
     if (c)
         chart_dot(f->chart, say("%s_ratio", s.name).s, name, ratio);
@@ -62,76 +62,76 @@ static double judge(figure *f, const field *x, gpu_shape s, const char *name,
     return ratio.value;
 }
 
-static void judge_lookup(figure *f, const field *x, gpu_shape s, standing *all) {
+static void judge_lookup(figure *f, gpu_shape s, standing *all) {
     for (const struct sampler *v = samplers; v < samplers + COUNT(samplers); v++) {
         double target = is_standard(s) ? v->at_standard : v->elsewhere;
-        double ratio = judge(f, x, s, v->name, &x->all[FLOOR], 1, target, all);
+        double ratio = judge(f, s, v->name, &f->field.all[FLOOR], 1, target, all);
         extremes_add(&all->lookups, v == samplers ? ratio : NAN);
     }
-    judge(f, x, s, "torch.topk", &x->all[FLOOR], 1, 0, all);
+    judge(f, s, "torch.topk", &f->field.all[FLOOR], 1, 0, all);
 }
 
 /* Our own floor could flatter us, so a bare read is the quicker of that and PyTorch's. */
-static void judge_selection(figure *f, const field *x, gpu_shape s, standing *all) {
-    const contender *read = timed(x, "torch.amax");
-    if (!read || median_time(read).value > median_time(&x->all[FLOOR]).value)
-        read = &x->all[FLOOR];
+static void judge_selection(figure *f, gpu_shape s, standing *all) {
+    const contender *read = timed(f, "torch.amax");
+    if (!read || median_time(read).value > median_time(&f->field.all[FLOOR]).value)
+        read = &f->field.all[FLOOR];
     double target = s.k <= FEW_PICKS ? selection_target : 0;
-    extremes_add(&all->selections, judge(f, x, s, "deville", read, 1, target, all));
-    judge(f, x, s, "floor", read, 1, 0, all), judge(f, x, s, "torch.topk", read, 1, 0, all);
+    extremes_add(&all->selections, judge(f, s, "deville", read, 1, target, all));
+    judge(f, s, "floor", read, 1, 0, all), judge(f, s, "torch.topk", read, 1, 0, all);
     size_t gradients = s.m * ss_bank_type_size(s.logit_type) + s.k * sizeof(float);
-    judge(f, x, s, "backward", &x->all[COPY], 1 + (double)gradients / (double)least_bytes(s),
+    judge(f, s, "backward", &f->field.all[COPY], 1 + (double)gradients / (double)least_bytes(s),
           backward_target, all);
 }
 
-static void plot_times(figure *f, const field *x, gpu_shape s) {
-    for (size_t i = 0; i < x->count; i++) {
-        estimate ns = median_time(&x->all[i]);
+static void plot_times(figure *f, gpu_shape s) {
+    for (size_t i = 0; i < f->field.count; i++) {
+        estimate ns = median_time(&f->field.all[i]);
         if (!(ns.value > 0))
-            figure_not_measured(f, x->names[i], "it failed while it ran");
+            figure_not_measured(f, f->field.names[i], "it failed while it ran");
         else if (i != COPY)
-            chart_dot(f->chart, s.name, x->names[i], ns);
+            chart_dot(f->chart, s.name, f->field.names[i], ns);
         if (i <= DEVILLE)
-            chart_dot(f->chart, say("%s_bytes", s.name).s, x->names[i],
+            chart_dot(f->chart, say("%s_bytes", s.name).s, f->field.names[i],
                       inverted(ns, (double)least_bytes(s)));
     }
 }
 
-static void measure_on_gpu(figure *f, field *x, gpu_data *g, standing *all) {
+static void measure_on_gpu(figure *f, gpu_data *g, standing *all) {
     gpu_shape s = gpu_shape_of(g);
-    if (enter(f, x, g, "copy", ON_GPU_COPY) && enter(f, x, g, "floor", ON_GPU_FLOOR) &&
-        enter(f, x, g, "deville", ON_GPU_FORWARD)) {
+    if (enter(f, g, "copy", ON_GPU_COPY) && enter(f, g, "floor", ON_GPU_FLOOR) &&
+        enter(f, g, "deville", ON_GPU_FORWARD)) {
         for (size_t i = 1; s.d && i < COUNT(samplers); i++)
-            enter(f, x, g, samplers[i].name, ON_GPU_FORWARD);
-        enter(f, x, g, "torch.topk", ON_GPU_TOPK), enter(f, x, g, "backward", ON_GPU_BACKWARD);
+            enter(f, g, samplers[i].name, ON_GPU_FORWARD);
+        enter(f, g, "torch.topk", ON_GPU_TOPK), enter(f, g, "backward", ON_GPU_BACKWARD);
         if (!s.d)
-            enter(f, x, g, "torch.amax", ON_GPU_READ);
+            enter(f, g, "torch.amax", ON_GPU_READ);
         if (is_standard(s))
-            enter(f, x, g, "transfers alone", ON_GPU_TRANSFER),
-                enter(f, x, g, "dense, cuBLAS", ON_GPU_DENSE);
-        field_race(f, x, 15, 2e-3);
-        plot_times(f, x, s);
-        (s.d ? judge_lookup : judge_selection)(f, x, s, all);
+            enter(f, g, "transfers alone", ON_GPU_TRANSFER),
+                enter(f, g, "dense, cuBLAS", ON_GPU_DENSE);
+        field_race(f, 15, 2e-3);
+        plot_times(f, s);
+        (s.d ? judge_lookup : judge_selection)(f, s, all);
     }
-    field_clear(x);
+    field_clear(f);
 }
 
-static void measure_on_cpu(figure *f, field *x, gpu_shape s) {
+static void measure_on_cpu(figure *f, gpu_shape s) {
     if (f->quick && !is_standard(s)) {
         figure_not_measured(f, "The CPU at the larger lookups", "a quick run");
         return;
     }
     lookup_shape on_cpu = {s.name, s.m, s.k, s.d, s.batch / 16, s.bank_type, s.n};
     workload w = workload_make(on_cpu, effort(f, 1, 4096), 1, f->seed);
-    field_add(x, "floor", floor_contender(&w, SS_BACKEND_AUTO));
+    field_add(f, "floor", floor_contender(&w, SS_BACKEND_AUTO));
     for (const struct sampler *v = samplers; v < samplers + COUNT(samplers); v++)
-        field_add(x, v->name, forward_contender(&w, ss_variant_find(v->name), SS_BACKEND_AUTO));
+        field_add(f, v->name, forward_contender(&w, ss_variant_find(v->name), SS_BACKEND_AUTO));
     text request = say("lookup/topk %zu %zu %zu %zu %d", on_cpu.batch, s.m, s.k, s.d,
                        s.bank_type == SS_BFLOAT16);
-    field_add_peer(f, x, "torch.topk", request.s, w.logits, w.rows * 2 * s.m * sizeof(float));
-    field_race(f, x, 15, 2e-4);
-    field_dots(f, x, say("%s_cpu", s.name).s, 1e-3);
-    field_clear(x), workload_free(&w);
+    field_add_peer(f, "torch.topk", request.s, w.logits, w.rows * 2 * s.m * sizeof(float));
+    field_race(f, 15, 2e-4);
+    field_into_dots(f, say("%s_cpu", s.name).s, 1e-3);
+    workload_free(&w);
 }
 
 static void conclude(figure *f, const standing *all) {
@@ -167,7 +167,6 @@ static void run(figure *f) {
         figure_not_measured(f, "The GPU", gpu_failure() ? gpu_failure() : why.text);
         return;
     }
-    field *x = allocate(1, sizeof *x);
     standing all = {.lookups = {NAN, NAN}, .selections = {NAN, NAN}};
     f->inputs = say("Batches:");
     for (size_t i = 0; i < GPU_SHAPES && !gpu_failure(); i++) {
@@ -175,15 +174,14 @@ static void run(figure *f) {
         s.batch /= effort(f, 8, 1);
         gpu_data *g = gpu_data_make(s, f->seed, &why);
         if (g) {
-            measure_on_gpu(f, x, g, &all);
+            measure_on_gpu(f, g, &all);
             GO_ON(f->inputs, " %s %zu.", s.name, gpu_shape_of(g).batch);
             if (s.d && !gpu_failure())
-                measure_on_cpu(f, x, s);
+                measure_on_cpu(f, s);
         } else if (!gpu_failure())
             figure_not_measured(f, s.name, why.text);
         gpu_data_free(g);
     }
-    free(x);
     if (gpu_failure())
         f->chart->count = f->chart->trace_count = 0,
         figure_not_measured(f, "The GPU", gpu_failure());

@@ -45,7 +45,6 @@ static void run(figure *f) {
            counted((size_t)BATCH << 2 * (steps - 1)).s, RUNS, M, D, DEVIATION);
     figure_claim(
         f, (claim){.id = "5b",
-                   .source = POVEY,
                    .origin = PUBLISHED,
                    .statement = "Under any other loss, that gradient becomes valid as K and L grow",
                    .place = "In the opening",

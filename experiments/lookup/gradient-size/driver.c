@@ -53,7 +53,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "6",
-                .source = POVEY,
                 .origin = PUBLISHED,
                 .statement = "Log-probability input keeps gradients inside float16's range",
                 .place = "Under \"implementation version [forward]\"",

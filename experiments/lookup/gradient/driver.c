@@ -56,7 +56,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "5a",
-                .source = POVEY,
                 .origin = PUBLISHED,
                 .statement = "The straight-through gradient is unbiased for a linear loss",
                 .place = "In the opening, and under \"Backprop for function SoftSample\"",

@@ -9,14 +9,14 @@ static void measure_point(figure *f, const char *panel, lookup_shape s) {
     workload w = figure_workload(f, s, effort(f, 1, shape_rows(s)));
     for (size_t i = 0; !strcmp(panel, "peaked") && i < w.rows * s.n * s.m; i++)
         w.logits[i] *= 2;
-    field *x = allocate(1, sizeof *x);
     for (size_t i = 0; i < r.count; i++)
-        field_add(x, r.at[i]->name, forward_contender(&w, r.at[i], SS_BACKEND_AUTO));
-    field_race(f, x, 7, 1e-4);
+        field_add(f, r.at[i]->name, forward_contender(&w, r.at[i], SS_BACKEND_AUTO));
+    field_race(f, 7, 1e-4);
     for (size_t i = 0; i < r.count; i++)
-        chart_numbered_point(f->chart, panel, x->names[i], median_time(&x->all[i]).value / 1e3,
-                             (double)s.k, read_error(&w, r.at[i], f->seed));
-    field_clear(x), free(x);
+        chart_numbered_point(f->chart, panel, f->field.names[i],
+                             median_time(&f->field.all[i]).value / 1e3, (double)s.k,
+                             read_error(&w, r.at[i], f->seed));
+    field_clear(f);
     workload_free(&w);
 }
 

@@ -8,22 +8,21 @@ static void run(figure *f) {
     lookup_shape s = f->quick ? STANDARD_SHAPE : XLM_SHAPE;
     size_t count = (size_t)ROWS * 2 * s.m;
     float *logits = normal_floats(count, 2, f->seed, 1);
-    field *x = allocate(1, sizeof *x);
     extremes usual = {NAN, NAN}, lows = {NAN, NAN};
     for (size_t kind = 0; kind < COUNT(gradients); kind++) {
         for (size_t batch = 16; batch <= effort(f, USUAL_BATCH, 4096); batch *= effort(f, 8, 4)) {
-            for (size_t i = 0; i < COUNT(ways) && x->count == i; i++)
+            for (size_t i = 0; i < COUNT(ways) && f->field.count == i; i++)
                 field_add_peer(
-                    f, x, ways[i][1],
+                    f, ways[i][1],
                     say("step/%s %zu %zu %zu %zu %zu", ways[i][0], batch, s.m, s.k, s.d, kind).s,
                     logits, count * sizeof *logits);
-            if (x->count == COUNT(ways)) {
-                field_race(f, x, 41, 2e-2);
-                estimate gain = time_ratio(&x->all[1], &x->all[0]);
+            if (f->field.count == COUNT(ways)) {
+                field_race(f, 41, 2e-2);
+                estimate gain = field_ratio(f, 1, 0);
                 chart_point(f->chart, "step", gradients[kind], (double)batch, gain);
                 extremes_add(&lows, gain.low);
             }
-            field_clear(x);
+            field_clear(f);
         }
         extremes_add(&usual, chart_at(f->chart, "step", gradients[kind], USUAL_BATCH).value);
     }
@@ -42,7 +41,7 @@ static void run(figure *f) {
                "step need not learn more: see [memory](#memory).",
                s.m, s.k, s.d);
     }
-    free(logits), free(x);
+    free(logits);
 }
 
 const experiment python_step_experiment = {"python-step",

@@ -32,7 +32,6 @@ static void run(figure *f) {
     const char *kinds[] = {"flat", "peaked", "masked", "sorted", "reversed"};
     const size_t picks[] = {8, 64}, total = effort(f, 1 << 15, 1 << 21);
     const size_t lengths[] = {100, 300, 1000, 3000, 10000, 32000, 100000, 256000, 1000000};
-    field *x = allocate(1, sizeof *x);
     ranges found = {{NAN, NAN}, {NAN, NAN}, {NAN, NAN}};
     size_t longest = 0;
     for (size_t kind = 0; kind < COUNT(kinds); kind++)
@@ -41,10 +40,9 @@ static void run(figure *f) {
             logit_rows rows = rows_make(f, kinds[kind], lengths[at], total);
             for (const size_t *k = picks; k < picks + COUNT(picks); k++) {
                 text panel = say("%s_%zu", kinds[kind], *k);
-                add_selections(f, x, rows, *k);
-                field_race(f, x, 9, 2e-4);
-                field_points(f, x, panel.s, length, 1 / length);
-                field_clear(x);
+                add_selections(f, rows, *k);
+                field_race(f, 9, 2e-4);
+                field_into_points(f, panel.s, length, 1 / length);
                 note_point(f->chart, panel.s, length, &found);
                 longest = length > LONGEST_IN_USE ? longest : lengths[at];
             }
@@ -65,7 +63,6 @@ static void run(figure *f) {
            "is the worst order for a heap, and reversed ones fall, which is the best. The "
            "data has all five kinds, with 8 picks and with 64.",
            counted(total).s);
-    free(x);
 }
 
 const experiment row_lengths_experiment = {

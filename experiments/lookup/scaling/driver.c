@@ -3,15 +3,11 @@
 static void measure_point(figure *f, const char *panel, double at, lookup_shape shape,
                           size_t least_rows, size_t threads) {
     workload w = workload_make(shape, least_rows, threads, f->seed);
-    field *x = allocate(1, sizeof *x);
     roster r = figure_asked(f, "deville,systematic");
-    field_add(x, "floor", floor_contender(&w, SS_BACKEND_AUTO));
-    for (size_t i = 0; i < r.count; i++)
-        field_add(x, r.at[i]->name, forward_contender(&w, r.at[i], SS_BACKEND_AUTO));
-    field_add(x, "deville, backward", backward_contender(&w, r.at[0], SS_BACKEND_AUTO));
-    field_race(f, x, 15, 4e-3);
-    field_points(f, x, panel, at, 1e-3);
-    field_clear(x), free(x);
+    field_add_lookups(f, &w, &r);
+    field_add(f, "deville, backward", backward_contender(&w, r.at[0], SS_BACKEND_AUTO));
+    field_race(f, 15, 4e-3);
+    field_into_points(f, panel, at, 1e-3);
     workload_free(&w);
 }
 

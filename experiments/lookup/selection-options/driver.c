@@ -3,30 +3,9 @@
 
 enum { SEQUENCE = 64, PADDING = 47 };
 
-typedef struct with_options {
-    ss_lookup *lookup;
-    ss_selection s;
-} with_options;
-
-static double run_with_options(contender *c) {
-    with_options *w = c->state;
-    if (ss_select(w->lookup, &w->s) != SS_OK)
-        FATAL("%s", ss_lookup_error(w->lookup));
-    w->s.first_row += w->s.batch;
-    return 0;
-}
-
-static void release(contender *c) {
-    with_options *w = c->state;
-    ss_lookup_destroy(w->lookup);
-    free((void *)w->s.logits), free((void *)w->s.where), free(w->s.reads), free(w);
-}
-
 /* The plain contender's rows, at twice the size and a temperature of about 2, so that both sample
  * much the same numbers. They lie in a larger array, with a skipped row before a third of them. */
-static contender options_contender(logit_rows r, const ss_variant *variant, size_t k,
-                                   ss_backend backend, uint64_t seed) {
-    with_options *w = allocate(1, sizeof *w);
+static ss_selection job_with_options(logit_rows r, uint64_t seed) {
     size_t pitch = r.length + PADDING, sequence = (SEQUENCE + 1) * pitch, batch = 0;
     float *logits = allocate((2 * r.rows / SEQUENCE + 1) * sequence, sizeof *logits);
     uint8_t *where = allocate(2 * r.rows, 1);
@@ -38,18 +17,14 @@ static contender options_contender(logit_rows r, const ss_variant *variant, size
         for (size_t i = 0; i < r.length; i++)
             to[i] = 2.1f * r.logits[row * r.length + i];
     }
-    w->s = (ss_selection){.size = sizeof w->s,
+    return (ss_selection){.size = sizeof(ss_selection),
                           .temperature = 2.1,
                           .logits = logits,
                           .batch = batch,
                           .row_stride = (ptrdiff_t)pitch,
                           .sequence_rows = SEQUENCE,
                           .sequence_stride = (ptrdiff_t)sequence,
-                          .where = where,
-                          .reads = allocate(batch * k, sizeof(ss_read))};
-    must(ss_select_create(variant, 1, r.length, k, &w->lookup));
-    must(ss_lookup_set_backend(w->lookup, backend));
-    return (contender){.run = run_with_options, .release = release, .state = w, .items = r.rows};
+                          .where = where};
 }
 
 enum { K = 16 };
@@ -57,16 +32,15 @@ enum { K = 16 };
 static void sweep(figure *f, const char *name, const ss_variant *variant, ss_backend backend,
                   size_t total) {
     const size_t lengths[] = {128, 1000, 4096, 16000, 50257, 151936};
-    field *x = allocate(1, sizeof *x);
     for (size_t at = 0; at < COUNT(lengths); at += effort(f, 2, 1)) {
         logit_rows r = normal_rows(lengths[at], total, 2, f->seed);
-        field_add(x, "plain", select_contender(r, variant, K, 1, backend));
-        field_add(x, "options", options_contender(r, variant, K, backend, f->seed));
-        field_race(f, x, 31, 4e-3);
-        chart_point(f->chart, "cost", name, (double)r.length, time_ratio(&x->all[1], &x->all[0]));
-        field_clear(x), free(r.logits);
+        field_add(f, "plain", select_contender(r, variant, K, 1, backend));
+        ss_selection job = job_with_options(r, f->seed);
+        field_add(f, "options", job_contender(r, job, variant, K, 1, backend));
+        field_race(f, 31, 4e-3);
+        chart_point(f->chart, "cost", name, (double)r.length, field_ratio(f, 1, 0));
+        field_clear(f), free(r.logits), free((void *)job.logits), free((void *)job.where);
     }
-    free(x);
 }
 
 static void run(figure *f) {

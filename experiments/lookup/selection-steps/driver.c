@@ -15,21 +15,20 @@ static void run(figure *f) {
         return;
     }
     logit_rows gpt = real_logits(f);
-    field *x = allocate(1, sizeof *x);
     const ss_read *expected = NULL;
     for (size_t i = 0; i < SELECTION_STEPS; i++) {
-        field_add(x, names[i],
+        field_add(f, names[i],
                   select_contender(gpt, ss_variant_find("deville"), K, 1, SS_BACKEND_AUTO));
-        const ss_read *reads = select_by_step(&x->all[i], i + 1);
+        const ss_read *reads = select_by_step(&f->field.all[i], i + 1);
         expected = expected ? expected : reads;
         for (size_t j = 0; j < gpt.rows * K; j++)
             if (reads[j].slot != expected[j].slot || reads[j].weight != expected[j].weight)
                 FATAL("step %zu differs from the reference in pick %zu of row %zu", i + 1, j % K,
                       j / K);
     }
-    field_add(x, "floor", select_floor_contender(gpt, 1, SS_BACKEND_AUTO));
-    field_race(f, x, 15, 4e-3);
-    field_dots(f, x, "time", 1e-3);
+    field_add(f, "floor", select_floor_contender(gpt, 1, SS_BACKEND_AUTO));
+    field_race(f, 15, 4e-3);
+    field_into_dots(f, "time", 1e-3);
     FINDING(f, "The same %d picks take the reference %s, and the last step %s", K,
             duration(scaled(chart_at(f->chart, "time", names[0], 0), 1e3)).s,
             duration(scaled(chart_at(f->chart, "time", names[SELECTION_STEPS - 1], 0), 1e3)).s);
@@ -38,7 +37,7 @@ static void run(figure *f) {
            "race, each one's picks and weights are checked against the reference's. The floor is "
            "that of [selection](#selection).",
            real_markdown(f).s, gpt.rows, counted(gpt.length).s);
-    field_clear(x), free(x), free(gpt.logits);
+    free(gpt.logits);
 }
 
 const experiment selection_steps_experiment = {

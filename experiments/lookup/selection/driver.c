@@ -81,17 +81,15 @@ static void conclude(figure *f, size_t length, size_t draws) {
 static void run(figure *f) {
     if (!figure_has_logits(f, K))
         return;
-    field *x = allocate(1, sizeof *x);
     logit_rows gpt = real_logits(f);
     if (figure_has_avx512(f)) {
-        field_add(x, "floor, AVX2", select_floor_contender(gpt, 1, SS_BACKEND_AVX2));
-        field_add(x, "deville, AVX2",
+        field_add(f, "floor, AVX2", select_floor_contender(gpt, 1, SS_BACKEND_AVX2));
+        field_add(f, "deville, AVX2",
                   select_contender(gpt, figure_variant(f, "deville"), K, 1, SS_BACKEND_AVX2));
     }
-    add_selections(f, x, gpt, K);
-    field_race(f, x, 31, 4e-3);
-    field_dots(f, x, "time", 1e-3);
-    field_clear(x);
+    add_selections(f, gpt, K);
+    field_race(f, 31, 4e-3);
+    field_into_dots(f, "time", 1e-3);
     matrix m = real_softmax(f);
     size_t draws = effort(f, 50, 1000);
     const char *twins[][2] = {
@@ -119,7 +117,7 @@ static void run(figure *f) {
         "probability that none of its selections held. [row-lengths](#row-lengths) has other "
         "sizes.",
         real_markdown(f).s, m.rows, counted(draws).s);
-    free(gpt.logits), free(m.values), free(x);
+    free(gpt.logits), free(m.values);
 }
 
 const experiment selection_experiment = {

@@ -1,29 +1,31 @@
 #include "report/field.h"
 
 enum { D = 256, READS_A_BATCH = 16384 };
+enum { FLOOR }; /* its place in the field */
 
-static void measure_cell(figure *f, field *x, workload *w) {
-    size_t least = field_add(x, "floor", floor_contender(w, SS_BACKEND_AUTO));
+static void measure_cell(figure *f, workload *w) {
     roster r = figure_asked(f, "deville");
-    for (size_t i = 0; i < r.count; i++)
-        field_add(x, r.at[i]->name, forward_contender(w, r.at[i], SS_BACKEND_AUTO));
-    size_t peers = x->count;
-    field_add_torch_lookups(f, x, w);
-    field_race(f, x, 15, 2e-4);
+    field_add_lookups(f, w, &r);
+    size_t peers = f->field.count;
+    field_add_torch_lookups(f, w);
+    field_race(f, 15, 2e-4);
     double m = (double)w->shape.m, k = (double)w->shape.k;
-    for (size_t own = least + 1; own < peers; own++) {
-        chart_cell(f->chart, "floor", x->names[own], m, k,
-                   time_ratio(&x->all[own], &x->all[least]));
-        if (x->count > peers)
-            chart_cell(f->chart, "torch", x->names[own], m, k, field_lead(x, own, peers, x->count));
+    for (size_t own = FLOOR + 1; own < peers; own++) {
+        chart_cell(f->chart, "floor", f->field.names[own], m, k, field_ratio(f, own, FLOOR));
+        estimate lead = exactly(NAN); /* over the quicker peer */
+        for (size_t peer = peers; peer < f->field.count; peer++) {
+            estimate ratio = field_ratio(f, peer, own);
+            lead = ratio.value >= lead.value ? lead : ratio;
+        }
+        if (f->field.count > peers)
+            chart_cell(f->chart, "torch", f->field.names[own], m, k, lead);
     }
-    field_clear(x);
+    field_clear(f);
 }
 
 static void run(figure *f) {
     const size_t ms[] = {32, 64, 100, 128, 200, 256, 384, 512, 700, 1024};
     const size_t ks[] = {2, 4, 6, 8, 12, 16, 24, 32, 48, 64}, rows = effort(f, 64, 4096);
-    field *x = allocate(1, sizeof *x);
     for (size_t i = 0; i < effort(f, 5, COUNT(ms)); i += effort(f, 2, 1)) {
         workload w = workload_make(
             (lookup_shape){"", ms[i], ks[COUNT(ks) - 1], D, rows, SS_FLOAT32, 2}, 1, 1, f->seed);
@@ -31,7 +33,7 @@ static void run(figure *f) {
             /* The random reads were made for the most picks, so they serve fewer too. */
             w.shape.k = ks[j];
             w.shape.batch = ss_min(w.rows, (size_t)READS_A_BATCH >> ss_floor_log2(ks[j]));
-            measure_cell(f, x, &w);
+            measure_cell(f, &w);
         }
         workload_free(&w);
     }
@@ -45,7 +47,6 @@ static void run(figure *f) {
         f,
         "As in [shapes](#shapes), with $D = %d$ and batches of up to %s lookups. Darker is worse.",
         D, counted(rows).s);
-    free(x);
 }
 
 const experiment shape_map_experiment = {"shape-map",

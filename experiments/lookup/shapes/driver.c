@@ -5,22 +5,19 @@ typedef struct standing {
     extremes floors, avx2_floors, backward, own_topk, leads, errors, topk_errors;
 } standing;
 
-static void measure_shape(figure *f, field *x, lookup_shape s, standing *all) {
+static void measure_shape(figure *f, lookup_shape s, standing *all) {
     workload w = workload_make(s, effort(f, 1, 4096), 1, f->seed);
     roster r = figure_variants(f, "deville,systematic,heap,multinomial,topk");
-    field_add(x, "floor", floor_contender(&w, SS_BACKEND_AUTO));
-    for (size_t i = 0; i < r.count; i++)
-        field_add(x, r.at[i]->name, forward_contender(&w, r.at[i], SS_BACKEND_AUTO));
+    field_add_lookups(f, &w, &r);
     if (figure_has_avx512(f)) {
-        field_add(x, "floor, AVX2", floor_contender(&w, SS_BACKEND_AVX2));
-        field_add(x, "deville, AVX2", forward_contender(&w, r.at[0], SS_BACKEND_AVX2));
+        field_add(f, "floor, AVX2", floor_contender(&w, SS_BACKEND_AVX2));
+        field_add(f, "deville, AVX2", forward_contender(&w, r.at[0], SS_BACKEND_AVX2));
     }
-    field_add(x, "deville, backward", backward_contender(&w, r.at[0], SS_BACKEND_AUTO));
-    field_add(x, "floor, backward", backward_floor_contender(&w, SS_BACKEND_AUTO));
-    field_add_torch_lookups(f, x, &w);
-    field_race(f, x, 15, 2e-4);
-    field_dots(f, x, s.name, 1e-3);
-    field_clear(x);
+    field_add(f, "deville, backward", backward_contender(&w, r.at[0], SS_BACKEND_AUTO));
+    field_add(f, "floor, backward", backward_floor_contender(&w, SS_BACKEND_AUTO));
+    field_add_torch_lookups(f, &w);
+    field_race(f, 15, 2e-4);
+    field_into_dots(f, s.name, 1e-3);
     text errors = say("%s_error", s.name);
     for (size_t i = 0; i < r.count; i++)
         chart_dot_beside(f->chart, errors.s, s.name, r.at[i]->name,
@@ -62,7 +59,6 @@ static void conclude(figure *f, standing s, const char *where) {
 
 static void run(figure *f) {
     lookup_shape shapes[] = {ICEFALL_SHAPE, XLM_SHAPE, MEMORY_LAYERS_SHAPE};
-    field *x = allocate(1, sizeof *x);
     standing found = {{NAN, NAN}, {NAN, NAN}, {NAN, NAN}, {NAN, NAN},
                       {NAN, NAN}, {NAN, NAN}, {NAN, NAN}};
     METHOD(f, "$N = 2$, $K = L$, and normal logits with deviation 2. The floor, the error and "
@@ -71,7 +67,7 @@ static void run(figure *f) {
               "as many of its gradient, with the best of sixteen settings.");
     for (lookup_shape *s = shapes; s < shapes + effort(f, 1, COUNT(shapes)); s++) {
         s->batch /= effort(f, 8, 1);
-        measure_shape(f, x, *s, &found);
+        measure_shape(f, *s, &found);
         GO_ON(
             f->method,
             " *%s* has $M = %zu$, $K = %zu$, $D = %zu$, a bank of %s MiB in %s, and a batch of %s.",
@@ -84,7 +80,6 @@ static void run(figure *f) {
     conclude(f, found,
              f->quick ? "the size of icefall's memory layer"
                       : "the sizes of three published memory layers");
-    free(x);
 }
 
 const experiment shapes_experiment = {

@@ -72,7 +72,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "4",
-                .source = POVEY,
                 .origin = OUR_OWN,
                 .statement = "With K at least L, sampling in stages loses nothing",
                 .place = "Chapter 12; the notes sample in stages, but do not say what that costs",

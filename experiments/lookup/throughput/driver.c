@@ -4,7 +4,7 @@
 #include "report/field.h"
 
 /* Returns their data, or NULL. */
-static gpu_data *add_gpu(figure *f, field *x, lookup_shape s) {
+static gpu_data *add_gpu(figure *f, lookup_shape s) {
     problem why = {"it is timed only without --logits"};
     contender c;
     gpu_data *g = f->options->logits ? NULL : gpu_data_make(on_a_gpu(s, s.batch), f->seed, &why);
@@ -14,7 +14,7 @@ static gpu_data *add_gpu(figure *f, field *x, lookup_shape s) {
     for (size_t i = 0; g && i < COUNT(names); i++) {
         const ss_variant *variant = ss_variant_find(names[i]);
         if (gpu_contender(g, variant ? ON_GPU_FORWARD : ON_GPU_FLOOR, variant, &c, &why))
-            field_add(x, say("%s, GPU", names[i]).s, c);
+            field_add(f, say("%s, GPU", names[i]).s, c);
         else if (!gpu_failure())
             figure_not_measured(f, say("%s, GPU", names[i]).s, why.text);
     }
@@ -27,28 +27,24 @@ static void run(figure *f) {
         return;
     s.batch = effort(f, ss_max(16, s.batch / 8), s.batch);
     workload w = figure_workload(f, s, effort(f, 1, shape_rows(s)));
-    field *x = allocate(1, sizeof *x);
-    field_add(x, "floor", floor_contender(&w, SS_BACKEND_AUTO));
-    for (size_t i = 0; i < f->variants->count; i++)
-        field_add(x, f->variants->at[i]->name,
-                  forward_contender(&w, f->variants->at[i], SS_BACKEND_AUTO));
+    field_add_lookups(f, &w, f->variants);
     if (figure_has_avx512(f)) {
-        field_add(x, "floor, AVX2", floor_contender(&w, SS_BACKEND_AVX2));
-        field_add(x, "deville, AVX2",
+        field_add(f, "floor, AVX2", floor_contender(&w, SS_BACKEND_AVX2));
+        field_add(f, "deville, AVX2",
                   forward_contender(&w, figure_variant(f, "deville"), SS_BACKEND_AVX2));
-        field_add(x, "systematic, AVX2",
+        field_add(f, "systematic, AVX2",
                   forward_contender(&w, figure_variant(f, "systematic"), SS_BACKEND_AVX2));
     }
-    field_add(x, "dense", dense_contender(&w));
-    field_add_torch_lookups(f, x, &w);
-    size_t on_cpu = x->count;
-    gpu_data *on_gpu = add_gpu(f, x, s);
-    field_race(f, x, 15, 4e-3);
+    field_add(f, "dense", dense_contender(&w));
+    field_add_torch_lookups(f, &w);
+    size_t on_cpu = f->field.count;
+    gpu_data *on_gpu = add_gpu(f, s);
+    field_race(f, 15, 4e-3);
     if (gpu_failure()) {
         figure_not_measured(f, "GPU", gpu_failure());
-        release_all(x->all + on_cpu, x->count - on_cpu), x->count = on_cpu;
+        release_all(f->field.all + on_cpu, f->field.count - on_cpu), f->field.count = on_cpu;
     }
-    field_dots(f, x, "time", 1);
+    field_into_dots(f, "time", 1);
     for (size_t i = 0; i < f->variants->count; i++)
         chart_dot_beside(f->chart, "error", "time", f->variants->at[i]->name,
                          read_error(&w, f->variants->at[i], f->seed));
@@ -73,7 +69,6 @@ static void run(figure *f) {
                ? ""
                : "That is the standard shape, from Povey's notes, and the one for which "
                  "`systematic` has a kernel of its own; [shapes](#shapes) has those in use. ");
-    field_clear(x), free(x);
     workload_free(&w), gpu_data_free(on_gpu);
 }
 

@@ -83,7 +83,6 @@ static void run(figure *f) {
                        "under 0.1%) says unbiased";
     figure_claim(
         f, (claim){.id = "1a",
-                   .source = POVEY,
                    .origin = CORRECTED,
                    .statement =
                        "With the offset drawn from a whole step, systematic sampling is unbiased",
@@ -95,7 +94,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "1d",
-                .source = POVEY,
                 .origin = PUBLISHED,
                 .statement =
                     "The procedure in integers, whose offset is drawn from 0 to M - 1, is unbiased",

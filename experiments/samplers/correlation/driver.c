@@ -144,7 +144,6 @@ static void run(figure *f) {
     control unordered = {"no reorder", judge(s[FIXED]), FAILS};
     figure_claim(
         f, (claim){.id = "3a",
-                   .source = POVEY,
                    .origin = PUBLISHED,
                    .statement = "Reordering by an odd multiplier adds only very slight correlation",
                    .place = "At the end of \"Joint-sampling operation\"",
@@ -156,7 +155,6 @@ static void run(figure *f) {
                    .control = unordered});
     figure_claim(
         f, (claim){.id = "3b",
-                   .source = POVEY,
                    .origin = OUR_OWN,
                    .statement = "The reorder of systematic-mix adds only very slight correlation",
                    .place = "Chapter 8",
@@ -167,7 +165,6 @@ static void run(figure *f) {
                    .control = unordered});
     figure_claim(
         f, (claim){.id = "3c",
-                   .source = POVEY,
                    .origin = OUR_OWN,
                    .statement =
                        "Deville's sampler, with no reorder, adds only very slight correlation",

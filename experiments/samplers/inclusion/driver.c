@@ -67,7 +67,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "1b",
-                .source = POVEY,
                 .origin = CORRECTED,
                 .statement = "It returns exactly k distinct picks, whose weights sum to the total",
                 .place = place,
@@ -78,7 +77,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "1c",
-                .source = POVEY,
                 .origin = CORRECTED,
                 .statement = "It includes entries at the rates min(1, p/τ), for a threshold τ",
                 .place = place,

@@ -82,7 +82,6 @@ static void run(figure *f) {
     figure_claim(
         f, (claim){
                .id = "8a",
-               .source = SMOLA,
                .origin = PUBLISHED,
                .statement = "Uniform draws are worse than draws by size, and those worse than "
                             "draws without replacement",
@@ -96,7 +95,6 @@ static void run(figure *f) {
     figure_claim(
         f,
         (claim){.id = "8b",
-                .source = SMOLA,
                 .origin = OUR_OWN,
                 .statement = say("That order holds on %s's probabilities", real_name(f->chart)).s,
                 .place = "Chapter 6",
@@ -106,7 +104,6 @@ static void run(figure *f) {
                 .control = even});
     figure_claim(
         f, (claim){.id = "8c",
-                   .source = SMOLA,
                    .origin = OUR_OWN,
                    .statement = "That order holds for a sparsified signed matrix times a vector",
                    .place = "Chapter 6",

@@ -65,7 +65,6 @@ static void run(figure *f) {
         f,
         (claim){
             .id = "7a",
-            .source = POVEY,
             .origin = PUBLISHED,
             .statement =
                 "With the step rounded up, the procedure in integers always gives exactly k picks",
@@ -78,7 +77,6 @@ static void run(figure *f) {
             .control = {"rounding down", corrected, HOLDS}});
     figure_claim(f,
                  (claim){.id = "7b",
-                         .source = POVEY,
                          .origin = CORRECTED,
                          .statement = "With the step rounded down, it always gives exactly k picks",
                          .place = "Chapter 7",

@@ -3,25 +3,24 @@
 
 enum { K = 8 };
 
-static void race_on(figure *f, field *x, matrix m) {
+static void race_on(figure *f, matrix m) {
     for (size_t i = 0; i < f->variants->count; i++)
-        field_add(x, f->variants->at[i]->name, sampler_contender(f->variants->at[i], m, K));
-    field_race(f, x, 15, 4e-3);
+        field_add(f, f->variants->at[i]->name, sampler_contender(f->variants->at[i], m, K));
+    field_race(f, 15, 4e-3);
 }
 
 static void run(figure *f) {
     if (!figure_has_logits(f, K))
         return;
-    field *x = allocate(1, sizeof *x);
     for (size_t n = 16; n <= effort(f, 4096, 1 << 20); n *= effort(f, 16, 4)) {
         matrix m = synthetic_softmax(1 + effort(f, 4096, 65536) / n, n, 2, f->seed);
-        race_on(f, x, m);
-        field_points(f, x, "length", (double)n, 1 / (double)n);
-        field_clear(x), free(m.values);
+        race_on(f, m);
+        field_into_points(f, "length", (double)n, 1 / (double)n);
+        free(m.values);
     }
     matrix m = real_softmax(f);
-    race_on(f, x, m);
-    field_dots(f, x, real_panel(f->chart), 1e-3);
+    race_on(f, m);
+    field_into_dots(f, real_panel(f->chart), 1e-3);
     FINDING(f,
             "Keeping %d of %s's probabilities takes deville %s. heap takes %s times as "
             "long, and systematic %s times",
@@ -36,7 +35,7 @@ static void run(figure *f) {
            "the methods. [selection](#selection) times the quicker call for float32 logits. The "
            "data has other lengths too.",
            K);
-    field_clear(x), free(x), free(m.values);
+    free(m.values);
 }
 
 const experiment samplers_experiment = {

@@ -92,7 +92,6 @@ static void run(figure *f) {
            counted(inputs[1].length).s, draws[1], ROWS, LENGTH, counted(draws[2]).s);
     figure_claim(
         f, (claim){.id = "2",
-                   .source = POVEY,
                    .origin = PUBLISHED,
                    .statement = "Systematic sampling is optimal",
                    .place = "Under \"Joint-sampling operation\"",

@@ -25,7 +25,6 @@ static double run_product(contender *c) {
 }
 
 static void run(figure *f) {
-    field *x = allocate(1, sizeof *x);
     size_t rows = effort(f, 4000, 100000);
     float *a = normal_floats(rows * COLUMNS, 1, f->seed, 0),
           *ready = normal_floats(rows * DIMS, 1, f->seed, 1);
@@ -35,11 +34,10 @@ static void run(figure *f) {
     for (size_t i = 0; i < COUNT(names); i++) {
         products[i] =
             (product){rows, a, i ? NULL : ready, b, i ? (ss_entries)(i - 1) : SS_GAUSSIAN};
-        field_add(x, names[i],
-                  (contender){.run = run_product, .state = &products[i], .items = rows});
+        field_add_work(f, names[i], run_product, &products[i], rows);
     }
-    field_race(f, x, 9, 1e-4);
-    field_dots(f, x, "sketch", 1e-3);
+    field_race(f, 9, 1e-4);
+    field_into_dots(f, "sketch", 1e-3);
     extremes ratios = {NAN, NAN};
     for (size_t i = 1; i < COUNT(names); i++)
         chart_widen(f->chart, "sketch", names[i], names[0], &ratios);
@@ -51,7 +49,7 @@ static void run(figure *f) {
            "A %s by %d matrix is sketched to %d rows, against OpenBLAS's `sgemm` with the operator "
            "ready.",
            counted(rows).s, COLUMNS, DIMS);
-    free(x), free(a), free(ready), free(b);
+    free(a), free(ready), free(b);
 }
 
 const experiment dense_speed_experiment = {

@@ -72,7 +72,6 @@ static void run(figure *f) {
         judgement kept = judge(f, which, false, rows[which].kept, &promised);
         judgement broken = judge(f, which, true, rows[which].broken, &lacking);
         figure_claim(f, (claim){.id = rows[which].id,
-                                .source = RANDBLAS,
                                 .origin = PUBLISHED,
                                 .statement = rows[which].statement,
                                 .place = rows[which].place,

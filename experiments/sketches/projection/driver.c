@@ -135,7 +135,6 @@ static void run(figure *f) {
         f,
         (claim){
             .id = "12a",
-            .source = HASHING_TRICK,
             .origin = PUBLISHED,
             .statement = "Signs from a rotated hash can stand in for a stored random matrix",
             .place = "Throughout",
@@ -147,7 +146,6 @@ static void run(figure *f) {
             .found = found[ROTATED],
             .control = same});
     figure_claim(f, (claim){.id = "12b",
-                            .source = HASHING_TRICK,
                             .origin = CORRECTED,
                             .statement = "With fresh bits for every dimension, hashed signs are as "
                                          "accurate as a stored matrix",

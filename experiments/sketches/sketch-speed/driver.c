@@ -22,7 +22,7 @@ static double run_rotation(contender *c) {
     return 0;
 }
 
-static void add_sklearn(figure *f, field *x, const glosses *g) {
+static void add_sklearn(figure *f, const glosses *g) {
     char *line = NULL;
     size_t bytes;
     FILE *joined = open_memstream(&line, &bytes);
@@ -30,7 +30,7 @@ static void add_sklearn(figure *f, field *x, const glosses *g) {
         fprintf(joined, "%s%.*s", i ? "\t" : "", (int)g->bytes[i], g->text[i]);
     if (!joined || fclose(joined))
         FATAL("out of memory");
-    field_add_peer(f, x, "HashingVectorizer", "embed/sklearn", line, bytes);
+    field_add_peer(f, "HashingVectorizer", "embed/sklearn", line, bytes);
     free(line);
 }
 
@@ -60,14 +60,13 @@ static void run(figure *f) {
     write_lines(&g, say("%s/glosses.txt", folder.s).s);
     const char *command = "the embed command", *library = "the library alone",
                *peer = "HashingVectorizer";
-    field *x = allocate(1, sizeof *x);
-    field_add(x, command, (contender){.run = run_command, .state = folder.s, .items = g.count});
-    field_add(x, library, embed_contender(&g, SS_BACKEND_AUTO));
-    field_add(x, "rotated hash", (contender){.run = run_rotation, .state = &g, .items = g.count});
-    add_sklearn(f, x, &g);
-    field_race(f, x, 5, 1e-4);
-    field_dots(f, x, "embed", 1e-3);
-    field_clear(x), scratch_close();
+    field_add_work(f, command, run_command, folder.s, g.count);
+    field_add(f, library, embed_contender(&g, SS_BACKEND_AUTO));
+    field_add_work(f, "rotated hash", run_rotation, &g, g.count);
+    add_sklearn(f, &g);
+    field_race(f, 5, 1e-4);
+    field_into_dots(f, "embed", 1e-3);
+    scratch_close();
     FINDING(f, "With its reading and writing, the embed command takes %s a document",
             duration(scaled(chart_at(f->chart, "embed", command, 0), 1e3)).s);
     double lead = chart_ratio(f->chart, "embed", peer, command, 0);
@@ -83,7 +82,7 @@ static void run(figure *f) {
            "of \"One Weird Hashing Trick\", compiled with vector instructions. "
            "[projection](#projection) has the errors.",
            counted(g.count).s, DIMS, WIDEST);
-    free(x), glosses_free(&all);
+    glosses_free(&all);
 }
 
 const experiment sketch_speed_experiment = {"sketch-speed",

@@ -15,16 +15,14 @@ void array_close(array *a) {
     free(a->unpacked), free(a->converted);
 }
 
-void array_shape_text(const array *a, char text[200]) {
-    snprintf(text, 200, "(");
+text array_shape(const array *a) {
+    text sizes = {""};
     for (size_t i = 0; i < a->rank; i++)
-        append(text, 200, "%s%zu", i ? ", " : "", a->shape[i]);
-    append(text, 200, "%s", a->rank == 1 ? ",)" : ")");
+        GO_ON(sizes, "%s%zu", i ? ", " : "", a->shape[i]);
+    return say("(%s%s)", sizes.s, a->rank == 1 ? "," : "");
 }
 
 bool array_place(array *a, const unsigned char *data, size_t available, problem *p) {
-    char shape[200];
-    array_shape_text(a, shape);
     size_t bytes = a->item_bytes;
     bool overflows = false, empty = false;
     for (size_t i = 0; i < a->rank; i++) {
@@ -32,16 +30,16 @@ bool array_place(array *a, const unsigned char *data, size_t available, problem 
         empty |= !a->shape[i];
     }
     if (!a->rank || empty)
-        return FAIL(p, "%s has shape %s: it is %s", a->name, shape,
+        return FAIL(p, "%s has shape %s: it is %s", a->name, array_shape(a).s,
                     empty ? "empty" : "a single number, not an array");
     if (overflows)
-        return FAIL(p, "%s: the size of shape %s overflows", a->name, shape);
+        return FAIL(p, "%s: the size of shape %s overflows", a->name, array_shape(a).s);
     if (bytes > available)
         return FAIL(p, "%s is truncated: shape %s needs %zu bytes, but it holds %zu", a->name,
-                    shape, bytes, available);
+                    array_shape(a).s, bytes, available);
     if (bytes < available)
         return FAIL(p, "%s holds %zu bytes more than its shape %s needs", a->name,
-                    available - bytes, shape);
+                    available - bytes, array_shape(a).s);
     a->count = bytes / a->item_bytes;
     a->data = data;
     return true;

@@ -2,7 +2,7 @@
 #ifndef ARRAY_H
 #define ARRAY_H
 
-#include "formats/problem.h"
+#include "formats/say.h"
 
 #include <softsample.h>
 
@@ -38,7 +38,7 @@ const float *array_floats(array *a, problem *p);
 /* The same for logits, which are rounded along the last axis as the library rounds float64. */
 const float *array_float_logits(array *a, problem *p);
 /* Such as "(4096, 2, 128)". */
-void array_shape_text(const array *a, char text[200]);
+text array_shape(const array *a);
 
 /* Sets a->data, if just the bytes that the shape needs are available there. */
 bool array_place(array *a, const unsigned char *data, size_t available, problem *p);

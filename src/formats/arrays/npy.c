@@ -21,13 +21,13 @@ static bool take(header *h, const char *word) {
     return true;
 }
 
-static bool take_string(header *h, char text[32]) {
+static bool take_string(header *h, char word[32]) {
     if (!take(h, "'") && !take(h, "\""))
         return false;
     const char *close = memchr(h->at, h->at[-1], (size_t)(h->end - h->at));
     if (!close || close - h->at > 31)
         return false;
-    snprintf(text, 32, "%.*s", (int)(close - h->at), h->at);
+    snprintf(word, 32, "%.*s", (int)(close - h->at), h->at);
     h->at = close + 1;
     return true;
 }
@@ -129,11 +129,12 @@ bool npy_parse(array *a, const unsigned char *bytes, size_t size, problem *p) {
 
 void npy_write_header(FILE *out, const size_t *leading, size_t leading_axes, size_t columns) {
     enum { PREFIX = 10 };
-    char text[NPY_HEADER_BYTES + 22 * MAX_RANK] =
-        "{'descr': '<f4', 'fortran_order': False, 'shape': (";
+    text dictionary = {"{'descr': '<f4', 'fortran_order': False, 'shape': ("};
     for (size_t i = 0; i < leading_axes; i++)
-        append(text, sizeof text, "%zu, ", leading[i]);
-    append(text, sizeof text, leading_axes ? "%zu), }" : "%zu,), }", columns);
-    int length = (int)((PREFIX + strlen(text)) / NPY_HEADER_BYTES + 1) * NPY_HEADER_BYTES - PREFIX;
-    fprintf(out, "\x93NUMPY\1%c%c%c%-*s\n", 0, length & 0xff, length >> 8, length - 1, text);
+        GO_ON(dictionary, "%zu, ", leading[i]);
+    GO_ON(dictionary, leading_axes ? "%zu), }" : "%zu,), }", columns);
+    int length =
+        (int)((PREFIX + strlen(dictionary.s)) / NPY_HEADER_BYTES + 1) * NPY_HEADER_BYTES - PREFIX;
+    fprintf(out, "\x93NUMPY\1%c%c%c%-*s\n", 0, length & 0xff, length >> 8, length - 1,
+            dictionary.s);
 }

@@ -91,20 +91,18 @@ bool safetensors_parse(array *a, const char *tensor, problem *p) {
     if (length > a->file_bytes - sizeof length)
         return FAIL(p, "%s is truncated inside its header", a->name);
     json_error_t error;
-    json_t *index = load_header((const char *)a->file + sizeof length, length, &error);
+    json_auto_t *index = load_header((const char *)a->file + sizeof length, length, &error);
     if (!index)
         return FAIL(p, "%s: its header is damaged at byte %d: %s", a->name, error.position + 8,
                     error.text);
     json_t *entry = find_tensor(a, index, tensor, p);
-    bool ok = entry && read_entry(a, entry, sizeof length + length, p);
-    json_decref(index);
-    return ok;
+    return entry && read_entry(a, entry, sizeof length + length, p);
 }
 
 bool safetensors_find_shard(const array *a, const char **tensor, text *name, text *shard,
                             problem *p) {
     json_error_t error;
-    json_t *index = load_header(a->file, a->file_bytes, &error);
+    json_auto_t *index = load_header(a->file, a->file_bytes, &error);
     json_t *map = json_object_get(index, "weight_map");
     if (json_is_object(map) && !*tensor && json_object_size(map) == 1)
         *name = say("%s", json_object_iter_key(json_object_iter(map))), *tensor = name->s;
@@ -115,10 +113,8 @@ bool safetensors_find_shard(const array *a, const char **tensor, text *name, tex
         describe(p, "%s has no \"weight_map\", so it is no index of shards", a->name);
     else if (entry && !json_is_string(entry))
         describe(p, "%s: the tensor's shard is not a file's name", a->name);
-    bool found = json_is_string(entry);
-    *shard = say("%s", found ? json_string_value(entry) : "");
-    json_decref(index);
-    return found;
+    *shard = say("%s", json_is_string(entry) ? json_string_value(entry) : "");
+    return json_is_string(entry);
 }
 
 bool safetensors_write_header(FILE *out, json_t *metadata, const tensor_entry *tensors,
