@@ -101,6 +101,10 @@ def test_the_vocabularies_may_be_padded_differently(of_teacher, of_student):
     check(trainer_of(student, cache), by_hand(teacher, student, given))
 
 
+def hold_the_logits(model):
+    model.get_output_embeddings().register_forward_hook(lambda *call: +call[2])
+
+
 def test_it_works_with_sample_head_checkpointing_workers_and_a_model_that_needs_its_logits():
     teacher, student, given = tiny("llama"), tiny("llama"), documents()
     cache, expected = cache_of(teacher, given), by_hand(teacher, student, given)
@@ -114,8 +118,8 @@ def test_it_works_with_sample_head_checkpointing_workers_and_a_model_that_needs_
     check(trainer_of(copy.deepcopy(student), cache, compiled), expected)
     narrow = trainer_of(copy.deepcopy(student), cache, {"bf16": True})
     assert narrow.train().training_loss == pytest.approx(expected[0], 0.02)
-    student.lm_head = torch.nn.Sequential(student.lm_head)
-    with pytest.warns(UserWarning, match="logits must be held whole, since its output layer is"):
+    hold_the_logits(student)
+    with pytest.warns(UserWarning, match="DistillationTrainer cannot do without .* `positive`"):
         check(trainer_of(student, cache), expected)
 
 
@@ -147,14 +151,14 @@ def step_with_auxiliary_loss(teacher, student, given):
     return after_a_step(student, loss)
 
 
-@pytest.mark.filterwarnings("ignore:the student's")
+@pytest.mark.filterwarnings("ignore:the student's", "ignore:DistillationTrainer")
 @pytest.mark.parametrize("is_held", [False, True])
 @pytest.mark.parametrize("kind", ["mixtral", "jetmoe", "llama", "trocr"])
 def test_an_auxiliary_loss_counts_once_in_a_step(kind, is_held):
     teacher, student = tiny("llama"), with_auxiliary_loss(kind)
     given = [torch.randint(3, V, [n]) for n in (9, 3, 6)]
     if is_held:
-        student.set_output_embeddings(torch.nn.Sequential(student.get_output_embeddings()))
+        hold_the_logits(student)
     expected = step_with_auxiliary_loss(teacher, student, given)
     check(trainer_of(student, cache_of(teacher, given), ONE_AT_A_TIME), expected)
 

@@ -29,7 +29,7 @@ _MOVED = {
         for name in ("Description", "Entry", "Settings")
     },
     "transformers._detour": {
-        name: f"transformers._head._detour.{name}" for name in ("_for_a_head", "_rebuild")
+        name: f"transformers._head._classes.{name}" for name in ("_for_a_head", "_rebuild")
     },
     "transformers._pieces": {
         name: f"transformers._cache._pieces.{name}" for name in ("Pieces", "Spans")

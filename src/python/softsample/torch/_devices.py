@@ -28,6 +28,10 @@ def without_autocast(device: torch.device) -> Any:
     return contextlib.nullcontext()
 
 
+def precision(device: torch.device, autocast: torch.dtype | None) -> Any:
+    return torch.autocast(device.type, autocast) if autocast else without_autocast(device)
+
+
 def require(holds: Tensor, why: str) -> None:
     """The device checks it, so that the host need not wait, unless it cannot."""
     is_able = holds.device.type not in _WITHOUT_ASSERTIONS

@@ -104,6 +104,24 @@ def tree_leaves(tree: Any) -> list[Any]:
     return torch.utils._pytree.tree_leaves(tree)
 
 
+def tree_map_only(kind: type, function: Callable[[Any], Any], tree: Any) -> Any:
+    return torch.utils._pytree.tree_map_only(kind, function, tree)
+
+
+def tensor_without_data(kind: Any, shape: Shape, dtype: torch.dtype, device: torch.device) -> Tensor:
+    return Tensor._make_wrapper_subclass(kind, shape, dtype=dtype, device=device)
+
+
+def version_of(tensor: Tensor) -> int:
+    """It counts the changes in place."""
+    return tensor._version
+
+
+def is_under_fsdp(module: torch.nn.Module) -> bool:
+    """Whether its parameters may be freed after a call."""
+    return any(vars(part).get("_is_fsdp_managed_module") for part in module.modules())
+
+
 def dtensor_module() -> Any:
     """It is slow to import, and some builds lack it. Its name is public from PyTorch 2.5."""
     if torch.__version__ < "2.5":

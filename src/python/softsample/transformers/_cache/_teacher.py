@@ -12,7 +12,7 @@ from ..._native import whole
 from ...torch import _devices, _output_layer
 from ...torch._memory import Memory
 from ...torch._ops import is_sharded
-from .._head import Bend, bend_between, context_of, inner_model, known_logits, why_not_plain
+from .._head import Bend, bend_between, context_of, inner_model, is_plain_linear, known_logits
 from .._memory import _RECORD
 from ._description import MOST_CLASSES
 from ._fingerprint import fingerprint, sampled_fingerprint
@@ -182,7 +182,7 @@ class Teacher:
             self._refuse(
                 "it is not causal, since its predictions change with later tokens, or at random"
             )
-        if not why_not_plain(self.head) and not self.head.weight.is_meta:
+        if is_plain_linear(self.head) and not self.head.weight.is_meta:
             weight = self.head.weight
             product = torch.nn.functional.linear(hidden.to(weight), weight, self.head.bias)
             if agree(self.bend.of(product), logits):

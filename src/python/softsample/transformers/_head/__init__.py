@@ -1,5 +1,7 @@
 """A model's own forward pass, with the sampled output layer in it."""
 
-from ._detour import LossInTheLayer, extend, restoring, taking, why_not_plain, with_loss_function
-from ._probe import Bend, bend_between, context_of, head_of, inner_model, known_logits
-from ._sample_head import Settings, sample_head, try_model
+from ._classes import extend
+from ._hooks import Settings, deferring, hooked
+from ._lazy import LazyLogits
+from ._models import Bend, bend_between, context_of, inner_model, is_plain_linear, known_logits
+from ._sample_head import sample_head

@@ -14,16 +14,7 @@ from ...torch._distillation import Targets, kl_div, linear_kl_div
 from ...torch._memory import auxiliary_loss
 from ...torch._output_layer import refuse_any
 from .._cache import IGNORED
-from .._head import (
-    Bend,
-    LossInTheLayer,
-    Settings,
-    head_of,
-    restoring,
-    taking,
-    try_model,
-    with_loss_function,
-)
+from .._head import LazyLogits, Settings, deferring, hooked
 
 Batch = dict[str, Tensor]
 TEACHER, LABELS = range(2)
@@ -93,39 +84,25 @@ def _after_any_prompt(rows: Tensor, length: int) -> Tensor:
     return rows[:, -length:]
 
 
-class _Taught(LossInTheLayer):
-    def __init__(self, terms: Terms, bend: Bend | None, k: int) -> None:
-        self.terms, self.bend, self.k = terms, bend, k
-        self.documents, self.length = next(iter(terms.values()))[0].entropy.shape
-        self.parts = torch.zeros(self.documents, 2)
+def _kl_from(logits: Tensor) -> Callable[..., Tensor]:
+    """Each token's KL from some targets, which is sampled if the logits are not yet computed."""
+    product = logits.product() if isinstance(logits, LazyLogits) else None
+    if product and product.is_logits:
+        return functools.partial(product.apply, linear_kl_div, reduction="none")
+    return functools.partial(kl_div, logits, reduction="none")
 
-    def add_up(self, loss: Callable[[Targets, float], Tensor], device: torch.device) -> Tensor:
-        """Each token's loss. Each document's total of each term is left in `parts`."""
-        each = {
-            kind: loss(Targets(*(t.to(device) for t in targets)), temperature)
-            for kind, (targets, temperature) in self.terms.items()
-        }
-        self.parts = torch.zeros(self.documents, 2, device=device)
-        for kind, losses in each.items() if not torch.is_grad_enabled() else ():
-            self.parts[:, kind] = losses.sum(-1)
-        return functools.reduce(torch.add, each.values())
 
-    def layer(self, head: Any, hidden: Tensor) -> Tensor:
-        hidden = _after_any_prompt(hidden, self.length)
-
-        def loss(targets: Targets, temperature: float) -> Tensor:
-            how: dict[str, Any] = {
-                "linear_bias": head.bias,
-                "temperature": temperature,
-                "k": self.k,
-            }
-            bend = self.bend._asdict() if self.bend else {}
-            return linear_kl_div(hidden, head.weight, targets, reduction="none", **how, **bend)
-
-        return self.add_up(loss, hidden.device)
-
-    def loss(self, logits: Tensor, labels: Tensor, *_: Any, **_named: Any) -> Tensor:
-        return self.losses.sum()
+@contextlib.contextmanager
+def _with_loss_function(function: Callable[..., Tensor], model: Any) -> Iterator[None]:
+    had_own, own = "_loss_function" in vars(model), vars(model).get("_loss_function")
+    model._loss_function = function
+    try:
+        yield
+    finally:
+        if had_own:
+            model._loss_function = own
+        else:
+            del model._loss_function
 
 
 class Result(NamedTuple):
@@ -140,16 +117,7 @@ class Student:
 
     def __init__(self, model: Any, recipe: Recipe) -> None:
         self.model, self.recipe = model, recipe
-        self.bend: Bend | None = None
-        self.why_dense: str | None = None
-
-    def probe(self, run: Callable[..., Any]) -> None:
-        """Finds out whether the loss can do without the logits: sets `bend`, or `why_dense`."""
-        try:
-            with self._borrowed():
-                self.bend = try_model(self.model, Settings(1, "deville"), run)
-        except ValueError as error:
-            self.why_dense = str(error).partition(": ")[2] or str(error)
+        self._settings = Settings(recipe.k, "deville", "DistillationTrainer")
 
     def loss(
         self, run: Callable[..., Any], batch: Batch, counts: Tensor, dense: bool, overlap: Overlap
@@ -161,27 +129,22 @@ class Student:
         """
         self._check(batch)
         share = counts_of(batch)[:, TEACHER].sum() / counts[TEACHER].clamp(min=1e-9)
-
-        def taught_with(classes: int) -> _Taught:
-            if self.recipe.label_weight < 1:
-                overlap.check(batch, classes)
-            terms = self.recipe.terms(batch, share * counts, classes)
-            return _Taught(terms, self.bend, self.recipe.k)
-
         given = {field: batch[field] for field in ("input_ids", "attention_mask", "labels")}
         call = functools.partial(run, **given, return_dict=True)
-        if dense or self.bend is None:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(deferring(None if dense else self._settings, is_brief=True))
+            if not dense:
+                stack.enter_context(hooked(self.model, self._settings))
             logits, loss = self._logits_and_auxiliary_loss(call)
-            logits = _after_any_prompt(logits, batch["input_ids"].shape[1])
-            taught = taught_with(logits.shape[-1])
-            kl = functools.partial(kl_div, logits, reduction="none")
-            loss = loss.to(logits.device) + taught.add_up(kl, logits.device).sum()
-        else:
-            head = head_of(self.model)
-            logits, taught = None, taught_with(head.out_features)
-            with self._borrowed(), taking(taught, self.model, head):
-                loss = call().loss
-        return Result(share.to(loss.device) * loss, taught.parts, logits)
+        logits = _after_any_prompt(logits, batch["input_ids"].shape[1])
+        classes, device, kl = logits.shape[-1], logits.device, _kl_from(logits)
+        if self.recipe.label_weight < 1:
+            overlap.check(batch, classes)
+        loss, parts = loss.to(device), torch.zeros(len(logits), 2, device=device)
+        for kind, (targets, heat) in self.recipe.terms(batch, share * counts, classes).items():
+            losses = kl(Targets(*(t.to(device) for t in targets)), temperature=heat)
+            loss, parts[:, kind] = loss + losses.sum(), losses.detach().sum(-1)
+        return Result(share.to(device) * loss, parts, logits if dense else None)
 
     def _logits_and_auxiliary_loss(self, call: Callable[[], Any]) -> tuple[Tensor, Tensor]:
         """The second is whatever the model adds to a main loss of zero."""
@@ -189,9 +152,9 @@ class Student:
 
         def zero(logits: Tensor, *_: Any, **_named: Any) -> Tensor:
             asked.append(True)
-            return logits.new_zeros((), dtype=torch.float32)
+            return torch.zeros((), dtype=torch.float32, device=logits.device)
 
-        with self._borrowed(), with_loss_function(zero, self.model):
+        with _with_loss_function(zero, self.model):
             output = call()
         if asked:
             return output.logits, output.loss.mean()  # over DataParallel's replicas
@@ -215,14 +178,3 @@ class Student:
         if known := getattr(self.model.get_input_embeddings(), "num_embeddings", None):
             rule = f"the student has only {known} tokens; does it have another tokenizer?"
             refuse_any(tokens >= known, "input_ids", tokens, rule, ValueError)
-
-    @contextlib.contextmanager
-    def _borrowed(self) -> Iterator[None]:
-        """`sample_head` stands aside, and the output layer ends as it began."""
-        settings = getattr(self.model, "_sampled_head", None) or Settings(1, "deville")
-        settings.paused = True
-        try:
-            with restoring(self.model.get_output_embeddings()):
-                yield
-        finally:
-            settings.paused = False

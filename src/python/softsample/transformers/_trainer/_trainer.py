@@ -41,7 +41,7 @@ class DistillationTrainer(transformers.Trainer):
     With the cache's temperature T, the loss is `(1 - label_weight) * T**2 * KL + label_weight * CE`.
     Each is a mean over all the taught tokens of a step. In training, the student's own auxiliary
     losses count once in a step. The student's logits are never held, unless a prediction needs
-    them, or `sample_head` would refuse the model.
+    them, or one warning says why they must be.
 
     Args:
         label_weight: The share of the cross-entropy with the text's own next tokens.
@@ -168,7 +168,7 @@ class DistillationTrainer(transformers.Trainer):
         counts = inputs["counts"] if "counts" in inputs else counts_of(inputs).sum(0)
         # DataParallel cuts the batch inside the model's call, where the targets cannot follow.
         with_logits = self._wants_logits or isinstance(model, torch.nn.DataParallel)
-        student = self._tried(model)
+        student = self._student_in(model)
         loss, parts, logits = student.loss(model, inputs, counts, with_logits, self._overlap)
         if not torch.is_grad_enabled():
             self._last_documents = torch.stack([parts.to(counts) * counts, counts_of(inputs)], 1)
@@ -183,17 +183,8 @@ class DistillationTrainer(transformers.Trainer):
             )
         check_context(length, self._context)
 
-    def _tried(self, model: Any) -> Student:
+    def _student_in(self, model: Any) -> Student:
         inner = inner_model("model", model)
         if inner is not self._student.model:  # `model_init` has made a new one
             self._student = Student(inner, self._recipe)
-        student = self._student
-        if student.bend is None and student.why_dense is None:
-            with self.accelerator.autocast():
-                student.probe(model if self.is_fsdp_enabled else inner)
-            if student.why_dense:
-                warnings.warn(
-                    f"the student's logits must be held whole, since {student.why_dense}",
-                    stacklevel=1,
-                )
-        return student
+        return self._student

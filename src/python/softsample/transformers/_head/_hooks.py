@@ -1,0 +1,201 @@
+"""The hooks that make a head's logits lazy, and notice a training step that goes round the head.
+
+They are on the model's parts, since PEFT, TRL and accelerate each replace or bypass its own call.
+"""
+
+import contextlib
+import dataclasses
+import threading
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+from torch.overrides import TorchFunctionMode
+
+from ..._native import Variant
+from ...torch import _private
+from . import _trl
+from ._lazy import can_defer, defer
+
+_HOOKS = "_sampled_hooks"
+_GOES_ROUND = (
+    "the loss is made without calling the output layer, as Liger's is, and that of a version of "
+    "TRL that softsample does not know"
+)
+
+
+@dataclasses.dataclass(eq=False)
+class Settings:
+    k: int
+    variant: Variant
+    subject: str = "sample_head"
+    has_warned: bool = False
+    products: int = 0
+    """Counts the calls of the output layer, whether they are sampled or not."""
+    unchecked: int | None = None
+    """That count at a pass whose gradient could not be watched."""
+
+    def sampler(self) -> dict[str, Any]:
+        return {"k": self.k, "variant": self.variant}
+
+    def warn(self, why: str) -> None:
+        if not self.has_warned:
+            self.has_warned = True
+            message = f"{self.subject} cannot do without the dense logits, since {why}"
+            warnings.warn(f"{message}. Training is still right, but it saves less", stacklevel=2)
+
+
+class _Call(NamedTuple):
+    settings: Settings | None
+    """None leaves the logits dense."""
+    is_brief: bool
+    """Whether the logits are done with before the weights can change."""
+
+
+class _Thread(threading.local):
+    call: _Call | None = None
+    mode: "_DeferredProduct | None" = None
+
+
+_thread = _Thread()
+
+
+@contextlib.contextmanager
+def deferring(settings: Settings | None, is_brief: bool) -> Iterator[None]:
+    """Has this thread's hooks use these settings, even in evaluation. The outermost use counts."""
+    former = _thread.call
+    _thread.call = former or _Call(settings, is_brief)
+    try:
+        yield
+    finally:
+        _thread.call = former
+
+
+def is_deferring() -> bool:
+    return _thread.call is not None
+
+
+class _DeferredProduct(TorchFunctionMode):
+    """Is on while a head runs, and finds its product inside whatever wraps it."""
+
+    def __init__(self, head: Any, settings: Settings, is_brief: bool) -> None:
+        super().__init__()
+        self.head, self.settings, self.is_brief = head, settings, is_brief
+        self.has_grad, self.has_deferred = torch.is_grad_enabled(), False
+
+    @torch.compiler.disable  # type: ignore[untyped-decorator]
+    def __torch_function__(
+        self, function: Any, kinds: Any, arguments: Any = (), named: Any = None
+    ) -> Any:
+        named = named or {}
+        if function is functional.linear and self.has_grad == torch.is_grad_enabled():
+            bound = dict(zip(("input", "weight", "bias"), arguments, strict=False)) | named
+            x, weight, bias = given = [bound.get(name) for name in ("input", "weight", "bias")]
+            classes = getattr(self.head, "out_features", None)
+            if can_defer(x, weight, bias) and classes in (None, len(weight)):
+                trains = any(p is not None and p.requires_grad for p in (weight, bias))
+                copies = (trains and not self.is_brief) or _private.is_under_fsdp(self.head)
+                self.has_deferred = True
+                return defer(given, copies, self.settings.sampler(), self.settings.warn)
+        return function(*arguments, **named)
+
+
+@dataclasses.dataclass(eq=False)
+class _Hooks:
+    settings: Settings
+    handles: list[Any] = dataclasses.field(default_factory=list)
+
+    def _call(self, module: nn.Module) -> _Call:
+        trains = module.training and torch.is_grad_enabled()
+        return _thread.call or _Call(self.settings if trains else None, False)
+
+    @torch.compiler.disable  # type: ignore[untyped-decorator]
+    def before_the_head(self, head: nn.Module, _given: Any) -> None:
+        _trl.forget()
+        settings, is_brief = self._call(head)
+        if not settings or _thread.mode or torch.is_inference_mode_enabled():
+            return
+        settings.products += 1
+        if _private.is_under_a_transform():
+            settings.warn("the model runs under torch.func")
+        else:
+            _thread.mode = _DeferredProduct(head, settings, is_brief).__enter__()
+
+    @torch.compiler.disable  # type: ignore[untyped-decorator]
+    def after_the_head(self, head: nn.Module, _given: Any, output: Any) -> None:
+        if (mode := _thread.mode) and mode.head is head:
+            _thread.mode = None
+            mode.__exit__(None, None, None)
+            if output is not None and mode.has_grad and not mode.has_deferred:
+                kind = type(head).__name__
+                mode.settings.warn(f"the output layer, a {kind}, makes no plain call of `linear`")
+
+    @torch.compiler.disable  # type: ignore[untyped-decorator]
+    def after_the_backbone(self, backbone: nn.Module, _given: Any, output: Any) -> None:
+        _trl.forget()
+        hidden = next((x for x in _private.tree_leaves(output) if isinstance(x, Tensor)), None)
+        settings = _thread.call.settings if _thread.call else self.settings
+        if not settings or not backbone.training or hidden is None:
+            return
+        _trl.expect(settings, hidden)
+        if not torch.is_grad_enabled():
+            return
+        products = settings.products
+
+        def check(_grad: Any = None) -> None:
+            if settings.products == products:
+                settings.warn(_GOES_ROUND)
+
+        if hidden.requires_grad:
+            hidden.register_hook(check)
+        elif settings.unchecked == products:  # only the head trains, so the next pass must tell
+            check()
+        else:
+            settings.unchecked = products
+
+
+def _backbone_of(model: Any) -> Any:
+    """T5 is its own base model."""
+    return model.get_decoder() if model.base_model is model else model.base_model
+
+
+def _unhook(module: nn.Module) -> None:
+    for handle in vars(module).pop(_HOOKS).handles if _HOOKS in vars(module) else ():
+        handle.remove()
+
+
+def unhook(model: nn.Module) -> None:
+    """From all its parts, since PEFT may have copied the head."""
+    for module in model.modules():
+        _unhook(module)
+
+
+@torch.compiler.disable  # type: ignore[untyped-decorator]
+def hook(model: Any, settings: Settings) -> list[nn.Module]:
+    """Hooks those of the model's present parts that lack it, and returns them."""
+    head, backbone = model.get_output_embeddings(), _backbone_of(model)
+    bare = [part for part in (head, backbone) if part is not None and _HOOKS not in vars(part)]
+    for part in bare:
+        hooks = vars(part)[_HOOKS] = _Hooks(settings)
+        if part is head:
+            hooks.handles += [
+                part.register_forward_pre_hook(hooks.before_the_head),
+                part.register_forward_hook(hooks.after_the_head, prepend=True, always_call=True),
+            ]
+        else:
+            hooks.handles.append(part.register_forward_hook(hooks.after_the_backbone))
+    return bare
+
+
+@contextlib.contextmanager
+def hooked(model: Any, settings: Settings) -> Iterator[None]:
+    """The model ends as it began."""
+    parts = hook(model, settings)
+    try:
+        yield
+    finally:
+        for part in parts:
+            _unhook(part)
