@@ -25,7 +25,7 @@ chapters = {
   '11-deville.md': {'headers': ['deville.h', 'scale.h', 'strata.h', 'array_source.h']},
   '12-lookup.md': {'sources': ['lookup.c', 'dense.c'], 'headers': ['exponential.h', 'stages.h']},
   '13-backward.md': {'sources': ['backward.c'], 'headers': ['partial_sums.h', 'terms.h']},
-  '14-output-layer.md': {'sources': ['output_sums.c'], 'headers': ['output_logits.h', 'output_terms.h']},
+  '14-output-layer.md': {'sources': ['output_statistics.c', 'output_sums.c'], 'headers': ['output_logits.h', 'output_statistics.h', 'output_terms.h']},
   '18-fast-cpu.md': {'headers': ['slices.h']},
   '19-selection.md': {'sources': ['long_rows.c'], 'headers': ['by_blocks.h', 'frame.h', 'one_row.h']},
   '20-gpu.md': {'headers': ['lane_sums.h']},

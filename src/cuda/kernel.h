@@ -29,6 +29,7 @@
     SS_FOR_EACH_TYPE(X, ONE_AXIS, "deville on one axis") \
     SS_FOR_EACH_TYPE(X, PLAIN_TILE, "a tile") \
     SS_FOR_EACH_TYPE(X, TILE, "a tile with options") \
+    SS_FOR_EACH_TYPE(X, TILE_STATISTICS, "a tile with statistics") \
     SS_FOR_EACH_TYPE(X, SUM_RUNS, "the runs' sums") \
     SS_FOR_EACH_TYPE(X, SUM_BY_KEY, "the classes' sums") \
     SS_FOR_EACH_TYPE(X, SUM_BY_TOKEN, "the tokens' sums") \

@@ -52,13 +52,13 @@ typedef struct axis {
     uint32_t m;
     float temperature;
     /* For an output layer: they are products, which the bias and the transform make into logits. */
-    bool are_products, wants_sum;
+    bool are_products, wants_sum, wants_moments, wants_largest;
     const void *bias;
     ss_transform transform;
 } axis;
 
 DEVICE axis plain_axis(const void *logits, ss_bank_type type, size_t m) {
-    axis a = {logits, type, (uint32_t)m, 1, false, false, NULL, {1, 0, 0}};
+    axis a = {logits, type, (uint32_t)m, 1, false, false, false, false, NULL, {1, 0, 0}};
     return a;
 }
 

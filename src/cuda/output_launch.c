@@ -34,7 +34,10 @@ ss_status ss_output_tile_cuda(ss_output *layer, const ss_output_batch *batch, vo
     if (b->bias && b->bias_type != b->tile_type)
         return ss_fail(&layer->error, SS_UNSUPPORTED,
                        "on CUDA, the bias must be of the tile's type");
-    ss_kernel family = ss_is_plain_tile(&job) ? SS_KERNEL_PLAIN_TILE : SS_KERNEL_TILE;
+    bool is_plain = ss_products_are_logits(&job) && !ss_wants_sum(b);
+    ss_kernel family = ss_wants_statistics(b) ? SS_KERNEL_TILE_STATISTICS
+                       : is_plain             ? SS_KERNEL_PLAIN_TILE
+                                              : SS_KERNEL_TILE;
     status = queue_rows(layer, ss_kernel_for(family, b->tile_type), &job, ss_span_length(&job),
                         job.span_picks, stream);
     /* A tile of no rows tries the last step too, whichever span it is of. */

@@ -9,17 +9,24 @@ DEVICE axis axis_of_tile(ss_kernel kernel, const ss_device_job *job, size_t row)
     const ss_output_job *layer = &job->layer;
     const void *bias = layer->batch.bias;
     axis a = plain_axis(ss_tile_row(layer, row), ss_type_of(kernel), job->shape.m);
-    if (ss_family_of(kernel) == SS_KERNEL_TILE) {
-        a.are_products = true, a.wants_sum = layer->batch.mean_log_prob != NULL;
+    if (ss_family_of(kernel) != SS_KERNEL_PLAIN_TILE) {
+        a.are_products = true, a.wants_sum = ss_wants_sum(&layer->batch);
         a.bias = bias ? ss_logits_at(bias, a.type, (ptrdiff_t)ss_span_start(layer)) : NULL;
         a.transform = layer->transform;
+    }
+    if (ss_family_of(kernel) == SS_KERNEL_TILE_STATISTICS) {
+        a.wants_moments = ss_wants_moments(&layer->batch);
+        a.wants_largest = ss_wants_largest(&layer->batch);
     }
     return a;
 }
 
-DEVICE ss_totals totals_on(const ss_board *board, bool with_sum) {
-    ss_totals totals = {log(board->total) + board->log_unit, 0};
-    for (uint32_t w = 0; with_sum && w < warps(); w++)
+DEVICE ss_totals totals_on(const ss_board *board, axis a) {
+    ss_totals totals = ss_no_totals();
+    totals.log_sum_exp = log(board->total) + board->log_unit;
+    if (a.wants_moments || a.wants_largest)
+        totals.statistics = board->statistics;
+    for (uint32_t w = 0; a.wants_sum && w < warps(); w++)
         totals.sum += board->sums_of_logits[w];
     /* A masked logit leaves NaN in Kahan's sum. A logit that is NaN shows in the log-sum-exp. */
     totals.sum = fmax(totals.sum, -(double)INFINITY);
@@ -45,9 +52,9 @@ DEVICE void tile_row(ss_kernel kernel, const ss_device_job *job, size_t row, cha
     uint32_t count = pick_for_row(job, row, a, SS_FOR_PICKS, shared);
     if (warp() != 0)
         return;
-    ss_totals totals = {0, 0};
+    ss_totals totals = ss_no_totals();
     if (!ss_is_ignored(layer, ss_token_of(layer, row)))
-        totals = totals_on((ss_board *)shared, a.wants_sum);
+        totals = totals_on((ss_board *)shared, a);
     ss_note_row(layer, row, beam_in(shared, &job->shape), count, totals, lane(), SS_WARP);
 }
 

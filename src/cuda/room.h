@@ -80,6 +80,7 @@ typedef struct ss_board {
     double total, log_unit;
     /* These wait here, so that they take no registers meanwhile. */
     double sums_of_logits[SS_MOST_WARPS];
+    ss_statistics statistics;
     uint64_t seed, stream;
 } ss_board;
 

@@ -440,6 +440,12 @@ typedef struct ss_output_batch {
 
     void *workspace; /* aligned to 16 bytes */
     size_t workspace_bytes;
+
+    /* Statistics of each token's softmax p, each (tokens). Those that are NULL cost nothing. */
+    float *entropy, *log_sum_squares; /* -(the sum of p log p), and the log of the sum of p^2 */
+    float *mean_logit, *max_logit;
+    int64_t *argmax; /* the first class with max_logit, among all_classes; 0 if that is NaN */
+    const float *entropy_grad; /* with it, the backward pass reads `entropy` and `log_sum_exp` */
 } ss_output_batch;
 
 /* For a batch whose label_count, softcap and mean_log_prob are set. 0 if either is NULL. */
@@ -455,9 +461,9 @@ size_t ss_output_tile_workspace(const ss_output *layer, size_t rows);
 ss_status ss_output_backward(ss_output *layer, const ss_output_batch *batch);
 
 /* As above, with device pointers and a cudaStream_t. They allocate nothing, wait for nothing, and
- * give the CPU's picks and gradients. The variant must be "deville", and the bias must be of the
- * tile's type. A label out of range gives NaN. A tile is read quickest if its rows and the bias are
- * aligned to 16 bytes. */
+ * give the CPU's picks and gradients. Only the entropy, its gradient and log_sum_squares round in
+ * another way. The variant must be "deville", and the bias must be of the tile's type. A label out
+ * of range gives NaN. A tile is read quickest if its rows and the bias are aligned to 16 bytes. */
 ss_status ss_output_tile_cuda(ss_output *layer, const ss_output_batch *batch, void *stream);
 ss_status ss_output_backward_cuda(ss_output *layer, const ss_output_batch *batch, void *stream);
 /* The workspace that this backward pass needs on the current device. */

@@ -40,6 +40,28 @@ static void widen(const void *logits, ss_bank_type type, size_t count, float t, 
         widen_by(logits, type, count, t, out);
 }
 
+static void add_moments(const float *logits, size_t n, float reference, ss_partial_moments *p) {
+    enum { VECTORS = SS_PARTIALS / LANES };
+    vfloat total[VECTORS], weighted[VECTORS], squares[VECTORS];
+    for (size_t v = 0, at = 0; v < VECTORS; v++, at += LANES)
+        total[v] = load(p->total + at), weighted[v] = load(p->weighted + at),
+        squares[v] = load(p->squares + at);
+    size_t whole = n - n % SS_PARTIALS;
+    for (size_t i = 0; i < whole; i += SS_PARTIALS)
+        for (size_t v = 0; v < VECTORS; v++) {
+            vmask nonzero;
+            vfloat d = larger(load(logits + i + v * LANES) - reference, splat(SS_LEAST_GAP));
+            vfloat e = exp_lanes(d, &nonzero);
+            total[v] += e, weighted[v] = fused(e, d, weighted[v]);
+            squares[v] = fused(e, e, squares[v]);
+        }
+    for (size_t v = 0, at = 0; v < VECTORS; v++, at += LANES)
+        store(p->total + at, total[v]), store(p->weighted + at, weighted[v]),
+            store(p->squares + at, squares[v]);
+    if (whole < n)
+        ss_reference_add_moments(logits + whole, n - whole, reference, p);
+}
+
 static void add_signs(const uint64_t *hashes, size_t count, size_t words, int32_t *sums) {
     for (size_t j = 0; j < words; j++) {
         uint64_t signs[SS_SIGN_BATCH];
@@ -71,4 +93,6 @@ const ss_kernels ISA_SYMBOL(kernels) = {
     .logit_grad = ISA_SYMBOL(logit_grad),
     .add_scaled = ISA_SYMBOL(add_scaled),
     .add_signs = add_signs,
+    .add_moments = add_moments,
+    .largest = top_logit,
 };

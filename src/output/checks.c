@@ -61,7 +61,8 @@ static const char *missing_array(const ss_output_batch *b, ss_output_call call) 
                   {"tile", b->tile, call == SS_OUTPUT_TILE && b->tile_rows},
                   {"labels", b->labels, forward && b->label_count},
                   {"log_probs", b->log_probs, forward && b->label_count},
-                  {"log_sum_exp", b->log_sum_exp, forward},
+                  {"log_sum_exp", b->log_sum_exp, forward || b->entropy_grad},
+                  {"entropy", b->entropy, !forward && b->entropy_grad},
                   {"kept_classes", b->kept_classes, true},
                   {"kept_weights", b->kept_weights, true},
                   {"kept_logits", b->kept_logits, true}};
@@ -102,8 +103,8 @@ ss_status ss_check_batch(ss_output *layer, const ss_output_batch *given, ss_outp
                            .span_classes = layer->span,
                            .spans = ss_spans_of(layer),
                            .span_picks = ss_min(layer->picks, layer->span)};
-    ss_status status = ss_copy_sized(&job->batch, sizeof *given, sizeof *given, given,
-                                     "ss_output_batch", &layer->error);
+    ss_status status = ss_copy_sized(&job->batch, sizeof *given, offsetof(ss_output_batch, entropy),
+                                     given, "ss_output_batch", &layer->error);
     status = status ? status : check_transform(layer, job);
     status = status ? status : check_types(layer, &job->batch);
     status = status ? status : check_sizes(layer, call, job);

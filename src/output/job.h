@@ -5,6 +5,7 @@
 #define SS_OUTPUT_JOB_H
 
 #include "output_logits.h"
+#include "output_statistics.h"
 
 typedef struct ss_output_job {
     ss_output_batch batch; /* whose all_classes is filled in */
@@ -34,6 +35,22 @@ SS_INLINE size_t ss_first_pick(const ss_output_job *job) {
 
 SS_INLINE bool ss_is_ignored(const ss_output_job *job, size_t token) {
     return job->batch.where && !job->batch.where[token];
+}
+
+SS_INLINE bool ss_wants_sum(const ss_output_batch *b) {
+    return b->mean_log_prob || b->mean_logit;
+}
+
+SS_INLINE bool ss_wants_moments(const ss_output_batch *b) {
+    return b->entropy || b->log_sum_squares;
+}
+
+SS_INLINE bool ss_wants_largest(const ss_output_batch *b) {
+    return b->argmax || b->max_logit;
+}
+
+SS_INLINE bool ss_wants_statistics(const ss_output_batch *b) {
+    return ss_wants_moments(b) || ss_wants_largest(b);
 }
 
 /* With a gradient for the mean, each token has one more term, which stands for all the classes. */

@@ -17,7 +17,7 @@ static void clear_token(const ss_output_job *job, size_t token) {
     ss_kept kept = ss_kept_of(job, token, 0);
     for (size_t c = 0; c < job->batch.columns; c++)
         kept.classes[c] = SS_NO_SLOT, kept.weights[c] = kept.logits[c] = 0;
-    ss_finish_token(job, token, (ss_totals){0, 0}, 0, 1);
+    ss_finish_token(job, token, ss_no_totals(), 0, 1);
 }
 
 /* Fills the tile's rows with the next tokens that are wanted. Returns the first that is left. */

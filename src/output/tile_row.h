@@ -14,7 +14,13 @@
 typedef struct ss_totals {
     double log_sum_exp; /* -inf if they are all masked, and NaN if one is invalid */
     double sum;
+    ss_statistics statistics; /* they mean nothing unless the log-sum-exp is finite */
 } ss_totals;
+
+SS_INLINE ss_totals ss_no_totals(void) {
+    ss_totals none = {0, 0, {0, 0, 0, 0}};
+    return none;
+}
 
 typedef enum ss_purpose { SS_FOR_PICKS, SS_FOR_SAMPLES, SS_FOR_JOINING, SS_PURPOSES } ss_purpose;
 
@@ -36,10 +42,8 @@ SS_INLINE const void *ss_tile_row(const ss_output_job *job, size_t row) {
     return ss_logits_at(b->tile, b->tile_type, (ptrdiff_t)(row * b->tile_pitch));
 }
 
-/* Whether the products are the logits, and nothing but their softmax is asked for. */
-SS_INLINE bool ss_is_plain_tile(const ss_output_job *job) {
-    return !job->batch.bias && !job->batch.mean_log_prob && job->transform.scale == 1 &&
-           job->transform.softcap == 0;
+SS_INLINE bool ss_products_are_logits(const ss_output_job *job) {
+    return !job->batch.bias && job->transform.scale == 1 && job->transform.softcap == 0;
 }
 
 /* Every span of every shard has its own. The first span's picks are those of a plain selection. */
@@ -99,6 +103,28 @@ SS_INLINE bool ss_is_bad_label(const ss_output_job *job, size_t token, size_t co
            (uint64_t)b->labels[token * b->label_count + column] >= b->all_classes;
 }
 
+/* A shard that is all masked has zeros, so that it adds nothing to the other shards' results. */
+SS_INLINE void ss_write_statistics(const ss_output_job *job, size_t token, ss_totals all,
+                                   bool is_spoilt) {
+    const ss_output_batch *b = &job->batch;
+    float filler = is_spoilt ? NAN : 0;
+    ss_statistics s = {filler, filler, (float)all.log_sum_exp, 0};
+    if (all.log_sum_exp > -INFINITY)
+        s = all.statistics;
+    if (b->entropy)
+        b->entropy[token] = s.entropy;
+    if (b->log_sum_squares)
+        b->log_sum_squares[token] = s.log_sum_squares;
+    if (b->max_logit)
+        b->max_logit[token] = s.max_logit;
+    if (b->argmax)
+        b->argmax[token] =
+            is_spoilt || ss_is_ignored(job, token) ? 0 : (int64_t)(b->first_class + s.argmax);
+    if (b->mean_logit)
+        b->mean_logit[token] =
+            all.log_sum_exp != all.log_sum_exp ? NAN : (float)(all.sum / (double)job->classes);
+}
+
 /* Writes the results, once all the token's columns are noted. The differences are taken in doubles,
  * since both their sides may be large. */
 SS_INLINE void ss_finish_token(const ss_output_job *job, size_t token, ss_totals all, uint32_t me,
@@ -117,9 +143,10 @@ SS_INLINE void ss_finish_token(const ss_output_job *job, size_t token, ss_totals
     b->log_sum_exp[token] = (float)all.log_sum_exp;
     if (b->mean_log_prob)
         b->mean_log_prob[token] = (float)(all.sum / (double)job->classes - all.log_sum_exp);
-    /* A gradient scaler looks for an overflow in the gradients. A shard may be all masked. */
-    bool is_whole = b->all_classes == job->classes;
-    if (is_whole ? !(all.log_sum_exp > -INFINITY) : all.log_sum_exp != all.log_sum_exp)
+    bool is_whole = b->all_classes == job->classes; /* a shard may be all masked */
+    bool is_spoilt = is_whole ? !(all.log_sum_exp > -INFINITY) : all.log_sum_exp != all.log_sum_exp;
+    ss_write_statistics(job, token, all, is_spoilt);
+    if (is_spoilt) /* a gradient scaler looks for an overflow in the gradients */
         kept.classes[ss_first_pick(job)] = 0, kept.weights[ss_first_pick(job)] = NAN;
 }
 
@@ -161,12 +188,32 @@ SS_INLINE void ss_note_row(const ss_output_job *job, size_t row, const ss_read *
         *ss_parts_of(job, row, job->batch.span).totals = totals;
 }
 
+/* By the spans' shares of the softmax. Of equal logits, the first stays the largest. */
+SS_INLINE ss_statistics ss_join_statistics(const ss_output_job *job, const ss_totals *spans,
+                                           double log_sum_exp) {
+    ss_statistics all = {0, 0, -INFINITY, 0};
+    double entropy = 0, squares = 0;
+    for (size_t s = 0; s < job->spans; s++) {
+        ss_statistics own = spans[s].statistics;
+        double log_share = spans[s].log_sum_exp - log_sum_exp;
+        if (!(log_share > -INFINITY))
+            continue;
+        entropy += exp(log_share) * (own.entropy - log_share);
+        squares += exp(2 * log_share + own.log_sum_squares);
+        if (own.max_logit > all.max_logit)
+            all.max_logit = own.max_logit,
+            all.argmax = (uint32_t)(s * job->span_classes) + own.argmax;
+    }
+    all.entropy = (float)entropy, all.log_sum_squares = (float)fmin(log(squares), 0);
+    return all;
+}
+
 /* Returns the totals over all the spans. It turns the weights of their picks into the logarithms of
  * their shares of the whole softmax, which are then the logits of a second selection. */
 SS_INLINE ss_totals ss_weigh_parts(const ss_output_job *job, size_t row, uint32_t me,
                                    uint32_t workers) {
     ss_parts parts = ss_parts_of(job, row, 0);
-    ss_totals all = {0, 0};
+    ss_totals all = ss_no_totals();
     if (ss_is_ignored(job, ss_token_of(job, row)))
         return all;
     double top = -DBL_MAX, total = 0;
@@ -175,6 +222,8 @@ SS_INLINE ss_totals ss_weigh_parts(const ss_output_job *job, size_t row, uint32_
     for (size_t s = 0; s < job->spans; s++)
         total += exp(parts.totals[s].log_sum_exp - top);
     all.log_sum_exp = top + log(total);
+    if (me == 0 && ss_wants_statistics(&job->batch))
+        all.statistics = ss_join_statistics(job, parts.totals, all.log_sum_exp);
     for (size_t j = me; j < job->spans * job->span_picks; j += workers) {
         double share = parts.totals[j / job->span_picks].log_sum_exp - all.log_sum_exp;
         parts.picks.weights[j] = (float)(log((double)parts.picks.weights[j]) + share);

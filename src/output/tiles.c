@@ -82,7 +82,7 @@ static void begin_group(group *g, const ss_output_job *job, size_t first, ss_sel
     g->selection.where = g->wanted, g->selection.row_numbers = g->streams;
     for (size_t r = 0; r < selection.batch; r++) {
         size_t token = ss_token_of(job, first + r);
-        g->wanted[r] = !ss_is_ignored(job, token), g->totals[r] = (ss_totals){0, 0};
+        g->wanted[r] = !ss_is_ignored(job, token), g->totals[r] = ss_no_totals();
         g->streams[r] = (int64_t)ss_stream_of_token(job, token);
     }
 }
@@ -155,16 +155,31 @@ static void make_logits(const call *c, group *g, float *logits) {
             kernels->widen(products, b->tile_type, n, 1, row), products = row;
         kernels->make_logits(c->job->transform, products, b->bias ? c->layer->scratch->bias : NULL,
                              n, row);
-        g->totals[r].sum = b->mean_log_prob ? kernels->sum(row, n) : 0;
     }
     g->selection.logits = logits, g->selection.logit_type = SS_FLOAT32;
     g->selection.row_stride = (ptrdiff_t)n;
+}
+
+/* From the group's float32 logits, which its selection has just brought into the cache. */
+static void add_statistics(const call *c, group *g) {
+    const ss_kernels *kernels = c->layer->kernels;
+    const ss_output_batch *b = &c->job->batch;
+    size_t n = c->selector->shape.m;
+    for (size_t r = 0; r < g->selection.batch; r++) {
+        const float *logits = ss_axis_logits(&g->selection, r, 0);
+        ss_totals *own = &g->totals[r];
+        if (ss_wants_sum(b)) /* a row with no softmax is all masked, or else spoilt */
+            own->sum = g->wanted[r] ? kernels->sum(logits, n) : own->log_sum_exp;
+        if (g->wanted[r] && ss_wants_statistics(b))
+            own->statistics = ss_statistics_of(kernels, b, logits, n, (float)own->log_sum_exp);
+    }
 }
 
 static void pick_rows(void *context, size_t worker, size_t begin, size_t end) {
     const call *c = context;
     const ss_output_job *job = c->job;
     tile_worker *own = &c->layer->scratch->workers[worker];
+    bool wants_more = ss_wants_sum(&job->batch) || ss_wants_statistics(&job->batch);
     for (size_t first = begin, rows; first < end && own->status == SS_OK; first += rows) {
         rows = ss_min(end - first, c->selector->route.group_rows);
         group g;
@@ -172,10 +187,12 @@ static void pick_rows(void *context, size_t worker, size_t begin, size_t end) {
                     ss_plain_job(c->selector, ss_tile_row(job, first), job->batch.tile_type, rows));
         g.selection.row_stride = (ptrdiff_t)job->batch.tile_pitch;
         g.selection.seed = ss_seed_for(job, SS_FOR_PICKS);
-        if (!ss_is_plain_tile(job))
+        if (!ss_products_are_logits(job) || (wants_more && job->batch.tile_type != SS_FLOAT32))
             make_logits(c, &g, own->logits);
         if (!select_group(c, &g, worker, first))
             return;
+        if (wants_more)
+            add_statistics(c, &g);
         for (size_t r = 0; r < rows; r++) {
             const ss_read *picks = own->picks + r * job->span_picks;
             ss_note_row(job, first + r, picks, count_used(picks, job->span_picks), g.totals[r], 0,

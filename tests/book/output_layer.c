@@ -39,13 +39,24 @@ Test(output_layer, no_result_depends_on_the_back_end_the_threads_or_the_tiles) {
 
 /* One token's results, and the loss's gradient for each of its products, in doubles. */
 typedef struct dense_token {
-    double *log_probs, *slopes, log_sum_exp, mean;
+    double *log_probs, *slopes, log_sum_exp, mean, entropy, log_sum_squares, max_logit, mean_logit;
+    size_t argmax;
 } dense_token;
+
+static void add_statistics(dense_token *d, const double *z, size_t n) {
+    double squares = 0;
+    for (size_t i = 0; i < n; i++) {
+        double p = exp(z[i] - d->log_sum_exp);
+        d->entropy -= p > 0 ? p * log(p) : 0, squares += p * p, d->mean_logit += z[i] / (double)n;
+        d->argmax = z[i] > z[d->argmax] ? i : d->argmax;
+    }
+    d->log_sum_squares = log(squares), d->max_logit = z[d->argmax];
+}
 
 static dense_token dense_token_of(const output_case *c, size_t t) {
     const ss_output_batch *b = &c->given;
     size_t n = c->s.classes;
-    dense_token d = {allocate(n, sizeof(double)), allocate(n, sizeof(double)), 0, 0};
+    dense_token d = {allocate(n, sizeof(double)), .slopes = allocate(n, sizeof(double))};
     double scale = b->scale != 0 ? b->scale : 1, cap = b->softcap, total = 0, *z = d.log_probs;
     for (size_t i = 0; i < n; i++) {
         z[i] = ss_bank_value(b->tile, b->tile_type, t * b->tile_pitch + i);
@@ -53,6 +64,7 @@ static dense_token dense_token_of(const output_case *c, size_t t) {
         total += exp(z[i] = cap != 0 ? cap * tanh(z[i] / cap) : z[i]);
     }
     d.log_sum_exp = log(total);
+    add_statistics(&d, z, n), d.argmax += b->first_class;
     double of_mean = b->mean_log_prob_grad ? b->mean_log_prob_grad[t] : 0;
     double of_softmax = (b->log_sum_exp_grad ? b->log_sum_exp_grad[t] : 0) - of_mean;
     for (size_t at = t * b->label_count; at < (t + 1) * b->label_count; at++)
@@ -60,7 +72,9 @@ static dense_token dense_token_of(const output_case *c, size_t t) {
             d.slopes[(size_t)b->labels[at] - b->first_class] += b->log_prob_grad[at],
                 of_softmax -= b->log_prob_grad[at];
     for (size_t i = 0; i < n; i++) {
-        d.slopes[i] += of_mean / (double)n + of_softmax * exp(z[i] - d.log_sum_exp);
+        double p = exp(z[i] - d.log_sum_exp);
+        d.slopes[i] += of_mean / (double)n + of_softmax * p;
+        d.slopes[i] -= b->entropy_grad && p > 0 ? b->entropy_grad[t] * p * (log(p) + d.entropy) : 0;
         d.slopes[i] *= scale * (cap != 0 ? 1 - pow(z[i] / cap, 2) : 1);
         d.mean += (z[i] -= d.log_sum_exp) / (double)n;
     }
@@ -77,8 +91,20 @@ static void require_value(const output_case *c, const char *what, double got, do
 static void require_dense_results(const output_case *c, const ss_output_batch *b, size_t t,
                                   dense_token d) {
     require_value(c, "a log-sum-exp", b->log_sum_exp[t], d.log_sum_exp, SS_FLOAT32);
-    if (b->mean_log_prob)
-        require_value(c, "a mean", b->mean_log_prob[t], d.mean, SS_FLOAT32);
+    const struct {
+        const char *name;
+        const float *got;
+        double expected;
+    } asked[] = {{"a mean", b->mean_log_prob, d.mean},
+                 {"an entropy", b->entropy, d.entropy},
+                 {"a sum of squares", b->log_sum_squares, d.log_sum_squares},
+                 {"a mean logit", b->mean_logit, d.mean_logit},
+                 {"a largest logit", b->max_logit, d.max_logit}};
+    for (size_t i = 0; i < COUNT(asked); i++)
+        if (asked[i].got)
+            require_value(c, asked[i].name, asked[i].got[t], asked[i].expected, SS_FLOAT32);
+    if (b->argmax && b->softcap == 0) /* a cap rounds close logits to one float */
+        require_value(c, "an argmax", (double)b->argmax[t], (double)d.argmax, SS_FLOAT32);
     for (size_t at = t * b->label_count; at < (t + 1) * b->label_count; at++) {
         size_t own = (size_t)b->labels[at] - b->first_class;
         require_value(c, "a log-probability", b->log_probs[at],
@@ -93,7 +119,7 @@ static void require_dense_layer(const output_case *c, const ss_output_batch *b) 
     for (size_t t = 0; t < b->tokens; t++) {
         dense_token d = b->where[t] ? dense_token_of(c, t)
                                     : (dense_token){allocate(n, sizeof(double)),
-                                                    allocate(n, sizeof(double)), 0, 0};
+                                                    .slopes = allocate(n, sizeof(double))};
         require_dense_results(c, b, t, d);
         for (size_t i = 0; i < width; i++) {
             double sum = 0,
@@ -128,6 +154,21 @@ Test(output_layer, with_every_pick_it_is_the_dense_layer) {
     }
 }
 
+/* Eighths make many ties, and these rows have many pieces. */
+Test(output_layer, the_statistics_of_long_rows_are_the_dense_ones) {
+    for (size_t span = 0; span <= 20000; span += 20000) {
+        output_case c = output_case_make((output_shape){6, 50257, 2, .k = 4, span}, 0);
+        c.asks = ALL_STATISTICS, c.given.entropy_grad = normal_floats(6, 1, span, 0);
+        ss_output_batch got = output_case_run(&c, (output_run){0});
+        for (size_t t = 0; t < 6; t++) {
+            dense_token d = dense_token_of(&c, t);
+            require_dense_results(&c, &got, t, d);
+            free(d.log_probs), free(d.slopes);
+        }
+        free_output_results(&c, &got), output_case_free(&c);
+    }
+}
+
 /* Many copies of one token, whose weight is the identity, so that its gradient is its slopes. */
 static bool is_right_on_average(const char *variant, size_t span, double softcap) {
     enum { N = 12, COPIES = 20000 };
@@ -139,7 +180,8 @@ static bool is_right_on_average(const char *variant, size_t span, double softcap
     output_case c = {{COPIES, N, N, .k = 2, span},
                      .given = {sizeof c.given, COPIES, rows, identity, .softcap = softcap,
                                .labels = labels, .label_count = 1, .tile = rows, .tile_pitch = N,
-                               .log_prob_grad = ones, .mean_log_prob_grad = ones}};
+                               .log_prob_grad = ones, .mean_log_prob_grad = ones,
+                               .entropy_grad = ones}};
     ss_output_batch got = output_case_run(&c, (output_run){.variant = variant});
     dense_token d = dense_token_of(&c, 0);
     bool right = true;
@@ -171,9 +213,11 @@ Test(output_layer, a_bad_logit_spoils_its_own_token_alone) {
         float *row = (float *)c.given.tile + 7 * c.given.tile_pitch;
         for (size_t j = faults[i / 2] < 0 ? 0 : 29; j < 30; j++)
             row[j] = faults[i / 2];
+        c.asks = ALL_STATISTICS, c.given.entropy_grad = normal_floats(20, 1, i, 0);
         ss_output_batch got = output_case_run(&c, (output_run){0});
+        CHECK(got.argmax[7] == 0 && isnan(got.log_sum_squares[7]) && !isfinite(got.mean_logit[7]));
         for (size_t t = 0; t < 20; t++)
-            CHECK(!!isnan(got.log_probs[t]) == (t == 7) &&
+            CHECK(!!isnan(got.log_probs[t]) == (t == 7) && !!isnan(got.entropy[t]) == (t == 7) &&
                   !!isnan(((float *)got.hidden_grad)[4 * t]) == (t == 7));
         CHECK(isnan(*(float *)got.weight_grad));
         free_output_results(&c, &got), output_case_free(&c);
@@ -237,13 +281,15 @@ Test(output_layer, a_refusal_names_the_place_and_the_cause) {
     REFUSED(ss_output_tile, b.span = 1, "there is no span 1");
     REFUSED(ss_output_tile, b.workspace_bytes = 1, "the workspace must have");
     REFUSED(ss_output_tile, b.tile_type = SS_FLOAT64, "tile_type must be");
-    REFUSED(ss_output_forward, b.size -= 8, "sizeof(ss_output_batch)");
+    REFUSED(ss_output_forward, b.size = offsetof(ss_output_batch, workspace_bytes),
+            "sizeof(ss_output_batch)");
     REFUSED(ss_output_forward, b.weight = NULL, "`weight` is NULL");
     REFUSED(ss_output_forward, b.columns = 3, "columns is 3, but this batch needs 4");
     REFUSED(ss_output_forward, b.scale = -1, "the scale must be positive");
     REFUSED(ss_output_forward, b.softcap = NAN, "the soft cap");
     REFUSED(ss_output_forward, b.first_class = 1, "do not fit in all_classes 23");
     REFUSED(ss_output_forward, b.tokens = (size_t)1 << 30, "2^31 or more");
+    REFUSED(ss_output_backward, b.entropy_grad = b.log_probs, "`entropy` is NULL");
     REFUSED(ss_output_backward, b.hidden = NULL, "`hidden` is NULL");
     REFUSED(ss_output_backward, (b.softcap = 1, b.mean_log_prob_grad = b.log_probs), "needs 7");
     ss_output *layer;

@@ -6,8 +6,8 @@ static const output_run reference = {.backend = SS_BACKEND_REFERENCE};
 
 static void check_case(output_case c, size_t tile_rows) {
     ss_output_batch expected = output_case_run(&c, reference);
-    ss_output_batch got =
-        output_case_run(&c, (output_run){.tile_rows = tile_rows, .on_device = true});
+    ss_output_batch got = output_case_run(
+        &c, (output_run){.tile_rows = tile_rows, .on_device = true, .rounded_as = &expected});
     require_same_output(&c, &expected, got, "the device");
     free_output_results(&c, &expected), output_case_free(&c);
 }
@@ -48,8 +48,10 @@ void one_class_for_all(void) {
 
 void bad_tokens(void) {
     const float faults[] = {NAN, INFINITY, -INFINITY};
-    for (size_t span = 0; span <= 400; span += 400) {
-        output_case c = output_case_make((output_shape){4, 700, 3, .k = 4, span}, 0);
+    for (size_t i = 0; i < 4; i++) {
+        output_case c = output_case_make((output_shape){4, 700, 3, .k = 4, i % 2 * 400}, 0);
+        if (i >= 2)
+            c.asks = ALL_STATISTICS, c.given.entropy_grad = normal_floats(4, 1, i, 0);
         for (size_t t = 0; t < COUNT(faults); t++)
             for (size_t j = faults[t] < 0 ? 0 : 77; j < (faults[t] < 0 ? 700 : 78); j++)
                 ((float *)c.given.tile)[t * c.given.tile_pitch + j] = faults[t];

@@ -54,6 +54,16 @@ static void choose_options(output_case *c, size_t number, ss_rng *rng) {
     b->bias = in_type(bias, c->s.classes, b->bias_type);
 }
 
+/* Of the cases with no option, half stay plain. */
+static void choose_statistics(output_case *c, size_t number) {
+    ss_rng rng = ss_rng_make(number, 42);
+    if (number % 4 == 2 ? number % 8 == 2 : between(&rng, 0, 2) == 0)
+        return;
+    c->asks = (unsigned)between(&rng, 0, ALL_STATISTICS);
+    if (between(&rng, 0, 2))
+        c->given.entropy_grad = normal_floats(c->s.tokens, 1, number, 4);
+}
+
 output_case output_case_make(output_shape s, size_t number) {
     ss_rng rng = ss_rng_make(number, 41);
     output_case c = {s,
@@ -63,7 +73,7 @@ output_case output_case_make(output_shape s, size_t number) {
                                  s.tokens, s.classes, s.width, s.k)};
     ss_output_batch *b = &c.given;
     if (number)
-        choose_options(&c, number, &rng);
+        choose_options(&c, number, &rng), choose_statistics(&c, number);
     float *hidden = eighths(s.tokens * s.width, &rng), *weight = eighths(s.classes * s.width, &rng);
     float *tile = allocate(s.tokens * b->tile_pitch, sizeof *tile);
     int64_t *labels = allocate(s.tokens * b->label_count + 1, sizeof *labels);
@@ -95,14 +105,15 @@ typedef struct array {
     ss_bank_type type;
 } array;
 
-enum { FIRST_RESULT = 10, FIRST_EXACT = 13, ARRAYS = 19 };
+enum { FIRST_RESULT = 11, FIRST_CLOSE = 13, FIRST_EXACT = 18, ARRAYS = 25 };
 
 #define PLAIN(field, count)                                                                        \
     ((array){#field, (void **)&b->field, count, sizeof *b->field, SS_FLOAT32})
 #define TYPED(field, count, type)                                                                  \
     ((array){#field, (void **)&b->field, count, ss_bank_type_size(b->type), b->type})
 
-static void list_arrays(output_shape s, ss_output_batch *b, array *list) {
+static void list_arrays(const output_case *c, ss_output_batch *b, array *list) {
+    output_shape s = c->s;
     size_t labels = s.tokens * b->label_count, kept = s.tokens * b->columns;
     const array all[ARRAYS] = {TYPED(hidden, s.tokens * s.width, hidden_type),
                                TYPED(weight, s.classes * s.width, weight_type),
@@ -114,9 +125,15 @@ static void list_arrays(output_shape s, ss_output_batch *b, array *list) {
                                PLAIN(log_prob_grad, labels),
                                PLAIN(log_sum_exp_grad, s.tokens),
                                PLAIN(mean_log_prob_grad, s.tokens),
+                               PLAIN(entropy_grad, s.tokens),
+                               PLAIN(entropy, b->entropy_grad ? s.tokens : 0),
+                               PLAIN(log_sum_squares, c->asks & SQUARES ? s.tokens : 0),
+                               PLAIN(mean_logit, c->asks & MEAN_LOGIT ? s.tokens : 0),
+                               PLAIN(max_logit, c->asks & MAX_LOGIT ? s.tokens : 0),
                                PLAIN(log_probs, labels),
                                PLAIN(log_sum_exp, s.tokens),
                                PLAIN(mean_log_prob, b->mean_log_prob_grad ? s.tokens : 0),
+                               PLAIN(argmax, c->asks & ARGMAX ? s.tokens : 0),
                                PLAIN(kept_classes, kept),
                                PLAIN(kept_weights, kept),
                                PLAIN(kept_logits, kept),
@@ -126,19 +143,19 @@ static void list_arrays(output_shape s, ss_output_batch *b, array *list) {
     memcpy(list, all, sizeof all);
 }
 
-static void free_arrays(output_shape s, ss_output_batch *b, size_t first, size_t end) {
+static void free_arrays(const output_case *c, ss_output_batch *b, size_t first, size_t end) {
     array list[ARRAYS];
-    list_arrays(s, b, list);
+    list_arrays(c, b, list);
     for (size_t i = first; i < end; i++)
         free(*list[i].pointer);
 }
 
 void output_case_free(output_case *c) {
-    free_arrays(c->s, &c->given, 0, FIRST_RESULT);
+    free_arrays(c, &c->given, 0, FIRST_RESULT);
 }
 
 void free_output_results(const output_case *c, ss_output_batch *b) {
-    free_arrays(c->s, b, FIRST_RESULT, ARRAYS);
+    free_arrays(c, b, FIRST_RESULT, ARRAYS);
 }
 
 static void *buffer_for(output_run how, size_t bytes) {
@@ -183,10 +200,16 @@ static void run_passes(ss_output *layer, output_shape s, ss_output_batch b, outp
         RAN(ss_output_backward(layer, &b));
         return;
     }
+    float *given = buffer_for(how, 2 * s.tokens * sizeof *given);
+    if (how.rounded_as && b.entropy) {
+        b.entropy = given, b.log_sum_exp = given + s.tokens;
+        copy_for(how, b.entropy, how.rounded_as->entropy, s.tokens * sizeof *given);
+        copy_for(how, b.log_sum_exp, how.rounded_as->log_sum_exp, s.tokens * sizeof *given);
+    }
     RAN(ss_output_backward_workspace_cuda(layer, &b, &b.workspace_bytes));
     b.workspace = buffer_for(how, b.workspace_bytes);
     RAN(ss_output_backward_cuda(layer, &b, NULL));
-    free_for(how, b.workspace);
+    free_for(how, b.workspace), free_for(how, given);
 }
 
 ss_output_batch output_case_run(const output_case *c, output_run how) {
@@ -202,7 +225,7 @@ ss_output_batch output_case_run(const output_case *c, output_run how) {
     got.columns = ss_output_columns(layer, &got);
     ss_output_batch there = got;
     array host[ARRAYS], moved[ARRAYS];
-    list_arrays(s, &got, host), list_arrays(s, &there, moved);
+    list_arrays(c, &got, host), list_arrays(c, &there, moved);
     for (size_t i = 0; i < ARRAYS; i++) {
         size_t bytes = host[i].count * host[i].size, skew = c->skew * host[i].size;
         if (i >= FIRST_RESULT)
@@ -226,12 +249,14 @@ void require_same_output(const output_case *c, const ss_output_batch *expected, 
                          const char *who) {
     ss_output_batch copy = *expected;
     array theirs[ARRAYS], ours[ARRAYS];
-    list_arrays(c->s, &copy, theirs), list_arrays(c->s, &got, ours);
+    list_arrays(c, &copy, theirs), list_arrays(c, &got, ours);
     for (size_t i = FIRST_RESULT; i < ARRAYS; i++)
-        for (size_t at = 0; at < ours[i].count; at++) {
+        for (size_t at = 0; at < ours[i].count * ours[i].size / ss_bank_type_size(ours[i].type);
+             at++) {
             float a = ss_bank_value(*theirs[i].pointer, ours[i].type, at);
             float b = ss_bank_value(*ours[i].pointer, ours[i].type, at);
-            bool near = i < FIRST_EXACT && fabsf(a - b) <= 2e-7f * (1 + fabsf(a));
+            float slack = i < FIRST_CLOSE ? 2e-6f : 2e-7f;
+            bool near = i < FIRST_EXACT && fabsf(a - b) <= slack * (1 + fabsf(a));
             REQUIRE(ss_float_bits(a) == ss_float_bits(b) || (isnan(a) && isnan(b)) || near,
                     "%s, %s: %s: entry %zu is %a, not %a", who, c->name.s, ours[i].name, at, b, a);
         }
