@@ -403,7 +403,8 @@ def test_compiled_it_draws_afresh_and_names_a_bad_label():
 def test_opcheck():
     x, weight, bias, target = layer((6,))
     tokens = (target[:, None], target >= 0, torch.arange(6))
-    options = {"logit_scale": 1.0, "softcap": 2.0, "temperature": 1.0, "with_mean": True, "k": 3}
+    options = {"logit_scale": 1.0, "softcap": 2.0, "temperature": 1.0, "k": 3}
+    options["also"] = "mean_log_prob entropy argmax"
     given = vars(Batch(dtype=torch.float32, learns=True, **options))
     settings = [given[name] for name in linear_summary.names[7:]]
     opcheck(linear_summary.op, (x, weight, bias, *tokens, torch.tensor(1), *settings))

@@ -16,6 +16,7 @@ import softsample.torch as sst
 from softsample._native import library
 from softsample.torch import portable
 from softsample.torch._output_layer import Batch, _fallback
+from softsample.torch._output_layer._batch import STATISTICS
 from softsample.torch.portable import _philox, _stage
 
 TYPES = [torch.float32, torch.float16, torch.bfloat16]
@@ -317,13 +318,15 @@ def test_on_the_meta_device_nothing_is_read_or_copied_to_the_host(dtype, variant
 def test_nor_is_it_inside_the_output_layers_operators(dtype):
     x, weight = (torch.empty(s, device="meta", dtype=dtype) for s in [(50, 8), (70000, 8)])
     labels, wanted = x.new_empty((50, 1), dtype=torch.int64), x.new_empty(50, dtype=torch.bool)
-    b = Batch(x, weight, weight[:, 0], labels, wanted, softcap=30, with_mean=True, k=4, seed=1)
+    b = Batch(x, weight, weight[:, 0], labels, wanted, softcap=30, k=4, seed=1)
+    b.also = " ".join(STATISTICS)
     b.dtype = b.bias_dtype = dtype
     b.for_input = b.for_weight = b.for_bias = True
     with Watch() as watch:
         summary = _fallback.summarise(b)
-        b.log_probs_grad, b.logsumexp_grad, b.mean_log_prob_grad = summary[:3]
-        b.kept_classes, b.kept_weights, b.kept_logits = summary[3:]
+        b.log_probs_grad, b.logsumexp_grad, b.mean_log_prob_grad, b.entropy_grad = summary[:4]
+        b.logsumexp, b.entropy = summary.logsumexp, summary.entropy
+        b.kept_classes, b.kept_weights, b.kept_logits = summary[-3:]
         _fallback.gradients(b)
     assert not watch.faults and watch.seen == {"aten"}
 

@@ -107,6 +107,7 @@ class OutputBatch(ctypes.Structure):
         (enum, "weight_grad_is_zero"),
         (ptr, "workspace"),
         (size, "workspace_bytes"),
+        (ptr, "entropy log_sum_squares mean_logit max_logit argmax entropy_grad"),
     )
 
 

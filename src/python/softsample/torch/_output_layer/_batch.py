@@ -13,11 +13,15 @@ DEFAULT_K = 16
 """Chosen from the study `output-layer`."""
 
 OPTIONS = (
-    "float logit_scale, float? softcap, float temperature, bool with_mean, SymInt k, str variant, "
+    "float logit_scale, float? softcap, float temperature, str also, SymInt k, str variant, "
     "SymInt first_row, str backend, ScalarType dtype, ScalarType bias_dtype, SymInt first_class, "
-    "SymInt all_classes, bool learns"
+    "SymInt all_classes, bool learns, bool sparse"
 )
 """The fields of a Batch that both passes get, as their custom ops declare them."""
+
+
+STATISTICS = ("mean_log_prob", "entropy", "log_sum_squares", "mean_logit", "max_logit", "argmax")
+"""The results that are made only on request, under their names in ss_output_batch."""
 
 
 @dataclasses.dataclass
@@ -34,11 +38,17 @@ class Batch:
     """By which the random numbers go, unless the tokens are simply in order."""
     seed: Seed = None
 
+    # These two are applied outside the custom op, by PyTorch's own operators.
+    learned_scale: Tensor | None = None
+    class_weights: Tensor | None = None
+    """For all ranks' classes. Each multiplies its logit in `mean_log_prob`."""
+
     # The OPTIONS.
-    logit_scale: float = 1.0
+    logit_scale: Any = 1.0
     softcap: float | None = None
     temperature: float = 1.0
-    with_mean: bool = False
+    also: str = ""
+    """The STATISTICS that are wanted, with spaces between them."""
     k: int = DEFAULT_K
     variant: Any = "deville"
     first_row: int = 0
@@ -51,17 +61,24 @@ class Batch:
     """These two are 0, unless other ranks hold the rest of the weight."""
     learns: bool = False
     """Whether a backward pass follows."""
+    sparse: bool = False
 
     # For the backward pass.
     kept_classes: Tensor = UNSET
     kept_weights: Tensor = UNSET
     kept_logits: Tensor = UNSET
+    logsumexp: Tensor | None = None
+    entropy: Tensor | None = None
     log_probs_grad: Tensor | None = None
     logsumexp_grad: Tensor | None = None
     mean_log_prob_grad: Tensor | None = None
+    entropy_grad: Tensor | None = None
     for_input: bool = False
     for_weight: bool = False
     for_bias: bool = False
+
+    def wants(self, statistic: str) -> bool:
+        return statistic in self.also.split()
 
     def scale_and_cap(self) -> tuple[float, float]:
         """A logit is `cap * tanh(scale * (input @ weight.T + bias) / cap)`. The cap 0 is none."""
@@ -72,7 +89,7 @@ class Batch:
 
     def drawn_columns(self) -> int:
         """Those that are kept after a token's labels: any even samples, and then its picks."""
-        return self.picks() * (2 if self.with_mean and self.softcap else 1)
+        return self.picks() * (2 if self.wants("mean_log_prob") and self.softcap else 1)
 
 
 class Summary(NamedTuple):
@@ -82,7 +99,12 @@ class Summary(NamedTuple):
     """Of the labels, or 0 where another rank has one."""
     logsumexp: Tensor
     mean_log_prob: Tensor
-    """Empty, unless it was asked for."""
+    """Like the next five, it is empty unless it was asked for."""
+    entropy: Tensor
+    log_sum_squares: Tensor
+    mean_logit: Tensor
+    max_logit: Tensor
+    argmax: Tensor
     kept_classes: Tensor
     """The class -1 is none."""
     kept_weights: Tensor
@@ -96,7 +118,12 @@ def new_summary(b: Batch) -> Summary:
     return Summary(
         log_probs=new((tokens, labels), dtype=wide),
         logsumexp=new(tokens, dtype=wide),
-        mean_log_prob=new(tokens if b.with_mean else 0, dtype=wide),
+        **{
+            name: new(
+                tokens if b.wants(name) else 0, dtype=torch.int64 if name == "argmax" else wide
+            )
+            for name in STATISTICS
+        },
         kept_classes=new(kept, dtype=torch.int32),
         kept_weights=new(kept, dtype=wide),
         kept_logits=new(kept, dtype=wide),

@@ -4,6 +4,7 @@ It follows chapter 14, with whole rows and no sorting. Nothing here waits for th
 """
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -44,37 +45,51 @@ def _even_samples(numbers: Tensor, b: Batch, count: int) -> Tensor:
     return (torch.arange(count, device=numbers.device) * classes + (words * classes >> 32)) // count
 
 
-def _from_softmax(logits: Tensor, labels: Tensor, with_mean: bool) -> tuple[Tensor, ...]:
-    """The log-sum-exps, the labels' log-probabilities, and any means of all of them."""
+_STATISTICS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
+    "mean_log_prob": lambda _, logs: logs.mean(1),
+    "entropy": lambda _, logs: torch.special.entr(logs.exp()).sum(1),
+    "log_sum_squares": lambda _, logs: (2 * logs).logsumexp(1),
+    "mean_logit": lambda logits, _: logits.mean(1),
+    "max_logit": lambda logits, _: logits.amax(1),
+    "argmax": lambda logits, _: logits.argmax(1),
+}
+
+
+def _from_softmax(b: Batch, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
+    """The labels' log-probabilities, the log-sum-exps, and the statistics that are wanted."""
     rows = max(1, _GATHERED_ON_HOST // logits.shape[1]) if logits.is_cpu else len(logits)
     parts = []
     for some, own in zip(logits.split(rows), labels.split(rows), strict=True):
-        log_probs, top = some.log_softmax(1), some.amax(1)
-        log_sums = torch.where(top == -math.inf, top, top - log_probs.amax(1))
-        means = log_probs.mean(1) if with_mean else top[:0]
-        parts.append((log_sums, log_probs.gather(1, own), means))
-    return tuple(torch.cat(each) for each in zip(*parts, strict=True))
+        logs, top = some.log_softmax(1), some.amax(1)
+        log_sums = torch.where(top == -math.inf, top, top - logs.amax(1))
+        asked = {name: find(some, logs) for name, find in _STATISTICS.items() if b.wants(name)}
+        parts.append({"log_probs": logs.gather(1, own), "logsumexp": log_sums, **asked})
+    return {name: torch.cat([part[name] for part in parts]) for name in parts[0]}
 
 
-def _summarise_tile(b: Batch, at: slice, logits: Tensor, numbers: Tensor) -> Summary:
+def _summarise_tile(b: Batch, at: slice, logits: Tensor, numbers: Tensor) -> dict[str, Tensor]:
     wanted, labels, classes = b.wanted[at], b.labels[at] - b.first_class, logits.shape[1]
     is_own = (labels >= 0) & (labels < classes) & wanted[:, None]
     labels = labels.clamp(0, classes - 1)
-    log_sums, log_probs, means = _from_softmax(logits, labels, b.with_mean)
+    found = _from_softmax(b, logits, labels)
+    log_probs, log_sums = found.pop("log_probs"), found["logsumexp"]
     weights, picks, _ = pick(logits, wanted & log_sums.isfinite(), numbers, b)
     # A gradient scaler looks for an overflow in the gradients. A shard may be all masked.
     spoilt = log_sums.isnan() if classes < b.all_classes else ~log_sums.isfinite()
     weights[:, 0] = torch.where(spoilt, math.nan, weights[:, 0])
+    for name in filter(b.wants, ("entropy", "log_sum_squares")):
+        found[name] = torch.where(spoilt | log_sums.isfinite(), found[name], 0)
+    if b.wants("argmax"):
+        found["argmax"] = torch.where(spoilt, 0, found["argmax"] + b.first_class)
     columns = [(labels, is_own.float()), (picks, weights)]
-    if b.with_mean and b.softcap:
+    if b.wants("mean_log_prob") and b.softcap:
         samples = _even_samples(numbers, b, picks.shape[1])
         columns.insert(1, (samples, torch.full_like(weights, classes / picks.shape[1])))
     chosen, weights = (torch.cat(each, 1) for each in zip(*columns, strict=True))
     used = (weights != 0) & wanted[:, None]
-    return Summary(
+    return dict(
+        {name: torch.where(wanted, each, 0) for name, each in found.items()},
         log_probs=torch.where(is_own, log_probs, 0),
-        logsumexp=torch.where(wanted, log_sums, 0),
-        mean_log_prob=torch.where(wanted, means, 0) if b.with_mean else means,
         kept_classes=torch.where(used, chosen, -1),
         kept_weights=torch.where(used, weights, 0),
         kept_logits=torch.where(used, logits.gather(1, chosen), 0),
@@ -85,7 +100,8 @@ def summarise(b: Batch) -> Summary:
     x, classes, wide, summary = b.input, len(b.weight), wide_type(b.dtype), new_summary(b)
     if not classes or not len(x):
         clear(summary)
-        summary.logsumexp.masked_fill_(b.wanted, -math.inf)
+        for name in ("logsumexp", *filter(b.wants, ["max_logit"])):
+            getattr(summary, name).masked_fill_(b.wanted, -math.inf)
         return summary
     numbers = torch.arange(len(x), device=x.device) if b.numbers is None else b.numbers
     product = Product(b, len(x), classes, 2 * classes * wide.itemsize, 0)
@@ -99,8 +115,8 @@ def summarise(b: Batch) -> Summary:
             logits.mul_(scale / cap).tanh_().mul_(cap)
         elif scale != 1:
             logits.mul_(scale)
-        for whole, rows in zip(summary, _summarise_tile(b, at, logits, numbers[at]), strict=True):
-            whole[at] = rows
+        for name, rows in _summarise_tile(b, at, logits, numbers[at]).items():
+            getattr(summary, name)[at] = rows
     return summary
 
 
@@ -126,6 +142,9 @@ def _terms(b: Batch) -> tuple[Tensor, Tensor, Tensor]:
     count = columns - b.drawn_columns()
     of_labels, of_each = torch.where(used[:, :count], given, 0), of_mean / max(1, len(b.weight))
     of_softmax = of_sum - of_mean - of_labels.sum(1, keepdim=True)
+    if b.entropy_grad is not None and b.entropy is not None and b.logsumexp is not None:
+        logs = b.kept_logits[:, columns - b.picks() :] - b.logsumexp[:, None]
+        of_softmax = of_softmax - b.entropy_grad[:, None] * (logs + b.entropy[:, None])
     slopes = 1 - (b.kept_logits / cap).square() if cap else torch.ones_like(weights)
     labels, samples, picks = slopes.tensor_split([count, columns - b.picks()], 1)
     values = torch.cat([of_labels * labels, of_each * (samples - 1), of_softmax * picks], 1)

@@ -13,7 +13,7 @@ from ..._native import MAX_DIMS, Handle, OutputBatch, library, threads_for, whol
 from .. import _cuda
 from .._ops import Pointers, empty, threads_of, zeros
 from .._types import TYPES
-from ._batch import Batch, Summary, clear, new_summary
+from ._batch import STATISTICS, Batch, Summary, clear, new_summary
 from ._tiles import Product
 
 
@@ -104,7 +104,8 @@ def summarise(b: Batch) -> Summary | None:
     struct.first_row = b.first_row
     struct.log_probs = summary.log_probs.data_ptr()
     struct.log_sum_exp = summary.logsumexp.data_ptr()
-    struct.mean_log_prob = summary.mean_log_prob.data_ptr() if b.with_mean else None
+    for name in filter(b.wants, STATISTICS):
+        setattr(struct, name, getattr(summary, name).data_ptr())
     with _open(b, b.variant, tokens * len(b.weight)) as (layer, stream):
         pointers.give_seed(b.seed, stream)
         try:
@@ -124,6 +125,9 @@ def _describe_backward(b: Batch) -> Pointers:
     pointers.give("log_prob_grad", b.log_probs_grad, (tokens, struct.label_count), float32)
     pointers.give("log_sum_exp_grad", b.logsumexp_grad, (tokens,), float32)
     pointers.give("mean_log_prob_grad", b.mean_log_prob_grad, (tokens,), float32)
+    pointers.give("entropy_grad", b.entropy_grad, (tokens,), float32)
+    pointers.give("entropy", b.entropy, (tokens,), float32)
+    pointers.give("log_sum_exp", b.logsumexp, (tokens,), float32)
     return pointers
 
 

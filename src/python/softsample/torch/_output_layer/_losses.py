@@ -2,52 +2,36 @@
 
 from __future__ import annotations  # PyTorch 2.4 cannot compile those of an inner function
 
-import functools
-from collections.abc import Callable
-
 import torch
 from torch import Tensor
 
-from ..._native import MAX_FIRST_ROW, Variant, real, whole
-from .._ops import check_devices, check_tensor, is_sharded, opaque
+from ..._native import Variant, not_negative, real
+from .._ops import check_devices, check_tensor, is_sharded
 from . import _linear
-from ._batch import DEFAULT_K, Batch, Summary
-from ._linear import INTEGERS, Loss, refuse_any
-from ._sharded import sharded_loss
+from ._batch import DEFAULT_K, Batch
+from ._linear import OfTokens, Summarise
+from ._log_probs import check_target, checked_ignore_index, of_one_label, of_tokens
+from ._sharded import add_up
 
 
 def linear_loss(
-    loss: Loss, batch: Batch, targets: tuple[Tensor, ...], reduction: str, least_count: int = 0
+    loss: OfTokens, batch: Batch, targets: tuple[Tensor, ...], reduction: str, least_count: int = 0
 ) -> Tensor:
+    """`loss` gives each token's loss, and how much the token counts in a mean."""
     _linear.check_reduction(reduction)
-    _linear.check_options(batch)
-    if any(is_sharded(t) for t in (batch.input, batch.weight, batch.bias, *targets)):
-        return sharded_loss(loss, batch, targets, reduction, least_count)
-    losses, wanted = loss(functools.partial(_linear.summary_of, batch), *targets)
-    return _linear.reduced(losses, wanted, reduction, least_count)
+    losses, counts = of_tokens(loss, batch, targets)
+    return _linear.reduced(losses, counts, reduction, least_count, add_up)
 
 
-@opaque(
-    "wanted_tokens(Tensor target, SymInt ignore_index, SymInt classes) -> Tensor",
-    lambda target, *_: target.new_empty(target.shape, dtype=torch.bool),
-)
-def _wanted_tokens(target: Tensor, ignore_index: int, classes: int) -> Tensor:
-    wanted, is_no_class = target != ignore_index, target.clamp(0, classes - 1) != target
-    rule = f"must be from 0 to {classes - 1}, or the ignore_index {ignore_index}"
-    refuse_any(wanted & is_no_class, "target", target, rule, IndexError)
-    return wanted.contiguous()
-
-
-def _check_target(x: Tensor, target: Tensor) -> None:
-    check_tensor("target", target, of_floats=False)
-    of_x = tuple(x.shape)
-    if target.dtype not in INTEGERS:
-        raise TypeError(f"target must hold the classes' numbers as integers, not {target.dtype}")
-    if tuple(target.shape) != of_x[:-1]:
+def _checked_class_weights(weight: Tensor, x: Tensor, classes: int) -> Tensor:
+    check_tensor("weight", weight)
+    if tuple(weight.shape) != (classes,):
         raise ValueError(
-            f"target has shape {tuple(target.shape)}, but input of shape {of_x} needs {of_x[:-1]}"
+            f"weight has shape {tuple(weight.shape)}, but must be ({classes},), with one number "
+            "for each class"
         )
-    check_devices("input", x, {"target": target})
+    check_devices("input", x, {"weight": weight})
+    return weight.full_tensor() if is_sharded(weight) else weight  # type: ignore[attr-defined]
 
 
 def linear_cross_entropy(
@@ -56,12 +40,15 @@ def linear_cross_entropy(
     target: Tensor,
     *,
     linear_bias: Tensor | None = None,
+    weight: Tensor | None = None,
     reduction: str = "mean",
     ignore_index: int | None = -100,
     label_smoothing: float = 0.0,
+    z_loss: float = 0.0,
     k: int = DEFAULT_K,
+    sparse: bool = False,
     softcap: float | None = None,
-    logit_scale: float = 1.0,
+    logit_scale: float | Tensor = 1.0,
     variant: Variant = "deville",
     seed: int | None = None,
     first_row: int = 0,
@@ -78,12 +65,15 @@ def linear_cross_entropy(
         linear_weight: Of shape (classes, D). A DTensor may be sharded over the classes.
         target: The classes' numbers, of shape (...).
         linear_bias: Of shape (classes,).
+        weight: Of shape (classes,), as in PyTorch. A mean divides by the sum of the targets' weights.
         reduction: "mean", over the tokens that are not ignored, or "sum" or "none".
         ignore_index: A token with this target has no loss and no gradient.
         label_smoothing: The share of each target that is spread evenly over all classes.
+        z_loss: Adds `z_loss * logsumexp**2` to each token's loss, whatever its class's weight.
         k: More picks give less noise. As many as there are classes give the dense gradient.
+        sparse: Gives the weight and the bias sparse gradients, for `torch.optim.SparseAdam`.
         softcap: The logits become `softcap * tanh(logits / softcap)`.
-        logit_scale: Multiplies the logits, before any cap.
+        logit_scale: Multiplies the logits, before any cap. A tensor of one number gets its gradient.
         variant: An unbiased sampler: a name, or a function.
         seed: `None` draws from PyTorch's generator, which for CUDA tensors is their device's. A
             given one should change at each step.
@@ -95,22 +85,36 @@ def linear_cross_entropy(
         then nor are the gradients.
     """
     _linear.check_layer(input, linear_weight, linear_bias)
-    _check_target(input, target)
-    ignored = -100 if ignore_index is None else ignore_index
-    ignored = whole("ignore_index", ignored, -(1 << 63), MAX_FIRST_ROW)
-    smoothing, classes = real("label_smoothing", label_smoothing), linear_weight.shape[0]
+    check_target(input, target)
+    ignored, classes = checked_ignore_index(ignore_index), linear_weight.shape[0]
+    smoothing, z_loss = real("label_smoothing", label_smoothing), not_negative("z_loss", z_loss)
     if not 0 <= smoothing <= 1:
         raise ValueError(f"label_smoothing must be from 0 to 1, not {smoothing}")
+    if smoothing and sparse:
+        raise ValueError("label_smoothing gives every class a gradient, so it needs sparse=False")
+    weights = None if weight is None else _checked_class_weights(weight, input, classes)
 
-    def cross_entropies(summarise: Callable[..., Summary], target: Tensor) -> tuple[Tensor, Tensor]:
-        wanted = _wanted_tokens(target, ignored, classes)
-        summary = summarise(target[..., None], wanted)
-        expected = summary.log_probs.view(-1)
+    def cross_entropies(summarise: Summarise, target: Tensor) -> tuple[Tensor, Tensor]:
+        summary, counts = of_one_label(summarise, target, ignored, classes)
+        expected, mean, log_sums = (
+            summary.log_probs.view(-1),
+            summary.mean_log_prob,
+            summary.logsumexp,
+        )
+        if weights is not None:
+            own = weights.to(expected.dtype)
+            counts = torch.where(counts, own[target.clamp(0, classes - 1)], 0)
+            expected = counts.flatten() * expected
+            mean = mean + (1 - own.mean()) * log_sums if smoothing else mean
         if smoothing:
-            expected = (1 - smoothing) * expected + smoothing * summary.mean_log_prob
-        return 0 - expected.view(wanted.shape), wanted  # a plain minus would give -0
+            expected = (1 - smoothing) * expected + smoothing * mean
+        if z_loss:
+            expected = expected - z_loss * log_sums.square()
+        return 0 - expected.view(target.shape), counts  # a plain minus would give -0
 
     batch = Batch(input, linear_weight, linear_bias, logit_scale=logit_scale, softcap=softcap)
     batch.k, batch.variant, batch.seed, batch.first_row = k, variant, seed, first_row
-    batch.with_mean, batch.backend = smoothing > 0, backend
+    batch.sparse, batch.backend = sparse, backend
+    if smoothing:
+        batch.also, batch.class_weights = "mean_log_prob" if weights is None else "", weights
     return linear_loss(cross_entropies, batch, (target.long(),), reduction)
