@@ -9,7 +9,7 @@ chapter_names = [
   '21-flexle', '22-changing-weights', '23-dense-sketches', '24-hashed-ngrams', '25-bibliography',
 ]
 manual_pages = [
-  'changelog', 'commands', 'compare', 'contributing', 'devices', 'distillation', 'formats', 'gate', 'install', 'library', 'memory',
+  'changelog', 'commands', 'compare', 'contributing', 'devices', 'distillation', 'fine-tuning', 'formats', 'gate', 'install', 'library', 'memory',
   'plugins', 'python', 'reference', 'studies',
 ]
 chapters = {

@@ -37,7 +37,9 @@ def step(make, loss_of, k, shape=(4, 9), shares_tokens=False):
         model.zero_grad()
         loss = loss_of(model, tokens[0 if shares_tokens else rank])
         loss.backward()
-    grads = (p.grad.full_tensor() if type(p.grad) is DTensor else p.grad for p in model.parameters())
+    grads = (
+        p.grad.full_tensor() if type(p.grad) is DTensor else p.grad for p in model.parameters()
+    )
     return loss.detach(), torch.cat([grad.flatten() for grad in grads])
 
 

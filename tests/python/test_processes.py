@@ -134,6 +134,16 @@ def test_the_manual_goes_from_a_teachers_name_to_a_trained_student(
     assert trained.config.n_layer == 1 and biases.all() and biases.isfinite().all()
 
 
+def test_the_manual_fine_tunes_under_the_trainer_and_under_trl(python, root, tiny_model, tmp_path):
+    pytest.importorskip("trl")
+    folder = shutil.copytree(tiny_model, tmp_path / "HuggingFaceTB/SmolLM2-135M-Instruct")
+    ends = {"eos_token": "!", "pad_token": "!"}
+    transformers.AutoTokenizer.from_pretrained(folder, **ends).save_pretrained(folder)
+    (tmp_path / "corpus.txt").write_text("A first line.\n\nAnd a second.\n")
+    run_the_examples(python, root / "doc/manual/fine-tuning.md")
+    assert (tmp_path / "adapter/checkpoint-1/adapter_model.safetensors").exists()
+
+
 def test_the_manual_trains_saves_and_loads_a_model_with_a_memory(
     python, root, tiny_model, tmp_path
 ):

@@ -64,7 +64,10 @@ def test_the_loss_is_the_models_and_with_every_pick_so_is_the_gradient(family):
     model, given = tiny(family), batch()
     ways = [{}, {"return_dict": False}]
     if family in FAMILIES:
-        ways += [{"num_items_in_batch": torch.tensor(50)}, {"shift_labels": given["labels"].flip(0)}]
+        ways += [
+            {"num_items_in_batch": torch.tensor(50)},
+            {"shift_labels": given["labels"].flip(0)},
+        ]
     expected = [loss_and_gradients(model, **given, **way) for way in ways]
     names, before = list(model.state_dict()), torch.get_rng_state()
     assert ssx.sample_head(model, k=V) is model

@@ -82,13 +82,14 @@ def check(trainer, expected):
 @pytest.mark.parametrize("family", ["gpt2", "phi", "gemma2", "cohere"])
 def test_a_step_is_the_dense_one_and_makes_no_logits(family, heat, label_weight):
     teacher, student, given = tiny("llama"), tiny(family), documents()
-    expected, sizes = by_hand(teacher, student, given, heat, label_weight), []
-    student.register_forward_hook(lambda *call: sizes.append(call[2].logits.numel()))
+    expected, logits = by_hand(teacher, student, given, heat, label_weight), []
+    student.register_forward_hook(lambda *call: logits.append(call[2].logits))
     check(
         trainer_of(student, cache_of(teacher, given, temperature=heat), label_weight=label_weight),
         expected,
     )
-    assert sizes[-3:] == [0, 0, 0] and type(student.lm_head) is torch.nn.Linear
+    assert [z._tape.is_computed for z in logits] == [False] * 3
+    assert type(student.lm_head) is torch.nn.Linear and not student.lm_head._forward_hooks
 
 
 @pytest.mark.parametrize("of_teacher, of_student", [(V, V + 3), (V + 11, V)])

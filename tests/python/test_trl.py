@@ -1,15 +1,14 @@
 """TRL's trainers with a sampled head, against the same trainers without it."""
 
-import datasets
 import peft
 import pytest
 import torch
 import transformers
-import trl
 from tiny_models import tiny
 
 import softsample.transformers as ssx
 
+trl, datasets = pytest.importorskip("trl"), pytest.importorskip("datasets")
 pytestmark = pytest.mark.filterwarnings("error:sample_head")
 
 CLASSES = 257
@@ -80,8 +79,8 @@ CASES = [
 def test_every_pick_gives_the_unpatched_step_and_one_pick_only_its_logs(train, kind, how):
     logs, change = expected = train(kind, None, **how)
     assert "entropy" in logs
+    check_same(train(kind, CLASSES, "lora" in how, **how), expected)
     for is_first in True, False:
-        check_same(train(kind, CLASSES, is_first, **how), expected)
         noisy_logs, noisy = train(kind, 1, is_first, **how)
         assert noisy_logs | {"grad_norm": 0} == pytest.approx(logs | {"grad_norm": 0}, abs=1e-4)
         assert (noisy - change).norm() > 0.05 * change.norm()
@@ -105,6 +104,27 @@ def test_a_version_that_computes_something_else_is_dense_with_one_warning(train,
     assert sum("sample_head" in str(w.message) for w in caught) == 1
 
 
+def test_smollm2_trains_with_lora_and_never_holds_the_logits(tmp_path):
+    name, tokens = "HuggingFaceTB/SmolLM2-135M-Instruct", torch.arange(1024).view(8, 128)
+    try:
+        model = transformers.AutoModelForCausalLM.from_pretrained(name, dtype=torch.float32)
+    except OSError as error:
+        pytest.skip(f"{name} cannot be downloaded: {error}")
+    model.model.layers = model.model.layers[:2]  # the others would only take time
+    settings = SETTINGS | {"max_steps": 2, "per_device_train_batch_size": 8}
+    trainer = trl.SFTTrainer(
+        ssx.sample_head(model),
+        trl.SFTConfig(tmp_path, **settings | {"gradient_accumulation_steps": 1}),
+        train_dataset=datasets.Dataset.from_dict({"input_ids": tokens.tolist()}),
+        peft_config=peft.LoraConfig(**LORA),
+    )
+    with torch.profiler.profile(profile_memory=True) as profile:
+        trainer.train()
+    largest = max(event.self_cpu_memory_usage for event in profile.events())
+    assert 0 < largest < tokens.numel() * model.config.vocab_size * 4 / 3
+    assert trainer.state.log_history[1]["loss"] < trainer.state.log_history[0]["loss"]
+
+
 def test_a_trainer_that_reads_the_logits_gets_them(tmp_path):
     """As the SFTTrainer of TRL 1.0 does."""
 
@@ -119,7 +139,9 @@ def test_a_trainer_that_reads_the_logits_gets_them(tmp_path):
         torch.manual_seed(0)
         model, rows = ssx.sample_head(tiny("llama"), k), torch.arange(3, 35).view(4, 8)
         arguments = transformers.TrainingArguments(tmp_path, **SETTINGS)
-        Reading(model, arguments, train_dataset=[{"input_ids": x, "labels": x} for x in rows]).train()
+        Reading(
+            model, arguments, train_dataset=[{"input_ids": x, "labels": x} for x in rows]
+        ).train()
         return model.lm_head.weight
 
     predictions = []

@@ -65,7 +65,8 @@ def race_a_layer(s: Settings, shape: Shape) -> Times:
 def race_a_step(s: Settings, dense: Any) -> Times:
     tokens = torch.randint(dense.get_output_embeddings().out_features, s.step)
     optimiser = torch.optim.AdamW(dense.requires_grad_().train().parameters(), 1e-5, fused=True)
-    models = {OURS: ssx.sample_head(copy.copy(dense)), "dense": dense}  # which share their weights
+    same_weights = {id(weight): weight for weight in dense.parameters()}
+    models = {OURS: ssx.sample_head(copy.deepcopy(dense, same_weights)), "dense": dense}
 
     def step(model: Any) -> None:
         model(tokens, labels=tokens).loss.backward()

@@ -108,7 +108,9 @@ def tree_map_only(kind: type, function: Callable[[Any], Any], tree: Any) -> Any:
     return torch.utils._pytree.tree_map_only(kind, function, tree)
 
 
-def tensor_without_data(kind: Any, shape: Shape, dtype: torch.dtype, device: torch.device) -> Tensor:
+def tensor_without_data(
+    kind: Any, shape: Shape, dtype: torch.dtype, device: torch.device
+) -> Tensor:
     return Tensor._make_wrapper_subclass(kind, shape, dtype=dtype, device=device)
 
 

@@ -219,7 +219,9 @@ class _ShardedLogits(LazyLogits):
             return self._step.product.placements
         if name in DTENSOR_RULES:
             method = getattr(self.__class__, name)
-            return lambda *given, **named: self.__torch_function__(method, (), (self, *given), named)
+            return lambda *given, **named: self.__torch_function__(
+                method, (), (self, *given), named
+            )
         return getattr(_computed(self, name), name)
 
 

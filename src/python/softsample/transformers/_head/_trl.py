@@ -24,8 +24,15 @@ _STATISTICS = {
 """TRL's names in the order of its results, and ours."""
 _UNSUPPORTED = "support_ids", "score_ids"
 
-_thread = threading.local()
-"""It has the call that is `expected`, and the backward pass of a sampled one that is `awaited`."""
+
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.expected: Any = None, None
+        self.awaited: list[Any] = []
+        """The settings of a sampled call, until its backward pass."""
+
+
+_thread = _Thread()
 
 
 def _log_probs(
@@ -101,15 +108,11 @@ class _StandIn:
     @torch.compiler.disable  # type: ignore[untyped-decorator]
     def apply(self, *arguments: Any) -> Any:
         settings, hidden = forget()
-        is_ours = settings is not None and hidden() is not None
+        settings = settings if settings and hidden() is not None else None
         if not torch.is_grad_enabled():
-            # DPO's reference must round as its policy did, or their first rewards would not tie.
-            is_ours |= bool(getattr(_thread, "awaited", None))
-            if is_ours and not self._why_dense(arguments):
-                return _log_probs({"seed": 0}, *arguments)  # which leaves the generator alone
-            return self._function.apply(*arguments)
+            return self._values(settings or next(iter(_thread.awaited), None), arguments)
         awaited = _thread.awaited = []
-        if not is_ours:
+        if not settings:
             return self._function.apply(*arguments)
         settings.products += 1
         if why := self._why_dense(arguments):
@@ -117,8 +120,18 @@ class _StandIn:
             return self._function.apply(*arguments)
         results: Any = _log_probs(settings.sampler(), *arguments)
         if results[0].requires_grad:
-            awaited.append(results[0].register_hook(lambda _: awaited.clear()))
+            awaited.append(settings)
+            results[0].register_hook(lambda _: awaited.clear())
         return results
+
+    def _values(self, settings: Any, arguments: tuple[Any, ...]) -> Any:
+        """DPO's reference must round as its policy did, or their first rewards would not tie. The
+        last bit depends on `k`, which a call with no gradient lowers. The generator stays still."""
+        if not settings or self._why_dense(arguments):
+            return self._function.apply(*arguments)
+        detached = [x.detach() if isinstance(x, Tensor) else x for x in arguments]
+        with torch.enable_grad():
+            return _log_probs(settings.sampler() | {"seed": 0}, *detached)
 
     def _why_dense(self, arguments: tuple[Any, ...]) -> str | None:
         if not _is_known(self._function):
@@ -145,4 +158,5 @@ def expect(settings: Any, hidden: Tensor) -> None:
 
 def forget() -> Any:
     """Returns what was expected."""
-    return vars(_thread).pop("expected", (None, None))
+    expected, _thread.expected = _thread.expected, (None, None)
+    return expected

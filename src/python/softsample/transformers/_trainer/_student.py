@@ -140,7 +140,9 @@ class Student:
         if self.recipe.label_weight < 1:
             overlap.check(batch, classes)
         loss, parts = loss.to(device), torch.zeros(len(logits), 2, device=device)
-        for kind, (targets, temperature) in self.recipe.terms(batch, share * counts, classes).items():
+        for kind, (targets, temperature) in self.recipe.terms(
+            batch, share * counts, classes
+        ).items():
             losses = kl(Targets(*(t.to(device) for t in targets)), temperature=temperature)
             loss, parts[:, kind] = loss + losses.sum(), losses.detach().sum(-1)
         return Result(share.to(device) * loss, parts, logits if dense else None)
