@@ -114,13 +114,26 @@ def test_it_works_in_bfloat16_with_checkpointing_and_compiled():
     model, given = tiny("cohere"), batch()
     expected = loss_and_gradients(model, **given)
     ssx.sample_head(model, k=V)
-    same(loss_and_gradients(torch.compile(model, backend="aot_eager"), **given), expected)
+    compiled = torch.compile(model, backend="aot_eager")
+    check_sampled(compiled, lambda m: loss_and_gradients(m, **given), expected)
+    ssx.sample_head(model, k=V)
     model.gradient_checkpointing_enable()
     same(loss_and_gradients(model, **given), expected)
     with torch.autocast("cpu"):
         assert model(**given).loss.item() == pytest.approx(expected[0].item(), 0.02)
     narrow = ssx.sample_head(model.bfloat16())
     assert narrow(**given).loss.item() == pytest.approx(expected[0].item(), 0.02)
+
+
+def test_a_whole_graph_is_dense_and_right_with_one_warning():
+    def step(model):
+        return loss_and_gradients(model, **given)
+
+    model, given = tiny("llama"), batch()
+    expected = step(model)
+    compiled = torch.compile(ssx.sample_head(model, 1), backend="eager", fullgraph=True)
+    torch.compiler.reset()
+    check_dense(compiled, step, expected, "fullgraph=True")
 
 
 def own_loss(output, labels, num_items_in_batch):
@@ -288,6 +301,7 @@ DENSE = [
     ("`__getitem__`", after_the_head(lambda z: z[..., torch.arange(V).flip(0)])),
     ("`add`", with_lora(target_modules=["lm_head"])),
     ("`add`", with_a_checkpointed_adapter),
+    ("evaluation mode", lambda model: model.eval()),
     ("no plain call of `linear`", multiply_by_hand),
     ("without calling the output layer", go_round_the_head),
     ("without calling the output layer", go_round_with_the_rest_frozen),

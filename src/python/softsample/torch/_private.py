@@ -77,6 +77,12 @@ def has_memory_budget() -> bool:
     return regional or _find("torch._functorch.config:activation_memory_budget", 0) < 1
 
 
+def is_compiling_one_graph() -> bool:
+    """While the compiler traces: whether a break in its graph would be an error."""
+    tracer = _find("torch._dynamo.symbolic_convert:InstructionTranslator.current_tx", lambda: None)
+    return bool(getattr(tracer(), "one_graph", False))
+
+
 @functools.lru_cache(maxsize=256)
 def strides_of(shape: Shape) -> Shape:
     return tuple(math.prod(max(1, size) for size in shape[i + 1 :]) for i in range(len(shape)))

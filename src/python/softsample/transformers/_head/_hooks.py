@@ -5,12 +5,14 @@ They are on the model's parts, since PEFT, TRL and accelerate each replace or by
 
 import contextlib
 import dataclasses
+import functools
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import torch
+import transformers
 from torch import Tensor, nn
 from torch.nn import functional
 from torch.overrides import TorchFunctionMode
@@ -25,6 +27,7 @@ _GOES_ROUND = (
     "the loss is made without calling the output layer, as Liger's is, and that of a version of "
     "TRL that softsample does not know"
 )
+_EVALUATES = "the model is in evaluation mode; call its train() first"
 
 
 @dataclasses.dataclass(eq=False)
@@ -46,6 +49,10 @@ class Settings:
             self.has_warned = True
             message = f"{self.subject} cannot do without the dense logits, since {why}"
             warnings.warn(f"{message}. Training is still right, but it saves less", stacklevel=2)
+
+
+_OF_ONE_GRAPH = Settings(1, "deville")
+"""The compiler hands over no objects, so that warning is given once for all models."""
 
 
 class _Call(NamedTuple):
@@ -103,6 +110,31 @@ class _DeferredProduct(TorchFunctionMode):
         return function(*arguments, **named)
 
 
+@_private.constant
+def _needs_one_graph(trains: bool) -> bool:
+    """The compiler calls this while it traces, and keeps only the answer."""
+    is_whole = _private.is_compiling_one_graph()
+    if is_whole and trains:
+        _OF_ONE_GRAPH.warn("torch.compile has fullgraph=True")
+    return is_whole
+
+
+def stands_aside(module: nn.Module) -> bool:
+    """Lazy logits cannot be traced, and so break the compiler's graph, where it allows that."""
+    return torch.compiler.is_dynamo_compiling() and _needs_one_graph(module.training)
+
+
+def _uncompiled(method: Callable[..., None]) -> Callable[..., None]:
+    eager = torch.compiler.disable(method)
+
+    @functools.wraps(method)
+    def run(self: Any, module: nn.Module, *others: Any) -> None:
+        if not stands_aside(module):
+            eager(self, module, *others)
+
+    return run
+
+
 @dataclasses.dataclass(eq=False)
 class _Hooks:
     settings: Settings
@@ -112,7 +144,7 @@ class _Hooks:
         trains = module.training and torch.is_grad_enabled()
         return _thread.call or _Call(self.settings if trains else None, False)
 
-    @torch.compiler.disable  # type: ignore[untyped-decorator]
+    @_uncompiled
     def before_the_head(self, head: nn.Module, _given: Any) -> None:
         _trl.forget()
         settings, is_brief = self._call(head)
@@ -124,7 +156,7 @@ class _Hooks:
         else:
             _thread.mode = _DeferredProduct(head, settings, is_brief).__enter__()
 
-    @torch.compiler.disable  # type: ignore[untyped-decorator]
+    @_uncompiled
     def after_the_head(self, head: nn.Module, _given: Any, output: Any) -> None:
         if (mode := _thread.mode) and mode.head is head:
             _thread.mode = None
@@ -133,33 +165,37 @@ class _Hooks:
                 kind = type(head).__name__
                 mode.settings.warn(f"the output layer, a {kind}, makes no plain call of `linear`")
 
-    @torch.compiler.disable  # type: ignore[untyped-decorator]
+    @_uncompiled
     def after_the_backbone(self, backbone: nn.Module, _given: Any, output: Any) -> None:
         _trl.forget()
         hidden = next((x for x in _private.tree_leaves(output) if isinstance(x, Tensor)), None)
         settings = _thread.call.settings if _thread.call else self.settings
-        if not settings or not backbone.training or hidden is None:
+        if not settings or hidden is None:
             return
-        _trl.expect(settings, hidden)
+        if backbone.training:
+            _trl.expect(settings, hidden)
         if not torch.is_grad_enabled():
             return
-        products = settings.products
+        products, why = settings.products, _GOES_ROUND if backbone.training else _EVALUATES
 
         def check(_grad: Any = None) -> None:
             if settings.products == products:
-                settings.warn(_GOES_ROUND)
+                settings.warn(why)
 
         if hidden.requires_grad:
             hidden.register_hook(check)
-        elif settings.unchecked == products:  # only the head trains, so the next pass must tell
-            check()
-        else:
+        elif backbone.training:  # only the head trains, so the next pass must tell
+            if settings.unchecked == products:
+                check()
             settings.unchecked = products
 
 
 def _backbone_of(model: Any) -> Any:
-    """T5 is its own base model."""
-    return model.get_decoder() if model.base_model is model else model.base_model
+    """T5 is its own base model, and its decoder is the part that comes before the head."""
+    if model.base_model is not model:
+        return model.base_model
+    parts = [part for part in model.children() if isinstance(part, transformers.PreTrainedModel)]
+    return parts[-1] if parts else None
 
 
 def _unhook(module: nn.Module) -> None:

@@ -135,6 +135,12 @@ def _name_of(function: Any) -> str:
     return str(getattr(function.__self__, "__name__", name) if name == "__get__" else name)
 
 
+def _is_pytorchs(function: Any, name: str) -> bool:
+    """Another library's operator may have the same name."""
+    known = [getattr(home, name, None) for home in (Tensor, torch, functional)]
+    return function in known or function == getattr(known[0], "__get__", None)
+
+
 def _only_waits(hook: Any) -> bool:
     """FSDP's hooks and ours ask when the backward pass arrives, and do not read its gradient."""
     module = getattr(getattr(hook, "func", hook), "__module__", None) or ""
@@ -164,8 +170,10 @@ class LazyLogits(Tensor):
         """The operation's result, or None if that needs the logits."""
         z, name = self.product(), _name_of(function)
         rule = z and (DTENSOR_RULES if z.placements else RULES).get(name)
+        if not z or not rule or not (z.placements or _is_pytorchs(function, name)):
+            return None
         tensors = [x for x in _private.tree_leaves((arguments, named)) if isinstance(x, Tensor)]
-        if not z or not rule or any(type(x) not in (Tensor, nn.Parameter) for x in tensors):
+        if any(type(x) not in (Tensor, nn.Parameter) for x in tensors):
             return None
         try:
             _signature(rule).bind(z, *arguments, **named)

@@ -174,7 +174,7 @@ def _sum(z: Product, dim: Any = None, keepdim: bool = False, *, dtype: Any = Non
 
 
 def _cross_entropy(
-    z: Product, target: Any, size_average: Any = None, reduce: Any = None, **options: Any
+    z: Product, target: Any, *, size_average: Any = None, reduce: Any = None, **options: Any
 ) -> Tensor | None:
     known = {"weight", "ignore_index", "reduction", "label_smoothing"}
     if z.sign or size_average is not None or reduce is not None or options.keys() - known:

@@ -10,7 +10,7 @@ import torch
 from ..._native import MAX_READS, Variant, unbiased_name, whole
 from ...torch._output_layer import DEFAULT_K
 from ._classes import extend, retract
-from ._hooks import Settings, deferring, hook, is_deferring, unhook
+from ._hooks import Settings, deferring, hook, is_deferring, stands_aside, unhook
 from ._lazy import LazyLogits
 from ._models import inner_model
 
@@ -47,7 +47,7 @@ def _for_a_model(base: Any) -> dict[str, Any]:
     @functools.wraps(base.forward)
     def forward(self: Any, *arguments: Any, **named: Any) -> Any:
         settings = getattr(self, "_sampled_head", None)
-        if not settings or not self.training:
+        if not settings or not self.training or stands_aside(self):
             return base.forward(self, *arguments, **named)
         hook(self, settings)  # the head may have been replaced
         if (dict(zip(names, arguments, strict=False)) | named).get("labels") is None:
