@@ -71,6 +71,10 @@ def flattened():
     return fsdp.FullyShardedDataParallel(tiny("llama"), device_id=here)
 
 
+def replicated(**how):
+    return DistributedDataParallel(tiny("llama"), **how)
+
+
 def tensor_parallel():
     plan = transformers.distributed.DistributedConfig(tp_size=2)
     model = transformers.AutoModelForCausalLM.from_pretrained(folder, distributed_config=plan)
@@ -82,7 +86,8 @@ for loss_of in models_loss, own_loss:
     check(sharded, loss_of)
     check(lambda: sharded(is_apart=False), loss_of)
     check(flattened, loss_of)
-    check(lambda: DistributedDataParallel(tiny("llama")), loss_of)
+    check(replicated, loss_of)
+    check(lambda: replicated(find_unused_parameters=True), loss_of)
 check(lambda: sharded("gemma2", param_dtype=torch.bfloat16), room=0.03)
 narrow, wide = (step(with_a_narrow_head, models_loss, k, (1000, 17))[0] for k in (1, None))
 torch.testing.assert_close(narrow, wide, rtol=1e-3, atol=0)
@@ -92,15 +97,9 @@ if rank == 0:
 distributed.barrier()
 for loss_of in models_loss, own_loss:
     check(tensor_parallel, loss_of, shares_tokens=True)
-
-
-def searched():
-    return DistributedDataParallel(tiny("llama"), find_unused_parameters=True)
-
-
-check(searched)
 with pytest.warns(UserWarning, match="sample_head cannot do without"):
-    torch.testing.assert_close(step(searched, own_loss, 1), step(searched, own_loss, None))
+    static = (step(lambda: replicated(static_graph=True), own_loss, k)[1] for k in (V, None))
+    torch.testing.assert_close(*static)
 distributed.barrier()
 print("agree", flush=True)
 # A mesh keeps gloo's threads alive, and they can abort an interpreter that is shutting down.

@@ -286,8 +286,12 @@ def multiply_by_hand(model):
     model.lm_head.forward = lambda x: x @ model.lm_head.weight.T
 
 
+def mark_as_deepspeeds(model):
+    model.lm_head.weight.ds_id = 0
+
+
 def with_a_checkpointed_adapter(model):
-    adapted = with_lora(target_modules=["lm_head"])(model)
+    adapted = with_lora(target_modules=["v_proj", "lm_head"])(model)
     model.lm_head = checkpoint_wrapper(model.lm_head)
     return adapted
 
@@ -302,6 +306,7 @@ DENSE = [
     ("`add`", with_lora(target_modules=["lm_head"])),
     ("`add`", with_a_checkpointed_adapter),
     ("evaluation mode", lambda model: model.eval()),
+    ("ZeRO-3", mark_as_deepspeeds),
     ("no plain call of `linear`", multiply_by_hand),
     ("without calling the output layer", go_round_the_head),
     ("without calling the output layer", go_round_with_the_rest_frozen),

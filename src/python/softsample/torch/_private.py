@@ -7,8 +7,10 @@ tensor counts as plain, and every call goes through the dispatcher.
 
 import ctypes
 import functools
+import inspect
 import math
 import pkgutil
+import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -123,6 +125,20 @@ def tensor_without_data(
 def version_of(tensor: Tensor) -> int:
     """It counts the changes in place."""
     return tensor._version
+
+
+def is_in_ddp_sink() -> bool:
+    """Whether DistributedDataParallel is copying a model's outputs, to search for unused parameters.
+    The copies' backward pass then does nothing, unless its graph is static."""
+    sink = _find("torch.nn.parallel.distributed:_DDPSink.forward.__code__")
+    callers = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    found = next((f.f_locals.get("ddp_weakref") for f in callers if f.f_code is sink), None)
+    return found is not None and not found().static_graph
+
+
+def is_under_zero3(parameter: Tensor) -> bool:
+    """Whether DeepSpeed empties it between calls."""
+    return hasattr(parameter, "ds_id")
 
 
 def is_under_fsdp(module: torch.nn.Module) -> bool:

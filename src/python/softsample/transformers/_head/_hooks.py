@@ -153,6 +153,8 @@ class _Hooks:
         settings.products += 1
         if _private.is_under_a_transform():
             settings.warn("the model runs under torch.func")
+        elif any(map(_private.is_under_zero3, head.parameters())):
+            settings.warn(_trl.ZERO3)
         else:
             _thread.mode = _DeferredProduct(head, settings, is_brief).__enter__()
 
@@ -213,10 +215,14 @@ def unhook(model: nn.Module) -> None:
 def hook(model: Any, settings: Settings) -> list[nn.Module]:
     """Hooks those of the model's present parts that lack it, and returns them."""
     head, backbone = model.get_output_embeddings(), _backbone_of(model)
-    bare = [part for part in (head, backbone) if part is not None and _HOOKS not in vars(part)]
+    # A checkpoint around the head calls only its child again, which must do the same the second time.
+    classes = getattr(head, "out_features", None)
+    inner = head.children() if classes else ()
+    parts = head, backbone, *(x for x in inner if getattr(x, "out_features", None) == classes)
+    bare = [part for part in parts if part is not None and _HOOKS not in vars(part)]
     for part in bare:
         hooks = vars(part)[_HOOKS] = _Hooks(settings)
-        if part is head:
+        if part is not backbone:
             hooks.handles += [
                 part.register_forward_pre_hook(hooks.before_the_head),
                 part.register_forward_hook(hooks.after_the_head, prepend=True, always_call=True),

@@ -200,7 +200,10 @@ class LazyLogits(Tensor):
             if name == "register_hook" and _only_waits(hook := arguments[1]):
                 node = next(x.grad_fn for x in first._tape.inputs if x.grad_fn)
                 return node.register_prehook(lambda grads: (hook(grads[0]), None)[1])
-            if (result := first._follow(function, arguments[1:], named)) is not None:
+            has_grad = torch.is_grad_enabled() or (name == "clone" and _private.is_in_ddp_sink())
+            with torch.set_grad_enabled(has_grad):
+                result = first._follow(function, arguments[1:], named)
+            if result is not None:
                 return result
         arguments, named = _computed((arguments, named), name)
         return function(*arguments, **named)

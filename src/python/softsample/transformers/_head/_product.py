@@ -77,7 +77,12 @@ def _cast(z: Product, dtype: torch.dtype) -> Product | None:
 
 def _to(z: Product, *how: Any, **named: Any) -> Product | None:
     moved = torch.empty(0, dtype=z.dtype, device=z.x.device).to(*how, **named)
-    return _cast(z, moved.dtype) if moved.device == z.x.device else None
+    if moved.device != z.x.device:  # as accelerate returns a split model's output to its first GPU
+        if moved.device.type != z.x.device.type or is_sharded(z.weight):
+            return None
+        x, weight = z.x.to(moved.device), z.weight.to(moved.device)
+        z = z.but(x=x, weight=weight, bias=None if z.bias is None else z.bias.to(moved.device))
+    return _cast(z, moved.dtype)
 
 
 def _reshaping(name: str) -> Callable[..., Product | None]:

@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ...torch import _devices
+from ...torch import _devices, _private
 from ...torch._output_layer import linear_log_probs
 
 _MODULE, _FUNCTION = "trl.trainer.utils", "_ChunkedLogProbFunction"
@@ -23,6 +23,7 @@ _STATISTICS = {
 }
 """TRL's names in the order of its results, and ours."""
 _UNSUPPORTED = "support_ids", "score_ids"
+ZERO3 = "DeepSpeed's ZeRO-3 frees the output layer's weight before the backward pass"
 
 
 class _Thread(threading.local):
@@ -76,7 +77,7 @@ def _is_known(function: Any) -> bool:
     """Whether TRL's function takes our arguments, and gives our results and gradients on a small
     example. That tells more than its version's number, which changes every few weeks."""
     theirs, ours = (list(inspect.signature(f).parameters) for f in (function.forward, _log_probs))
-    if theirs[1:] != ours[1:]:
+    if theirs[1:] != ours[1 : len(theirs)]:  # TRL 1.20 lacks the last
         return False
 
     def results(run: Any) -> list[Any]:
@@ -84,7 +85,8 @@ def _is_known(function: Any) -> bool:
         hidden, weight, bias = layer = [x.requires_grad_() for x in numbers.split([20, 28, 7])]
         targets = torch.arange(5, device="cpu")
         options = 0.7, 4, 2.0, 1.5, tuple(_STATISTICS), None, None, 6
-        out = run(hidden.view(5, 4), weight.view(7, 4), bias, targets, *options)
+        arguments = hidden.view(5, 4), weight.view(7, 4), bias, targets, *options
+        out = run(*arguments[: len(theirs) - 1])
         return [*out, *torch.autograd.grad((out[0] * out[1]).sum(), layer)]
 
     try:
@@ -106,8 +108,10 @@ class _StandIn:
         return getattr(self._function, name)
 
     @torch.compiler.disable  # type: ignore[untyped-decorator]
-    def apply(self, *arguments: Any) -> Any:
+    def apply(self, *arguments: Any, **named: Any) -> Any:
         settings, hidden = forget()
+        if named:
+            return self._function.apply(*arguments, **named)
         settings = settings if settings and hidden() is not None else None
         if not torch.is_grad_enabled():
             return self._values(settings or next(iter(_thread.awaited), None), arguments)
@@ -141,9 +145,7 @@ class _StandIn:
         unknown += {*given.get("outputs", ())} - {"log_probs", *_STATISTICS}
         if unknown:
             return f"TRL asks for {unknown[0]}"
-        if hasattr(given["weight"], "ds_id"):
-            return "DeepSpeed's ZeRO-3 frees the output layer's weight before the backward pass"
-        return None
+        return ZERO3 if _private.is_under_zero3(given["weight"]) else None
 
 
 def expect(settings: Any, hidden: Tensor) -> None:
