@@ -120,6 +120,33 @@ def check_dtensors(of_input, of_weight, classes=V):
     assert 0 < traffic.largest <= 20 * 6 * 4
 
 
+def check_the_statistics(of_input, of_weight, classes=V, masked=0):
+    """Against one rank's results, which test_log_probs.py holds to PyTorch's. Halves make ties."""
+    torch.manual_seed(0)
+    given = [torch.randint(-2, 3, size) / 2 for size in [(4, 5, 2), (classes, 2), (classes,)]]
+    given[2][:masked] = -torch.inf
+    given = [t.requires_grad_() for t in given]
+    target = torch.randint(masked, classes, (4, 5, 2)).masked_fill(torch.rand(4, 5, 2) < 0.4, -100)
+    weights, slopes = torch.rand(classes), torch.randn(4, 5)
+    spread = [
+        t if p is None else distribute_tensor(t, mesh, [p])
+        for t, p in zip(given, [of_input, of_weight, of_weight], strict=True)
+    ]
+
+    def results(x, weight, bias):
+        how, also = {"linear_bias": bias, "k": V}, sst.LogProbs._fields[2:]
+        found = [*sst.linear_log_probs(x, weight, target, temperature=2, also=also, **how)]
+        for cap in None, 3.0:
+            how |= {"weight": weights, "z_loss": 0.1, "label_smoothing": 0 if masked else 0.2}
+            how["softcap"] = None if masked else cap
+            found.append(sst.linear_cross_entropy(x, weight, target[..., 0], **how))
+        found = [whole(t) for t in found]
+        loss = (slopes * (found[0].sum(2) + found[1] + found[2])).sum() + sum(found[-2:])
+        return *found, flat(torch.autograd.grad(loss, [x, weight, bias]))
+
+    torch.testing.assert_close(results(*spread), results(*given))
+
+
 def check_a_kl(of_input, of_weight):
     torch.manual_seed(0)
     given = [torch.randn(size, requires_grad=True) for size in [(2, 5, 4), (V, 4)]]
@@ -147,9 +174,18 @@ check_dtensors(None, Shard(0))
 check_dtensors(Shard(1), Shard(0))
 check_dtensors(Shard(1), Replicate())
 check_dtensors(Replicate(), Shard(0), classes=1)
-with pytest.raises(ValueError, match="their targets differ"):
-    rows = distribute_tensor(torch.zeros(V, 4), mesh, [Shard(0)])
-    sst.linear_cross_entropy(torch.zeros(3, 4), rows, torch.full((3,), rank))
+check_the_statistics(None, Shard(0))
+check_the_statistics(Shard(1), Shard(0), masked=12)
+check_the_statistics(Shard(1), Replicate())
+check_the_statistics(Replicate(), Shard(0), classes=1)
+rows = distribute_tensor(torch.zeros(V, 4), mesh, [Shard(0)])
+for kind, words, how in [
+    (ValueError, "their targets differ", {}),
+    (ValueError, "sparse=True needs plain tensors", {"sparse": True}),
+    (TypeError, "scale the input", {"logit_scale": torch.ones(())}),
+]:
+    with pytest.raises(kind, match=words):
+        sst.linear_cross_entropy(torch.zeros(3, 4), rows, torch.full((3,), rank), **how)
 distributed.barrier()
 print("agree", flush=True)
 # A mesh keeps gloo's threads alive, and they can abort an interpreter that is shutting down.
