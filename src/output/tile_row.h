@@ -204,7 +204,7 @@ SS_INLINE ss_statistics ss_join_statistics(const ss_output_job *job, const ss_to
             all.max_logit = own.max_logit,
             all.argmax = (uint32_t)(s * job->span_classes) + own.argmax;
     }
-    all.entropy = (float)entropy, all.log_sum_squares = (float)fmin(log(squares), 0);
+    all.entropy = (float)entropy, all.log_sum_squares = (float)fmin(log(squares), 0.0);
     return all;
 }
 
