@@ -42,7 +42,8 @@ static void add_gpu_benchmarks(suite *s, const roster *r) {
 }
 
 static void add_output_benchmarks(suite *s) {
-    const char *names[] = {"floor", "deville/cpu", "tile", "tile-with-options", "backward"};
+    const char *names[] = {
+        "floor", "deville/cpu", "tile", "tile-with-options", "tile-with-statistics", "backward"};
     for (output_task t = OUTPUT_PRODUCT; t < OUTPUT_TILE; t++)
         add(s, say("output/%s", names[t]), (benchmark){.task = OUTPUT_LAYER, .output.task = t});
     for (int on_gpu = 0; on_gpu < 2; on_gpu++)

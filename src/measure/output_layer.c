@@ -69,6 +69,10 @@ static void make_results(runner *r) {
     b->columns = ss_output_columns(r->layer, b);
     b->log_probs = make_array(r, b->tokens, sizeof(float), NULL, 0);
     b->log_sum_exp = make_array(r, b->tokens, sizeof(float), NULL, 0);
+    if (r->what.task == OUTPUT_TILE_WITH_STATISTICS) {
+        b->entropy = make_array(r, b->tokens, sizeof *b->entropy, NULL, 0);
+        b->argmax = make_array(r, b->tokens, sizeof *b->argmax, NULL, 0);
+    }
     b->kept_classes = make_array(r, b->tokens * b->columns, sizeof(uint32_t), NULL, 0);
     b->kept_weights = make_array(r, b->tokens * b->columns, sizeof(float), NULL, 0);
     b->kept_logits = make_array(r, b->tokens * b->columns, sizeof(float), NULL, 0);

@@ -135,6 +135,27 @@ def check_the_loss(dtype, autocast=None, span=40, **how):
     torch.testing.assert_close([t.cpu() for t in got[2:]], expected[2:], rtol=0, atol=0)
 
 
+def check_the_statistics(dtype, span, sparse):
+    """Only to count a sparse gradient's rows may the host wait."""
+    x, weight = (torch.randint(-8, 9, size).div(8).to(dtype) for size in [(6, 4), (99, 4)])
+    target = torch.tensor([[3, 4], [-100, -100], [50, -100], [7, 7], [0, 98], [21, 1]])
+    how = {"also": sst.LogProbs._fields[2:], "temperature": 0.7, "seed": 2, "sparse": sparse}
+
+    def results(x, weight):
+        out = sst.linear_log_probs(x, weight, target.to(x.device, non_blocking=True), **how)
+        return [*(t.detach() for t in out), out.log_probs.sum(1) + out.entropy]
+
+    with spans_of(span), mock.patch.object(_fallback, "summarise", None):
+        expected = step(results, [x, weight])
+        with on_device() as device:
+            waits = contextlib.nullcontext if sparse else without_waiting
+            got = step(results, [t.to(device) for t in (x, weight)], waits)
+    assert got[-1].is_sparse == sparse
+    got, expected = ([t.cpu().to_dense() for t in each] for each in (got, expected))
+    torch.testing.assert_close(got[:-2], expected[:-2])
+    torch.testing.assert_close(got[-2:], expected[-2:], rtol=torch.finfo(dtype).eps, atol=1e-4)
+
+
 def check_what_the_layers_kernels_do_not_take():
     """Another sampler and a huge k take the fallback's forward pass, and the kernels' backward pass."""
     x, weight = (torch.randint(-8, 9, size).div(8) for size in [(3, 4), (2000, 4)])
@@ -252,6 +273,7 @@ for each in torch.float32, torch.float16, torch.bfloat16:
     check_kernels(each)
     check_the_loss(each)
     check_the_loss(each, span=99, softcap=2.0, label_smoothing=0.1, logit_scale=0.7)
+    check_the_statistics(each, 40 if each == torch.float16 else 99, each == torch.float32)
 check_the_loss(torch.float32, autocast=torch.bfloat16, label_smoothing=0.1)
 check_what_the_layers_kernels_do_not_take()
 check_that_the_kernel_reads_the_seed() if SHIM else check_a_captured_graph()

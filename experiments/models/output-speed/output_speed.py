@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from torch import Tensor
 from torch.nn import functional
 
 import output_speed_gpu as gpu
@@ -41,7 +42,13 @@ class Settings:
 
 
 QUICK = Settings(((64, 16, 2000),), (256, 16, 2000), (32,), False, (1, 2), 3, 0, (2, 16), gpu.QUICK)
-OURS, PRODUCT = "deville", "one product"
+OURS, PRODUCT, STATISTICS = "deville", "one product", "with entropy and accuracy"
+
+
+def with_statistics(x: Tensor, weight: Tensor, labels: Tensor) -> Tensor:
+    out: Any = sst.linear_log_probs(x, weight, labels, also=("entropy", "argmax"))
+    accuracy = (out.argmax == labels).float().mean()
+    return accuracy - 0.01 * out.entropy.mean() - out.log_probs.mean()  # type: ignore[no-any-return]
 
 
 def peers_of(s: Settings) -> Losses:
@@ -58,6 +65,7 @@ def race_a_layer(s: Settings, shape: Shape) -> Times:
     peers = {name: both_passes(loss, layer) for name, loss in peers_of(s).items()}
     logits = torch.zeros(len(x), len(weight))
     ours: Ways = {OURS: both_passes(sst.linear_cross_entropy, layer)}
+    ours[STATISTICS] = both_passes(with_statistics, layer)
     ours[PRODUCT] = lambda: torch.mm(x.detach(), weight.detach().T, out=logits)
     return timing.race_the_quickest(ours, peers, s.rounds, s.least_seconds)
 
@@ -108,12 +116,14 @@ def measure(study: Study) -> dict[Any, Any]:
 
 def report(study: Study, results: dict[Any, Any]) -> None:
     s, costs, gains, steps, peers = study.settings, [], [], [], []
+    statistics = []
     for threads in s.threads:
         for shape in s.shapes:
             times, name = results[threads][name_of(shape)], name_of(shape)
-            (peer,) = times.keys() - {OURS, PRODUCT}
+            (peer,) = times.keys() - {OURS, PRODUCT, STATISTICS}
             costs.append(ratio(times, OURS, PRODUCT))
             gains.append(ratio(times, peer, OURS))
+            statistics.append(ratio(times, STATISTICS, OURS))
             peers.append(peer)
             study.plot("dot", f"cost_{threads}", name, 0, costs[-1], leader="cost_1")
             study.plot("dot", f"gain_{threads}", name, 0, gains[-1], leader="cost_1")
@@ -133,11 +143,13 @@ def report(study: Study, results: dict[Any, Any]) -> None:
         f"{gpu_finding}. "
         * bool(gpu_finding)
         + f"On a CPU, an output layer's loss and gradient take {span(costs)} times one matrix product, "
-        f"and are {span(gains)} times as fast as the quickest of PyTorch's losses. A whole training "
+        f"and are {span(gains)} times as fast as the quickest of PyTorch's losses. "
+        f"With each token's entropy and accuracy they take {span(statistics)} times as long. A whole training "
         f"step of {model} on {tokens:,} tokens is {span(steps)} times as fast",
         "`linear_cross_entropy` with its default `k`, forward and backward, on random float32 layers "
         "of the given tokens, width and vocabulary. The product writes the logits into memory that "
-        "is ready. PyTorch's ways are the plain loss, the same compiled, and its own "
+        "is ready. The entropy and the accuracy are from `linear_log_probs`, and the entropy has its "
+        "gradient too. PyTorch's ways are the plain loss, the same compiled, and its own "
         f"`linear_cross_entropy` in chunks of {' and '.join(map(str, s.chunks))} tokens. Each is run "
         f"twice, and the quickest races ours. Of the {len(peers)} races, the quickest was {winners}. The allocator keeps "
         "its memory, so that page faults do not hold them back. A dot is the median of at least "
