@@ -172,6 +172,13 @@ def test_no_tokens_or_no_labels(backend):
     assert_same(got, expected._replace(log_probs=x[..., :0]), x, weight)
 
 
+def test_a_result_may_be_changed_in_place():
+    x, weight, _, target = layer()
+    got = sst.linear_log_probs(x, weight, target, also=ALL, k=V)
+    expected = [2 * t for t in dense(x, weight, target)]
+    assert_same([t.mul_(2) for t in got], expected, x, weight)
+
+
 def test_it_compiles_whole():
     x, weight, bias, target = layer(labels=(2,))
     scale = torch.tensor(0.8, requires_grad=True)

@@ -111,6 +111,14 @@ class Summary(NamedTuple):
     kept_logits: Tensor
 
 
+_FIELDS = Summary._fields
+
+
+def changed(summary: Summary, **fields: Tensor) -> Summary:
+    """PyTorch 2.4 cannot compile a named tuple's own method for this."""
+    return Summary(*[fields.get(name, summary[i]) for i, name in enumerate(_FIELDS)])
+
+
 def new_summary(b: Batch) -> Summary:
     """Its contents are not set."""
     (tokens, labels), wide, new = b.labels.shape, wide_type(b.dtype), b.input.new_empty

@@ -11,7 +11,7 @@ from ..._native import MAX_LENGTH, choice, positive, whole
 from .. import _devices
 from .._ops import check_backend, check_devices, check_tensor, must_not_wait, seed_tensor
 from .._types import wide_type
-from ._batch import DEFAULT_K, Batch, Summary
+from ._batch import DEFAULT_K, Batch, Summary, changed
 from ._custom_ops import linear_summary
 
 _FLOAT32_TINY, _FLOAT32_MAX = torch.finfo(torch.float32).tiny, torch.finfo(torch.float32).max
@@ -158,7 +158,7 @@ def summary_of(b: Batch, labels: Tensor, wanted: Tensor) -> Summary:
     if b.class_weights is None:
         return summary
     means = _weighted_mean_logit(b, b.class_weights) - summary.logsumexp
-    return summary._replace(mean_log_prob=torch.where(b.wanted, means, 0))
+    return changed(summary, mean_log_prob=torch.where(b.wanted, means, 0))
 
 
 def weighted_sum(weights: Tensor, values: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from torch import Tensor
 from ..._native import MAX_FIRST_ROW, Variant, choice, whole
 from .._ops import check_devices, check_tensor, is_sharded, opaque
 from . import _linear
-from ._batch import DEFAULT_K, Batch, Summary
+from ._batch import DEFAULT_K, Batch, Summary, changed
 from ._linear import INTEGERS, OfTokens, Summarise, refuse_any
 from ._sharded import of_sharded_tokens
 
@@ -86,7 +86,7 @@ def _of_several_labels(summarise: Summarise, target: Tensor, ignored: int, class
     counts = _wanted_tokens(target, ignored, classes)
     labels = torch.where(counts, target, torch.where(counts, target, 0).amax(-1, keepdim=True))
     summary = summarise(labels, counts.any(-1))
-    return summary._replace(log_probs=torch.where(counts, summary.log_probs.view(counts.shape), 0))
+    return changed(summary, log_probs=torch.where(counts, summary.log_probs.view(counts.shape), 0))
 
 
 def linear_log_probs(
@@ -129,7 +129,7 @@ def linear_log_probs(
     _linear.check_layer(input, linear_weight, linear_bias)
     check_target(input, target, may_have_several=True)
     ignored, classes = checked_ignore_index(ignore_index), linear_weight.shape[0]
-    given = [also] if isinstance(also, str) else list(also)
+    given = [also] if isinstance(also, str) else list(also or ())
     for name in given:
         choice("statistic", name, _ON_REQUEST)
     names, has_several = [name for name in _ON_REQUEST if name in given], target.ndim == input.ndim
@@ -140,7 +140,8 @@ def linear_log_probs(
         else:
             summary, _ = of_one_label(summarise, target, ignored, classes)
         leading = target.shape[:-1] if has_several else target.shape
-        others = [getattr(summary, name).reshape(leading) for name in ["logsumexp", *names]]
+        # Copies, which the caller may change in place, since the backward pass reads two of them.
+        others = [getattr(summary, name).reshape(leading).clone() for name in ["logsumexp", *names]]
         return summary.log_probs.reshape(target.shape), *others
 
     batch = Batch(input, linear_weight, linear_bias, softcap=softcap, temperature=temperature)

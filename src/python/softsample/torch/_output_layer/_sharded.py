@@ -15,7 +15,7 @@ from torch import Tensor
 from .. import _devices, _ops
 from .._ops import is_sharded, local_part, local_spans, must_not_wait, opaque
 from .._private import dtensor_module
-from ._batch import Batch, Summary
+from ._batch import Batch, Summary, changed
 from ._linear import OfTokens, summary_of
 
 
@@ -82,7 +82,8 @@ def _over_all_classes(b: Batch, own: Summary, mesh: Any, dims: list[int]) -> Sum
             _join_statistics(b, found, (all_sums - log_sums)[..., 0], gather)
     logs = torch.where(b.wanted[:, None], logits - log_sums, 0)
     found["logsumexp"] = log_sums[:, 0]
-    return own._replace(
+    return changed(
+        own,
         log_probs=logs[:, : b.labels.shape[1]],
         mean_log_prob=logs[:, -1] if smooths else own.mean_log_prob,
         **{name: torch.where(b.wanted, each, 0) for name, each in found.items()},
