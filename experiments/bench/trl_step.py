@@ -1,6 +1,6 @@
 """Times steps of TRL's SFTTrainer with LoRA on the CPU, with TRL's own loss and with sample_head.
 
-The two take turns within one run of the trainer. It prints the table of doc/manual/fine-tuning.md.
+The two take turns within one run of the trainer. It prints a table for the manual.
 """
 
 import argparse

@@ -98,8 +98,8 @@ distributed.barrier()
 for loss_of in models_loss, own_loss:
     check(tensor_parallel, loss_of, shares_tokens=True)
 with pytest.warns(UserWarning, match="sample_head cannot do without"):
-    static = (step(lambda: replicated(static_graph=True), own_loss, k)[1] for k in (V, None))
-    torch.testing.assert_close(*static)
+    static = [step(lambda: replicated(static_graph=True), own_loss, k)[1] for k in (V, None)]
+torch.testing.assert_close(*static)
 distributed.barrier()
 print("agree", flush=True)
 # A mesh keeps gloo's threads alive, and they can abort an interpreter that is shutting down.

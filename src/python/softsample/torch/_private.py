@@ -119,7 +119,8 @@ def tree_map_only(kind: type, function: Callable[[Any], Any], tree: Any) -> Any:
 def tensor_without_data(
     kind: Any, shape: Shape, dtype: torch.dtype, device: torch.device
 ) -> Tensor:
-    return Tensor._make_wrapper_subclass(kind, shape, dtype=dtype, device=device)
+    made: Tensor = Tensor._make_wrapper_subclass(kind, shape, dtype=dtype, device=device)
+    return made
 
 
 def version_of(tensor: Tensor) -> int:

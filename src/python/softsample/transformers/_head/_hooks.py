@@ -156,13 +156,13 @@ class _Hooks:
         elif any(map(_private.is_under_zero3, head.parameters())):
             settings.warn(_trl.ZERO3)
         else:
-            _thread.mode = _DeferredProduct(head, settings, is_brief).__enter__()
+            _thread.mode = _DeferredProduct(head, settings, is_brief).__enter__()  # type: ignore[no-untyped-call]
 
     @_uncompiled
     def after_the_head(self, head: nn.Module, _given: Any, output: Any) -> None:
         if (mode := _thread.mode) and mode.head is head:
             _thread.mode = None
-            mode.__exit__(None, None, None)
+            mode.__exit__(None, None, None)  # type: ignore[no-untyped-call]
             if output is not None and mode.has_grad and not mode.has_deferred:
                 kind = type(head).__name__
                 mode.settings.warn(f"the output layer, a {kind}, makes no plain call of `linear`")

@@ -196,7 +196,7 @@ class LazyLogits(Tensor):
         name, named, first = _name_of(function), named or {}, arguments[0] if arguments else None
         if isinstance(first, LazyLogits) and not first._tape.is_computed:
             if name in _ABOUT_THE_SHAPE:
-                return super().__torch_function__(function, (), arguments, named)
+                return super().__torch_function__(function, (), arguments, named)  # type: ignore[no-untyped-call]
             if name == "register_hook" and _only_waits(hook := arguments[1]):
                 node = next(x.grad_fn for x in first._tape.inputs if x.grad_fn)
                 return node.register_prehook(lambda grads: (hook(grads[0]), None)[1])
@@ -260,7 +260,7 @@ def defer(
     """Stands for `linear(*given)`. With `copies`, the parameters may change or be freed afterwards.
     `tell` is given the reason if the logits have to be computed after all."""
     inputs = _Inputs.apply(copies, *(t for t in given if t is not None))
-    x, weight, bias = (*inputs, None)[:3]
+    x, weight, bias = inputs[0], inputs[1], inputs[2] if len(inputs) > 2 else None
     autocast = None if x.dtype == torch.float64 else _autocast_on(x.device)
     z = Product(x, weight, bias, autocast or x.dtype, autocast, sampler)
     if is_sharded(x):

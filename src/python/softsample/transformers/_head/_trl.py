@@ -133,7 +133,7 @@ class _StandIn:
         last bit depends on `k`, which a call with no gradient lowers. The generator stays still."""
         if not settings or self._why_dense(arguments):
             return self._function.apply(*arguments)
-        detached = [x.detach() if isinstance(x, Tensor) else x for x in arguments]
+        detached: Any = [x.detach() if isinstance(x, Tensor) else x for x in arguments]
         with torch.enable_grad():
             return _log_probs(settings.sampler() | {"seed": 0}, *detached)
 
