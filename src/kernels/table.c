@@ -40,21 +40,30 @@ static void widen(const void *logits, ss_bank_type type, size_t count, float t, 
         widen_by(logits, type, count, t, out);
 }
 
+/* With the steps of ss_exp, whose floor no gap reaches. */
 static void add_moments(const float *logits, size_t n, float reference, ss_partial_moments *p) {
     enum { VECTORS = SS_PARTIALS / LANES };
     vfloat total[VECTORS], weighted[VECTORS], squares[VECTORS];
     for (size_t v = 0, at = 0; v < VECTORS; v++, at += LANES)
         total[v] = load(p->total + at), weighted[v] = load(p->weighted + at),
         squares[v] = load(p->squares + at);
-    size_t whole = n - n % SS_PARTIALS;
-    for (size_t i = 0; i < whole; i += SS_PARTIALS)
-        for (size_t v = 0; v < VECTORS; v++) {
-            vmask nonzero;
-            vfloat d = larger(load(logits + i + v * LANES) - reference, splat(SS_LEAST_GAP));
-            vfloat e = exp_lanes(d, &nonzero);
-            total[v] += e, weighted[v] = fused(e, d, weighted[v]);
-            squares[v] = fused(e, e, squares[v]);
+    const float series[] = SS_EXP_SERIES;
+    const vmask all = above(splat(1), splat(0));
+    size_t whole = n - n % EXP_FLOATS;
+    for (size_t i = 0; i < whole; i += EXP_FLOATS) {
+        vfloat d[EXP_VECTORS], rounded[EXP_VECTORS], r[EXP_VECTORS];
+        for (size_t v = 0; v < EXP_VECTORS; v++) {
+            d[v] = larger(load(logits + i + v * LANES) - reference, splat(SS_LEAST_GAP));
+            rounded[v] = fused(d[v], splat(SS_LOG2_E), splat(SS_ROUNDER));
+            r[v] = fused(d[v], splat(SS_LOG2_E), SS_ROUNDER - rounded[v]);
         }
+        polynomials(r, series, 1);
+        for (size_t v = 0, own = 0; v < EXP_VECTORS; own = ++v % VECTORS) {
+            vfloat e = scaled_where(all, r[v], rounded[v] - SS_ROUNDER, rounded[v]);
+            total[own] += e, weighted[own] = fused(e, d[v], weighted[own]);
+            squares[own] = fused(e, e, squares[own]);
+        }
+    }
     for (size_t v = 0, at = 0; v < VECTORS; v++, at += LANES)
         store(p->total + at, total[v]), store(p->weighted + at, weighted[v]),
             store(p->squares + at, squares[v]);

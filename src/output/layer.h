@@ -37,7 +37,7 @@ ss_status ss_check_tile_rows(ss_output *layer, const ss_output_job *job);
 ss_status ss_run_tile(ss_output *layer, const ss_output_job *job);
 void ss_free_tile_scratch(ss_output *layer);
 /* Of doc/14-output-layer.md: those that the batch wants, of a row that has a softmax. */
-ss_statistics ss_statistics_of(const ss_kernels *kernels, const ss_output_batch *b, const float *z,
-                               size_t n, float log_sum_exp);
+ss_statistics ss_statistics_of(const ss_kernels *kernels, const ss_output_batch *b,
+                               const void *logits, ss_bank_type type, size_t n, float log_sum_exp);
 
 #endif

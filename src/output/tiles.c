@@ -160,18 +160,19 @@ static void make_logits(const call *c, group *g, float *logits) {
     g->selection.row_stride = (ptrdiff_t)n;
 }
 
-/* From the group's float32 logits, which its selection has just brought into the cache. */
+/* From the group's logits, which its selection has just brought into the cache. */
 static void add_statistics(const call *c, group *g) {
     const ss_kernels *kernels = c->layer->kernels;
     const ss_output_batch *b = &c->job->batch;
     size_t n = c->selector->shape.m;
     for (size_t r = 0; r < g->selection.batch; r++) {
-        const float *logits = ss_axis_logits(&g->selection, r, 0);
+        const void *logits = ss_axis_logits(&g->selection, r, 0);
         ss_totals *own = &g->totals[r];
         if (ss_wants_sum(b)) /* a row with no softmax is all masked, or else spoilt */
             own->sum = g->wanted[r] ? kernels->sum(logits, n) : own->log_sum_exp;
         if (g->wanted[r] && ss_wants_statistics(b))
-            own->statistics = ss_statistics_of(kernels, b, logits, n, (float)own->log_sum_exp);
+            own->statistics = ss_statistics_of(kernels, b, logits, g->selection.logit_type, n,
+                                               (float)own->log_sum_exp);
     }
 }
 
@@ -179,7 +180,7 @@ static void pick_rows(void *context, size_t worker, size_t begin, size_t end) {
     const call *c = context;
     const ss_output_job *job = c->job;
     tile_worker *own = &c->layer->scratch->workers[worker];
-    bool wants_more = ss_wants_sum(&job->batch) || ss_wants_statistics(&job->batch);
+    bool sum_needs_floats = ss_wants_sum(&job->batch) && job->batch.tile_type != SS_FLOAT32;
     for (size_t first = begin, rows; first < end && own->status == SS_OK; first += rows) {
         rows = ss_min(end - first, c->selector->route.group_rows);
         group g;
@@ -187,12 +188,11 @@ static void pick_rows(void *context, size_t worker, size_t begin, size_t end) {
                     ss_plain_job(c->selector, ss_tile_row(job, first), job->batch.tile_type, rows));
         g.selection.row_stride = (ptrdiff_t)job->batch.tile_pitch;
         g.selection.seed = ss_seed_for(job, SS_FOR_PICKS);
-        if (!ss_products_are_logits(job) || (wants_more && job->batch.tile_type != SS_FLOAT32))
+        if (!ss_products_are_logits(job) || sum_needs_floats)
             make_logits(c, &g, own->logits);
         if (!select_group(c, &g, worker, first))
             return;
-        if (wants_more)
-            add_statistics(c, &g);
+        add_statistics(c, &g);
         for (size_t r = 0; r < rows; r++) {
             const ss_read *picks = own->picks + r * job->span_picks;
             ss_note_row(job, first + r, picks, count_used(picks, job->span_picks), g.totals[r], 0,
