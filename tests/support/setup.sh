@@ -4,6 +4,7 @@
 source "$(dirname "${BASH_SOURCE[0]}")/../../experiments/setup.sh"
 
 suite_packages=(libcriterion-dev librandom123-dev libgmp-dev)
+python_packages=(python3-venv g++ texlive-latex-base poppler-utils locales)
 strict=(-Dwerror=true -Dprogram=enabled -Dtests=enabled)
 
 # need_clang_tools ENVIRONMENT: sets CLANG_FORMAT and CLANG_TIDY to version 14, since others judge
@@ -22,4 +23,10 @@ need_clang_tools() {
             export "$variable=$(echo "$1"/lib/*/site-packages/"clang_$tool/data/bin/clang-$tool")"
         fi
     done
+}
+
+# need_actionlint FOLDER: Debian has no package of it, so it comes from conda-forge, into FOLDER/bin.
+need_actionlint() {
+    [[ -x $1/bin/actionlint ]] || ! command -v micromamba >/dev/null ||
+        quietly micromamba create -y -p "$1" -c conda-forge actionlint
 }
