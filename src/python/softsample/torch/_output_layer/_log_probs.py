@@ -23,11 +23,13 @@ class LogProbs(NamedTuple):
     log_probs: Tensor
     """Of the target's shape. The others have the input's leading shape."""
     logsumexp: Tensor
+    """The logarithm of the softmax's denominator."""
     entropy: Tensor | None = None
     """In nats."""
     argmax: Tensor | None = None
     """The class with the largest logit, or the first of several."""
     mean_logit: Tensor | None = None
+    """Over all the classes."""
     log_sum_squares: Tensor | None = None
     """The logarithm of the sum of the squared probabilities."""
 
