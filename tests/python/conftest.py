@@ -16,6 +16,13 @@ def pytest_runtest_logreport(report):
             print(f"{verdict} - {report.nodeid}{remark}", file=file)
 
 
+@pytest.fixture(autouse=True)
+def same_generator():
+    """So that a test does not depend on which ran before it in the same process."""
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(0)
+
+
 @pytest.fixture
 def root():
     return ROOT

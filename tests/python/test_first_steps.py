@@ -47,7 +47,7 @@ def test_a_selection_from_a_vocabulary(backend, compiled):
     logits.data[:, 77] = 20
     run = torch.compile(select, backend="aot_eager", fullgraph=True) if compiled else select
     indices, weights = run(logits)
-    torch.testing.assert_close(weights[indices == 77], logits.softmax(1)[:, 77])
+    torch.testing.assert_close(weights[indices == 77], logits.double().softmax(1)[:, 77].float())
     (grad,) = torch.autograd.grad(weights[indices == 77].sum(), logits)
     assert (grad[:, 77] > 0).all()
 

@@ -39,9 +39,8 @@ STUDIES = list(RIVALS)
 
 
 @pytest.fixture(autouse=True)
-def seeded(monkeypatch):
+def this_python(monkeypatch):
     monkeypatch.setenv("PYTHON", sys.executable)
-    torch.manual_seed(0)
 
 
 @pytest.fixture
