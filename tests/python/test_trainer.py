@@ -82,13 +82,14 @@ def check(trainer, expected):
 @pytest.mark.parametrize("family", ["gpt2", "phi", "gemma2", "cohere"])
 def test_a_step_is_the_dense_one_and_makes_no_logits(family, heat, label_weight):
     teacher, student, given = tiny("llama"), tiny(family), documents()
-    expected, sizes = by_hand(teacher, student, given, heat, label_weight), []
-    student.register_forward_hook(lambda *call: sizes.append(call[2].logits.numel()))
+    expected, logits = by_hand(teacher, student, given, heat, label_weight), []
+    student.register_forward_hook(lambda *call: logits.append(call[2].logits))
     check(
         trainer_of(student, cache_of(teacher, given, temperature=heat), label_weight=label_weight),
         expected,
     )
-    assert sizes[-3:] == [0, 0, 0] and type(student.lm_head) is torch.nn.Linear
+    assert [z._tape.is_computed for z in logits] == [False] * 3
+    assert type(student.lm_head) is torch.nn.Linear and not student.lm_head._forward_hooks
 
 
 @pytest.mark.parametrize("of_teacher, of_student", [(V, V + 3), (V + 11, V)])
@@ -99,6 +100,10 @@ def test_the_vocabularies_may_be_padded_differently(of_teacher, of_student):
     cache = cache_of(teacher, given)
     assert (cache[2]["weights"][cache[2]["indices"] >= V] > 0).any() == (of_teacher > V)
     check(trainer_of(student, cache), by_hand(teacher, student, given))
+
+
+def hold_the_logits(model):
+    model.get_output_embeddings().register_forward_hook(lambda *call: +call[2])
 
 
 def test_it_works_with_sample_head_checkpointing_workers_and_a_model_that_needs_its_logits():
@@ -114,8 +119,8 @@ def test_it_works_with_sample_head_checkpointing_workers_and_a_model_that_needs_
     check(trainer_of(copy.deepcopy(student), cache, compiled), expected)
     narrow = trainer_of(copy.deepcopy(student), cache, {"bf16": True})
     assert narrow.train().training_loss == pytest.approx(expected[0], 0.02)
-    student.lm_head = torch.nn.Sequential(student.lm_head)
-    with pytest.warns(UserWarning, match="logits must be held whole, since its output layer is"):
+    hold_the_logits(student)
+    with pytest.warns(UserWarning, match="DistillationTrainer cannot do without .* `positive`"):
         check(trainer_of(student, cache), expected)
 
 
@@ -147,14 +152,14 @@ def step_with_auxiliary_loss(teacher, student, given):
     return after_a_step(student, loss)
 
 
-@pytest.mark.filterwarnings("ignore:the student's")
+@pytest.mark.filterwarnings("ignore:the student's", "ignore:DistillationTrainer")
 @pytest.mark.parametrize("is_held", [False, True])
 @pytest.mark.parametrize("kind", ["mixtral", "jetmoe", "llama", "trocr"])
 def test_an_auxiliary_loss_counts_once_in_a_step(kind, is_held):
     teacher, student = tiny("llama"), with_auxiliary_loss(kind)
     given = [torch.randint(3, V, [n]) for n in (9, 3, 6)]
     if is_held:
-        student.set_output_embeddings(torch.nn.Sequential(student.get_output_embeddings()))
+        hold_the_logits(student)
     expected = step_with_auxiliary_loss(teacher, student, given)
     check(trainer_of(student, cache_of(teacher, given), ONE_AT_A_TIME), expected)
 

@@ -11,7 +11,7 @@ from ..._native import MAX_DIMS, Handle, OutputBatch, library, resolve, threads_
 from .. import _cuda
 from .._ops import Pointers, empty, threads_of, zeros
 from .._types import TYPES
-from ._batch import Batch, Summary, clear, new_summary
+from ._batch import STATISTICS, Batch, Summary, clear, new_summary
 from ._tiles import Product
 
 
@@ -102,7 +102,8 @@ def summarise(b: Batch) -> Summary | None:
     struct.first_row = b.first_row
     struct.log_probs = summary.log_probs.data_ptr()
     struct.log_sum_exp = summary.logsumexp.data_ptr()
-    struct.mean_log_prob = summary.mean_log_prob.data_ptr() if b.with_mean else None
+    for name in filter(b.wants, STATISTICS):
+        setattr(struct, name, getattr(summary, name).data_ptr())
     with ExitStack() as stack:
         layer, stream = _open(stack, b, b.variant, tokens * len(b.weight))
         pointers.give_seed(b.seed, stream)
@@ -123,6 +124,9 @@ def _describe_backward(b: Batch) -> Pointers:
     pointers.give("log_prob_grad", b.log_probs_grad, (tokens, struct.label_count), float32)
     pointers.give("log_sum_exp_grad", b.logsumexp_grad, (tokens,), float32)
     pointers.give("mean_log_prob_grad", b.mean_log_prob_grad, (tokens,), float32)
+    pointers.give("entropy_grad", b.entropy_grad, (tokens,), float32)
+    pointers.give("entropy", b.entropy, (tokens,), float32)
+    pointers.give("log_sum_exp", b.logsumexp, (tokens,), float32)
     return pointers
 
 
