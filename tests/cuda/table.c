@@ -2,7 +2,7 @@
 #include "cuda/device.h"
 #include "deville.h"
 #include "measure/gpu.h"
-#include "select/plan.h"
+#include "select/batch.h"
 
 /* One multiprocessor of compute capability 8.0, and the steps in which it hands things out. */
 enum { WARPS = 64, BLOCKS = 32, REGISTERS = 1 << 16, REGISTER_STEP = 256, PARTITIONS = 4 };
