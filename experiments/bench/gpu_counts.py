@@ -101,10 +101,8 @@ def steps(built: Path) -> Iterator[str]:
     yield "| Tokens, width, classes | Tiles | Pitch | Launches | Waits | MB beyond the gradients | Plain PyTorch's MB |"
     yield "|---|--:|--:|--:|--:|--:|--:|"
     for shape, remark in STEPS:
-        name, frozen = (
-            ", ".join([*(f"{n:,}" for n in shape), remark]).rstrip(", "),
-            "frozen" in remark,
-        )
+        name = ", ".join([*(f"{n:,}" for n in shape), remark]).rstrip(", ")
+        frozen = "frozen" in remark
         dtype = torch.float32 if frozen or "float32" in remark else torch.bfloat16
         loss = functools.partial(sst.linear_cross_entropy, **ALL_OPTIONS if "cap" in remark else {})  # type: ignore[arg-type]
         ours, theirs = (gpu_step.count(built, f, shape, dtype, frozen) for f in (loss, plain))

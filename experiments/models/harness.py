@@ -77,7 +77,7 @@ def load_model(name: str) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Setup:
-    """What a run is given beside its own arguments."""
+    """What a run is given in addition to its own arguments."""
 
     settings: Any
     model: str

@@ -40,7 +40,7 @@ def _modules_in_use(tree: ast.Module) -> set[str]:
 
 
 def digest(study: Path, package: Path) -> str:
-    """Of the study's file, the modules beside or above it that it uses, and the package."""
+    """Of the study's file, the modules of the studies that it uses, and the package."""
     trees: dict[str, ast.Module] = {}
     waiting = {study.stem}
     while waiting:

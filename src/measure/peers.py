@@ -44,8 +44,8 @@ def bank_of(rows: int, d: int, bfloat16: int) -> Any:
     torch = load_torch()
     numpy: Any = importlib.import_module("numpy")
     size = rows * d * (2 if bfloat16 else 4)
-    room = numpy.empty(size + 64, "uint8")
-    memory = torch.from_numpy(room[-room.ctypes.data % 64 :][:size]).view(rows, -1)
+    padded = numpy.empty(size + 64, "uint8")
+    memory = torch.from_numpy(padded[-padded.ctypes.data % 64 :][:size]).view(rows, -1)
     return memory.view(torch.bfloat16 if bfloat16 else torch.float32).copy_(torch.randn(d))
 
 

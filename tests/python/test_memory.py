@@ -234,14 +234,14 @@ def test_top_k_trains_in_bfloat16_where_embedding_bag_cannot(monkeypatch):
     torch.testing.assert_close(one_step(layer, x), expected, atol=0.05, rtol=0.05)
 
 
-def test_a_program_may_still_call_or_replace_the_bag():
+def test_the_slots_are_a_bag_and_a_stored_plain_bag_becomes_slots():
     layer, x = small().eval(), torch.randn(5, 8)
     torch.testing.assert_close(
         layer.values(torch.tensor([[1, 2]]))[0], layer.values.weight[1:3].sum(0)
     )
     expected = layer(x)
     layer.values = torch.nn.EmbeddingBag.from_pretrained(layer.values.weight, mode="sum")
-    assert torch.equal(layer(x), expected)
+    assert torch.equal(pickle.loads(pickle.dumps(layer))(x), expected)
 
 
 @pytest.mark.parametrize("norm", NORMS)

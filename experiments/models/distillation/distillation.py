@@ -56,10 +56,8 @@ def sparse_methods(setup: Setup) -> list[Method]:
 
 
 def logits_of(data: dict[str, Any], hidden: Tensor) -> Tensor:
-    logits, cap = (
-        functional.linear(hidden * data["scale"], data["weight"], data["bias"]),
-        data["cap"],
-    )
+    logits = functional.linear(hidden * data["scale"], data["weight"], data["bias"])
+    cap = data["cap"]
     return logits.div_(cap).tanh_().mul_(cap) if cap else logits
 
 
@@ -106,7 +104,7 @@ def run_the_teacher(study: Study, model: Any) -> None:
     for part in PARTS[1:]:
         logs = (model(w[:, :-1]).logits.log_softmax(-1).half() for w in data[part].split(4))
         data[f"{part} logs"] = torch.cat([*logs])
-    # One real cache shows what a token takes on disk beside its picks, of 4 bytes each.
+    # One real cache shows what a token takes on disk apart from its picks, of 4 bytes each.
     shutil.rmtree(folder / "caches", ignore_errors=True)
     real = ssx.write_cache(model, tokens[:, :-1], folder / "caches/real", 1, progress=False)
     data["other bytes"] = real.bytes / real.tokens - 4

@@ -9,25 +9,18 @@ from ._diagnostics import as_json, diagnose
 from .tools import write_whole
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("python -m softsample", description=__doc__)
-    parser.add_argument(
-        "--json", type=Path, metavar="OUT.json", help="also write the times, for `softsample plot`"
-    )
-    parser.add_argument(
-        "--device", action="append", help="only this one, such as cuda:1; may be repeated"
-    )
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, whose times mean little")
-    return parser
-
-
 def main(arguments: list[str] | None = None) -> int:
     """Exits with 1 if a check fails, and with 2 if it could not run."""
-    args = _parser().parse_args(arguments)
+    parser = argparse.ArgumentParser("python -m softsample", description=__doc__)
+    add = parser.add_argument
+    add("--json", type=Path, metavar="OUT.json", help="also write the times, for `softsample plot`")
+    add("--device", action="append", help="only this one, such as cuda:1; may be repeated")
+    add("--quick", action="store_true", help="tiny sizes, whose times mean little")
+    args = parser.parse_args(arguments)
     try:
         findings = diagnose(args.device, args.quick)
         if args.json:
-            write_whole(args.json, json.dumps(as_json(findings), indent=1).encode() + b"\n")
+            write_whole(args.json, json.dumps(as_json(findings), indent=1) + "\n")
     except OSError as error:
         print(f"softsample: {error.filename}: {error.strerror}", file=sys.stderr)
         return 2

@@ -20,11 +20,10 @@ def _as_float(number: numbers.Real) -> float:
 
 
 def _weight(index: int, weight: Any) -> float:
-    is_plain = type(weight) is float
     if not isinstance(weight, numbers.Real):
         raise TypeError(f"weight {index} must be a real number, not {type(weight).__name__}")
     try:
-        value = float(weight) if is_plain else _as_float(weight)
+        value = weight if type(weight) is float else _as_float(weight)
     except OverflowError:
         value = math.inf
     if not 0 <= value < math.inf:
@@ -98,19 +97,15 @@ class Flexle:
         with self._lock:
             if self._owner and self._owner != os.getpid():
                 self._rng, self._owner = library.ss_rng_make(seed_of(None), 0), os.getpid()
-            self._call(
-                library.ss_flexle_draw, ctypes.byref(self._rng), indices.size, address(indices)
-            )
+            rng = ctypes.byref(self._rng)
+            self._handle.call(library.ss_flexle_draw, rng, indices.size, address(indices))
         return int(indices) if size is None else indices
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
             weights = np.array([self[i] for i in range(len(self))])
-            return {
-                "format": 2,
-                "weights": weights,
-                "rng": None if self._owner else bytes(self._rng),
-            }
+            rng = None if self._owner else bytes(self._rng)
+        return {"format": 2, "weights": weights, "rng": rng}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Flexle.__init__(self, state["weights"])

@@ -144,11 +144,8 @@ def lookup(
     gives zeros.
     """
     x, bank, k = typed("logits", logits), readable("bank", bank), whole("k", k, 1, MAX_READS)
-    method, threads, of_bank = (
-        resolve(variant),
-        threads_for(threads),
-        (bank.shape, TYPES[bank.dtype]),
-    )
+    method, threads = resolve(variant), threads_for(threads)
+    of_bank = bank.shape, TYPES[bank.dtype]
     call = prepare(x.shape, x.strides, x.itemsize, TYPES[x.dtype], k, 0, method, threads, of_bank)
     selection, out = call.describe(), aligned_floats((*call.leading, call.plan.d))
     selection.temperature, selection.seed = positive("temperature", temperature), seed_of(seed)

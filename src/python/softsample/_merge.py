@@ -19,10 +19,8 @@ def _read_part(name: str, part: Any, offset: int, first: list[Array] | None) -> 
     indices, rest = np.asarray(part[0]), [_native.readable(name, x) for x in part[1:]]
     if indices.dtype.kind not in "iu":
         raise TypeError(f"{name} must begin with integer indices, not {indices.dtype}")
-    k, leading = (
-        _native.vector_length(name, indices.shape),
-        (first[0] if first else indices).shape[:-1],
-    )
+    k = _native.vector_length(name, indices.shape)
+    leading = (first[0] if first else indices).shape[:-1]
     for array, shape in zip([indices, *rest], [(*leading, k)] * 2 + [leading], strict=False):
         if array.shape != shape:
             raise ValueError(f"{name} has an array of shape {array.shape}, but needs {shape}")
@@ -73,9 +71,8 @@ def merge(
     parts, k = list(parts), whole("k", k, 1, _native.MAX_PICKS)
     starts = [0] * len(parts) if offsets is None else list(offsets)
     if not parts or len(starts) != len(parts):
-        raise ValueError(
-            f"there are {len(parts)} parts" + f" and {len(starts)} offsets" * bool(parts)
-        )
+        of_offsets = f" and {len(starts)} offsets" if parts else ""
+        raise ValueError(f"there are {len(parts)} parts{of_offsets}")
     read: list[list[Array]] = []
     for number, (part, start) in enumerate(zip(parts, starts, strict=True)):
         start = whole(f"offsets[{number}]", start, 0, MAX_FIRST_ROW)
@@ -104,7 +101,5 @@ def merge(
             _native.fail_in_rows(status, "parts", leading, cause)
     kept = widened(merged["weight"].copy(), dtype)
     if np.isinf(kept).any():
-        _native.fail_in_rows(
-            _native.TOO_LARGE, "parts", leading, b"a merged weight overflows float32"
-        )
+        raise ValueError("parts: a merged weight overflows float32")
     return merged["index"].astype(np.int64), kept, *more

@@ -10,7 +10,7 @@ _PANEL_ENTRIES = 1 << 22
 _SHORT_AXIS, _LONG_AXIS = range(2)
 
 
-def _block(matrix: Handle, row: int, column: int, rows: int, columns: int) -> Array:
+def _submatrix(matrix: Handle, row: int, column: int, rows: int, columns: int) -> Array:
     """Laid out as the random stream fills it, which is quickest."""
     by_columns = library.ss_sketch_layout(matrix.address)
     out = np.empty((rows, columns), np.float32, "F" if by_columns else "C")
@@ -66,7 +66,7 @@ def sketch(
     with np.errstate(over="ignore", invalid="ignore"), _native.default_float_mode():
         for start in range(0, len(x), step):
             part = x[start : start + step]
-            out += _block(matrix, first_dim, first_datum + start, dims, len(part)) @ part
+            out += _submatrix(matrix, first_dim, first_datum + start, dims, len(part)) @ part
     if not np.isfinite(out).all():
         raise ValueError("a: the sketch overflows float32")
     return np.ascontiguousarray(out.T) if right else out

@@ -5,23 +5,8 @@ import dataclasses
 import itertools
 from collections.abc import Iterable
 
-from .._native import (
-    BROKEN_VARIANT,
-    PROPERTIES,
-    UNBIASED,
-    UNSUPPORTED,
-    Breach,
-    Closure,
-    Function,
-    Resolved,
-    Variant,
-    choice,
-    fail,
-    library,
-    resolve,
-    seed_of,
-    whole,
-)
+from .. import _native
+from .._native import Function, Resolved, Variant, choice, library, resolve, seed_of, whole
 
 _DRAWS_IN_PYTHON = 20_000
 
@@ -73,16 +58,16 @@ class Report:
 
 def _try(variant: Resolved, properties: int, number: int, draws: int, seed: int) -> Promise:
     text, breach = library.ss_promise_text(number).decode(), _Breach()
-    closure = Closure(variant, properties) if isinstance(variant, Function) else None
+    closure = _native.Closure(variant, properties) if isinstance(variant, Function) else None
     address = closure.address if closure else variant
     status = library.ss_variant_check(address, number, draws, seed, ctypes.byref(breach))
-    if status in (0, UNSUPPORTED):
+    if status in (0, _native.UNSUPPORTED):
         return Promise(text, "not claimed" if status else "ok")
-    if status != BROKEN_VARIANT:
-        fail(status, "check")
+    if status != _native.BROKEN_VARIANT:
+        _native.fail(status, "check")
     cause = breach.cause.decode(errors="replace")
     for error in closure.errors if closure else ():
-        if not isinstance(error, Breach):
+        if not isinstance(error, _native.Breach):
             raise error
         cause = str(error)
     return Promise(text, "broken", cause, tuple(breach.input[: breach.n]), breach.k)
@@ -102,11 +87,11 @@ def check(
         draws: For each test of the mean or the variance: 100,000, or 20,000 for a function.
         seed: Another gives another try.
     """
-    found, properties = resolve(variant), UNBIASED
+    found, properties = resolve(variant), _native.UNBIASED
     for claim in [claims] if isinstance(claims, str) else claims:
         if not isinstance(found, Function):
             raise TypeError(f'claims are for a function; "{variant}" has them in its descriptor')
-        properties |= 1 << choice("claim", claim, PROPERTIES)
+        properties |= 1 << choice("claim", claim, _native.PROPERTIES)
     usual = _DRAWS_IN_PYTHON if isinstance(found, Function) else 0
     draws, seed = usual if draws is None else whole("draws", draws, 2, 1 << 40), seed_of(seed)
     numbers = itertools.takewhile(library.ss_promise_text, itertools.count())

@@ -10,34 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._native import (
-    LOGITS,
-    MAX_AXES,
-    MAX_PICKS,
-    MAX_READS,
-    WEIGHTS,
-    Array,
-    Function,
-    Handle,
-    Resolved,
-    Shape,
-    Variant,
-    address,
-    addresses_of,
-    fail,
-    fail_in_rows,
-    free_name,
-    leading_of_selection,
-    library,
-    name_of,
-    readable,
-    resolve,
-    seed_of,
-    threads_for,
-    vector_length,
-    whole,
-    widened,
-)
+from .._native import Array, Handle, Resolved, Shape, Variant, address, library, whole, widened
 from ..tools import progress_bar
 from ._comparison import Comparison, Finding
 from ._results import findings_of
@@ -57,14 +30,15 @@ class _Settings(NamedTuple):
 
 
 def _bank_for(bank: ArrayLike, shape: Shape, axes: int) -> Array:
-    rows, slots = readable("bank", bank), shape[-1] ** max(axes, 1)
+    rows, slots = _native.readable("bank", bank), shape[-1] ** max(axes, 1)
     if rows.ndim in (1, 2) and len(rows) == slots and rows.size:
         return widened(rows, np.float32).reshape(slots, -1)
-    fits = rows.ndim == 2 and len(shape) > 1 and len(rows) == shape[-1] ** min(shape[-2], MAX_AXES)
+    may_fit = rows.ndim == 2 and rows.size and len(shape) > 1
+    fits = may_fit and len(rows) == shape[-1] ** min(shape[-2], _native.MAX_AXES)
     raise ValueError(
         f"bank has shape {rows.shape}, but the {'logits' if axes else 'vectors'} need a bank of "
         f"({slots}, D), since their shape is {shape}"
-        + (f"; for a lookup in that bank, pass axes={shape[-2]}" if fits and rows.size else "")
+        + (f"; for a lookup in that bank, pass axes={shape[-2]}" if fits else "")
     )
 
 
@@ -76,34 +50,28 @@ def _begin(addresses: list[int], rows: Array, k: int, how: _Settings) -> Handle:
         place = f"k = {k} on {how.axes} axes of {how.m} logits, with at most 2^26 slots"
     destroy = library.ss_comparison_destroy
     handle = Handle(create, destroy, place, *listed, *sizes, how.draws, how.seed)
-    c, bank = handle.address, how.bank
-    if bank is not None and (
-        status := library.ss_comparison_set_bank(c, address(bank), bank.shape[1])
-    ):
-        fail(status, "bank", library.ss_comparison_error(c))
+    if how.bank is not None:
+        bank = address(how.bank), how.bank.shape[1]
+        handle.call(library.ss_comparison_set_bank, *bank, place="bank")
     return handle
 
 
 def _measure(handle: Handle, rows: Iterable[Array], leading: Shape, how: _Settings) -> None:
     """On another thread, since Python hears Ctrl-C only between calls, and one may take hours."""
 
-    def work() -> int:
+    def work() -> None:
+        about: dict[str, Any] = {"place": "values", "leading": leading}
         for row in rows:
             wide = widened(row, np.float64)
-            if status := library.ss_comparison_add(
-                handle.address, address(wide), how.kind, how.threads
-            ):
-                return int(status)
-        return int(library.ss_comparison_time(handle.address))
+            handle.call(library.ss_comparison_add, address(wide), how.kind, how.threads, **about)
+        handle.call(library.ss_comparison_time, **about)
 
     with ThreadPoolExecutor(1) as other:
         try:
-            status = other.submit(work).result()
+            other.submit(work).result()
         except BaseException:
             library.ss_comparison_cancel(handle.address)
             raise
-    if status:
-        fail_in_rows(status, "values", leading, library.ss_comparison_error(handle.address))
 
 
 def _is_all_negative(rows: Array) -> bool:
@@ -128,11 +96,14 @@ def _named(given: Iterable[Variant] | Variant | None) -> dict[str, Variant]:
     listed = [given] if isinstance(given, str) or callable(given) else given
     once: dict[Resolved, Variant] = {}
     for variant in _native.variants if listed is None else listed:
-        once.setdefault(resolve(variant), variant)
+        once.setdefault(_native.resolve(variant), variant)
     taken = {*_native.variants, *(v for v in once.values() if isinstance(v, str))}
     named = {}
     for variant in once.values():
-        name = variant if isinstance(variant, str) else free_name(name_of(variant), taken)
+        if isinstance(variant, str):
+            name = variant
+        else:
+            name = _native.free_name(_native.name_of(variant), taken)
         named[name] = variant
         taken.add(name)
     return named
@@ -169,25 +140,27 @@ def compare(
     """
     if l is not None and axes is None:
         raise ValueError("l is for a lookup, which needs axes")
-    axes = 0 if axes is None else whole("axes", axes, 1, MAX_AXES)
-    v, named = readable("values", values), _named(variants)
-    sizes, m = _sizes(k, MAX_READS if axes else MAX_PICKS), vector_length("values", v.shape)
-    leading = leading_of_selection(v.shape, axes) if axes else v.shape[:-1]
-    rows, resolved = v.reshape(-1, m * max(axes, 1)), [resolve(each) for each in named.values()]
+    axes = 0 if axes is None else whole("axes", axes, 1, _native.MAX_AXES)
+    v, named = _native.readable("values", values), _named(variants)
+    sizes = _sizes(k, _native.MAX_READS if axes else _native.MAX_PICKS)
+    m = _native.vector_length("values", v.shape)
+    leading = _native.leading_of_selection(v.shape, axes) if axes else v.shape[:-1]
+    rows = v.reshape(-1, m * max(axes, 1))
+    resolved = [_native.resolve(each) for each in named.values()]
     if not len(rows) or not named or not sizes:
         raise ValueError("there is nothing to compare: values, k or variants is empty")
-    in_python = [isinstance(variant, Function) for variant in resolved]
+    in_python = [isinstance(variant, _native.Function) for variant in resolved]
     how = _Settings(
         axes=axes,
         m=m,
-        l=0 if l is None else whole("l", l, 1, MAX_READS),
-        kind=LOGITS if logits or axes else WEIGHTS,
+        l=0 if l is None else whole("l", l, 1, _native.MAX_READS),
+        kind=_native.LOGITS if logits or axes else _native.WEIGHTS,
         bank=None if bank is None else _bank_for(bank, v.shape, axes),
         draws=0 if draws is None else whole("draws", draws, 1, 1 << 40),
-        seed=seed_of(seed),
-        threads=min(threads_for(threads), 1 if any(in_python) else len(named)),
+        seed=_native.seed_of(seed),
+        threads=min(_native.threads_for(threads), 1 if any(in_python) else len(named)),
     )
-    if how.kind == WEIGHTS and _is_all_negative(rows):
+    if how.kind == _native.WEIGHTS and _is_all_negative(rows):
         warnings.warn(
             "every entry is negative or zero, and is taken as a signed weight; "
             "for log-probabilities or logits, pass logits=True",
@@ -197,11 +170,11 @@ def compare(
     for size in sizes:
         # It shows only on a terminal or in a notebook.
         bar = progress_bar(rows, f"k = {size}", unit="row", leave=False, delay=1, disable=None)
-        with bar, addresses_of(*resolved) as addresses:
+        with bar, _native.addresses_of(*resolved) as addresses:
             handle = _begin(addresses, rows, size, how)
             _measure(handle, bar, leading, how)
             for found in findings_of(handle, len(names)):
-                place, recommended = found.pop("place"), found.pop("recommended")
+                place, recommended, _ = map(found.pop, ("place", "recommended", "highlighted"))
                 choices[size] = names[place] if recommended else choices[size]
                 own = {"variant": names[place], "in_python": in_python[place]}
                 findings.append(Finding(**found | own))

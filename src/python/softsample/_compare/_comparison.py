@@ -148,5 +148,5 @@ class Comparison:
             write_whole(target, rendered(page, target.suffix[1:] or "pdf", 300))
             for part in ("caption", "table") * paper:
                 latex = self._written(f"LATEX_{part.upper()}", name, bold)
-                write_whole(target.with_name(f"{target.stem}-{part}.tex"), latex.encode())
+                write_whole(target.with_name(f"{target.stem}-{part}.tex"), latex)
         return page

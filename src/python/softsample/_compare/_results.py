@@ -6,18 +6,15 @@ from typing import Any
 from .._native import FORMS, FindingStruct, Handle, ResultsStruct, library
 
 
+def _decoded(finding: FindingStruct) -> dict[str, Any]:
+    fields = ((name, getattr(finding, name)) for name, *_ in finding._fields_)
+    return {name: x.decode(errors="replace") if isinstance(x, bytes) else x for name, x in fields}
+
+
 def findings_of(comparison: Handle, count: int) -> list[dict[str, Any]]:
     found = (FindingStruct * count)()
     library.ss_comparison_read(comparison.address, found)
-    fields = [{name: getattr(f, name) for name, *_ in f._fields_} for f in found]
-    return [
-        {
-            name: value.decode(errors="replace") if isinstance(value, bytes) else value
-            for name, value in each.items()
-            if name != "highlighted"
-        }
-        for each in fields
-    ]
+    return [_decoded(finding) for finding in found]
 
 
 def _encoded(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Each of PyTorch's devices: its path, its checks, and its times."""
 
-import functools
 import timeit
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -84,10 +84,12 @@ def _check(finding: Finding, device: torch.device, backend: str) -> None:
         "operators": "the operators' weights are the reference's",
     }
     finding.note(agrees, f"{claims[backend]}, in three types")
-    finding.note(
-        _is_unbiased(device, backend),
-        f"the picks and gradients by the {backend} are right on average",
-    )
+    is_unbiased = _is_unbiased(device, backend)
+    finding.note(is_unbiased, f"the picks and gradients by the {backend} are right on average")
+
+
+def _dense_loss(x: Tensor, weight: Tensor, labels: Tensor) -> Tensor:
+    return torch.nn.functional.cross_entropy((x @ weight.T).float(), labels)
 
 
 def _both_passes(loss: Callable[..., Tensor], x: Tensor, weight: Tensor, labels: Tensor) -> object:
@@ -104,73 +106,56 @@ def _has_fast_bfloat16(device: torch.device, finish: Callable[[], object]) -> bo
     return seconds(torch.bfloat16) < 3 * seconds(torch.float32)
 
 
-def _time_the_loss(
-    finding: Finding,
-    device: torch.device,
-    backends: dict[str, str],
-    dtype: torch.dtype,
-    quick: bool,
-    finish: Callable[[], object],
-) -> None:
+def _time_the_loss(finding: Finding, backends: dict[str, str], dtype: torch.dtype) -> None:
     """In bfloat16 the classes are padded, or a GPU would take a slow kernel for PyTorch's loss."""
-    tokens, width = (2, 8) if quick else (512 if device.type == "cpu" else 2048, _WIDTH)
+    device = torch.device(finding.device)
+    tokens, width = (2, 8) if finding.quick else (512 if device.type == "cpu" else 2048, _WIDTH)
     is_wide, type_name = dtype == torch.float32, str(dtype).removeprefix("torch.")
     classes = VOCABULARY if is_wide else VOCABULARY + -VOCABULARY % 64
     x, weight = (
         torch.randn(n, width, device=device).mul_(width**-0.25).to(dtype).requires_grad_()
         for n in (tokens, classes)
     )
-    losses: dict[str, Callable[..., Tensor]] = {
-        "PyTorch": lambda h, w, labels: torch.nn.functional.cross_entropy((h @ w.T).float(), labels)
-    }
-    losses |= {
-        name: functools.partial(sst.linear_cross_entropy, backend=b) for name, b in backends.items()
-    }
+    losses = {n: partial(sst.linear_cross_entropy, backend=b) for n, b in backends.items()}
     labels = torch.randint(classes, [tokens], device=device)
-    runners: dict[str, Callable[[], object]] = {
-        name: functools.partial(_both_passes, f, x, weight, labels) for name, f in losses.items()
+    runners = {
+        name: partial(_both_passes, loss, x, weight, labels)
+        for name, loss in {"PyTorch": _dense_loss, **losses}.items()
     }
     group = "output-layer" if is_wide else f"output-layer-{type_name}"
     about = f"loss and gradients, {tokens:,} x {width} x {classes:,}, {type_name}"
-    finding.race(group, about, tokens, runners, quick, finish)
+    finding.race(group, about, tokens, runners)
 
 
-def _time(finding: Finding, device: torch.device, backends: dict[str, str], quick: bool) -> None:
-    finish: Callable[..., object] = getattr(
-        getattr(torch, device.type, None), "synchronize", lambda: None
-    )
-    if device.type == "cuda":
-        finish = functools.partial(finish, device)
-    batch = 2 if quick else 64 if device.type == "cpu" else 2048
+def _time(finding: Finding, device: torch.device, backends: dict[str, str]) -> None:
+    batch = 2 if finding.quick else 64 if device.type == "cpu" else 2048
     for group, rows in ("select", batch), ("select-one-row", 1):
         x = torch.from_numpy(host.logits_of((rows, VOCABULARY))).to(device)
-        runners: dict[str, Callable[[], object]] = {
-            "softmax+torch.topk": functools.partial(lambda t: t.softmax(-1).topk(PICKS), x),
-            "torch.topk": functools.partial(torch.topk, x, PICKS),
-        }
-        runners |= {
-            name: functools.partial(sst.select, x, PICKS, backend=b) for name, b in backends.items()
+        runners = {
+            "softmax+torch.topk": partial(lambda t: t.softmax(-1).topk(PICKS), x),
+            "torch.topk": partial(torch.topk, x, PICKS),
+            **{name: partial(sst.select, x, PICKS, backend=b) for name, b in backends.items()},
         }
         about = f"{PICKS} of {VOCABULARY:,} logits, in a batch of {rows:,}"
-        finding.race(group, about, rows, runners, quick, finish)
+        finding.race(group, about, rows, runners)
 
-    _time_the_loss(finding, device, backends, torch.float32, quick, finish)
-    if quick or _has_fast_bfloat16(device, finish):
-        _time_the_loss(finding, device, backends, torch.bfloat16, quick, finish)
+    _time_the_loss(finding, backends, torch.float32)
+    if finding.quick or _has_fast_bfloat16(device, finding.finish):
+        _time_the_loss(finding, backends, torch.bfloat16)
     else:
         finding.left_out.append("the loss in bfloat16, since its products are slow on this device")
 
 
 def diagnose(device: torch.device, quick: bool) -> Finding:
     """The CPU is timed on one thread, as `softsample bench` times it."""
-    hardware: dict[str, Callable[[], str]] = {
-        "cpu": host.processor,
-        "cuda": lambda: torch.cuda.get_device_name(device),
-    }
+    hardware = host.processor() if device.type == "cpu" else device.type
+    finish: Any = getattr(getattr(torch, device.type, None), "synchronize", lambda: None)
+    if device.type == "cuda":
+        hardware, finish = torch.cuda.get_device_name(device), partial(finish, device)
     backends, path = _backends_and_path(device)
-    finding = Finding(str(device), hardware.get(device.type, lambda: device.type)(), path)
+    finding = Finding(str(device), hardware, path, quick, finish)
     torch.set_num_threads(1)
     for backend in backends.values():
         _check(finding, device, backend)
-    _time(finding, device, backends, quick)
+    _time(finding, device, backends)
     return finding

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from .. import select
-from .._native import FLOAT32, Array, Handle, address, fail, library, resolve
+from .._native import FLOAT32, Array, Handle, address, library, resolve
 from .results import Finding
 
 VOCABULARY, PICKS = 50257, 16
 SHAPES = (20, VOCABULARY), (40, 300)  # which reach both of deville's kernels
-_REFERENCE, _BACKENDS = (
-    1,
-    {1: "scalar code", 2: "AVX2 kernels", 3: "AVX-512 kernels", 4: "NEON kernels"},
-)
+_BACKENDS = {1: "scalar code", 2: "AVX2 kernels", 3: "AVX-512 kernels", 4: "NEON kernels"}
+_REFERENCE = 1
 
 
 def processor() -> str:
@@ -46,9 +44,8 @@ def reference(logits: Array) -> tuple[Array, Array]:
     handle, shape = _handle(logits.shape[1]), (len(logits), PICKS)
     indices, weights = np.empty(shape, np.int64), np.empty(shape, np.float32)
     job = (address(logits), FLOAT32, len(logits), 0, 0, address(indices), address(weights))
-    status = library.ss_lookup_set_backend(handle.address, _REFERENCE)
-    if status := status or library.ss_lookup_select_arrays(handle.address, *job):
-        fail(status, "the reference")
+    handle.call(library.ss_lookup_set_backend, _REFERENCE)
+    handle.call(library.ss_lookup_select_arrays, *job)
     return indices, weights
 
 
@@ -57,7 +54,7 @@ def has_the_references_bits(logits: Array, picks: Any) -> bool:
 
 
 def diagnose_with_numpy(quick: bool) -> Finding:
-    finding = Finding("cpu", processor(), path())
+    finding = Finding("cpu", processor(), path(), quick)
     same = (has_the_references_bits(x, select(x, PICKS, seed=0)) for x in map(logits_of, SHAPES))
     finding.note(all(same), "the library's picks are the reference's, bit for bit")
     x = logits_of((2 if quick else 64, VOCABULARY))
@@ -65,7 +62,6 @@ def diagnose_with_numpy(quick: bool) -> Finding:
         "numpy.argpartition": lambda: np.argpartition(x, -PICKS),
         "deville": lambda: select(x, PICKS, threads=1),
     }
-    finding.race(
-        "select", f"{PICKS} of {VOCABULARY:,} logits; PyTorch is missing", len(x), runners, quick
-    )
+    about = f"{PICKS} of {VOCABULARY:,} logits; PyTorch is missing"
+    finding.race("select", about, len(x), runners)
     return finding

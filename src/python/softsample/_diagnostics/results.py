@@ -1,11 +1,11 @@
 """What was found on a device: as text, and in the format of `softsample bench`."""
 
-import dataclasses
 import datetime
 import os
 import platform
 import statistics
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._native import VERSION
@@ -14,7 +14,7 @@ from ..tools import time_in_turns
 _FORMAT = 2
 
 
-@dataclasses.dataclass
+@dataclass
 class Race:
     """Its times are nanoseconds for an item, in each round. The first runner is the yardstick."""
 
@@ -24,35 +24,31 @@ class Race:
     times: dict[str, list[float]]
 
 
-@dataclasses.dataclass
+@dataclass
 class Finding:
     device: str
     hardware: str
     path: str
-    passed: list[str] = dataclasses.field(default_factory=list)
-    faults: list[str] = dataclasses.field(default_factory=list)
-    left_out: list[str] = dataclasses.field(default_factory=list)
-    races: list[Race] = dataclasses.field(default_factory=list)
+    quick: bool
+    finish: Callable[[], object] = lambda: None
+    """Waits for the device."""
+    passed: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    races: list[Race] = field(default_factory=list)
 
     def note(self, holds: bool, claim: str) -> None:
         (self.passed if holds else self.faults).append(claim)
 
-    def race(
-        self,
-        group: str,
-        about: str,
-        items: int,
-        runners: dict[str, Callable[[], object]],
-        quick: bool,
-        finish: Callable[[], object] = lambda: None,
-    ) -> None:
-        """A turn lasts about 20 ms, or one call. `finish` waits for a device. What is wrong is not timed."""
+    def race(self, group: str, about: str, items: int, runners: dict[str, Any]) -> None:
+        """A turn lasts about 20 ms, or one call. What is wrong is not timed."""
         if self.faults:
             return
-        once = {name: min(both) for name, both in time_in_turns(runners, 2, finish=finish).items()}
-        rounds = 1 if quick else 5 if max(once.values()) > 0.2 else 15
-        calls = None if quick else {name: max(1, int(0.02 / once[name])) for name in runners}
-        found = time_in_turns(runners, rounds, calls=calls, finish=finish)
+        trials = time_in_turns(runners, 2, finish=self.finish)
+        once = {name: min(both) for name, both in trials.items()}
+        rounds = 1 if self.quick else 5 if max(once.values()) > 0.2 else 15
+        calls = None if self.quick else {name: max(1, int(0.02 / once[name])) for name in runners}
+        found = time_in_turns(runners, rounds, calls=calls, finish=self.finish)
         times = {name: [1e9 * seconds / items for seconds in each] for name, each in found.items()}
         self.races.append(Race(group, about, items, times))
 

@@ -4,7 +4,7 @@ import contextlib
 import ctypes
 import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from ctypes import c_char_p as text
 from ctypes import c_double as double
 from ctypes import c_int as enum
@@ -281,11 +281,12 @@ class Handle:
         if status := create(*arguments, ctypes.byref(self.address)):
             fail(status, place)
 
-    def call(self, function: Callable[..., int], *arguments: Any, leading: Shape = ()) -> None:
+    def call(self, function: Any, *arguments: Any, leading: Shape = (), place: str = "") -> None:
         """Calls one of the object's functions, and raises its error if that fails."""
         if status := function(self.address, *arguments):
             explain = getattr(library, self._destroy.__name__.replace("destroy", "error"), None)
-            fail_in_rows(status, self._place, leading, explain(self.address) if explain else b"")
+            cause = explain(self.address) if explain else b""
+            fail_in_rows(status, place or self._place, leading, cause)
 
     def __del__(self) -> None:
         self._destroy(self.address)

@@ -9,8 +9,8 @@ from torch import Tensor
 from . import _private
 
 
-def _lacking(operator: str) -> tuple[str, ...]:
-    return () if _private.has_kernel(operator, "MPS") else ("mps",)
+def _lacking(op: str) -> tuple[str, ...]:
+    return () if _private.has_kernel(op, "MPS") else ("mps",)
 
 
 _WITHOUT_AUTOCAST = tuple(d for d in ("meta", "mps") if not torch.amp.is_autocast_available(d))

@@ -93,6 +93,25 @@ def after_this_backward_pass(action: Callable[[], None]) -> None:
     torch.autograd.Variable._execution_engine.queue_callback(action)
 
 
+class VersionedModule(torch.nn.Module):
+    """Its state dict has a version. Before it loads one, it is told the keys and the version."""
+
+    def __init_subclass__(cls, version: int | None = None, **more: Any) -> None:
+        super().__init_subclass__(**more)
+        cls._version = version or cls._version
+
+    def _before_loading(self, keys: set[str], version: int | None) -> None:
+        raise NotImplementedError
+
+    def _save_as_version(self, version: int) -> None:
+        self._version = version
+
+    def _load_from_state_dict(self, state: Any, prefix: str, metadata: Any, *more: Any) -> None:
+        keys = {key.removeprefix(prefix) for key in state if key.startswith(prefix)}
+        self._before_loading(keys, metadata.get("version"))
+        super()._load_from_state_dict(state, prefix, metadata, *more)
+
+
 def own_state(module: torch.nn.Module) -> dict[str, Any]:
     """Its part of a state dict, without its children's."""
     state: dict[str, Any] = {}

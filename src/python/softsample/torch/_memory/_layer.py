@@ -10,12 +10,14 @@ from torch import Tensor, nn
 from ... import _native
 from ..._native import MAX_DIMS, MAX_READS, Variant, as_name, choice, not_negative, resolve, whole
 from .._ops import check_where
+from .._private import VersionedModule
 from .._types import type_of
 from . import _file
-from ._slots import Slots, read
+from ._slots import Slots
 from ._statistics import CausalNorm, normalise, regulariser
 
 _MOST_KEYS = 46340  # whose square is within the limit of 2^31 slots
+_VERSION = 2  # of its state dict
 _DONE = "_is_hf_initialized"
 _NORMS = {"layer": nn.LayerNorm, "causal": CausalNorm, "batch": nn.BatchNorm1d, "none": nn.Identity}
 
@@ -31,7 +33,7 @@ def _defaults_for(variant: Variant | None) -> dict[str, Any]:
     return {"variant": variant, "query_norm": "causal", "balance": 0.2, "sharpness": sharpness}
 
 
-class Memory(nn.Module):
+class Memory(VersionedModule, version=_VERSION):
     """A layer from (..., dim) to (..., dim) that can replace a feed-forward block.
 
     Each head makes two softmaxes over `num_keys` keys. Their product weighs `num_keys**2` slots,
@@ -59,8 +61,6 @@ class Memory(nn.Module):
     `k`, `variant`, `eval_variant`, `balance` and `sharpness` are attributes that may change at any
     time. A state dict does not hold them, but `save` does.
     """
-
-    _version = 2  # of its state dict
 
     # Also what a layer has that was pickled without them.
     eval_variant: Variant | None = None
@@ -141,20 +141,16 @@ class Memory(nn.Module):
                 if unset and hasattr(part, "reset_parameters"):
                     part.reset_parameters()  # type: ignore[operator]
 
-    def _load_from_state_dict(
-        self, state: dict[str, Any], prefix: str, metadata: dict[str, Any], *more: Any
-    ) -> None:
-        start = f"{prefix}norm."
-        of_norm = {key.removeprefix(start) for key in state if key.startswith(start)}
-        self._follow_checkpoint(of_norm, metadata.get("version"))
-        super()._load_from_state_dict(state, prefix, metadata, *more)
+    def _before_loading(self, keys: set[str], version: int | None) -> None:
+        of_norm = {key.removeprefix("norm.") for key in keys if key.startswith("norm.")}
+        self._follow_checkpoint(of_norm, version)
 
     def _follow_checkpoint(self, keys_of_norm: set[str], version: int | None) -> None:
         """Weights of the first version compute as they did: a setting that was left out takes its
         default of that version. Without a version, its normalisation gives such a checkpoint away."""
         left = self._left_to_defaults
         if "query_norm" in left and isinstance(self.norm, CausalNorm):
-            if version == Memory._version or keys_of_norm != {"weight", "bias"}:
+            if version == _VERSION or keys_of_norm != {"weight", "bias"}:
                 return
             norm = nn.LayerNorm(len(self.norm.weight), device="meta").train(self.norm.training)
             norm.weight, norm.bias = self.norm.weight, self.norm.bias  # an optimiser may have them
@@ -164,7 +160,8 @@ class Memory(nn.Module):
         for name in left - {"query_norm"}:
             setattr(self, name, _OF_FIRST_VERSION[name])
         if left:  # so that the same program can load what this layer now saves
-            self._left_to_defaults, self._version = frozenset(), 1
+            self._left_to_defaults = frozenset()
+            self._save_as_version(1)
 
     def logits(self, x: Tensor, where: Tensor | None = None) -> Tensor:
         """The logits of each head's two softmaxes, as (..., heads, 2, num_keys)."""
@@ -190,7 +187,8 @@ class Memory(nn.Module):
             self.auxiliary_loss = None
         variant = self.variant if self.training or self.eval_variant is None else self.eval_variant
         of_heads = None if where is None else where[..., None].expand(logits.shape[:-2])
-        return read(self.values, logits, self.k, variant, of_heads).sum(-2).to(x.dtype)
+        out: Tensor = self.values(logits, k=self.k, variant=variant, where=of_heads)
+        return out.sum(-2).to(x.dtype)
 
     def settings(self) -> dict[str, Any]:
         """The arguments that make a layer like this one, as it is now. They suit JSON."""
@@ -246,7 +244,7 @@ class Memory(nn.Module):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)  # type: ignore[no-untyped-call]
         if "_left_to_defaults" not in state:
-            self._version = 1
+            self._save_as_version(1)
         if type(self.values) is nn.EmbeddingBag:  # as the first release with this layer pickled it
             self.values.__class__ = Slots
 
@@ -266,11 +264,10 @@ def auxiliary_loss(model: nn.Module) -> Tensor:
     """
     if not isinstance(model, nn.Module):
         raise TypeError(f"model must be a torch.nn.Module, not {type(model).__name__}")
-    layers = [m for m in model.modules() if isinstance(m, Memory) and m.auxiliary_loss is not None]
     total = None
-    for layer in layers:
-        loss = layer.auxiliary_loss
-        assert loss is not None
+    for layer in model.modules():
+        if not isinstance(layer, Memory) or (loss := layer.auxiliary_loss) is None:
+            continue
         if torch.is_grad_enabled() and layer.keys.requires_grad and not loss.requires_grad:
             raise RuntimeError(
                 "a Memory's last call was made without gradients, so its auxiliary loss would "

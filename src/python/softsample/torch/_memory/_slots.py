@@ -57,13 +57,13 @@ class _WithWeightsGradient(torch.autograd.Function):
         return grad, torch.stack(products, -1).to(bank.dtype), None, None
 
 
-def _read_top_k(bag: nn.EmbeddingBag, logits: Tensor, k: int, where: Tensor | None) -> Tensor:
+def _read_top_k(bag: "Slots", logits: Tensor, k: int, where: Tensor | None) -> Tensor:
     """Exporters and torch.func still see PyTorch's own operators alone."""
     by_library = logits.is_cpu and is_plain(logits) and k <= _MOST_LIBRARY_K
     best, slots = (_top_k_on_the_host if by_library else _top_k)(logits, k)
     weights = best.softmax(-1) if where is None else best.softmax(-1) * where[..., None]
     weights, slots = weights.to(bag.weight.dtype).flatten(0, -2), slots.flatten(0, -2)
-    add_up = super(Slots, bag).forward if isinstance(bag, Slots) else bag
+    add_up = super(Slots, bag).forward
     sums: Tensor
     if weights.requires_grad and _lacks_weights_gradient(bag.weight):
         sums = add_up(slots, per_sample_weights=weights.detach())
@@ -73,20 +73,11 @@ def _read_top_k(bag: nn.EmbeddingBag, logits: Tensor, k: int, where: Tensor | No
     return sums.view(*logits.shape[:-2], sums.shape[-1])
 
 
-def _read(
-    bag: nn.EmbeddingBag, logits: Tensor, k: int, variant: Variant, where: Tensor | None
-) -> Tensor:
-    if variant == "topk":
-        out: Tensor = uncompiled_if(bag.sparse, _read_top_k)(bag, logits, k, where)
-        return out
-    return lookup(logits, bag.weight, k, where=where, variant=variant, sparse=bag.sparse)
-
-
 class Slots(nn.EmbeddingBag):
     """An `EmbeddingBag`, since DistributedDataParallel expects a sparse gradient only from one.
 
-    Given `k`, a call takes logits in the place of indices. Every read is then a call of this module,
-    and so fires the hooks that fetch a sharded or offloaded weight.
+    Given `k`, a call takes logits (..., 2, keys) in the place of indices. Every read is then a call
+    of this module, and so fires the hooks that fetch a sharded or offloaded weight.
     """
 
     def reset_parameters(self) -> None:
@@ -105,14 +96,7 @@ class Slots(nn.EmbeddingBag):
     ) -> Tensor:
         if k is None:
             return super().forward(input, offsets, per_sample_weights)
-        return _read(self, input, k, variant, where)
-
-
-def read(
-    bag: nn.EmbeddingBag, logits: Tensor, k: int, variant: Variant, where: Tensor | None
-) -> Tensor:
-    """From (..., 2, keys) to (..., dim). A program may have put in a plain bag of its own."""
-    if not isinstance(bag, Slots):
-        return _read(bag, logits, k, variant, where)
-    out: Tensor = bag(logits, k=k, variant=variant, where=where)
-    return out
+        if variant != "topk":
+            return lookup(input, self.weight, k, where=where, variant=variant, sparse=self.sparse)
+        out: Tensor = uncompiled_if(self.sparse, _read_top_k)(self, input, k, where)
+        return out

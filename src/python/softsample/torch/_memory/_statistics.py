@@ -112,14 +112,11 @@ class CausalNorm(nn.Module):
         return f"{len(self.weight)}, momentum={self.momentum}"
 
 
-def normalise(norm: nn.Module, queries: Tensor, where: Tensor | None) -> Tensor:
+def normalise(norm: nn.Module, queries: Tensor, where: Tensor | None) -> Any:
     """Rows that `where` leaves out have no part in any moments."""
-    out: Tensor
     if where is None or isinstance(norm, (nn.LayerNorm, nn.Identity)):
-        out = norm(queries)
-    elif isinstance(norm, CausalNorm):
-        out = norm(queries, where)
-    else:
-        kept = norm(queries[where])
-        out = kept.new_zeros(queries.shape).index_put((where,), kept)
-    return out  # type: ignore[no-any-return]
+        return norm(queries)
+    if isinstance(norm, CausalNorm):
+        return norm(queries, where)
+    kept = norm(queries[where])
+    return kept.new_zeros(queries.shape).index_put((where,), kept)

@@ -38,7 +38,7 @@ _LIBRARY: Any = _Library("softsample", "DEF")  # type: ignore[no-untyped-call]
 
 
 def no_gradient(*_: Any) -> Any:
-    raise RuntimeError("softsample's operators have no second derivative")
+    raise RuntimeError("softsample's custom ops have no second derivative")
 
 
 def register(

@@ -11,9 +11,9 @@ _KEY_STEPS = 0x9E3779B9, 0xBB67AE85
 
 def words(seed: Tensor | int, streams: Tensor, stages: Tensor | int, count: int) -> Tensor:
     """The first `count` words of a stage, for each stream. A seed in a tensor may be on the host."""
-    blocks = torch.arange((count + 3) // 4, device=streams.device)
+    counters = torch.arange((count + 3) // 4, device=streams.device)
     streams = streams[..., None]
-    x = [blocks, stages, streams & WORD, streams >> 32 & WORD]
+    x = [counters, stages, streams & WORD, streams >> 32 & WORD]
     key = seed & WORD, seed >> 32 & WORD
     for _ in range(10):
         first, second = x[0] * _MULTIPLIERS[0], x[2] * _MULTIPLIERS[1]

@@ -11,7 +11,7 @@ from ..._native import MAX_CANDIDATES, leading_of_selection
 from . import _philox, _stage
 
 VARIANTS = ("deville", "topk")
-_FLOOR, _LEAST_WEIGHT = -64.0, 2.0**-94  # the library's
+_LEAST_EXPONENT, _LEAST_WEIGHT = -64.0, 2.0**-94  # the library's
 
 
 class Stream(NamedTuple):
@@ -49,7 +49,7 @@ def _keep_of_axes(
     if temperature != 1:
         blocks.div_(temperature)
     top = blocks.amax((1, 2), keepdim=True)
-    torch.threshold_(blocks.sub_(top), _FLOOR, -math.inf).exp_()
+    torch.threshold_(blocks.sub_(top), _LEAST_EXPONENT, -math.inf).exp_()
     total = blocks.sum((1, 2))
     indices, weights = _keep(blocks, x.shape[-1], k, words)
     return indices, weights, top.flatten() + total.log()
@@ -123,17 +123,13 @@ def select(
     x = logits.reshape(math.prod(leading), axes, logits.shape[-1])
     slots, weights, log_sums = _picks(x.detach(), k, temperature, stream)
     sound = log_sums.isfinite()
-    weights, log_sums = (
-        torch.where(sound[:, None], weights, math.nan),
-        log_sums.where(sound, math.nan),
-    )
+    weights = torch.where(sound[:, None], weights, math.nan)
+    log_sums = torch.where(sound, log_sums, math.nan)
     if where is not None:
         wanted = where.reshape(-1)
         sound = sound & wanted
-        weights, log_sums = (
-            torch.where(wanted[:, None], weights, 0),
-            torch.where(wanted, log_sums, 0),
-        )
+        weights = torch.where(wanted[:, None], weights, 0)
+        log_sums = torch.where(wanted, log_sums, 0)
     slots = torch.where(sound[:, None], slots, 0)
     if x.requires_grad and torch.is_grad_enabled():
         x = x if where is None else torch.where(wanted[:, None, None], x, 0)
@@ -149,7 +145,6 @@ def lookup(slots: Tensor, weights: Tensor, bank: Tensor, sparse: bool) -> Tensor
         sums = functional.embedding_bag(weight=bank, mode="sum", sparse=sparse, **flat)  # type: ignore[arg-type]
         sums = sums.view(*slots.shape[:-1], width)
     else:
-        sums = (functional.embedding(slots, bank, sparse=sparse).float() * weights[..., None]).sum(
-            -2
-        )
+        rows = functional.embedding(slots, bank, sparse=sparse)
+        sums = (rows.float() * weights[..., None]).sum(-2)
     return torch.where(weights[..., :1] == 0, 0, sums)

@@ -80,7 +80,7 @@ def _locate(line: _Line, points: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return block * entries + place[..., 0], end - length, end
 
 
-def _walk(line: _Line, strata: Tensor, words: Tensor) -> Tensor:
+def _pick_in_strata(line: _Line, strata: Tensor, words: Tensor) -> Tensor:
     """One pick from each of a row's strata, and then any indices, up to k."""
     tosses, places = words[..., ::2], words[..., 1::2]
     step = line.ends[:, -1:] // strata.clamp(min=1)
@@ -115,5 +115,5 @@ def deville(blocks: Tensor, k: int, words: Tensor) -> tuple[Tensor, Tensor]:
     light = picks <= strata
     tau = torch.where(strata > 0, shares.gather(1, (strata - 1).clamp(min=0)), torch.inf)
     row.scatter_(1, indices, torch.where(light, sizes, 0))
-    drawn = _walk(_lay_line(blocks, tau, k), strata, words)
+    drawn = _pick_in_strata(_lay_line(blocks, tau, k), strata, words)
     return torch.where(light, drawn, indices), torch.where(light, tau, sizes)

@@ -32,7 +32,7 @@ class Settings:
         teacher = {field: self.teacher[field] for field in ("dtype", "fingerprint")}
         return dataclasses.asdict(self) | {"teacher": teacher}
 
-    def mark(self) -> str:
+    def as_text(self) -> str:
         """The first shard's mark is made from this."""
         return json.dumps(self.compared(), sort_keys=True)
 
@@ -66,6 +66,12 @@ class Description(NamedTuple):
     settings: Settings
     shards: list[Entry] | None
     """None until all are written."""
+
+    def write(self, folder: Path) -> None:
+        shards = [entry._asdict() for entry in self.shards or ()] or None
+        stored = {"format": FORMAT, **dataclasses.asdict(self.settings), "shards": shards}
+        lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in stored.items())
+        write_whole(folder / NAME, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _has(record: Any, **kinds: type) -> bool:
@@ -125,10 +131,3 @@ def read_description(folder: Path) -> Description:
 
 def description_in(folder: Path) -> Description | None:
     return read_description(folder) if NAME in names_in(folder) else None
-
-
-def write_description(folder: Path, description: Description) -> None:
-    shards = [entry._asdict() for entry in description.shards or ()] or None
-    stored = {"format": FORMAT, **dataclasses.asdict(description.settings), "shards": shards}
-    lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in stored.items())
-    write_whole(folder / NAME, "{\n" + ",\n".join(lines) + "\n}\n")

@@ -116,6 +116,7 @@ class Plan(NamedTuple):
     first_document: int
     tokens: Array
     taught: Array
+    """Whether the row after each token has picks."""
     ends: Array
     """Of the documents that end here."""
     windows: list[range]
@@ -133,7 +134,7 @@ class Planner:
         self.settings, self.vocabulary = settings, vocabulary
         self.documents_read = self.tokens_read = 0
         self._first = (0, 0, 0)  # the next plan's number, token and document
-        self._mark = settings.mark()
+        self._mark = settings.as_text()
 
     def plans(self, documents: Iterable[Any]) -> Iterator[Plan]:
         context, any_taught, size = self.settings.context, False, 0

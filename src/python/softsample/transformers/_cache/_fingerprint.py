@@ -78,10 +78,10 @@ def _hash_of(chunk: Tensor) -> bytes:
     return hashlib.sha256(chunk.cpu().numpy().data).digest()
 
 
-def fingerprint(model: nn.Module, config: Any, bend: Bend) -> str:
+def fingerprint(model: nn.Module, config: Any, transform: Bend) -> str:
     """Of every weight, the configuration, and each layer's settings, such as its active adapter."""
     layers = [_settings(vars(m)) for m in model.modules() if not isinstance(m, PreTrainedModel)]
-    settings = [bend, _configuration(config.to_dict()), [*filter(None, layers)]]
+    settings = [transform, _configuration(config.to_dict()), [*filter(None, layers)]]
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     with ThreadPoolExecutor(min(_THREADS, torch.get_num_threads())) as pool:
         for tensor in _state(model):
@@ -90,12 +90,12 @@ def fingerprint(model: nn.Module, config: Any, bend: Bend) -> str:
     return digest.hexdigest()[:32]
 
 
-def sampled_fingerprint(model: Any, bend: Bend) -> str:
+def sampled_fingerprint(model: Any, transform: Bend) -> str:
     """The one in a cache of version 1.0: some settings, and a thousand numbers of each weight."""
     telling = r"rope|rotary|alibi|hidden_act|activation_f|eps|window|scal|cap|heads?$|_per_tok"
     config = model.config.get_text_config().to_dict()
     settings = {name: value for name, value in config.items() if re.search(telling, name)}
-    digest = hashlib.sha256(json.dumps([bend, settings], sort_keys=True, default=str).encode())
+    digest = hashlib.sha256(json.dumps([transform, settings], sort_keys=True, default=str).encode())
     for weight in model.parameters():
         if not weight.is_meta:
             step = weight.numel() // 1024 | 1

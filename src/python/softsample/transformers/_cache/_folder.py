@@ -11,18 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
-from ._description import (
-    NAME,
-    Description,
-    Entry,
-    Settings,
-    description_in,
-    names_in,
-    write_description,
-)
+from ..._native import Array
+from ._description import NAME, Description, Entry, Settings, description_in, names_in
 from ._documents import Plan
 from ._locks import LOCKS, Locks
-from ._shards import PATTERN, Contents, crc_of, mark_of, open_shard, shard_path, write_shard
+from ._shards import PATTERN, crc_of, open_shard, shard_path, write_shard
 
 _END = "end"  # the mark of the shard after the last
 
@@ -62,16 +55,16 @@ class Folder:
         with self._locks.shard(plan.number, wait=False) as is_ours:
             yield is_ours and not self._is_written_now(plan.number)
 
-    def store(self, plan: Plan, contents: Contents) -> None:
+    def store(self, plan: Plan, picks: Array, entropy: Array) -> None:
         with self._locks.folder():
             if not self._description():
-                write_description(self.path, Description(self.settings, None))
+                Description(self.settings, None).write(self.path)
         # Where locks do not reach, another process may have written it, or cleared our draft.
         if self._is_written_now(plan.number):
             return
         path = shard_path(self.path, plan.number)
         try:
-            write_shard(path, plan.mark, contents)
+            write_shard(path, plan, picks, entropy)
             self._unconfirmed.append(path)
         except FileNotFoundError:
             if not self._is_written_now(plan.number):
@@ -91,9 +84,9 @@ class Folder:
             self._refuse_the_documents(count)
         if not self._listed():
             with self._locks.folder():
-                found = self._description() or Description(self.settings, None)
-                if not found.shards:
-                    write_description(self.path, found._replace(shards=self._entries))
+                settings, shards = self._description() or (self.settings, None)
+                if not shards:
+                    Description(settings, self._entries).write(self.path)
         for leftover in *self.path.glob(f".{PATTERN}.*.part"), *self.path.glob(LOCKS):
             leftover.unlink(missing_ok=True)
 
@@ -147,7 +140,7 @@ class Folder:
         if path.name not in self._names:
             return False
         with open_shard(path) as shard:
-            if mark_of(shard) != self._entries[number].mark:
+            if shard.mark != self._entries[number].mark:
                 self._refuse_the_documents(number)
         return True
 

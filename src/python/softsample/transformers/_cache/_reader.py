@@ -17,17 +17,7 @@ from .._tokenizers import describe_tokenizer, difference
 from ._description import NAME, names_in, read_description
 from ._documents import mark_after
 from ._pieces import Pieces, Spans
-from ._shards import (
-    REMAKE,
-    check_all,
-    crc_of,
-    mark_of,
-    open_shard,
-    read_rows,
-    read_tokens,
-    shard_path,
-    sizes_of,
-)
+from ._shards import REMAKE, Shard, crc_of, open_shard, shard_path
 
 Item = dict[str, Tensor]
 FIELDS = ("input_ids", "indices", "weights", "entropy", "temperature")
@@ -120,9 +110,9 @@ class Cache(torch.utils.data.Dataset[Item]):
         while at < stop:
             number = int(np.searchsorted(self._first_tokens, at, "right")) - 1
             first, end = self._first_tokens[number : number + 2].tolist()
-            end, path = min(end, stop), shard_path(self.folder, number)
+            end = min(end, stop)
             with self._open(number) as shard:
-                parts = read_rows(path, shard, self.settings, at - first, end - first)
+                parts = shard.rows(self.settings, at - first, end - first)
             for array, part in zip(arrays, parts, strict=True):
                 array[at - start : end - start] = part
             at = end
@@ -135,9 +125,9 @@ class Cache(torch.utils.data.Dataset[Item]):
     def _check_the_settings(self) -> None:
         """They decide how the shards' bits are read, and the first shard's mark is their checksum."""
         with self._open(0) as shard:
-            if mark_after(self.settings.mark(), *read_tokens(shard)) == self._shards[0].mark:
+            if mark_after(self.settings.as_text(), *shard.tokens()) == self._shards[0].mark:
                 return
-            check_all(shard_path(self.folder, 0), shard)
+            shard.checked(0, self._shards[0].tokens)
         self._ends_in(0)
         self._refuse_the_description(
             'its "classes", "k", "temperature" or another setting is not that of the shards'
@@ -149,10 +139,9 @@ class Cache(torch.utils.data.Dataset[Item]):
 
     def _ends_in(self, number: int) -> Array:
         with self._open(number) as shard:
-            ends: Array = shard.get_tensor("ends").astype(np.int64)
+            ends = shard.ends()
         if crc_of(ends) != self._shards[number].ends_crc:
-            path = shard_path(self.folder, number)
-            raise ValueError(f"{path} is damaged, where it lists its documents; {REMAKE}")
+            raise ValueError(f"{shard.path} is damaged, where it lists its documents; {REMAKE}")
         return ends + int(self._first_tokens[number])
 
     def _checked_path(self, number: int) -> Path:
@@ -170,11 +159,11 @@ class Cache(torch.utils.data.Dataset[Item]):
         return path
 
     @contextlib.contextmanager
-    def _open(self, number: int) -> Iterator[Any]:
+    def _open(self, number: int) -> Iterator[Shard]:
         path = self._checked_path(number)
         with open_shard(path) as shard:
-            if mark_of(shard) != self._shards[number].mark:
+            if shard.mark != self._shards[number].mark:
                 raise ValueError(f"{path} belongs to another cache, or elsewhere in it; {REMAKE}")
-            if sizes_of(shard) != self._shards[number][:3]:
+            if shard.sizes() != self._shards[number][:3]:
                 self._refuse_the_description(f'its "shards" give other counts than {path.name} has')
             yield shard

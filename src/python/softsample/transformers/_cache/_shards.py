@@ -4,7 +4,7 @@ import contextlib
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
@@ -12,6 +12,7 @@ import safetensors.numpy
 from ..._native import Array
 from ...tools import write_whole
 from ._description import MOST_CLASSES, Settings
+from ._documents import Plan
 
 PATTERN = "shard-*.safetensors"
 REMAKE = "delete it, and write the cache again with the same settings, which remakes only this file"
@@ -60,15 +61,6 @@ def pack_picks(
     return indices.astype(np.uint32) << np.uint32(bits) | counts, entropy.astype(np.float32)
 
 
-class Contents(NamedTuple):
-    tokens: Array
-    taught: Array
-    """Whether the row after each token has picks."""
-    ends: Array
-    picks: Array
-    entropy: Array
-
-
 def crc_of(ends: Array) -> int:
     return zlib.crc32(ends.astype("<i4").tobytes())
 
@@ -88,39 +80,18 @@ def _checksums(stored: Array, picks: Array, entropy: Array) -> Array:
     return np.array([zlib.crc32(b"".join(a.tobytes() for a in part)) for part in parts], np.uint32)
 
 
-def write_shard(path: Path, mark: str, contents: Contents) -> None:
-    words = (contents.tokens | contents.taught * _TAUGHT).astype("<u4")
+def write_shard(path: Path, plan: Plan, picks: Array, entropy: Array) -> None:
+    words = (plan.tokens | plan.taught * _TAUGHT).astype("<u4")
     stored = np.ascontiguousarray(words.view(np.uint8).reshape(-1, 4)[:, :3])
     tensors: dict[str, Array] = {
         "tokens": stored,
-        "ends": contents.ends.astype(np.int32),
-        "picks": contents.picks,
-        "entropy": contents.entropy,
-        "checksums": _checksums(stored, contents.picks, contents.entropy),
+        "ends": plan.ends.astype(np.int32),
+        "picks": picks,
+        "entropy": entropy,
+        "checksums": _checksums(stored, picks, entropy),
     }
     # One key, since the order of several would change from run to run.
-    write_whole(path, safetensors.numpy.save(tensors, {"mark": mark}))
-
-
-@contextlib.contextmanager
-def open_shard(path: Path) -> Iterator[Any]:
-    """It is mapped only for a moment, so that reading a whole cache does not fill the memory."""
-    try:
-        with safetensors.safe_open(path, "np") as shard:
-            yield shard
-    except safetensors.SafetensorError as error:
-        raise ValueError(f"{path} is cut short or damaged ({error}); {REMAKE}") from None
-
-
-def mark_of(shard: Any) -> str | None:
-    return (shard.metadata() or {}).get("mark")
-
-
-def _part(shard: Any, name: str, start: int, stop: int) -> Array:
-    """As much of it as there is. Safetensors refuses a slice that is empty, or too long."""
-    whole = shard.get_slice(name)
-    length, *rest = whole.get_shape()
-    return whole[start : min(stop, length)] if start < min(stop, length) else np.zeros((0, *rest))
+    write_whole(path, safetensors.numpy.save(tensors, {"mark": plan.mark}))
 
 
 def _ids(stored: Array) -> Array:
@@ -128,38 +99,58 @@ def _ids(stored: Array) -> Array:
     return ids
 
 
-def _checked(path: Path, shard: Any, start: int, stop: int) -> list[Array]:
-    """The tokens, picks and entropy as stored, under the checksums that cover those rows."""
-    first, last = start // _CHECKED, -(-stop // _CHECKED)
-    before, stored = np.split(_part(shard, "tokens", 0, last * _CHECKED), [first * _CHECKED])
-    row, count = (int(_is_taught(part).sum()) for part in (before, stored))
-    found = [_part(shard, name, row, row + count) for name in ("picks", "entropy")]
-    if not np.array_equal(_checksums(stored, *found), _part(shard, "checksums", first, last)):
-        raise ValueError(f"{path} is damaged, near its tokens {start} to {stop}; {REMAKE}")
-    return [stored, *found]
+class Shard:
+    """One that is open to read."""
+
+    def __init__(self, path: Path, file: Any) -> None:
+        self.path, self._file = path, file
+        self.mark: str | None = (file.metadata() or {}).get("mark")
+
+    def sizes(self) -> tuple[int, ...]:
+        """Its tokens, those that are taught, and the documents that end in it."""
+        return tuple(self._file.get_slice(n).get_shape()[0] for n in ("tokens", "entropy", "ends"))
+
+    def ends(self) -> Array:
+        return np.asarray(self._file.get_tensor("ends"), np.int64)
+
+    def tokens(self) -> tuple[Array, Array, Array]:
+        """All its tokens, whether the row after each is taught, and its ends. They are not checked."""
+        stored = self._file.get_tensor("tokens")
+        return _ids(stored), _is_taught(stored), self.ends()
+
+    def rows(self, settings: Settings, start: int, stop: int) -> list[Array]:
+        """The tokens, indices, weights and entropy of some rows. One that is not taught has zeros."""
+        stored, *found = self.checked(start, stop)
+        picks, entropy = np.zeros((len(stored), settings.k), np.int64), np.zeros(len(stored), "f4")
+        taught, bits = _is_taught(stored), weight_bits(settings.classes)
+        picks[taught], entropy[taught] = found
+        unit, skipped = (1 << bits) - 1, start % _CHECKED
+        columns = _ids(stored), picks >> bits, (picks & unit) / unit, entropy
+        return [column[skipped : skipped + stop - start] for column in columns]
+
+    def checked(self, start: int, stop: int) -> list[Array]:
+        """The tokens, picks and entropy as stored, under the checksums that cover those rows."""
+        first, last = start // _CHECKED, -(-stop // _CHECKED)
+        before, stored = np.split(self._part("tokens", 0, last * _CHECKED), [first * _CHECKED])
+        row, count = (int(_is_taught(part).sum()) for part in (before, stored))
+        found = [self._part(name, row, row + count) for name in ("picks", "entropy")]
+        if not np.array_equal(_checksums(stored, *found), self._part("checksums", first, last)):
+            raise ValueError(f"{self.path} is damaged, near its tokens {start} to {stop}; {REMAKE}")
+        return [stored, *found]
+
+    def _part(self, name: str, start: int, stop: int) -> Array:
+        """As much of it as there is. Safetensors refuses a slice that is empty, or too long."""
+        whole = self._file.get_slice(name)
+        length, *rest = whole.get_shape()
+        stop = min(stop, length)
+        return whole[start:stop] if start < stop else np.zeros((0, *rest))
 
 
-def sizes_of(shard: Any) -> tuple[int, ...]:
-    """Its tokens, those that are taught, and the documents that end in it."""
-    return tuple(shard.get_slice(name).get_shape()[0] for name in ("tokens", "entropy", "ends"))
-
-
-def read_tokens(shard: Any) -> tuple[Array, Array, Array]:
-    """All its tokens, whether the row after each is taught, and its ends. They are not checked."""
-    stored = shard.get_tensor("tokens")
-    return _ids(stored), _is_taught(stored), shard.get_tensor("ends")
-
-
-def check_all(path: Path, shard: Any) -> None:
-    _checked(path, shard, 0, sizes_of(shard)[0])
-
-
-def read_rows(path: Path, shard: Any, settings: Settings, start: int, stop: int) -> list[Array]:
-    """The tokens, indices, weights and entropy of some rows. One that is not taught has zeros."""
-    stored, *found = _checked(path, shard, start, stop)
-    picks, entropy = np.zeros((len(stored), settings.k), np.int64), np.zeros(len(stored), "f4")
-    taught, bits = _is_taught(stored), weight_bits(settings.classes)
-    picks[taught], entropy[taught] = found
-    unit, skipped = (1 << bits) - 1, start % _CHECKED
-    columns = _ids(stored), picks >> bits, (picks & unit) / unit, entropy
-    return [column[skipped : skipped + stop - start] for column in columns]
+@contextlib.contextmanager
+def open_shard(path: Path) -> Iterator[Shard]:
+    """It is mapped only for a moment, so that reading a whole cache does not fill the memory."""
+    try:
+        with safetensors.safe_open(path, "np") as file:
+            yield Shard(path, file)
+    except safetensors.SafetensorError as error:
+        raise ValueError(f"{path} is cut short or damaged ({error}); {REMAKE}") from None

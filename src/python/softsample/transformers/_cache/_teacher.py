@@ -85,13 +85,13 @@ class Teacher:
         self.classes: int = logits.shape[-1]
         check_vocabulary(self.classes)
         self.rows_at_once = max(1, min(_MOST_ROWS, _MOST_LOGITS // self.classes))
-        self.bend = self._find_bend(tokens[:1, :2])
+        self.transform = self._find_transform(tokens[:1, :2])
         self.is_plain = self._try_the_layer(hidden, logits.float())
 
     def describe(self, stored: str | None) -> dict[str, str]:
         """`stored` is the fingerprint of a cache that has been begun, whose kind is kept."""
-        if stored is None or stored != sampled_fingerprint(self.inner, self.bend):
-            stored = fingerprint(self.model, self.inner.config, self.bend)
+        if stored is None or stored != sampled_fingerprint(self.inner, self.transform):
+            stored = fingerprint(self.model, self.inner.config, self.transform)
         return {
             "name": str(self.inner.name_or_path or type(self.inner).__name__),
             "dtype": str(self.inner.dtype).removeprefix("torch."),
@@ -100,7 +100,7 @@ class Teacher:
 
     def logits_of(self, hidden: Tensor) -> Tensor:
         """For at most `rows_at_once` rows of `hidden`."""
-        return self.bend.of(self.head(hidden[None])[0].float())
+        return self.transform.of(self.head(hidden[None])[0].float())
 
     def rounding_in(self, logits: Tensor) -> float:
         """By how much two ways to compute them may differ."""
@@ -118,7 +118,7 @@ class Teacher:
         if self.is_plain:
             b, weight = copy.copy(drawing), self.head.weight
             b.weight, b.bias, b.dtype = weight, self.head.bias, weight.dtype
-            b.logit_scale, b.softcap = self.bend.logit_scale, self.bend.softcap
+            b.logit_scale, b.softcap = self.transform.logit_scale, self.transform.softcap
             b.temperature = temperature
             return _picks_of_layer(b, hidden.to(weight.device), numbers.to(weight.device))
         step, results = self.rows_at_once, []
@@ -153,13 +153,13 @@ class Teacher:
             self._refuse("it does not make its logits by one call of its output layer")
         return caught[0], logits
 
-    def _find_bend(self, tokens: Tensor) -> Bend:
+    def _find_transform(self, tokens: Tensor) -> Bend:
         known = known_logits((*tokens.shape, self.classes), self.device)
         with self.head.register_forward_hook(lambda *call: known.to(call[2].device, copy=True)):
-            bend = bend_between(known, self._logits(tokens))
-        if bend is None:
+            transform = bend_between(known, self._logits(tokens))
+        if transform is None:
             self._refuse("its logits are more than a scale and a soft cap from its output layer's")
-        return bend
+        return transform
 
     def _try_the_layer(self, hidden: Tensor, logits: Tensor) -> bool:
         """Whether the layer is no more than its weight and bias, so that we can make the product."""
@@ -178,8 +178,8 @@ class Teacher:
         if not why_not_plain(self.head) and not self.head.weight.is_meta:
             weight = self.head.weight
             product = torch.nn.functional.linear(hidden.to(weight), weight, self.head.bias)
-            if agree(self.bend.of(product), logits):
+            if agree(self.transform.of(product), logits):
                 return True
-        if not agree(self.bend.of(self.head(hidden)), logits):
+        if not agree(self.transform.of(self.head(hidden)), logits):
             self._refuse("on a trial its output layer does not give its logits")
         return False

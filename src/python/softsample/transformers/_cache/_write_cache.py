@@ -7,23 +7,13 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 
-from ..._native import (
-    MAX_READS,
-    MAX_SEED,
-    Array,
-    Variant,
-    flag,
-    own_name,
-    positive,
-    unbiased_name,
-    variants,
-    whole,
-)
+from ... import _native
+from ..._native import MAX_READS, MAX_SEED, Array, Variant, flag, positive, whole
 from ..._sample import sample
 from ...tools import progress_bar
 from ...torch._output_layer import Batch, weighted_sum
@@ -33,7 +23,7 @@ from ._description import Settings, description_in
 from ._documents import Plan, Planner
 from ._folder import Folder
 from ._reader import Cache
-from ._shards import Contents, open_shard, pack_picks, read_rows, read_tokens
+from ._shards import open_shard, pack_picks
 from ._teacher import Teacher, evaluating
 
 BATCH_TOKENS, SHARD_TOKENS = 2048, 1 << 16
@@ -42,13 +32,6 @@ _CONTEXT_IF_UNLIMITED = 8192
 _MOST_PADDING = 1 / 32  # of a full batch
 _COMPARED_ROWS = 64
 _ROUNDING = 1e-4  # of a stored entropy
-
-
-class _Job(NamedTuple):
-    teacher: Teacher
-    variant: str
-    batch_tokens: int
-    bar: Any
 
 
 def _needed(window: range, taught: Array, turning_lengths: list[int]) -> range:
@@ -76,8 +59,10 @@ def _batches(plan: Plan, batch_tokens: int, turning_lengths: list[int]) -> Itera
         yield batch
 
 
-def _teach(job: _Job, s: Settings, plan: Plan) -> Contents:
-    teacher, variant, batch_tokens, bar = job
+def _teach(
+    teacher: Teacher, plan: Plan, s: Settings, variant: str, batch_tokens: int, bar: Any
+) -> tuple[Array, Array]:
+    """The packed picks and the entropy of each row that is taught."""
     row_of, count = np.cumsum(plan.taught) - 1, np.count_nonzero(plan.taught)
     picks, entropy = np.zeros((count, s.k), np.uint32), np.zeros(count, np.float32)
     drawing = Batch(k=s.k, variant=variant, seed=s.seed)
@@ -102,7 +87,7 @@ def _teach(job: _Job, s: Settings, plan: Plan) -> Contents:
         rows, packed = row_of[places], pack_picks(s, numbers, indices, weights / totals, logs)
         picks[rows, : indices.shape[1]], entropy[rows] = packed
         bar.update(int(is_real.sum()))
-    return Contents(plan.tokens, plan.taught, plan.ends, picks, entropy)
+    return picks, entropy
 
 
 def _check_the_predictions(teacher: Teacher, folder: Folder) -> None:
@@ -110,14 +95,14 @@ def _check_the_predictions(teacher: Teacher, folder: Folder) -> None:
     s = folder.settings
     for path in folder.earlier_shards():
         with open_shard(path) as shard:
-            tokens, taught, ends = read_tokens(shard)
+            tokens, taught, ends = shard.tokens()
             if not taught.any():
                 continue
             first = int(taught.argmax())
             start = first - (first - int(ends[ends <= first].max(initial=0))) % s.context
             stop = int(ends[ends > first].min(initial=min(start + s.context, len(tokens))))
             window = _needed(range(start, stop), taught, teacher.turning_lengths)
-            stored = read_rows(path, shard, s, window.start, window.stop)
+            stored = shard.rows(s, window.start, window.stop)
         ids, indices, weights, entropy = map(torch.from_numpy, stored)
         rows = weights.any(-1).nonzero()[-min(_COMPARED_ROWS, teacher.rows_at_once) :, 0]
         logits = teacher.logits_of(teacher.hidden(ids[None])[0, rows]).cpu() / s.temperature
@@ -136,42 +121,38 @@ def _check_the_predictions(teacher: Teacher, folder: Folder) -> None:
 def _threads_as_for_many_ranks() -> Iterator[None]:
     """torchrun gives each of several ranks one thread, but a lone rank all. The teacher's rounding
     can depend on that."""
-    before = torch.get_num_threads()
-    must_change = "TORCHELASTIC_RUN_ID" in os.environ and "OMP_NUM_THREADS" not in os.environ
-    if must_change:
-        torch.set_num_threads(1)
-    try:
+    with contextlib.ExitStack() as afterwards:
+        if "TORCHELASTIC_RUN_ID" in os.environ and "OMP_NUM_THREADS" not in os.environ:
+            afterwards.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
         yield
-    finally:
-        if must_change:
-            torch.set_num_threads(before)
 
 
-def _write(job: _Job, documents: Iterable[Any], folder: Folder) -> None:
-    _check_the_predictions(job.teacher, folder)
-    planner, count = (
-        Planner(folder.settings, job.teacher.vocabulary),
-        operator.length_hint(documents),
-    )
+def _write(
+    teacher: Teacher, documents: Any, folder: Folder, variant: str, batch_tokens: int, bar: Any
+) -> None:
+    _check_the_predictions(teacher, folder)
+    planner, count = Planner(folder.settings, teacher.vocabulary), operator.length_hint(documents)
     for plan in planner.plans(documents):
         # A guess, which is right at the last shard.
-        job.bar.total = planner.tokens_read * count // planner.documents_read or None
+        bar.total = planner.tokens_read * count // planner.documents_read or None
         with folder.claim(plan) as is_ours:
             if is_ours:
-                folder.store(plan, _teach(job, folder.settings, plan))
-        job.bar.update(plan.first_token + len(plan.tokens) - job.bar.n)
+                picks, entropy = _teach(teacher, plan, folder.settings, variant, batch_tokens, bar)
+                folder.store(plan, picks, entropy)
+        bar.update(plan.first_token + len(plan.tokens) - bar.n)
     folder.finish()
 
 
 def _stored_name(name: str, k: int) -> str:
     """A user's sampler is known by some picks too, since its code may change under one name."""
-    if name in variants:
+    if name in _native.variants:
         return name
     length = 4 * k + 60
     rows = (np.arange(1, 8 * length + 1) * 7919 % 1013 + 1.0).reshape(8, length) ** 3
     indices, weights = sample(rows, k, variant=name, seed=0)
     crc = zlib.crc32(indices.tobytes() + weights.astype(np.float32).tobytes())
-    return f"{own_name(name)} {crc:08x}"
+    return f"{_native.own_name(name)} {crc:08x}"
 
 
 def write_cache(
@@ -222,7 +203,7 @@ def write_cache(
     temperature, progress = positive("temperature", temperature), flag("progress", progress)
     batch_tokens = whole("batch_tokens", batch_tokens, 1, _MOST_TOKENS)
     shard_tokens = whole("shard_tokens", shard_tokens, 1, _MOST_TOKENS)
-    name = unbiased_name(variant)
+    name = _native.unbiased_name(variant)
     tokenizer = tokenizer_of(inner) if tokenizer is None else tokenizer
     of_tokenizer = None if tokenizer is None else describe_tokenizer(tokenizer)
     with evaluating(teacher), _threads_as_for_many_ranks():
@@ -238,5 +219,5 @@ def write_cache(
         is_shown = progress and os.environ.get("RANK", "0") == "0"
         bar = progress_bar(None, "caching", unit=" tokens", unit_scale=True, disable=not is_shown)
         with bar, contextlib.closing(Folder(path, settings)) as target:
-            _write(_Job(model, name, batch_tokens, bar), documents, target)
+            _write(model, documents, target, name, batch_tokens, bar)
     return Cache(path)
