@@ -20,10 +20,11 @@ def _as_float(number: numbers.Real) -> float:
 
 
 def _weight(index: int, weight: Any) -> float:
+    is_plain = type(weight) is float
     if not isinstance(weight, numbers.Real):
         raise TypeError(f"weight {index} must be a real number, not {type(weight).__name__}")
     try:
-        value = weight if type(weight) is float else _as_float(weight)
+        value = float(weight) if is_plain else _as_float(weight)
     except OverflowError:
         value = math.inf
     if not 0 <= value < math.inf:

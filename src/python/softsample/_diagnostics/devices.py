@@ -116,12 +116,10 @@ def _time_the_loss(finding: Finding, backends: dict[str, str], dtype: torch.dtyp
         torch.randn(n, width, device=device).mul_(width**-0.25).to(dtype).requires_grad_()
         for n in (tokens, classes)
     )
-    losses = {n: partial(sst.linear_cross_entropy, backend=b) for n, b in backends.items()}
+    losses: dict[str, Callable[..., Tensor]] = {"PyTorch": _dense_loss}
+    losses |= {name: partial(sst.linear_cross_entropy, backend=b) for name, b in backends.items()}
     labels = torch.randint(classes, [tokens], device=device)
-    runners = {
-        name: partial(_both_passes, loss, x, weight, labels)
-        for name, loss in {"PyTorch": _dense_loss, **losses}.items()
-    }
+    runners = {name: partial(_both_passes, f, x, weight, labels) for name, f in losses.items()}
     group = "output-layer" if is_wide else f"output-layer-{type_name}"
     about = f"loss and gradients, {tokens:,} x {width} x {classes:,}, {type_name}"
     finding.race(group, about, tokens, runners)
