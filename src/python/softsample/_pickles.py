@@ -34,7 +34,7 @@ _MOVED = {
     "transformers._pieces": {
         name: f"transformers._cache._pieces.{name}" for name in ("Pieces", "Spans")
     },
-    "transformers._probe": {"Bend": "transformers._head.Bend"},
+    "transformers._probe": {"Bend": "transformers._head.LogitTransform"},
     "transformers._sample_head": {
         "Settings": "transformers._head.Settings",
         "_for_a_model": "transformers._head._sample_head._for_a_model",

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from transformers import PreTrainedModel
 
 from ...torch._private import own_state
-from .._head import Bend
+from .._head import LogitTransform
 
 _CHUNK_BYTES, _THREADS = 1 << 23, 8
 # What changes as a model is saved, placed or run, and leaves its logits as they are.
@@ -78,7 +78,7 @@ def _hash_of(chunk: Tensor) -> bytes:
     return hashlib.sha256(chunk.cpu().numpy().data).digest()
 
 
-def fingerprint(model: nn.Module, config: Any, transform: Bend) -> str:
+def fingerprint(model: nn.Module, config: Any, transform: LogitTransform) -> str:
     """Of every weight, the configuration, and each layer's settings, such as its active adapter."""
     layers = [_settings(vars(m)) for m in model.modules() if not isinstance(m, PreTrainedModel)]
     settings = [transform, _configuration(config.to_dict()), [*filter(None, layers)]]
@@ -90,7 +90,7 @@ def fingerprint(model: nn.Module, config: Any, transform: Bend) -> str:
     return digest.hexdigest()[:32]
 
 
-def sampled_fingerprint(model: Any, transform: Bend) -> str:
+def sampled_fingerprint(model: Any, transform: LogitTransform) -> str:
     """The one in a cache of version 1.0: some settings, and a thousand numbers of each weight."""
     telling = r"rope|rotary|alibi|hidden_act|activation_f|eps|window|scal|cap|heads?$|_per_tok"
     config = model.config.get_text_config().to_dict()

@@ -12,7 +12,14 @@ from ..._native import whole
 from ...torch import _devices, _output_layer
 from ...torch._memory import Memory
 from ...torch._ops import is_sharded
-from .._head import Bend, bend_between, context_of, inner_model, is_plain_linear, known_logits
+from .._head import (
+    LogitTransform,
+    context_of,
+    inner_model,
+    is_plain_linear,
+    known_logits,
+    transform_between,
+)
 from .._memory import RECORD
 from ._description import MOST_CLASSES
 from ._fingerprint import fingerprint, sampled_fingerprint
@@ -153,10 +160,10 @@ class Teacher:
             self._refuse("it does not make its logits by one call of its output layer")
         return caught[0], logits
 
-    def _find_transform(self, tokens: Tensor) -> Bend:
+    def _find_transform(self, tokens: Tensor) -> LogitTransform:
         known = known_logits((*tokens.shape, self.classes), self.device)
         with self.head.register_forward_hook(lambda *call: known.to(call[2].device, copy=True)):
-            transform = bend_between(known, self._logits(tokens))
+            transform = transform_between(known, self._logits(tokens))
         if transform is None:
             self._refuse("its logits are more than a scale and a soft cap from its output layer's")
         return transform

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 _SMALL, _LARGE = 2.0**-12, 2.0**20
 
 
-class Bend(NamedTuple):
+class LogitTransform(NamedTuple):
     """What the model does to its output layer's logits."""
 
     logit_scale: float
@@ -44,15 +44,17 @@ def known_logits(shape: tuple[int, ...], device: torch.device) -> Tensor:
     return ramp.view(shape)
 
 
-def bend_between(known: Tensor, logits: Tensor) -> Bend | None:
+def transform_between(known: Tensor, logits: Tensor) -> LogitTransform | None:
     """What a model made of `known_logits`, unless it did more than scale and cap them."""
     known, logits = known.cpu().double(), logits.cpu().double()
     small, large = logits.flatten()[:2].tolist()
     scale = small / _SMALL
     cap = large if 0 < large < 0.99 * scale * _LARGE else None
-    bend = Bend(1.0 if abs(scale - 1) < 1e-6 else scale, cap)
-    fits = 0 < scale < math.inf and torch.allclose(logits, bend.of(known), rtol=1e-5, atol=1e-6)
-    return bend if fits else None
+    transform = LogitTransform(1.0 if abs(scale - 1) < 1e-6 else scale, cap)
+    fits = 0 < scale < math.inf and torch.allclose(
+        logits, transform.of(known), rtol=1e-5, atol=1e-6
+    )
+    return transform if fits else None
 
 
 def is_plain_linear(head: Any) -> bool:
