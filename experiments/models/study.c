@@ -90,29 +90,25 @@ void study_run(figure *f, const char *name) {
         return;
     text script = resource("experiments/models/study.py");
     text path = say("%s/runs/%s-%d.json", how->folder, name, (int)getpid());
-    text words[] = {say("--json=%s", path.s),
-                    say("--runs=%s/runs", how->folder),
-                    say("--seed=%" PRIu64, f->seed),
-                    say("--model=%s", how->model ? how->model : ""),
-                    say("--text=%s", how->text ? how->text : ""),
-                    say("--encoding=%s", how->encoding ? how->encoding : ""),
-                    say("--quick")};
-    const bool given[COUNT(words)] = {true,      true,          true,    how->model,
-                                      how->text, how->encoding, f->quick};
-    const char *argv[5 + COUNT(words) + MOST_PLUGINS] = {python, "-B", script.s, name};
-    const char **next = argv + 4;
-    for (size_t i = 0; i < COUNT(words); i++)
-        if (given[i])
-            *next++ = words[i].s;
-    text *plugins = allocate(MOST_PLUGINS, sizeof *plugins);
+    const char *given[][2] = {
+        {"--model", how->model}, {"--text", how->text}, {"--encoding", how->encoding}};
+    text *words = allocate(3 + COUNT(given) + MOST_PLUGINS, sizeof *words), *end = words;
+    *end++ = say("--json=%s", path.s), *end++ = say("--runs=%s/runs", how->folder);
+    *end++ = say("--seed=%" PRIu64, f->seed);
+    for (size_t i = 0; i < COUNT(given); i++)
+        if (given[i][1])
+            *end++ = say("%s=%s", given[i][0], given[i][1]);
     for (size_t i = 0; i < f->variants->plugins; i++)
-        plugins[i] = say("--plugin=%s", f->variants->plugin_path[i]), *next++ = plugins[i].s;
+        *end++ = say("--plugin=%s", f->variants->plugin_path[i]);
+    const char *argv[9 + COUNT(given) + MOST_PLUGINS] = {python, "-B", script.s, name, "--quick"};
+    for (size_t i = 0; words + i < end; i++)
+        argv[4 + f->quick + i] = words[i].s;
     problem p;
     if (!make_folder(say("%s/runs", how->folder).s, &p))
         FATAL("%s", p.text);
     if (run_program(".", argv) != 0)
         FATAL("%s stopped; the same command goes on from the runs that it finished", name);
-    free(plugins);
+    free(words);
     json_t *result = json_read(path.s, &p);
     if (!result)
         FATAL("%s", p.text);

@@ -5,7 +5,7 @@ import copy
 import dataclasses
 import multiprocessing
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -63,17 +63,15 @@ def race_a_loss(s: Settings, shape: Shape) -> Times:
     return timing.race_the_quickest({OURS: peers.pop(OURS)}, peers, s.rounds)
 
 
-def rise_in(work: Callable[[], object]) -> float:
-    """Of the resident memory at its peak, in megabytes."""
-    timing.forget_the_peak()
-    before = timing.megabytes("VmRSS")
-    work()
-    return timing.megabytes("VmHWM") - before
-
-
 def memory_of_a_loss(s: Settings, shape: Shape) -> dict[str, float]:
-    ways = losses_of(dataclasses.replace(s, compiles=False), shape)
-    return {name: rise_in(work) for name, work in ways.items()}
+    """The rise of the resident memory at its peak, in megabytes."""
+    rises = {}
+    for name, work in losses_of(dataclasses.replace(s, compiles=False), shape).items():
+        timing.forget_the_peak()
+        before = timing.megabytes("VmRSS")
+        work()
+        rises[name] = timing.megabytes("VmHWM") - before
+    return rises
 
 
 # ---- The cache ----

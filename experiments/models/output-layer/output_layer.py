@@ -65,8 +65,7 @@ def methods_of(s: Settings, picks: tuple[int, ...], own: tuple[str, ...]) -> lis
 
 def passages_of(setup: Setup, part: str) -> Tensor:
     """Each has one more token than the context, since the last is only predicted."""
-    passages: Tensor = torch.load(setup.folder / f"{part}.pt")
-    return passages
+    return torch.as_tensor(torch.load(setup.folder / f"{part}.pt"))
 
 
 def new_model(setup: Setup, task: str) -> Any:

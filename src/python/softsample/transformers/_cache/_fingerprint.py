@@ -74,10 +74,6 @@ def _state(module: nn.Module) -> Iterator[Tensor]:
             yield from _state(child)
 
 
-def _hash_of(chunk: Tensor) -> bytes:
-    return hashlib.sha256(chunk.cpu().numpy().data).digest()
-
-
 def fingerprint(model: nn.Module, config: Any, bend: Bend) -> str:
     """Of every weight, the configuration, and each layer's settings, such as its active adapter."""
     layers = [_settings(vars(m)) for m in model.modules() if not isinstance(m, PreTrainedModel)]
@@ -86,7 +82,8 @@ def fingerprint(model: nn.Module, config: Any, bend: Bend) -> str:
     with ThreadPoolExecutor(min(_THREADS, torch.get_num_threads())) as pool:
         for tensor in _state(model):
             chunks = tensor.contiguous().view(-1).view(torch.uint8).split(_CHUNK_BYTES)
-            digest.update(b"".join(pool.map(_hash_of, chunks)))
+            hashes = pool.map(lambda c: hashlib.sha256(c.cpu().numpy().data).digest(), chunks)
+            digest.update(b"".join(hashes))
     return digest.hexdigest()[:32]
 
 

@@ -136,15 +136,11 @@ def _check_the_predictions(teacher: Teacher, folder: Folder) -> None:
 def _threads_as_for_many_ranks() -> Iterator[None]:
     """torchrun gives each of several ranks one thread, but a lone rank all. The teacher's rounding
     can depend on that."""
-    before = torch.get_num_threads()
-    must_change = "TORCHELASTIC_RUN_ID" in os.environ and "OMP_NUM_THREADS" not in os.environ
-    if must_change:
-        torch.set_num_threads(1)
-    try:
+    with contextlib.ExitStack() as afterwards:
+        if "TORCHELASTIC_RUN_ID" in os.environ and "OMP_NUM_THREADS" not in os.environ:
+            afterwards.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
         yield
-    finally:
-        if must_change:
-            torch.set_num_threads(before)
 
 
 def _write(job: _Job, documents: Iterable[Any], folder: Folder) -> None:
