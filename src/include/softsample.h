@@ -354,6 +354,8 @@ typedef struct ss_selection {
     /* Unless it is NULL, the seed is read from here when the work is done. So a captured CUDA graph
      * can have another at each replay. */
     const uint64_t *seed_at;
+    /* On a CUDA device only, and in the place of logit_grad: the same in the logits' own type. */
+    void *typed_logit_grad;
 } ss_selection;
 
 ss_status ss_select(ss_lookup *lookup, const ss_selection *selection);
@@ -398,7 +400,8 @@ void ss_lookup_destroy(ss_lookup *lookup);
 
 /* ---- Selection and the lookup on a CUDA device ---- */
 
-/* NULL once a kernel has loaded on the current device, or else the reason why not. */
+/* NULL if this build runs on the current device, or else the reason why not. A fault of earlier
+ * work is no such reason: the next call returns it as SS_DEVICE_ERROR. */
 const char *ss_cuda_unavailable(void);
 /* cudaSetDevice, for a caller that does not link to CUDA. NULL, or else the cause of the failure.
  */
@@ -408,6 +411,8 @@ const char *ss_cuda_use_device(int number);
  * return once the kernel is queued. A row with invalid logits has no reads, and its output, its
  * log-sum-exp and its `weights` are NaN. */
 ss_status ss_select_cuda(ss_lookup *lookup, const ss_selection *selection, void *stream);
+/* On one axis this reads `log_sum_exp`, unless that is NULL, and so saves a pass over the logits.
+ */
 ss_status ss_select_backward_cuda(ss_lookup *lookup, const ss_selection *selection, void *stream);
 ss_status ss_lookup_forward_cuda(ss_lookup *lookup, const float *logits, size_t batch,
                                  const void *bank, uint64_t seed, uint64_t first_row, float *out,
@@ -487,6 +492,12 @@ typedef struct ss_output_batch {
 
     void *workspace; /* aligned to 16 bytes */
     size_t workspace_bytes;
+
+    /* Statistics of each token's softmax p, each (tokens). Those that are NULL cost nothing. */
+    float *entropy, *log_sum_squares; /* -(the sum of p log p), and the log of the sum of p^2 */
+    float *mean_logit, *max_logit;
+    int64_t *argmax; /* the first class with max_logit, among all_classes; 0 if that is NaN */
+    const float *entropy_grad; /* with it, the backward pass reads `entropy` and `log_sum_exp` */
 } ss_output_batch;
 
 /* For a batch whose label_count, softcap and mean_log_prob are set. 0 if either is NULL. */
@@ -502,9 +513,9 @@ size_t ss_output_tile_workspace(const ss_output *layer, size_t rows);
 ss_status ss_output_backward(ss_output *layer, const ss_output_batch *batch);
 
 /* As above, with device pointers and a cudaStream_t. They allocate nothing, wait for nothing, and
- * give the CPU's picks and gradients. The variant must be "deville", and the bias must be of the
- * tile's type. A label out of range gives NaN. A tile is read quickest if its rows and the bias are
- * aligned to 16 bytes. */
+ * give the CPU's picks and gradients. Only the entropy, its gradient and log_sum_squares round in
+ * another way. The variant must be "deville", and the bias must be of the tile's type. A label out
+ * of range gives NaN. A tile is read quickest if its rows and the bias are aligned to 16 bytes. */
 ss_status ss_output_tile_cuda(ss_output *layer, const ss_output_batch *batch, void *stream);
 ss_status ss_output_backward_cuda(ss_output *layer, const ss_output_batch *batch, void *stream);
 /* The workspace that this backward pass needs on the current device. */

@@ -30,11 +30,13 @@ static text error_at(const chart *c, const char *panel, const char *series, size
 
 static void conclude(figure *f, const char *panel, size_t k) {
     const chart *c = f->chart;
-    FINDING(f,
-            "With %zu reads%s, one lookup's relative error is %s by deville, %s by multinomial and "
-            "%s by top-k",
-            k, f->options->logits ? "" : " of a broad softmax", error_at(c, panel, "deville", k).s,
-            error_at(c, panel, "multinomial", k).s, error_at(c, panel, "topk", k).s);
+    FINDING(
+        f,
+        "With %zu read%s%s, one lookup's relative error is %s by deville, %s by multinomial and "
+        "%s by top-k",
+        k, k > 1 ? "s" : "", f->options->logits ? "" : " of a broad softmax",
+        error_at(c, panel, "deville", k).s, error_at(c, panel, "multinomial", k).s,
+        error_at(c, panel, "topk", k).s);
     if (!f->options->logits)
         GO_ON(f->chart->title, ". Of a peaked one, it is %s, %s and %s",
               error_at(c, "peaked", "deville", k).s, error_at(c, "peaked", "multinomial", k).s,
@@ -64,15 +66,13 @@ static void run(figure *f) {
     if (!f->options->logits)
         sweep(f, "peaked", s);
     conclude(f, first, f->options->shape ? s.k : MOST);
-    METHOD(
-        f,
-        "The root mean square distance from the dense output, over that output's size, against "
-        "time, for lookups with $M = %zu$, $N = %zu$ and $D = %zu$ on a bank of independent "
-        "rows. Each "
-        "curve runs through the same $K = L$, which are printed along the slowest. `flexle` draws "
-        "as `multinomial` does, and so has its error. "
-        "`topk`'s error is bias, which no averaging removes.",
-        s.m, s.n, s.d);
+    METHOD(f,
+           "The root mean square distance from the dense output, over that output's size, against "
+           "time, for lookups with $M = %zu$, $N = %zu$ and $D = %zu$ on a bank of independent "
+           "rows. Each curve runs through the same $K = L$, which are printed along the slowest. "
+           "`flexle` draws as `multinomial` does, and so has its error. `topk`'s error is bias, "
+           "which no averaging removes.",
+           s.m, s.n, s.d);
 }
 
 const experiment pareto_experiment = {"pareto", "What error does each sampler give for its time?",

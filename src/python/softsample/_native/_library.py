@@ -4,7 +4,7 @@ import contextlib
 import ctypes
 import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from ctypes import c_char_p as text
 from ctypes import c_double as double
 from ctypes import c_int as enum
@@ -81,6 +81,7 @@ class Selection(ctypes.Structure):
         (u64, "seed first_row"),
         (ptr, "row_numbers reads slots weights log_sum_exp bank out"),
         (ptr, "weight_grad log_sum_exp_grad out_grad logit_grad bank_grad seed_at"),
+        (ptr, "typed_logit_grad"),
     )
 
 
@@ -107,6 +108,7 @@ class OutputBatch(ctypes.Structure):
         (enum, "weight_grad_is_zero"),
         (ptr, "workspace"),
         (size, "workspace_bytes"),
+        (ptr, "entropy log_sum_squares mean_logit max_logit argmax entropy_grad"),
     )
 
 
@@ -280,11 +282,12 @@ class Handle:
         if status := create(*arguments, ctypes.byref(self.address)):
             fail(status, place)
 
-    def call(self, function: Callable[..., int], *arguments: Any, leading: Shape = ()) -> None:
+    def call(self, function: Any, *arguments: Any, leading: Shape = (), place: str = "") -> None:
         """Calls one of the object's functions, and raises its error if that fails."""
         if status := function(self.address, *arguments):
             explain = getattr(library, self._destroy.__name__.replace("destroy", "error"), None)
-            fail_in_rows(status, self._place, leading, explain(self.address) if explain else b"")
+            cause = explain(self.address) if explain else b""
+            fail_in_rows(status, place or self._place, leading, cause)
 
     def __del__(self) -> None:
         self._destroy(self.address)

@@ -9,8 +9,8 @@ from torch import Tensor
 from . import _private
 
 
-def _lacking(operator: str) -> tuple[str, ...]:
-    return () if _private.has_kernel(operator, "MPS") else ("mps",)
+def _lacking(op: str) -> tuple[str, ...]:
+    return () if _private.has_kernel(op, "MPS") else ("mps",)
 
 
 _WITHOUT_AUTOCAST = tuple(d for d in ("meta", "mps") if not torch.amp.is_autocast_available(d))
@@ -26,6 +26,10 @@ def without_autocast(device: torch.device) -> Any:
     if is_autocast_on(device):
         return torch.autocast(device.type, enabled=False)
     return contextlib.nullcontext()
+
+
+def precision(device: torch.device, autocast: torch.dtype | None) -> Any:
+    return torch.autocast(device.type, autocast) if autocast else without_autocast(device)
 
 
 def require(holds: Tensor, why: str) -> None:

@@ -7,8 +7,10 @@ tensor counts as plain, and every call goes through the dispatcher.
 
 import ctypes
 import functools
+import inspect
 import math
 import pkgutil
+import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -77,6 +79,12 @@ def has_memory_budget() -> bool:
     return regional or _find("torch._functorch.config:activation_memory_budget", 0) < 1
 
 
+def is_compiling_one_graph() -> bool:
+    """While the compiler traces: whether a break in its graph would be an error."""
+    tracer = _find("torch._dynamo.symbolic_convert:InstructionTranslator.current_tx", lambda: None)
+    return bool(getattr(tracer(), "one_graph", False))
+
+
 @functools.lru_cache(maxsize=256)
 def strides_of(shape: Shape) -> Shape:
     return tuple(math.prod(max(1, size) for size in shape[i + 1 :]) for i in range(len(shape)))
@@ -93,6 +101,25 @@ def after_this_backward_pass(action: Callable[[], None]) -> None:
     torch.autograd.Variable._execution_engine.queue_callback(action)
 
 
+class VersionedModule(torch.nn.Module):
+    """Its state dict has a version. Before it loads one, it is told the keys and the version."""
+
+    def __init_subclass__(cls, version: int | None = None, **more: Any) -> None:
+        super().__init_subclass__(**more)
+        cls._version = version or cls._version
+
+    def _before_loading(self, keys: set[str], version: int | None) -> None:
+        raise NotImplementedError
+
+    def _save_as_version(self, version: int) -> None:
+        self._version = version
+
+    def _load_from_state_dict(self, state: Any, prefix: str, metadata: Any, *more: Any) -> None:
+        keys = {key.removeprefix(prefix) for key in state if key.startswith(prefix)}
+        self._before_loading(keys, metadata.get("version"))
+        super()._load_from_state_dict(state, prefix, metadata, *more)
+
+
 def own_state(module: torch.nn.Module) -> dict[str, Any]:
     """Its part of a state dict, without its children's."""
     state: dict[str, Any] = {}
@@ -102,6 +129,41 @@ def own_state(module: torch.nn.Module) -> dict[str, Any]:
 
 def tree_leaves(tree: Any) -> list[Any]:
     return torch.utils._pytree.tree_leaves(tree)
+
+
+def tree_map_only(kind: type, function: Callable[[Any], Any], tree: Any) -> Any:
+    return torch.utils._pytree.tree_map_only(kind, function, tree)
+
+
+def tensor_without_data(
+    kind: Any, shape: Shape, dtype: torch.dtype, device: torch.device
+) -> Tensor:
+    made: Tensor = Tensor._make_wrapper_subclass(kind, shape, dtype=dtype, device=device)
+    return made
+
+
+def version_of(tensor: Tensor) -> int:
+    """It counts the changes in place."""
+    return tensor._version
+
+
+def is_in_ddp_sink() -> bool:
+    """Whether DistributedDataParallel is copying a model's outputs, to search for unused parameters.
+    The copies' backward pass then does nothing, unless its graph is static."""
+    sink = _find("torch.nn.parallel.distributed:_DDPSink.forward.__code__")
+    callers = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    found = next((f.f_locals.get("ddp_weakref") for f in callers if f.f_code is sink), None)
+    return found is not None and not found().static_graph
+
+
+def is_under_zero3(parameter: Tensor) -> bool:
+    """Whether DeepSpeed empties it between calls."""
+    return hasattr(parameter, "ds_id")
+
+
+def is_under_fsdp(module: torch.nn.Module) -> bool:
+    """Whether its parameters may be freed after a call."""
+    return any(vars(part).get("_is_fsdp_managed_module") for part in module.modules())
 
 
 def dtensor_module() -> Any:
