@@ -181,7 +181,8 @@ Test(tables, names_that_are_numbers) {
     WITH("# id weight\n1 0.2\n2 0.8", "0.2 0.8", .column = "weight");
     WITH("# x,y\n0.1,0.2\n0.3,0.8", "0.2 0.8", .column = "y");
     READS("# weight\n0.2\n0.8", "0.2 0.8");
-    ASKS("# two vectors\n0.1 0.2\n0.3 0.8", "0.1 0.2 / 0.3 0.8", 1, "--column", .comments = YES);
+    ASKS("# two vectors\n0.1 0.2\n0.3 0.8", "0.1 0.2 / 0.3 0.8", 1, "--comments yes",
+         .comments = YES);
 }
 
 Test(tables, totals) {

@@ -105,8 +105,11 @@ bool choose_columns(reader *r) {
         return find_column(r, r->options.column);
     if (candidates > 1 && !r->named)
         return choose_block(r);
+    const char *names = r->header.start.at;
     if (candidates > 1)
-        return STOP(r, r->header.start, "names several columns; choose with --column: %s",
+        return STOP(r, r->header.start, "names several columns; %schoose with --column: %s",
+                    names > r->sample->start.at && names[-1] == '#' ? "say --comments yes, or "
+                                                                    : "",
                     list_columns(r).text);
     for (size_t i = r->indexed; i < r->width; i++)
         if (i != r->first && is_rival(r, i))
