@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from transformers import PreTrainedModel
 
 from ...torch._private import own_state
-from .._head import Bend
+from .._head import LogitTransform
 
 _CHUNK_BYTES, _THREADS = 1 << 23, 8
 # What changes as a model is saved, placed or run, and leaves its logits as they are.
@@ -74,28 +74,25 @@ def _state(module: nn.Module) -> Iterator[Tensor]:
             yield from _state(child)
 
 
-def _hash_of(chunk: Tensor) -> bytes:
-    return hashlib.sha256(chunk.cpu().numpy().data).digest()
-
-
-def fingerprint(model: nn.Module, config: Any, bend: Bend) -> str:
+def fingerprint(model: nn.Module, config: Any, transform: LogitTransform) -> str:
     """Of every weight, the configuration, and each layer's settings, such as its active adapter."""
     layers = [_settings(vars(m)) for m in model.modules() if not isinstance(m, PreTrainedModel)]
-    settings = [bend, _configuration(config.to_dict()), [*filter(None, layers)]]
+    settings = [transform, _configuration(config.to_dict()), [*filter(None, layers)]]
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     with ThreadPoolExecutor(min(_THREADS, torch.get_num_threads())) as pool:
         for tensor in _state(model):
             chunks = tensor.contiguous().view(-1).view(torch.uint8).split(_CHUNK_BYTES)
-            digest.update(b"".join(pool.map(_hash_of, chunks)))
+            hashes = pool.map(lambda c: hashlib.sha256(c.cpu().numpy().data).digest(), chunks)
+            digest.update(b"".join(hashes))
     return digest.hexdigest()[:32]
 
 
-def sampled_fingerprint(model: Any, bend: Bend) -> str:
+def sampled_fingerprint(model: Any, transform: LogitTransform) -> str:
     """The one in a cache of version 1.0: some settings, and a thousand numbers of each weight."""
     telling = r"rope|rotary|alibi|hidden_act|activation_f|eps|window|scal|cap|heads?$|_per_tok"
     config = model.config.get_text_config().to_dict()
     settings = {name: value for name, value in config.items() if re.search(telling, name)}
-    digest = hashlib.sha256(json.dumps([bend, settings], sort_keys=True, default=str).encode())
+    digest = hashlib.sha256(json.dumps([transform, settings], sort_keys=True, default=str).encode())
     for weight in model.parameters():
         if not weight.is_meta:
             step = weight.numel() // 1024 | 1
