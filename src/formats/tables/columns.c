@@ -105,12 +105,11 @@ bool choose_columns(reader *r) {
         return find_column(r, r->options.column);
     if (candidates > 1 && !r->named)
         return choose_block(r);
-    const char *names = r->header.start.at;
-    if (candidates > 1)
+    if (candidates > 1) {
+        bool hashed = r->header.start.at > r->sample->start.at && r->header.start.at[-1] == '#';
         return STOP(r, r->header.start, "names several columns; %schoose with --column: %s",
-                    names > r->sample->start.at && names[-1] == '#' ? "say --comments yes, or "
-                                                                    : "",
-                    list_columns(r).text);
+                    hashed ? "say --comments yes, or " : "", list_columns(r).text);
+    }
     for (size_t i = r->indexed; i < r->width; i++)
         if (i != r->first && is_rival(r, i))
             return STOP(r, r->body, "may have its value in column %s or %s; choose with --column",
