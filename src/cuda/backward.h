@@ -21,7 +21,7 @@ DEVICE float dot_part(ss_bank_type type, const ss_device_job *job, uint32_t slot
     float sum = 0;
     if (((uintptr_t)row | (uintptr_t)x) % sizeof(sixteen_bytes) == 0)
         whole = d / (PIECES_IN_FLIGHT * READ_LANES * entries) * (PIECES_IN_FLIGHT * READ_LANES);
-    ROLLED for (uint32_t first = lane() % READ_LANES; first < whole;
+    ROLLED_FOR (uint32_t first = lane() % READ_LANES; first < whole;
                 first += PIECES_IN_FLIGHT * READ_LANES) {
         sixteen_bytes raw[PIECES_IN_FLIGHT];
         FOR_UNROLLED (u, PIECES_IN_FLIGHT)
@@ -44,7 +44,7 @@ DEVICE float weigh_reads(const ss_device_job *job, size_t row, float *terms, ss_
     const ss_selection *call = &job->call;
     uint32_t l = (uint32_t)job->shape.l, lanes = call->out_grad ? READ_LANES : 1;
     float total = 0;
-    ROLLED for (uint32_t first = warp() * SS_WARP / lanes; first < l; first += threads() / lanes) {
+    ROLLED_FOR (uint32_t first = warp() * SS_WARP / lanes; first < l; first += threads() / lanes) {
         uint32_t j = first + lane() / lanes;
         ss_read none = {SS_NO_SLOT, 0}, read = j < l ? ss_given_read(call, row * l + j) : none;
         float g = read.slot == SS_NO_SLOT ? 0 : NAN;
@@ -109,7 +109,7 @@ DEVICE void write_softmax(ss_bank_type type, const gradient *g) {
     const void *from = ss_logits_at(g->from.logits, g->from.type, p.head);
     bool alike = g->from.type == type && (uintptr_t)from % sizeof(sixteen_bytes) == 0;
     uint32_t first = thread(), stray = stray_entry(type, p, g->from.m, thread());
-    ROLLED for (; alike && first + (PIECES_IN_FLIGHT - 1) * threads() < p.count;
+    ROLLED_FOR (; alike && first + (PIECES_IN_FLIGHT - 1) * threads() < p.count;
                 first += PIECES_IN_FLIGHT * threads()) {
         sixteen_bytes raw[PIECES_IN_FLIGHT];
         FOR_UNROLLED (u, PIECES_IN_FLIGHT)
@@ -121,7 +121,7 @@ DEVICE void write_softmax(ss_bank_type type, const gradient *g) {
             to[first + u * threads()] = piece_of_gradient(type, g, x);
         }
     }
-    ROLLED for (; first < p.count; first += threads()) {
+    ROLLED_FOR (; first < p.count; first += threads()) {
         float x[IN_FLIGHT];
         BY_TYPE(g->from.type, load_strided, g->from.logits, g->from.m,
                 p.head + first * piece_entries(type), 1, x);
@@ -143,9 +143,9 @@ DEVICE void add_terms(const gradient *g, const uint32_t *entries, const float *t
     FOR_EACH_THREAD (j, l) {
         bool is_first = entries[j] != SS_NO_SLOT;
         float sum = may_repeat ? 0 : terms[j];
-        ROLLED for (uint32_t other = 0; may_repeat && other < l;
-                    other++) if (entries[other] == entries[j]) is_first &= other >= j,
-            sum += terms[other];
+        ROLLED_FOR (uint32_t other = 0; may_repeat && other < l; other++)
+            if (entries[other] == entries[j])
+                is_first &= other >= j, sum += terms[other];
         if (is_first)
             write_entry(g, entries[j], sum);
     }

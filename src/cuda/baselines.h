@@ -61,7 +61,7 @@ DEVICE void joint_row(const ss_device_job *job, size_t row) {
         top[number] = max_of_lanes(own, SS_WARP);
         total *= float_sum_of_lanes(sum * ss_exp(own - top[number]), SS_WARP);
     }
-    FOR_EACH_LANE (j, m) {
+    for (uint32_t j = lane(); j < m; j += SS_WARP) {
         float p = ss_exp(second[j] - top[1]) / total;
         for (size_t i = 0; i < m; i++)
             job->call.out[(row * m + i) * m + j] = p * ss_exp(first[i] - top[0]);

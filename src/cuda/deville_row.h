@@ -86,8 +86,8 @@ DEVICE uint32_t normalise_beam(ss_read *beam, uint32_t size, ss_board *board) {
     if (warp() == 0) {
         uint32_t run = (size + SS_WARP - 1) / SS_WARP,
                  first = (uint32_t)ss_min(size, (size_t)lane() * run), used = 0;
-        ROLLED for (uint32_t j = first; j < first + run && j < size; j++) used +=
-            beam[j].slot != SS_NO_SLOT;
+        ROLLED_FOR (uint32_t j = first; j < first + run && j < size; j++)
+            used += beam[j].slot != SS_NO_SLOT;
         double total = sum_in_order(&beam[first].weight, used, 2, SS_WARP, NULL);
         used = sum_of_lanes(used, SS_WARP);
         if (lane() == 0)

@@ -21,7 +21,8 @@ typedef struct cell {
 } cell;
 
 DEVICE cell move_on(cell c, uint32_t by, uint32_t columns) {
-    ROLLED for (c.column += by; c.column >= columns; c.column -= columns) c.row++;
+    ROLLED_FOR (c.column += by; c.column >= columns; c.column -= columns)
+        c.row++;
     return c;
 }
 
@@ -65,7 +66,7 @@ DEVICE void sum_pieces(ss_bank_type type, const ss_device_job *job, gathering g)
             inside[s] = next.row < g.rows;
             at[s] = inside[s] ? next : at[0], next = move_on(next, g.workers, columns);
         }
-        ROLLED for (uint32_t first = 0; first < g.count; first += g.at_once)
+        ROLLED_FOR (uint32_t first = 0; first < g.count; first += g.at_once)
             add_pieces(type, job, g, at, first, sums);
         FOR_UNROLLED (s, sums_at_once) {
             FOR_UNROLLED (four, entries / 4)
@@ -82,7 +83,7 @@ DEVICE void sum_singly(const ss_device_job *job, gathering g) {
     for (uint32_t at = g.me; at < g.rows * d; at += g.workers) {
         const ss_read *reads = g.reads + (size_t)(at / d) * g.apart;
         float sum = 0;
-        ROLLED for (uint32_t j = 0; j < g.count; j += AT_ONCE) {
+        ROLLED_FOR (uint32_t j = 0; j < g.count; j += AT_ONCE) {
             uint32_t bits[AT_ONCE] = {0};
             FOR_UNROLLED (u, AT_ONCE)
                 if (j + u < g.count && reads[j + u].slot != SS_NO_SLOT)
@@ -118,7 +119,7 @@ DEVICE void write_log_sum_exp(const ss_device_job *job, size_t row, double total
 DEVICE void write_picks(const ss_device_job *job, size_t row, const ss_read *reads, uint32_t count,
                         float filler, uint32_t me, uint32_t workers) {
     const ss_selection *call = &job->call;
-    ROLLED for (uint32_t j = me; j < job->shape.l; j += workers) {
+    ROLLED_FOR (uint32_t j = me; j < job->shape.l; j += workers) {
         size_t at = row * job->shape.l + j;
         ss_read none = {SS_NO_SLOT, call->out ? 0 : filler},
                 read = count ? reads[j < count ? j : 0] : none;

@@ -13,7 +13,8 @@ DEVICE void merge_draws(const team *t, double total) {
     double each = total / t->k;
     FOR_EACH_PLACE (j, t) {
         double weight = 0;
-        ROLLED for (uint32_t hit = hits[j]; hit > 0; hit--) weight += each;
+        ROLLED_FOR (uint32_t hit = hits[j]; hit > 0; hit--)
+            weight += each;
         t->kept[j].weight = (float)weight;
     }
 }
@@ -62,9 +63,9 @@ DEVICE uint32_t take_leaf(const team *t, double *tree, double u, double *entry) 
 DEVICE double *build_tree(const team *t, const float *own) {
     double *tree = (double *)t->work + (size_t)((t->width * t->each - t->n + 1) / 2 * 2);
     share_entries(t, own);
-    ROLLED for (uint32_t first = rank_in(t); first < t->n; first += 4 * t->width)
-        FOR_UNROLLED (u, 4) tree[t->n + first + u * t->width] =
-            shared_entry(t, first + u * t->width);
+    ROLLED_FOR (uint32_t first = rank_in(t); first < t->n; first += 4 * t->width)
+        FOR_UNROLLED (u, 4)
+            tree[t->n + first + u * t->width] = shared_entry(t, first + u * t->width);
     for (uint32_t end = t->n; end > 1; end = (end + 1) / 2) {
         warp_barrier();
         for (uint32_t node = (end + 1) / 2 + rank_in(t); node < end; node += t->width)
@@ -82,7 +83,7 @@ DEVICE void thin_heap(const team *t, const float *own) {
     FOR_EACH_PLACE (j, t)
         numbers[j] = ss_to_uniform(random_fraction(t, j));
     warp_barrier();
-    ROLLED for (uint32_t j = 0; rank_in(t) == 0 && j < draws; j++) {
+    ROLLED_FOR (uint32_t j = 0; rank_in(t) == 0 && j < draws; j++) {
         double left = tree[1], entry;
         t->drawn[j].slot = take_leaf(t, tree, numbers[j], &entry) - t->n;
         numbers[j] = nonzeros > t->k ? (t->k - 1 - j) * entry + left : entry;

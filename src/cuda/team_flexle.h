@@ -68,13 +68,13 @@ DEVICE team_levels survey_levels(const team *t, const float *own) {
     }
     warp_barrier();
     s.bottom = -largest_of_lanes(-s.bottom, t->width), s.top = largest_of_lanes(s.top, t->width);
-    ROLLED for (int e = s.bottom + (int)rank_in(t); e <= s.top; e += (int)t->width) {
+    ROLLED_FOR (int e = s.bottom + (int)rank_in(t); e <= s.top; e += (int)t->width) {
         int highest = sum_of_level(&s, e) ? e + ss_floor_log2(sum_of_level(&s, e)) : 0;
         s.unit = highest > s.unit ? highest : s.unit;
     }
     s.unit = largest_of_lanes(s.unit, t->width);
-    ROLLED for (int e = s.bottom + (int)rank_in(t); e <= s.top; e += (int)t->width) s.shares +=
-        share_of_level(&s, e);
+    ROLLED_FOR (int e = s.bottom + (int)rank_in(t); e <= s.top; e += (int)t->width)
+        s.shares += share_of_level(&s, e);
     s.shares = sum_of_team(t, s.shares);
     return s;
 }
@@ -83,7 +83,7 @@ DEVICE team_levels survey_levels(const team *t, const float *own) {
 DEVICE double total_of_levels(const team_levels *s) {
     int last = s->unit - 55;
     uint64_t sum = 0, lost = 0;
-    ROLLED for (int e = s->bottom; e <= s->top; e++) {
+    ROLLED_FOR (int e = s->bottom; e <= s->top; e++) {
         sum += sum_of_level(s, e) << (e < last ? 0 : e - last);
         if (e < last)
             lost |= sum & 1, sum >>= 1;

@@ -44,7 +44,7 @@ DEVICE void load_run(ss_bank_type type, const team *t, axis a, float *own) {
 
 /* Neighbouring lanes load neighbouring logits, and pass them on through shared memory. */
 DEVICE void load_across(const team *t, axis a, float *own) {
-    ROLLED for (uint32_t first = 0; first < t->each; first += IN_FLIGHT) {
+    ROLLED_FOR (uint32_t first = 0; first < t->each; first += IN_FLIGHT) {
         float x[IN_FLIGHT];
         uint32_t i = first * t->width + rank_in(t);
         load_logits(a, i, t->width, x);
@@ -82,7 +82,7 @@ DEVICE void multiply(const team *t, const ss_read *beam, const ss_read *picks, u
     warp_barrier();
     FOR_EACH_PLACE (b, t) {
         float weight = beam[b].weight;
-        ROLLED for (uint32_t c = 0; weight > 0 && c < columns; c++)
+        ROLLED_FOR (uint32_t c = 0; weight > 0 && c < columns; c++)
             words_of(t)[place_of(t, b * columns + c)] =
                 ss_float_bits(ss_flush(weight * picks[c].weight));
     }

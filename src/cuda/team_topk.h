@@ -26,7 +26,7 @@ DEVICE double sum_of_entries(const team *t, const float *own) {
     double *partials = (double *)(words_of(t) + (run_of(t, t->width) - SS_GAP)), sums[SS_PARTIALS];
     uint32_t whole = t->n - t->n % SS_PARTIALS;
     share_entries(t, own);
-    ROLLED for (uint32_t p = rank_in(t); p < SS_PARTIALS; p += t->width) {
+    ROLLED_FOR (uint32_t p = rank_in(t); p < SS_PARTIALS; p += t->width) {
         const uint32_t *first = words_of(t) + place_of(t, p) - SS_GAP;
         double sum = 0;
         FOR_UNROLLED (i, t->width * t->each / SS_PARTIALS)
@@ -40,7 +40,8 @@ DEVICE double sum_of_entries(const team *t, const float *own) {
         FOR_UNROLLED (p, SS_PARTIALS / 2)
             if (p < SS_PARTIALS / 2u >> round)
                 sums[p] += sums[p + (SS_PARTIALS / 2u >> round)];
-    ROLLED for (uint32_t i = whole; i < t->n; i++) sums[0] += shared_entry(t, i);
+    ROLLED_FOR (uint32_t i = whole; i < t->n; i++)
+        sums[0] += shared_entry(t, i);
     return sums[0];
 }
 

@@ -165,7 +165,7 @@ static void store_once(float *to, const float x[4]) {
 
 #define DEVICE static __attribute__((unused))
 #define UNROLL
-#define ROLLED
+#define ROLLED_FOR for
 #ifndef KERNELS
 #define KERNELS "cuda/rows.h"
 #endif
