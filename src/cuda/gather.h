@@ -38,7 +38,7 @@ DEVICE void add_pieces(ss_bank_type type, const ss_device_job *job, gathering g,
     ss_read reads[IN_FLIGHT];
     FOR_UNROLLED (u, IN_FLIGHT) {
         cell c = at[u / g.at_once];
-        const ss_read *list = g.reads + c.row * g.apart + first;
+        const ss_read *list = g.reads + (size_t)(c.row * g.apart) + first;
         if (g.is_padded)
             reads[u] = ((const ss_read *)__builtin_assume_aligned(list, 16))[u % g.at_once];
         else

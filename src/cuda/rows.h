@@ -11,7 +11,7 @@ DEVICE void run_rows(ss_kernel kernel, const ss_device_job *job, size_t block, s
                      char *shared) {
     if (ss_has_teams(kernel)) {
         uint32_t teams = SS_WARP / ss_team_size_of(kernel, &job->shape).width;
-        shared += warp() * teams * (uint32_t)ss_room_of_team(kernel, &job->shape).bytes;
+        shared += (size_t)(warp() * teams * (uint32_t)ss_room_of_team(kernel, &job->shape).bytes);
         team_rows(kernel, job, (block * warps() + warp()) * teams, shared);
         return;
     }

@@ -22,7 +22,7 @@ typedef struct team {
     UNROLL for (uint32_t e = 4 * four_; (e)-4 * four_ < 4; (e)++)
 /* In a kernel for one size, this is no loop: each lane has one place. */
 #define FOR_EACH_PLACE(j, t)                                                                       \
-    ROLLED_FOR (uint32_t turn_ = 0, j = rank_in(t); turn_ < (t)->places / (t)->width;              \
+    ROLLED_FOR (uint32_t j = rank_in(t), turn_ = 0; turn_ < (t)->places / (t)->width;              \
                 turn_++, (j) += (t)->width)
 
 DEVICE uint32_t rank_in(const team *t) {

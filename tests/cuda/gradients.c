@@ -35,6 +35,7 @@ static void find_sizes(const ss_lookup *lookup, const ss_selection *job, size_t 
     for (size_t i = 0; i < s->m; i++)
         sizes[i] = total * (sizes[i] / sum + 1e-22);
     size_t below = (size_t)round(pow((double)s->m, (double)(s->n - 1 - axis)));
+    CHECK(below > 0 && s->m > 0);
     for (size_t j = 0; j < s->l; j++)
         sizes[ss_given_read(job, row * s->l + j).slot / below % s->m] +=
             size_of_term(lookup, job, row, j);
