@@ -169,6 +169,10 @@ static void store_once(float *to, const float x[4]) {
 #ifndef KERNELS
 #define KERNELS "cuda/rows.h"
 #endif
+/* A coroutine never returns. Inlined there, this would leave AddressSanitizer's marks on its stack.
+ */
+DEVICE __attribute__((noinline)) void run_rows(ss_kernel kernel, const ss_device_job *job,
+                                               size_t block, size_t blocks, char *shared);
 #include KERNELS
 
 UNWATCHED void run_thread(void) {
