@@ -76,15 +76,16 @@ static void check_selection(ss_kernel kernel, const ss_device_job *job) {
     size_t logits = job->call.batch * s->n * s->m, reads = job->call.batch * s->l,
            bank = s->slots * s->d;
     size_t outs = job->call.batch * (kernel == SS_KERNEL_JOINT ? s->slots : s->d);
-    const array arrays[] = {{job->call.logits, logits * ss_bank_type_size(job->call.logit_type)},
-                            {job->call.bank, bank * ss_bank_type_size(job->bank_type)},
-                            {job->call.out, 4 * outs},
-                            {job->call.out_grad, 4 * outs},
-                            {job->call.weight_grad, 4 * reads},
-                            {job->call.reads, 8 * reads},
-                            {job->call.log_sum_exp, 4 * job->call.batch},
-                            {ss_gradient_of(&job->call), logits * ss_bank_type_size(ss_gradient_type(&job->call))},
-                            {job->call.bank_grad, 4 * bank}};
+    const array arrays[] = {
+        {job->call.logits, logits * ss_bank_type_size(job->call.logit_type)},
+        {job->call.bank, bank * ss_bank_type_size(job->bank_type)},
+        {job->call.out, 4 * outs},
+        {job->call.out_grad, 4 * outs},
+        {job->call.weight_grad, 4 * reads},
+        {job->call.reads, 8 * reads},
+        {job->call.log_sum_exp, 4 * job->call.batch},
+        {ss_gradient_of(&job->call), logits * ss_bank_type_size(ss_gradient_type(&job->call))},
+        {job->call.bank_grad, 4 * bank}};
     require_on_device(arrays, sizeof arrays / sizeof *arrays);
 }
 
