@@ -9,12 +9,12 @@ PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
 TRACES = 5
-do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'systematic-fixed'; KIND[t] = 'cells'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = ''; ROW[t] = -1
-t = 2; PANEL[t] = 'systematic'; KIND[t] = 'cells'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = ''; ROW[t] = -1
-t = 3; PANEL[t] = 'systematic-mix'; KIND[t] = 'cells'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = ''; ROW[t] = -1
-t = 4; PANEL[t] = 'systematic-shuffle'; KIND[t] = 'cells'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = ''; ROW[t] = -1
-t = 5; PANEL[t] = 'deville'; KIND[t] = 'cells'; STYLE[t] = 100; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = ''; ROW[t] = -1
+do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
+t = 1; PANEL[t] = 'systematic-fixed'; KIND[t] = 'cells'; STYLE[t] = 7; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'systematic-fixed'; ROW[t] = -1
+t = 2; PANEL[t] = 'systematic'; KIND[t] = 'cells'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = -1
+t = 3; PANEL[t] = 'systematic-mix'; KIND[t] = 'cells'; STYLE[t] = 9; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic-mix'; ROW[t] = -1
+t = 4; PANEL[t] = 'systematic-shuffle'; KIND[t] = 'cells'; STYLE[t] = 8; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'systematic-shuffle'; ROW[t] = -1
+t = 5; PANEL[t] = 'deville'; KIND[t] = 'cells'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -39,14 +39,18 @@ is_theory(t) = KIND[t] eq 'theory'
 inked(c, i) = i > 6 ? '' : sprintf('%02X', int((PAPER ? 0.75 : 1) * real('0x' . c[i:i + 1]))) . inked(c, i + 2)
 colour(t) = is_theory(t) ? '#777777' : '#' . inked(styled(t, VARIANT_COLOURS, '#555555', OTHER_COLOURS, OWN_COLOURS), 2)
 marker(t) = int(styled(t, VARIANT_MARKERS, '7', OTHER_MARKERS, OWN_MARKERS))
-bulk(t) = MARK * (marker(t) > 4 && marker(t) % 2 ? 0.9 : 1.4) * (BOLD[t] ? 1.3 : 1)
+# systematic's curve often lies on deville's, and multinomial's on flexle's, so their markers are the largest.
+surrounds(t) = ROW[t] < 0 && (STYLE[t] == 1 || STYLE[t] == 4)
+bulk(t) = MARK * (surrounds(t) ? 2 : marker(t) > 4 && marker(t) % 2 ? 0.9 : 1.4) * (BOLD[t] ? 1.3 : 1)
 weight(t) = LINE * (BOLD[t] ? 2.4 : is_theory(t) ? 1.3 : 1)
-# On paper every curve has dashes of its own, so that it needs no colour.
+# On paper every curve has dashes of its own, so that it needs no colour. flexle's always has, so that multinomial's shows through.
 alike_before(t) = words(KEYS) ? sum [i = 1:words(KEYS)] (FIRST[key_of(i)] < FIRST[t] && KIND[key_of(i)] eq KIND[t] && !BOLD[key_of(i)]) : 0
-dashes(t) = is_theory(t) ? 11 + int(alike_before(t)) % 6 : PAPER && !BOLD[t] ? 12 + int(alike_before(t)) % 6 : 11
+dashes(t) = is_theory(t) ? 11 + int(alike_before(t)) % 6 : BOLD[t] ? 11 : PAPER ? 12 + int(alike_before(t)) % 8 : STYLE[t] == 3 ? 15 : 11
 
 # The traces of one panel and kind, as a list of numbers. Those in LEFT_OUT, as 'one|another', are only in data.csv.
-shown(t) = BOLD[t] || STYLE[t] > 200 || NAME[t] eq '' || !strstrt('|' . LEFT_OUT . '|', '|' . NAME[t] . '|')
+# CHOSEN overrules that: it is 1 for a sampler that --variant names, and -1 for any other.
+is_usual(t) = STYLE[t] > 200 || NAME[t] eq '' || !strstrt('|' . LEFT_OUT . '|', '|' . NAME[t] . '|')
+shown(t) = BOLD[t] || (CHOSEN[t] ? CHOSEN[t] > 0 : is_usual(t))
 listed_from(panel, kind, t) = t > TRACES ? '' : \
     (PANEL[t] eq panel && KIND[t] eq kind && shown(t) ? ' ' . t : '') . listed_from(panel, kind, t + 1)
 listed(panel, kind) = listed_from(panel, kind, 1)
@@ -93,6 +97,7 @@ eval FORMAT eq 'svg' ? as_svg : as_pdf; \
 set output FIGURE . '.' . FORMAT; reset; set encoding utf8; \
 set dashtype 11 solid; set dashtype 12 (6, 3); set dashtype 13 (2, 2); set dashtype 14 (7, 3, 1, 3); \
 set dashtype 15 (3, 4); set dashtype 16 (12, 3); set dashtype 17 (6, 3, 1, 3, 1, 3); \
+set dashtype 18 (1, 5); set dashtype 19 (12, 3, 3, 3); \
 set datafile separator comma; set datafile missing NaN; unset key; set errorbars small; set pointintervalbox 0.01; \
 set title offset 0, -0.8; set xlabel offset 0, 0.85; set mxtics 1; set mytics 1; \
 set border 3 lw 0.8 * LINE lc rgb '#555555'; set tics nomirror out scale 0.4, 0.2 textcolor rgb 'black'; \
@@ -151,7 +156,9 @@ log_dots(panel) = extent(panel) . log_axis . dots(panel)
 log_axis = "LOW = LOW > 0 ? LOW : 1e-3; HIGH = larger(HIGH, 1.5 * LOW); LOW = LOW / (HIGH / LOW) ** 0.1; \
     HIGH = LOW * (HIGH / LOW) ** spare(0); set xrange [LOW:HIGH]; set logscale x; \
     set xtics 1e-12, 10 ** ceil(log10(HIGH / LOW) / (most_tics(0) + 0.5)); \
-    set for [e = -12:(3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); "
+    NARROW = HIGH < 4 * LOW; STEP = round_step((HIGH - LOW) / 5); \
+    set for [e = ceil(LOW / STEP):(NARROW ? floor(HIGH / STEP) : 0)] xtics add (e * STEP); \
+    set for [e = -12:(!NARROW && 3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); "
 # A logarithmic axis of heights that fits a panel's values, however close they are.
 log_heights(panel) = extent(panel) . log_y_axis
 log_y_axis = "LOW = LOW > 0 ? LOW / 1.15 : 1e-3; HIGH = larger(1.15 * HIGH, 2 * LOW); set logscale xy; \
@@ -159,10 +166,10 @@ log_y_axis = "LOW = LOW > 0 ? LOW / 1.15 : 1e-3; HIGH = larger(1.15 * HIGH, 2 * 
     set for [e = -12:(HIGH < 40 * LOW ? 12 : -13)] ytics add (2 * 10.0 ** e, 5 * 10.0 ** e); \
     set for [e = -12:(HIGH < 7 * LOW ? 12 : -13)] ytics add (3 * 10.0 ** e); "
 
-# A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
-cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells')); " . plot_next . \
-    "'data.csv' skip 1 using (of(t, 2)):3:(0.5):(0.5):4 with boxxyerror fs solid noborder fc palette"
-numbers(panel) = cells(panel) . ", 'data.csv' skip 1 using (of(t, 2)):3:(brief(column(4))) with labels"
+# The traces that are heat maps. Each is drawn on whole-numbered x and y; numbers() also prints each value in its cell.
+maps_from(t) = t > TRACES ? '' : (KIND[t] eq 'cells' && shown(t) ? ' ' . t : '') . maps_from(t + 1)
+cells(t) = 'unset grid; ' . plot_next . "'data.csv' skip 1 using (of(" . t . ", 2)):3:(0.5):(0.5):4 with boxxyerror fs solid noborder fc palette"
+numbers(t) = cells(t) . ", 'data.csv' skip 1 using (of(" . t . ", 2)):3:(brief(column(4))) with labels"
 
 key_x(i) = 1.9 * EM + (i - 1) % KEY_COLUMNS * (WIDTH - 0.3 * EM) / KEY_COLUMNS
 key_y(i) = FOOT + 1.4 * EM * (KEY_ROWS - (i - 1) / KEY_COLUMNS - 0.5) + 2
@@ -181,15 +188,16 @@ eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; e
 do for [FORMAT in 'svg pdf'] {
 #: How often two of 32 equal entries are kept together. White is never, and the darkest is 11 times as often as after a full shuffle.
 PAPER_COLUMNS = 2; INSET = PAPER ? 2.2 : 5; OUTSET = PAPER ? 1.5 : 5; OWN_HEIGHT = WIDTH / 2 - (INSET + OUTSET) * EM
-eval page(2, 2, '')
+LEFT_OUT = 'systematic-shuffle'; MAPS = maps_from(1); LAST_ROW = (words(MAPS) - 1) / 2
+eval page(LAST_ROW + 1, 2, '')
 set xrange [-0.5:31.5]; set yrange [31.5:-0.5]; set xtics 8; set ytics 8; set xlabel 'entry'
 set cbrange [0:11]; set palette defined (0 '#FFFFFF', 1 '#9ECAE1', 2 '#4292C6', 11 '#08306B'); set cbtics 0, 5 offset -0.7, 0
 unset colorbox
-do for [p in 'systematic-fixed systematic systematic-mix deville'] {
-    set title p
-    if (p eq 'systematic-mix' && !PAPER) { set colorbox user origin 0.5 - (OUTSET - 0.3) * EM / WIDTH, (FOOT + 3 + BELOW) / HEIGHT size 0.5 * EM / WIDTH, PLOT_HEIGHT / HEIGHT }
+do for [w in MAPS] {
+    set title cut_to(NAME[int(w)], 22)
+    if (AT + 1 == 2 * LAST_ROW && !PAPER) { set colorbox user origin 0.5 - (OUTSET - 0.3) * EM / WIDTH, (FOOT + 3 + BELOW) / HEIGHT size 0.5 * EM / WIDTH, PLOT_HEIGHT / HEIGHT }
     else { unset colorbox }
-    eval cells(p)
+    eval cells(w)
 }
 eval finish
 }

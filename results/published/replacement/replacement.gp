@@ -9,22 +9,22 @@ PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
 TRACES = 15
-do for [A in 'PANEL NAME REMARK KIND STYLE BOLD FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 4
-t = 2; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
-t = 3; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 2
-t = 4; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
-t = 5; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
-t = 6; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 4
-t = 7; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
-t = 8; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 2
-t = 9; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 0
-t = 10; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 1
-t = 11; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 4
-t = 12; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
-t = 13; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 2
-t = 14; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
-t = 15; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
+t = 1; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 4
+t = 2; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
+t = 3; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 2
+t = 4; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 5; PANEL[t] = 'gpt'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
+t = 6; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 4
+t = 7; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
+t = 8; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 2
+t = 9; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 0
+t = 10; PANEL[t] = 'small'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 1
+t = 11; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 4
+t = 12; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 3
+t = 13; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 2
+t = 14; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 1
+t = 15; PANEL[t] = 'product'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -49,14 +49,18 @@ is_theory(t) = KIND[t] eq 'theory'
 inked(c, i) = i > 6 ? '' : sprintf('%02X', int((PAPER ? 0.75 : 1) * real('0x' . c[i:i + 1]))) . inked(c, i + 2)
 colour(t) = is_theory(t) ? '#777777' : '#' . inked(styled(t, VARIANT_COLOURS, '#555555', OTHER_COLOURS, OWN_COLOURS), 2)
 marker(t) = int(styled(t, VARIANT_MARKERS, '7', OTHER_MARKERS, OWN_MARKERS))
-bulk(t) = MARK * (marker(t) > 4 && marker(t) % 2 ? 0.9 : 1.4) * (BOLD[t] ? 1.3 : 1)
+# systematic's curve often lies on deville's, and multinomial's on flexle's, so their markers are the largest.
+surrounds(t) = ROW[t] < 0 && (STYLE[t] == 1 || STYLE[t] == 4)
+bulk(t) = MARK * (surrounds(t) ? 2 : marker(t) > 4 && marker(t) % 2 ? 0.9 : 1.4) * (BOLD[t] ? 1.3 : 1)
 weight(t) = LINE * (BOLD[t] ? 2.4 : is_theory(t) ? 1.3 : 1)
-# On paper every curve has dashes of its own, so that it needs no colour.
+# On paper every curve has dashes of its own, so that it needs no colour. flexle's always has, so that multinomial's shows through.
 alike_before(t) = words(KEYS) ? sum [i = 1:words(KEYS)] (FIRST[key_of(i)] < FIRST[t] && KIND[key_of(i)] eq KIND[t] && !BOLD[key_of(i)]) : 0
-dashes(t) = is_theory(t) ? 11 + int(alike_before(t)) % 6 : PAPER && !BOLD[t] ? 12 + int(alike_before(t)) % 6 : 11
+dashes(t) = is_theory(t) ? 11 + int(alike_before(t)) % 6 : BOLD[t] ? 11 : PAPER ? 12 + int(alike_before(t)) % 8 : STYLE[t] == 3 ? 15 : 11
 
 # The traces of one panel and kind, as a list of numbers. Those in LEFT_OUT, as 'one|another', are only in data.csv.
-shown(t) = BOLD[t] || STYLE[t] > 200 || NAME[t] eq '' || !strstrt('|' . LEFT_OUT . '|', '|' . NAME[t] . '|')
+# CHOSEN overrules that: it is 1 for a sampler that --variant names, and -1 for any other.
+is_usual(t) = STYLE[t] > 200 || NAME[t] eq '' || !strstrt('|' . LEFT_OUT . '|', '|' . NAME[t] . '|')
+shown(t) = BOLD[t] || (CHOSEN[t] ? CHOSEN[t] > 0 : is_usual(t))
 listed_from(panel, kind, t) = t > TRACES ? '' : \
     (PANEL[t] eq panel && KIND[t] eq kind && shown(t) ? ' ' . t : '') . listed_from(panel, kind, t + 1)
 listed(panel, kind) = listed_from(panel, kind, 1)
@@ -103,6 +107,7 @@ eval FORMAT eq 'svg' ? as_svg : as_pdf; \
 set output FIGURE . '.' . FORMAT; reset; set encoding utf8; \
 set dashtype 11 solid; set dashtype 12 (6, 3); set dashtype 13 (2, 2); set dashtype 14 (7, 3, 1, 3); \
 set dashtype 15 (3, 4); set dashtype 16 (12, 3); set dashtype 17 (6, 3, 1, 3, 1, 3); \
+set dashtype 18 (1, 5); set dashtype 19 (12, 3, 3, 3); \
 set datafile separator comma; set datafile missing NaN; unset key; set errorbars small; set pointintervalbox 0.01; \
 set title offset 0, -0.8; set xlabel offset 0, 0.85; set mxtics 1; set mytics 1; \
 set border 3 lw 0.8 * LINE lc rgb '#555555'; set tics nomirror out scale 0.4, 0.2 textcolor rgb 'black'; \
@@ -161,7 +166,9 @@ log_dots(panel) = extent(panel) . log_axis . dots(panel)
 log_axis = "LOW = LOW > 0 ? LOW : 1e-3; HIGH = larger(HIGH, 1.5 * LOW); LOW = LOW / (HIGH / LOW) ** 0.1; \
     HIGH = LOW * (HIGH / LOW) ** spare(0); set xrange [LOW:HIGH]; set logscale x; \
     set xtics 1e-12, 10 ** ceil(log10(HIGH / LOW) / (most_tics(0) + 0.5)); \
-    set for [e = -12:(3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); "
+    NARROW = HIGH < 4 * LOW; STEP = round_step((HIGH - LOW) / 5); \
+    set for [e = ceil(LOW / STEP):(NARROW ? floor(HIGH / STEP) : 0)] xtics add (e * STEP); \
+    set for [e = -12:(!NARROW && 3 * log10(HIGH / LOW) < larger(most_tics(0) + 2, 4) ? 12 : -13)] xtics add (2 * 10.0 ** e, 5 * 10.0 ** e); "
 # A logarithmic axis of heights that fits a panel's values, however close they are.
 log_heights(panel) = extent(panel) . log_y_axis
 log_y_axis = "LOW = LOW > 0 ? LOW / 1.15 : 1e-3; HIGH = larger(1.15 * HIGH, 2 * LOW); set logscale xy; \
@@ -169,10 +176,10 @@ log_y_axis = "LOW = LOW > 0 ? LOW / 1.15 : 1e-3; HIGH = larger(1.15 * HIGH, 2 * 
     set for [e = -12:(HIGH < 40 * LOW ? 12 : -13)] ytics add (2 * 10.0 ** e, 5 * 10.0 ** e); \
     set for [e = -12:(HIGH < 7 * LOW ? 12 : -13)] ytics add (3 * 10.0 ** e); "
 
-# A heat map on whole-numbered x and y; numbers() also prints each value in its cell.
-cells(panel) = "unset grid; t = int(listed('" . panel . "', 'cells')); " . plot_next . \
-    "'data.csv' skip 1 using (of(t, 2)):3:(0.5):(0.5):4 with boxxyerror fs solid noborder fc palette"
-numbers(panel) = cells(panel) . ", 'data.csv' skip 1 using (of(t, 2)):3:(brief(column(4))) with labels"
+# The traces that are heat maps. Each is drawn on whole-numbered x and y; numbers() also prints each value in its cell.
+maps_from(t) = t > TRACES ? '' : (KIND[t] eq 'cells' && shown(t) ? ' ' . t : '') . maps_from(t + 1)
+cells(t) = 'unset grid; ' . plot_next . "'data.csv' skip 1 using (of(" . t . ", 2)):3:(0.5):(0.5):4 with boxxyerror fs solid noborder fc palette"
+numbers(t) = cells(t) . ", 'data.csv' skip 1 using (of(" . t . ", 2)):3:(brief(column(4))) with labels"
 
 key_x(i) = 1.9 * EM + (i - 1) % KEY_COLUMNS * (WIDTH - 0.3 * EM) / KEY_COLUMNS
 key_y(i) = FOOT + 1.4 * EM * (KEY_ROWS - (i - 1) / KEY_COLUMNS - 0.5) + 2
@@ -189,15 +196,14 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The error of drawing with replacement (multinomial) and without, on real softmaxes, on a peaked vector, and for a sparsified
-#: matrix times a vector.
-LEFT_OUT = 'uniform'
+#: The error of uniform draws, and of draws by size with replacement (multinomial) and without (heap). It is shown on real softmaxes,
+#: on a peaked vector, and for a sparsified matrix times a vector.
 eval page_of_rows(3, 1, REAL . '|small|product')
 set format x '%g'; set xlabel 'variance'; set title SUBJECT . ', k = 8'
-eval dots_from_zero(REAL)
+eval log_dots(REAL)
 set title '(0.99, 0.005, 0.005), k = 2'
 eval log_dots('small')
 set title 'A matrix product, k = 16'; set xlabel 'relative squared error'
-eval dots_from_zero('product')
+eval log_dots('product')
 eval finish
 }
