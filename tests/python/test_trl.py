@@ -1,5 +1,7 @@
 """TRL's trainers with a sampled head, against the same trainers without it."""
 
+import importlib
+
 import peft
 import pytest
 import torch
@@ -93,7 +95,7 @@ def test_bfloat16_is_sampled(train):
 
 
 def test_a_version_that_computes_something_else_is_dense_with_one_warning(train, monkeypatch):
-    class Warmer(trl.kernels.ChunkedLogProbFunction):
+    class Warmer(importlib.import_module("trl.kernels").ChunkedLogProbFunction):
         @classmethod
         def apply(cls, hidden, *others):
             return trl.kernels.ChunkedLogProbFunction.apply(hidden / 2, *others)
