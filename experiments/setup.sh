@@ -78,7 +78,7 @@ build_to_reproduce() {
         build_program
         return
     fi
-    build_program python3-venv dict-foldoc
+    build_program python3-venv dict-foldoc dict-gcide dict-wn
     if [[ -z ${PYTHON:-} ]]; then
         python_environment "$root/build/python" "$root/experiments/models/requirements.txt"
         export PYTHON=$root/build/python/bin/python

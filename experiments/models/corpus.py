@@ -5,8 +5,12 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-DICTIONARY = Path("/usr/share/dictd/foldoc.dict.dz")
-DICTIONARY_NAME = "the Free On-line Dictionary of Computing"
+DICTIONARIES = {
+    "foldoc": "the Free On-line Dictionary of Computing",
+    "gcide": "the Collaborative International Dictionary of English",
+    "wn": "WordNet",
+}
+"""Debian has each as the package dict-NAME."""
 
 
 class Splits(NamedTuple):
@@ -22,9 +26,15 @@ def split(text: str) -> Splits:
     return Splits("".join(training), "".join(parts[8::10]), "".join(parts[9::10]))
 
 
-def dictionary_text() -> str:
+def dictionary_file(name: str) -> Path:
+    return Path(f"/usr/share/dictd/{name}.dict.dz")
+
+
+def dictionary_text(name: str) -> str:
     """A paragraph on each line, without the braces that mark its links."""
-    raw = gzip.decompress(DICTIONARY.read_bytes()).decode(errors="replace")
+    raw = gzip.decompress(dictionary_file(name).read_bytes()).decode(errors="replace")
+    if name == "gcide":  # pronunciations, and notes of origin that repeat in every entry
+        raw = re.sub(r"\\[^\\\n]*\\|\[[^\]]*\]", "", raw)
     paragraphs = re.split(r"\n\s*\n", re.sub("[{}]", "", raw))
     return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 

@@ -21,7 +21,7 @@ import measuring_code
 import softsample
 import softsample.torch as sst
 from softsample.tools import progress_bar, write_whole
-from workers import end_with_parent, run_and_store
+from workers import MOST_WORKERS, end_with_parent, run_and_store
 
 DEFAULT_MODEL = "distilbert/distilgpt2"
 
@@ -34,16 +34,6 @@ class Estimate(NamedTuple):
     value: float
     low: float
     high: float
-
-
-class Judgement(NamedTuple):
-    measured: Estimate
-    holds: bool
-    with_a_limit: bool
-
-    def record(self) -> dict[str, float | bool]:
-        ruling = {"holds": bool(self.holds), "holds_with_a_limit": bool(self.with_a_limit)}
-        return self.measured._asdict() | ruling
 
 
 def mean(values: Sequence[float]) -> Estimate:
@@ -121,13 +111,21 @@ class Study:
         self._versions: dict[str, str] = {}
         if self.args.json:
             end_with_parent()
+        self.settings = self._choose_size()
+        self.most_workers = MOST_WORKERS
         self.source, text = self._read_text()
         self.texts = corpus.split(text)
-        self.settings = self.module.QUICK if self.args.quick else self.module.Settings()
         self.seeds = [(self.args.seed + i) % 2**32 for i in range(1, self.settings.seeds + 1)]
         folder = self.args.runs / f"{self.name}-{self._fingerprint(text)}"
         folder.mkdir(parents=True, exist_ok=True)
         self.setup = Setup(self.settings, self.args.model, folder)
+
+    def _choose_size(self) -> Any:
+        if self.args.quick:
+            return self.module.QUICK
+        if hasattr(self.module, "ON_A_GPU") and torch.cuda.is_available():
+            return self.module.ON_A_GPU
+        return self.module.Settings()
 
     def _read_text(self) -> tuple[str, str]:
         if self.args.text:
@@ -135,9 +133,11 @@ class Study:
                 return self.args.text.name, corpus.read(self.args.text, self.args.encoding)
             except ValueError as error:
                 self.refuse(str(error))
-        if not corpus.DICTIONARY.exists():
-            self.not_measured("install dict-foldoc, or name a text with --text")
-        return corpus.DICTIONARY_NAME, corpus.dictionary_text()
+        names = getattr(self.settings, "dictionaries", ["foldoc"])
+        if missing := [f"dict-{n}" for n in names if not corpus.dictionary_file(n).exists()]:
+            self.not_measured(f"install {' '.join(missing)}, or name a text with --text")
+        source = "; ".join(corpus.DICTIONARIES[name] for name in names)
+        return source, "\n".join(map(corpus.dictionary_text, names))
 
     def _fingerprint(self, text: str) -> str:
         """Of all that a run depends on."""
@@ -192,7 +192,7 @@ class Study:
 
     def need(self, part: str, has: int, needs: int, unit: str) -> None:
         if has < needs:
-            where = self.args.text or corpus.DICTIONARY
+            where = self.args.text or self.source
             self.refuse(
                 f"{where} is too short: its {part} part has {has:,} {unit}, "
                 f"and {self.name} needs {needs:,}"
@@ -235,7 +235,7 @@ class Study:
             print(f"{self.name}: {stage}: {kept} runs found in {self.args.runs}", file=sys.stderr)
         if missing:
             self.prepare()
-            run_and_store(missing, f"{self.name}: {stage}")
+            run_and_store(missing, f"{self.name}: {stage}", self.most_workers)
         return [json.loads(path.read_text()) for path in paths]
 
     def best(self, stage: str, run: Run, tries: dict[Any, list[Job]], loss: str) -> dict[Any, Job]:
@@ -259,10 +259,9 @@ class Study:
         place = {"kind": kind, "panel": panel, "series": series, "leader": leader or panel, "x": x}
         self.result["points"].append(place | y._asdict())
 
-    def claim(self, found: Judgement, control_found: Judgement, **words: str) -> None:
+    def claim(self, found: Scores, control_found: Scores, **words: str) -> None:
         """A row of the ledger, whose control must fail. The words are those of src/report/claim.h."""
-        judgements = {"found": found.record(), "control_found": control_found.record()}
-        self.result["claims"].append(words | judgements)
+        self.result["claims"].append(words | {"found": found, "control_found": control_found})
 
     def finish(
         self,

@@ -43,9 +43,9 @@ def start_worker() -> None:
     end_with_parent()
 
 
-def run_and_store(calls: Mapping[Path, Callable[[], object]], stage: str) -> None:
+def run_and_store(calls: Mapping[Path, Callable[[], object]], stage: str, most: int) -> None:
     """Writes each call's result to its path."""
-    workers = min(torch.get_num_threads(), MOST_WORKERS)
+    workers = min(torch.get_num_threads(), most)
     context = multiprocessing.get_context("spawn")
     pool = concurrent.futures.ProcessPoolExecutor(workers, context, start_worker)
     try:

@@ -6,7 +6,17 @@ parameters, and its angles for one of 300 million.
 
 from typing import NamedTuple
 
-from harness import Judgement, Scores, Study, mean
+from harness import Estimate, Scores, Study, mean
+
+
+class Judgement(NamedTuple):
+    measured: Estimate
+    holds: bool
+    with_a_limit: bool
+
+    def record(self) -> Scores:
+        ruling = {"holds": bool(self.holds), "holds_with_a_limit": bool(self.with_a_limit)}
+        return self.measured._asdict() | ruling
 
 
 class Arm(NamedTuple):
@@ -69,7 +79,7 @@ def judge_the_paper(
         rows.items(), found, controls, strict=True
     ):
         study.claim(
-            *both,
+            *(judgement.record() for judgement in both),
             id=number,
             source="Sparse Logit Sampling, 2025",
             statement=statement,
