@@ -90,7 +90,7 @@ def run_the_teacher(study: Study, model: Any) -> None:
     s, folder = study.settings, study.setup.folder
     if (folder / "teacher.pt").exists():
         return
-    keep_freed_memory()
+    # No keep_freed_memory() here: the targets would split each freed tile, and the heap would grow.
     sizes = zip(PARTS, s.windows, strict=True)
     data: dict[str, Any] = {part: study.windows(part, n, s.context + 1) for part, n in sizes}
     head, config, tokens = model.get_output_embeddings(), model.config.to_dict(), data["training"]
