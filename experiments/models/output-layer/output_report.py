@@ -1,0 +1,5 @@
+from typing import Any
+
+
+def write(*a: Any) -> None:
+    print(a)
