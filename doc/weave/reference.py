@@ -26,13 +26,14 @@ def call_of(name: str, node: ast.FunctionDef) -> str:
 
 
 def prose_of(node: Definition) -> str:
-    """A section of arguments becomes a list."""
+    """A section of arguments or attributes becomes a list."""
     paragraphs = []
     for paragraph in (ast.get_docstring(node) or "").split("\n\n"):
         heading, _, rest = paragraph.partition("\n")
-        if heading == "Args:":
+        if heading in ("Args:", "Attributes:"):
             rest = re.sub(r"\n {8}", " ", rest)
             paragraph = re.sub(r"^ {4}(\w+):", r"- `\1`:", rest, flags=re.MULTILINE)
+            paragraph = "It has these attributes:\n\n" * (heading == "Attributes:") + paragraph
         elif heading == "Returns:":
             paragraph = "**Returns.** " + " ".join(rest.split())
         # A star, or a dollar sign, outside code would be taken for Markdown's.
@@ -83,7 +84,10 @@ def entry(name: str, thing: Any) -> Iterator[str]:
 
 def page() -> Iterator[str]:
     yield "# Python reference"
-    yield "Made from the package's docstrings, which `help()` shows too. [The Python page](python.md) has examples."
+    yield (
+        "This page is made from the package's docstrings, which `help()` shows too. "
+        "[The Python page](python.md) has examples, and [the glossary](../26-glossary.md) our terms."
+    )
     for module in map(importlib.import_module, MODULES):
         yield from (f"## {module.__name__}", inspect.getdoc(module) or "")
         for name in sorted(module.__all__, key=str.lower):

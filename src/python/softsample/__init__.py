@@ -1,6 +1,8 @@
 """Keep a few weighted entries of a huge softmax, without bias.
 
-These functions take NumPy arrays. `softsample.torch` has them for tensors, with gradients.
+The entries that a sampler keeps are its *picks*, and each has an index and a weight. The argument
+`variant` names the sampler. These functions take NumPy arrays. `softsample.torch` has them for
+tensors, with gradients.
 """
 
 from . import _native, _pickles

@@ -33,15 +33,16 @@ def embed(
 
     Args:
         texts: The documents, or one document.
-        dims: The length of each output.
-        ngrams: Uses n-grams of widths 1 to this.
-        outputs: How many independent outputs stand side by side.
-        seed: Vectors can be compared only if they share a seed. `None` draws a fresh one.
+        dims: The length of each projection.
+        ngrams: The most words in an n-gram. All widths from 1 to this are counted.
+        outputs: The number of independent projections, which are concatenated.
+        seed: Chooses the projection, so vectors can be compared only if they share a seed. `None`
+            draws a fresh one.
         threads: `None` uses the process's cores.
 
     Returns:
-        An array (len(texts), outputs * dims), or a vector for one document. Each output has L1
-        norm 1, or is zero for a text without letters or digits.
+        An array of shape (len(texts), outputs * dims), or a vector for one document. Each
+        projection has L1 norm 1, or is zero for a text without letters or digits.
     """
     if not isinstance(texts, Iterable) or getattr(texts, "ndim", 1) != 1:
         raise TypeError(f"texts must be a str or a list of them, not {type(texts).__name__}")

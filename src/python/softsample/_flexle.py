@@ -35,9 +35,11 @@ def _weight(index: int, weight: Any) -> float:
 class Flexle:
     """A list of weights to draw indices from, with replacement.
 
-    Reading, setting and appending a weight take constant time, as does a draw. Like a list, it
-    has `len`, indexing, `append` and `del`. Threads may share one. Without a `seed`, each copy of
-    it draws afresh, in a forked worker too; with one, a copy repeats the original's draws.
+    Reading, setting and appending a weight take constant time, as does a draw. Like a list, it has
+    `len`, indexing, `append` and `del`. Threads may share one.
+
+    Without a `seed`, a copy draws independently of the original, in a forked worker too. With a
+    `seed`, a copy repeats the original's draws.
     """
 
     def __init__(self, weights: ArrayLike = (), *, seed: int | None = None) -> None:
@@ -84,7 +86,7 @@ class Flexle:
 
     @property
     def total(self) -> float:
-        """The exact sum, rounded once."""
+        """The exact sum of the weights, rounded once."""
         with self._lock:
             return float(library.ss_flexle_total(self._handle.address))
 

@@ -90,24 +90,25 @@ def select(
 
     Args:
         logits: Of shape (..., M), or (..., axes, M). `-inf` masks an entry. A slice such as
-            `logits[:, :-1]` or `logits[..., :50257]` is read where it lies.
+            `logits[:, :-1]` or `logits[..., :50257]` is read without a copy.
         k: How many entries to keep of each row.
-        axes: Samples the product of so many softmaxes, whose M**axes slots count in C order.
-        temperature: Divides the logits, with no copy.
-        where: Booleans of the leading shape. A row where it is false is never read. It keeps its
-            number, and its indices, weights and log-sum-exp are 0.
-        return_logsumexp: Also return each row's log-sum-exp, of the logits over the temperature.
-            With several axes it is the sum of theirs.
-        variant: One of `softsample.variants`, a name from `load_plugin`, or a function
+        axes: Samples the product of this many softmaxes. Its M^axes entries are numbered in C
+            order.
+        temperature: Divides the logits, without copying them.
+        where: A boolean for each row. A row where it is false is never read, and its indices,
+            weights and log-sum-exp are 0. The other rows keep their numbers, and so their picks.
+        return_logsumexp: Also returns each row's log-sum-exp, taken after the division by the
+            temperature. With several axes, it is the sum of the axes' log-sum-exps.
+        variant: The sampler: one of `softsample.variants`, a name from `load_plugin`, or a function
             `(magnitudes, k, rng)` that returns indices and weights.
         seed: `None` draws a fresh one.
-        first_row: The number of the first row. A row's picks depend only on its logits, its
-            number and the seed, so a batch can be split in any way.
+        first_row: The number of the first row. A row's picks depend only on its logits, its number
+            and the seed, so a batch can be split in any way.
         threads: `None` uses the process's cores. The result does not depend on it.
 
     Returns:
-        `indices`, ascending, and `weights`, both (..., k). A row with fewer than `k` picks repeats
-        its first index, with the weight 0.
+        `indices`, ascending, and `weights`, both of shape (..., k). A row with fewer than `k` picks
+        is padded with its first index and the weight 0.
     """
     x = typed("logits", logits)
     k, axes = whole("k", k, 1, MAX_READS), whole("axes", axes, 1, MAX_AXES)
@@ -137,11 +138,13 @@ def lookup(
     first_row: int = 0,
     threads: int | None = None,
 ) -> Floats:
-    """Sums `k` weighted rows of a bank, so that the expectation is the softmax-weighted sum of all.
+    """Sums `k` weighted rows of a bank. On average, that is the softmax-weighted sum of all.
 
-    The logits are (..., N, M), the bank is (M**N, D), and the result is (..., D). The rows and
-    their weights are those of `select`, as are the other arguments. A row that `where` leaves out
-    gives zeros.
+    The logits have the shape (..., N, M). The product of their N softmaxes weights the rows of the
+    bank, of shape (M^N, D). The result has the shape (..., D).
+
+    The rows and their weights are those that `select` picks, and the other arguments are as for
+    `select`. Where `where` is false, the result is zeros.
     """
     x, bank, k = typed("logits", logits), readable("bank", bank), whole("k", k, 1, MAX_READS)
     method, threads = resolve(variant), threads_for(threads)

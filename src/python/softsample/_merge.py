@@ -55,18 +55,21 @@ def merge(
 ) -> tuple[Array, ...]:
     """Joins the picks of disjoint parts of a vector into `k` picks of the whole.
 
-    If each part kept at least `k`, by a sampler that is at the bound, the result is at the bound
-    too. It can be merged again, and one seed may serve the parts and every merge.
+    Suppose that each part kept at least `k` picks, by a sampler with the least possible variance,
+    such as "deville". Then the result has the least possible variance too. It can be merged again,
+    and you may use one seed for the parts and for every merge.
 
     Args:
-        parts: Each is `(indices, weights)` from `sample`, of shape (..., its own k). For parts of a
-            softmax, each is `(indices, weights, lse)` from `select(..., return_logsumexp=True)`.
-            A row that `where` skipped in a part counts as masked there.
-        k: The picks to keep.
-        offsets: Where each part begins in the whole, unless its indices already say so.
+        parts: Each is `(indices, weights)` from `sample`, and may have a `k` of its own. For parts
+            of a softmax, each is `(indices, weights, lse)` from
+            `select(..., return_logsumexp=True)`. If `where` skipped a row in one part, that part of
+            the row counts as masked.
+        k: How many picks to keep.
+        offsets: The index at which each part begins in the whole. Leave it out if the parts'
+            indices already refer to the whole.
 
     Returns:
-        As a part is: indices, weights and, if the parts had one, the whole's log-sum-exp.
+        The indices and the weights. If the parts have a log-sum-exp, that of the whole follows.
     """
     parts, k = list(parts), whole("k", k, 1, _native.MAX_PICKS)
     starts = [0] * len(parts) if offsets is None else list(offsets)

@@ -20,8 +20,9 @@ def sample(
 ) -> tuple[NDArray[np.int64], NDArray[np.floating[Any]]]:
     """Keeps `k` weighted entries of each vector, so that their expectation is the vector itself.
 
-    The values are (..., n), finite and of either sign. The weights are float64, or float32 for
-    narrower floats. A vector of zeros gives index 0 with the weight 0. The rest is as for `select`.
+    The values have the shape (..., n), and are finite and of either sign. The weights are float32
+    if the values are floats of at most 32 bits, and otherwise float64. A vector of zeros gives the
+    index 0 with the weight 0. The other arguments and the results are as for `select`.
     """
     v, k = _native.readable("values", values), whole("k", k, 1, MAX_PICKS)
     n, leading = _native.vector_length("values", v.shape), v.shape[:-1]

@@ -33,17 +33,19 @@ def sketch(
 ) -> NDArray[np.float32]:
     """Multiplies a vector or matrix by a random matrix S, which is never stored whole.
 
-    The entries of S have variance 1, so divide the result by `sqrt(dims)` to keep lengths.
+    The entries of S have variance 1, so divide the result by `sqrt(dims)` to preserve lengths.
 
     Args:
         a: The data.
         dims: The size to shrink to.
-        side: "left" shrinks the rows, S @ a. "right" shrinks the columns, a @ S.
-        major: "short" lets the data come in blocks, whose sketches add up to that of the whole.
-            "long" lets the sketch grow.
-        dist: "gaussian", "uniform" or "sign".
-        offset: Where this block starts: in the data if "short", and in the sketch if "long".
-        seed: Calls with one seed use one S. `None` draws a fresh one.
+        side: "left" reduces the number of rows, as S @ a. "right" reduces the number of columns, as
+            a @ S.
+        major: With "short", you can sketch the data in blocks, and their sketches add up to that of
+            the whole. With "long", you can extend a sketch later by more dimensions.
+        dist: The distribution of the entries of S: "gaussian", "uniform" or "sign".
+        offset: The row or column at which this block starts: in the data with "short", and in the
+            sketch with "long".
+        seed: Calls with the same seed use the same S. `None` draws a fresh one.
     """
     x, dims = widened(readable("a", a), np.float32), whole("dims", dims, 1, _native.MAX_DIMS)
     if x.ndim not in (1, 2):

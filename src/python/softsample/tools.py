@@ -1,4 +1,4 @@
-"""What the package and its studies both need: whole files, timing in turns, and a progress bar."""
+"""Helpers that the package shares with its studies: atomic writes, timing and a progress bar."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ __all__ = ["progress_bar", "time_in_turns", "whole_file", "write_whole"]
 
 @contextlib.contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """Opens a file to write. A kill or a full disk leaves the file whole or absent."""
+    """Opens a file to write atomically, so that a kill or a full disk never leaves a part of it."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
         with draft.open("wb") as file:
@@ -29,7 +29,7 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_whole(path: Path, content: bytes | str) -> None:
-    """Writes through `whole_file`. Text is written as UTF-8."""
+    """Writes a file atomically, through `whole_file`. Text is written as UTF-8."""
     with whole_file(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
 
@@ -41,12 +41,17 @@ def time_in_turns(
     calls: Mapping[str, int] | None = None,
     finish: Callable[[], object] = lambda: None,
 ) -> dict[str, list[float]]:
-    """Each way's seconds for a call, in each round. Taking turns spreads the machine's noise over all.
+    """Times several functions in turns, so that the machine's noise affects them all alike.
 
     Args:
-        least_seconds: More rounds follow until so much time has passed.
-        calls: How often each way is called in a turn; once by default.
-        finish: Waits for a device, before and after each turn.
+        ways: The functions, by name.
+        rounds: The least number of rounds. Each function gets one turn in a round.
+        least_seconds: More rounds follow until this much time has passed.
+        calls: For each name, the number of calls in a turn. By default it is 1.
+        finish: Is called before and after each turn, to wait for a device.
+
+    Returns:
+        For each name, a list with the seconds that one call took in each round.
     """
     times: dict[str, list[float]] = {name: [] for name in ways}
     end = time.perf_counter() + least_seconds
@@ -64,7 +69,7 @@ def time_in_turns(
 
 
 def progress_bar(items: Iterable[Any] | None, description: str, **options: Any) -> Any:
-    """A `tqdm` with those options, which writes only every ten seconds to a log."""
+    """A `tqdm` with those options. Outside a terminal, it is updated only every ten seconds."""
     from tqdm.auto import tqdm
 
     return tqdm(items, description, mininterval=0.1 if sys.stderr.isatty() else 10, **options)

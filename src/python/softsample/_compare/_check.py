@@ -22,22 +22,28 @@ class _Breach(ctypes.Structure):
 
 @dataclasses.dataclass(frozen=True)
 class Promise:
-    """A broken one has its cause, and a small input that shows it."""
+    """The result of testing one of a sampler's promises."""
 
     text: str
+    """The promise, in words."""
     verdict: str
-    """"ok", "broken" or "not claimed"."""
+    """One of "ok", "broken" and "not claimed"."""
     cause: str = ""
+    """What went wrong, if the promise is broken."""
     input: tuple[float, ...] = ()
+    """A small vector on which it is broken."""
     k: int = 0
+    """The `k` at which it is broken."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Report:
-    """It is true if every promise holds."""
+    """What `check` returns. It counts as true if no promise is broken."""
 
     variant: str
+    """The sampler's name."""
     promises: list[Promise]
+    """A `Promise` for each."""
 
     @property
     def broken(self) -> list[Promise]:
@@ -76,16 +82,18 @@ def _try(variant: Resolved, properties: int, number: int, draws: int, seed: int)
 def check(
     variant: Variant, *, claims: Iterable[str] | str = (), draws: int | None = None, seed: int = 0
 ) -> Report:
-    """Tries each of a sampler's promises on small inputs. The report is true if all of them hold.
+    """Tests a sampler's promises on small inputs, and returns a `Report`, true if all hold.
 
-    Every sampler must give valid picks, be repeatable and be unbiased. A sound one fails with a
-    chance under 1%. An exception that a function raises reaches the caller.
+    Every sampler must give valid picks, be repeatable and be unbiased. The tests are statistical,
+    so a correct sampler fails with a probability under 1%. If the sampler is a function that raises
+    an exception, the exception reaches the caller.
 
     Args:
         variant: A function, or the name of a sampler or a plug-in.
-        claims: What else a function promises: "distinct", "keeps_total" or "optimal".
-        draws: For each test of the mean or the variance: 100,000, or 20,000 for a function.
-        seed: Another gives another try.
+        claims: What else a function promises: any of "distinct", "keeps_total" and "optimal".
+        draws: The number of samples in each test of the mean or the variance. By default it is
+            100,000, or 20,000 for a function.
+        seed: The tests' seed. Try another if you suspect that a failure was bad luck.
     """
     found, properties = resolve(variant), _native.UNBIASED
     for claim in [claims] if isinstance(claims, str) else claims:

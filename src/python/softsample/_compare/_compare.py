@@ -122,21 +122,26 @@ def compare(
     seed: int | None = None,
     threads: int | None = None,
 ) -> Comparison:
-    """Measures each sampler's variance, bias and speed on vectors or a lookup, and says which to use.
+    """Measures each sampler's variance, bias and speed on your data, and says which to use.
 
     Args:
-        values: Of shape (..., n), or with several axes (..., axes, M).
-        k: How many entries to keep of each vector, or several such numbers.
-        logits: Whether the vectors are the softmaxes of the values.
-        axes: Measures [the lookup itself](compare.md#a-memory-lookup), on so many softmaxes. The
+        values: Vectors of shape (..., n), or with `axes` the logits of a lookup, of shape
+            (..., axes, M).
+        k: How many entries to keep of each vector, or a list of such numbers.
+        logits: Whether the values are logits, so that the vectors are their softmaxes.
+        axes: Measures [a whole lookup](compare.md#a-memory-lookup), with this many softmaxes. The
             values are then logits.
-        l: The most slots that a lookup reads; by default `k`.
-        bank: Of shape (n, D), or (M**axes, D). With it, the choice goes by the error of the
-            weighted sum of its rows.
-        variants: The samplers to compare, as names or functions; all the built-in ones by default.
-        draws: Of each vector; by default, as many as take a few seconds for each `k`.
+        l: The most rows of the bank that a lookup reads. By default it is `k`.
+        bank: Of shape (n, D), or (M^axes, D). With a bank, the recommendation is based on the error
+            of the weighted sum of its rows.
+        variants: The samplers to compare, as names or functions. By default, all the built-in ones.
+        draws: The number of samples of each vector. By default, as many as take a few seconds for
+            each `k`.
         seed: `None` draws a fresh one.
-        threads: `None` uses the process's cores. With a function among the samplers, it uses one.
+        threads: `None` uses the process's cores. If any sampler is a function, one thread is used.
+
+    Returns:
+        A `Comparison`.
     """
     if l is not None and axes is None:
         raise ValueError("l is for a lookup, which needs axes")

@@ -19,48 +19,57 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True)
 class Finding:
-    """One sampler's means over the vectors, at one `k`. A margin is half of a 95% interval."""
+    """What `compare` measured of one sampler at one `k`, averaged over the vectors.
+
+    A field that ends in `margin` is half the width of a 95% confidence interval. A pair that ends
+    in `low` and `high` gives such an interval's ends.
+    """
 
     variant: str
+    """The sampler's name."""
     verdict: str
-    """"unbiased", "biased", or "inconclusive" where the draws are too few."""
+    """One of "unbiased", "biased" and, if there were too few draws to tell, "inconclusive"."""
     variance: float
+    """The mean squared distance from a vector to its sample."""
     variance_ratio: float
-    """Over the least that any unbiased sampler can have."""
+    """The variance divided by the least that any unbiased sampler can have."""
     ratio_margin: float
     bias_z: float
+    """The evidence of bias, which reads like a z-score."""
     z_limit: float
-    """The `bias_z` that means bias."""
+    """The value of `bias_z` that counts as bias."""
     resolution: float
-    """The least misplaced share of the mass that would show."""
+    """The smallest bias that the test would detect, as a share of the vector's total."""
     output_error: float
     """The mean squared error of the weighted sum of the bank's rows; NaN without a bank."""
     output_margin: float
     draws: int
+    """The number of samples of each vector."""
     ns_per_sample: float
-    """The median time of the call `timed`, for one row on one thread."""
+    """The median time of the call that `timed` names, in nanoseconds, for one row on one thread."""
     k: int = 0
     in_python: bool = False
-    """Whether that time is a Python function's, and so says little of the method."""
+    """Whether the sampler is a Python function, whose time says little about the method."""
     timed: str = ""
-    """"sample" for weights, "select" for logits, or "lookup"."""
+    """The call that was timed: "sample" for weights, "select" for logits, or "lookup"."""
     ns_low: float = math.nan
     ns_high: float = math.nan
     output_square: float = math.nan
-    """The exact output's mean squared length."""
+    """The mean squared length of the exact output, to set `output_error` against."""
     l: int = 0
-    """This and the fields below are measured only with `axes`."""
+    """The most rows that a lookup reads. This and the fields below are set only with `axes`."""
     output_bias: float = math.nan
     """The part of `output_error` that no averaging removes."""
     output_bias_margin: float = math.nan
     gradient_error: float = math.nan
-    """The mean squared error of the output's Jacobian by the logits."""
+    """The mean squared error of the output's Jacobian with respect to the logits."""
     gradient_margin: float = math.nan
     gpu_ns: float = math.nan
+    """The time of one lookup within a large batch on the GPU, in nanoseconds."""
     gpu_ns_low: float = math.nan
     gpu_ns_high: float = math.nan
     gpu: str = ""
-    """The device's name, or why it has no time."""
+    """The GPU's name, or the reason why it was not timed."""
 
 
 def _printable(text: str) -> str:
@@ -70,17 +79,26 @@ def _printable(text: str) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class Comparison:
-    """The findings, by `k` and then by rising variance, or for a lookup by rising output error."""
+    """What `compare` returns. Printing it gives a table.
+
+    `result["heap"]` is one sampler's `Finding`. With several values of `k`, name one, as in
+    `result["heap", 16]`.
+    """
 
     findings: list[Finding]
+    """In order of `k`, and then of rising variance, or for a lookup of rising output error."""
     recommended: str | None
-    """The sampler to use at the largest `k`, if any was shown to be unbiased."""
+    """The sampler to use at the largest `k`, or `None` if none was shown to be unbiased."""
     choices: tuple[tuple[int, str | None], ...] = ()
     """Each `k`, with the sampler to use there."""
     vectors: int = 0
+    """The number of vectors that were measured."""
     length: int = 0
+    """The length of each vector, or for a lookup of each axis."""
     axes: int = 0
+    """The number of a lookup's axes, or 0 for single vectors."""
     width: int = 0
+    """The bank's width, or 0 without a bank."""
 
     def __getitem__(self, key: str | tuple[str, int]) -> Finding:
         """By a sampler's name, or with several `k` by its name and a `k`."""
@@ -112,7 +130,7 @@ class Comparison:
         return self._written("HTML_TABLE")
 
     def to_latex(self, name: str = "") -> str:
-        """A whole `table*` environment, which needs no package. `name` says what the vectors are."""
+        """The table as a LaTeX `table*`, which needs no package. `name` describes the data."""
         return self._written("LATEX_TABLE", name)
 
     def plot(
@@ -123,13 +141,15 @@ class Comparison:
         highlight: Iterable[Variant] | Variant | None = None,
         name: str = "",
     ) -> "Figure":
-        """Draws [the error against the time](compare.md#the-figure-and-the-papers-table), and returns the figure. It needs matplotlib.
+        """Draws the error against the time, and returns the figure. It needs matplotlib.
+
+        [The manual](compare.md#the-figure-and-the-papers-table) describes the panels.
 
         Args:
-            path: Where to save it, in any format of matplotlib's.
-            paper: Draw at a column's width, with no title. Beside `noise.pdf`, also write
-                `noise-caption.tex` and `noise-table.tex`.
-            highlight: The samplers that stand out; by default, your own.
+            path: Where to save the figure, in any format that matplotlib writes.
+            paper: Draws it one column wide, with no title. For the path `noise.pdf`, this also
+                writes `noise-caption.tex` and `noise-table.tex`.
+            highlight: The samplers to draw in bold. By default, your own.
             name: What the vectors are, such as their file's name.
         """
         from ._plot import draw, rendered

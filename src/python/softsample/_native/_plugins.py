@@ -72,10 +72,10 @@ def function_in(plugin: str) -> Sampler | None:
 
 
 def load_plugin(path: str | os.PathLike[str]) -> str:
-    """Loads a sampler, and returns the name that stands for it wherever a `variant` goes.
+    """Loads a sampler from a file, and returns a name that you can give as any `variant`.
 
-    The file is a compiled plug-in, or `FILE.py`, or `FILE.py:FUNCTION`. It runs with your rights.
-    If its name is taken, a number is added.
+    The path is that of a compiled plug-in, or `FILE.py`, or `FILE.py:FUNCTION`. The code runs with
+    your permissions. If the sampler's own name is taken, a number is added to it.
     """
     plugin = os.fspath(path)
     if function := function_in(plugin):

@@ -27,14 +27,15 @@ _MADE_AT = "softsample_temperature"  # noted on the entropy, so that Targets sta
 
 
 class Targets(NamedTuple):
-    """What stands for a teacher's softmax. A row whose weights are all 0 teaches nothing."""
+    """The picks that stand for a teacher's softmax. A row whose weights are all 0 is ignored."""
 
     indices: Tensor
-    """The picks, of shape (..., k)."""
+    """The picked classes, of shape (..., k)."""
     weights: Tensor
-    """Put in their places, they are the softmax on average."""
+    """Their weights, of shape (..., k). A class's expected weight is its probability."""
     entropy: Tensor
-    """Of shape (...). It comes from the same picks, so its noise cancels much of a loss's."""
+    """The teacher's entropy, of shape (...). It is estimated from the same picks, so that its
+    noise cancels much of the noise in a KL."""
 
 
 GivenTargets = Targets | tuple[Tensor, Tensor, Tensor] | Mapping[str, Tensor]
@@ -134,9 +135,10 @@ def targets(
     first_row: int = 0,
     backend: str = "auto",
 ) -> Targets:
-    """`k` picks of each row of `softmax(teacher_logits / temperature)`, with no gradient.
+    """Keeps `k` picks of each row of `softmax(teacher_logits / temperature)`, as `Targets`.
 
-    A row where `where` is false is not read, and teaches nothing. The rest is as for `select`.
+    They have no gradient. A row where `where` is false is not read, and the losses ignore it. The
+    other arguments are as for `select`.
     """
     check_tensor("teacher_logits", teacher_logits)
     indices, weights, log_sums = select(
@@ -164,18 +166,20 @@ def kl_div(
     *,
     reduction: str = "mean",
 ) -> Tensor:
-    """KL(teacher ‖ student), in nats. Its expectation is the true KL, and so is its gradient's.
+    """An unbiased estimate of KL(teacher ‖ student), in nats. Its gradient is unbiased too.
 
     Args:
         student_logits: Of shape (..., classes).
-        targets: From `targets`, or an item of a cache.
-        temperature: Divides the student's logits, and must be the targets' own. By default it is
-            that of a cache's item or batch, and otherwise 1. The loss is not multiplied by its
-            square.
-        reduction: "mean", over the rows that have targets and 0 if none has, or "sum" or "none".
+        targets: The result of `targets`, or an item of a cache.
+        temperature: Divides the student's logits, and must be the one at which the targets were
+            made. By default it is the temperature of a cache's item or batch, and otherwise 1. The
+            loss is not multiplied by its square.
+        reduction: "mean", "sum" or "none". The mean is over the rows that have targets, and is 0 if
+            none has.
 
     Returns:
-        The loss in float32, or for float64 in that. One row's estimate can be below 0.
+        The loss, in float32, or in float64 if the logits are. The estimate for a single row can be
+        below 0.
     """
     check_tensor("student_logits", student_logits)
     if not student_logits.ndim or not student_logits.shape[-1]:
@@ -209,8 +213,9 @@ def linear_kl_div(
 ) -> Tensor:
     """`kl_div(linear(input, linear_weight, linear_bias), targets)`, without holding the logits.
 
-    The value is `kl_div`'s. In the backward pass, `k` picks stand for the *student's* softmax, as
-    in `linear_cross_entropy`, whose other options these are. The temperature comes after any cap.
+    The value is that of `kl_div`. In the backward pass, `k` picks stand for the *student's*
+    softmax, as they do in `linear_cross_entropy`. The other arguments are as for that function. The
+    temperature divides the logits after any soft cap.
     """
     _output_layer.check_layer(input, linear_weight, linear_bias)
     given, classes = _checked(targets, "input", input), linear_weight.shape[0]
@@ -259,13 +264,16 @@ def reverse_kl_div(
     first_row: int = 0,
     backend: str = "auto",
 ) -> Tensor:
-    """KL(student ‖ teacher), from `k` picks of the student. Value and gradient are right on average.
+    """An unbiased estimate of KL(student ‖ teacher), from `k` picks of the student's softmax.
+
+    Its gradient is unbiased too.
 
     Args:
         student_logits: Of shape (..., classes).
-        teacher: Is called once, with indices of shape (..., k), and gives its log-probabilities
-            there. For example, `lambda indices: log_p.gather(-1, indices)`.
-        k: The tokens that the teacher is asked about, in each row.
+        teacher: A function that is called once, with indices of shape (..., k), and returns the
+            teacher's log-probabilities of those classes. An example is
+            `lambda indices: log_p.gather(-1, indices)`.
+        k: The number of classes that the teacher is asked about in each row.
         temperature: Divides the student's logits. The teacher must apply its own.
         where: A row where it is false is not read, and does not count. Its indices are 0.
         reduction: As for `kl_div`. The other arguments are as for `select`.

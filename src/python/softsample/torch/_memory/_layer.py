@@ -34,32 +34,35 @@ def _defaults_for(variant: Variant | None) -> dict[str, Any]:
 
 
 class Memory(VersionedModule, version=_VERSION):
-    """A layer from (..., dim) to (..., dim) that can replace a feed-forward block.
+    """A product-key memory layer, from (..., dim) to (..., dim).
 
-    Each head makes two softmaxes over `num_keys` keys. Their product weighs `num_keys**2` slots,
-    each a learned vector. A head reads `k` slots, and the heads' sums are added.
+    It can replace a feed-forward block. It holds `num_keys**2` learned vectors, its *slots*. Each
+    head computes two softmaxes over `num_keys` keys, whose product gives a weight to every slot. A
+    head reads `k` slots and takes their weighted sum, and the heads' sums are added.
 
     The defaults are the settings that trained best. Add `auxiliary_loss(model)` to your loss.
 
     Args:
         dim: The width of the input, the slots and the output.
-        num_keys: The keys in each of a head's two softmaxes.
-        heads: They share the slots.
-        k: The slots that each head reads.
-        variant: "topk", the default, for exact top-k product keys; or any of `softsample.variants`.
-        eval_variant: What reads in evaluation, such as "topk". By default it is `variant`.
-        key_dim: The width of a head's query, half for each softmax. By default, `dim`.
-        query_norm: "causal", the default, normalises each feature by its moments in earlier
-            batches. "batch" uses the present one, and so lets a position see later tokens in
-            training. "layer" and "none" train far worse.
-        balance: The weight, in the auxiliary loss, of how unevenly a batch uses the keys. By
-            default, 0.2.
-        sharpness: The weight there of the entropy of each token's softmaxes. By default, 0.004
-            with "topk" and 0.013 with a sampler.
+        num_keys: The number of keys in each of a head's two softmaxes.
+        heads: The number of heads. All of them read the same slots.
+        k: The number of slots that each head reads.
+        variant: How they are chosen: "topk", the default, takes the `k` largest. Any of
+            `softsample.variants` may be named.
+        eval_variant: How they are chosen in evaluation mode, such as "topk". By default it is
+            `variant`.
+        key_dim: The width of a head's query, half for each softmax. By default it is `dim`.
+        query_norm: How the queries are normalised. "causal", the default, uses each feature's mean
+            and variance in earlier batches. "batch" uses those of the present batch, which in
+            training lets a position see later tokens. "layer" and "none" train far worse.
+        balance: The weight, in the auxiliary loss, of the penalty on a batch that uses the keys
+            unevenly. By default it is 0.2.
+        sharpness: The weight, in the auxiliary loss, of the entropy of each token's softmaxes. By
+            default it is 0.004 with "topk", and 0.013 with a sampler.
         sparse: Gives the slots a sparse gradient, for an optimiser such as `SparseAdam`.
 
-    `k`, `variant`, `eval_variant`, `balance` and `sharpness` are attributes that may change at any
-    time. A state dict does not hold them, but `save` does.
+    `k`, `variant`, `eval_variant`, `balance` and `sharpness` are attributes that you may change at
+    any time. A state dict does not hold them, but `save` stores them.
     """
 
     # Also what a layer has that was pickled without them.
@@ -67,7 +70,8 @@ class Memory(VersionedModule, version=_VERSION):
     balance = sharpness = 0.0
     _left_to_defaults: frozenset[str] = frozenset()
     auxiliary_loss: Tensor | None = None
-    """Of the last call, if that was in training and either weight is positive."""
+    """That of the last call, if it was in training mode and `balance` or `sharpness` is
+    positive."""
 
     def __init__(
         self,
@@ -114,11 +118,12 @@ class Memory(VersionedModule, version=_VERSION):
 
     @classmethod
     def tuned(cls, dim: int, *sizes: int, **settings: Any) -> "Memory":
-        """`Memory` with each default spelt out, so that no state dict changes a setting."""
+        """A `Memory` whose defaults count as given, so that loading a state dict changes none."""
         return cls(dim, *sizes, **_defaults_for(settings.get("variant")) | settings)
 
     def reset_parameters(self) -> None:
-        """Logits start with a deviation of about 1, and slots with a length of about 1."""
+        """Draws the keys and the slots afresh. The logits then have a standard deviation of
+        about 1, and the slots a length of about 1."""
         self._reset_keys()
         Slots.reset_parameters(self.values)  # type: ignore[arg-type]
 
@@ -176,8 +181,8 @@ class Memory(VersionedModule, version=_VERSION):
         return torch.einsum("...haq,hamq->...ham", queries, self.keys)
 
     def forward(self, x: Tensor, where: Tensor | None = None) -> Tensor:
-        """`where` is a boolean mask of the leading shape. A position that it leaves out, such as
-        padding, gives zeros, and has no part in the normalisation or the auxiliary loss."""
+        """`where` has a boolean for each position. A position where it is false, such as
+        padding, gives zeros, and does not count in the normalisation or the auxiliary loss."""
         logits = self.logits(x, where)
         if self.training and (self.balance or self.sharpness):
             rows = logits.reshape(-1, *logits.shape[-3:])
@@ -191,7 +196,7 @@ class Memory(VersionedModule, version=_VERSION):
         return out.sum(-2).to(x.dtype)
 
     def settings(self) -> dict[str, Any]:
-        """The arguments that make a layer like this one, as it is now. They suit JSON."""
+        """The arguments that would make a layer like this one as it is now, in JSON's types."""
         heads, _, num_keys, half = self.keys.shape
         norms = (name for name, kind in _NORMS.items() if isinstance(self.norm, kind))
         query_norm = "batch" if isinstance(self.norm, nn.SyncBatchNorm) else next(norms, None)
@@ -212,7 +217,7 @@ class Memory(VersionedModule, version=_VERSION):
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the settings and the weights to one file, which appears whole or not at all."""
+        """Writes the settings and the weights to one file, atomically."""
         _file.write(Path(path), self.settings(), self.state_dict())
 
     @classmethod
@@ -224,9 +229,10 @@ class Memory(VersionedModule, version=_VERSION):
         dtype: torch.dtype | None = None,
         **changes: Any,
     ) -> "Memory":
-        """The layer that `save` wrote. No code in the file is run.
+        """Loads a layer that `save` wrote. No code in the file is run.
 
-        `changes` replace settings. A sampler that is a function must be given again, as `variant`.
+        The keywords in `changes` replace stored settings. If the sampler is a function, give it
+        again as `variant`.
         """
         settings, state = _file.read(Path(path))
         try:
@@ -260,7 +266,8 @@ class Memory(VersionedModule, version=_VERSION):
 def auxiliary_loss(model: nn.Module) -> Tensor:
     """The sum of the auxiliary losses of every `Memory` in a model, each from its last call.
 
-    Add it to your loss. It is 0 after a call in evaluation mode.
+    Add it to your loss. It encourages a batch to use all the keys, and each token to use few. It is
+    0 after a call in evaluation mode.
     """
     if not isinstance(model, nn.Module):
         raise TypeError(f"model must be a torch.nn.Module, not {type(model).__name__}")

@@ -116,14 +116,19 @@ def select(
     threads: int | None = None,
     backend: str = "auto",
 ) -> tuple[Tensor, ...]:
-    """`softsample.select` on a tensor. The weights are float32, and carry the gradient to `logits`.
+    """`softsample.select` on a tensor. The weights are float32, and have a gradient.
 
-    Under a linear loss, the gradient's expectation is that of the dense softmax. The log-sum-exp
-    has its exact gradient, and a row that `where` leaves out has none. `seed=None` draws from
-    PyTorch's generator, which for CUDA tensors is their device's, and `threads=None` follows `torch.get_num_threads()`.
+    If the loss is linear in the weights, the logits' gradient is unbiased: its expectation is the
+    gradient with the whole softmax. The log-sum-exp has its exact gradient. A row where `where` is
+    false has none.
 
-    `backend` is "library" for the library's kernels, or "operators" for the same sampler in
-    PyTorch's own operators, whose picks differ. "auto" takes those where there is no kernel.
+    Args:
+        seed: `None` draws from PyTorch's generator: the device's for CUDA tensors, and otherwise
+            the CPU's.
+        threads: `None` follows `torch.get_num_threads()`.
+        backend: "library" uses the C library's kernels. "operators" uses the same sampler written
+            in PyTorch's own operators, which makes other picks for a given seed. "auto" uses the
+            library wherever it has a kernel.
     """
     is_usual = where is None and threads is None and return_logsumexp is False and backend == "auto"
     if is_usual and (
@@ -168,7 +173,7 @@ def sample(
     first_row: int = 0,
     threads: int | None = None,
 ) -> tuple[Tensor, Tensor]:
-    """`softsample.sample` on a tensor. The weights carry the gradient to the values picked."""
+    """`softsample.sample` on a tensor. The weights pass their gradient to the picked values."""
     check_tensor("values", values)
     _native.vector_length("values", tuple(values.shape))
     s = _checked(variant, seed, first_row, threads, k=whole("k", k, 1, _native.MAX_PICKS))
@@ -198,10 +203,10 @@ def lookup(
     sparse: bool = False,
     backend: str = "auto",
 ) -> Tensor:
-    """`softsample.lookup` on tensors. The result is float32, with gradients for both.
+    """`softsample.lookup` on tensors, with gradients for the logits and the bank.
 
-    With `sparse`, the bank's gradient is a sparse tensor of the rows that were read, as for
-    `torch.nn.Embedding`. The other arguments are as for `select`.
+    The result is float32. With `sparse`, the bank's gradient is a sparse tensor of the rows that
+    were read, as for `torch.nn.Embedding`. The other arguments are as for `select`.
     """
     check_tensor("logits", logits)
     check_tensor("bank", bank)

@@ -18,18 +18,19 @@ from ._sharded import of_sharded_tokens
 
 
 class LogProbs(NamedTuple):
-    """What `linear_log_probs` finds for each token. The last four are None unless `also` names them."""
+    """What `linear_log_probs` returns. The last four fields are None unless `also` names them."""
 
     log_probs: Tensor
-    """Of the target's shape. The others have the input's leading shape."""
+    """Each label's log-probability, in the shape of `target`. The other fields have one number
+    for each token."""
     logsumexp: Tensor
     """The logarithm of the softmax's denominator."""
     entropy: Tensor | None = None
-    """In nats."""
+    """The softmax's entropy, in nats."""
     argmax: Tensor | None = None
-    """The class with the largest logit, or the first of several."""
+    """The class with the largest logit. In a tie, it is the first."""
     mean_logit: Tensor | None = None
-    """Over all the classes."""
+    """The mean of the logits, over all the classes."""
     log_sum_squares: Tensor | None = None
     """The logarithm of the sum of the squared probabilities."""
 
@@ -109,24 +110,27 @@ def linear_log_probs(
     first_row: int = 0,
     backend: str = "auto",
 ) -> LogProbs:
-    """Each token's log-probability of its target, and other facts of its softmax, without the logits.
+    """Each token's log-probability of its target, and statistics of its softmax.
 
-    Every result is exact, and is 0 for an ignored token. `log_probs`, `logsumexp` and `entropy` have
-    gradients that are right on average, from one set of `k` picks. The others have none.
+    Like `linear_cross_entropy`, it does not keep the logits. Every result is exact, and is 0 for an
+    ignored token. `log_probs`, `logsumexp` and `entropy` have unbiased gradients, which share one
+    set of `k` picks. The other results have no gradient.
 
     Args:
-        input: Of shape (..., D).
-        linear_weight: Of shape (classes, D).
-        target: The classes' numbers, of shape (...), or (..., labels) for several labels a token.
-        ignore_index: Such a label has the log-probability 0. A token is ignored if all its labels are.
-        temperature: Divides the logits, after any cap.
-        also: Any of "entropy", "argmax", "mean_logit" and "log_sum_squares". Those that it does not
-            name cost nothing.
-        k: As for `linear_cross_entropy`, like all the other arguments.
+        input: The hidden states, of shape (..., D).
+        linear_weight: The layer's matrix, of shape (classes, D).
+        target: Each token's class, of shape (...), or of shape (..., labels) for several labels a
+            token.
+        ignore_index: A label with this value gets the log-probability 0. A token is ignored if all
+            its labels have it.
+        temperature: Divides the logits, after any soft cap.
+        also: The optional results to compute: any of "entropy", "argmax", "mean_logit" and
+            "log_sum_squares". Those that it does not name cost nothing.
+        k: This and the other arguments are as for `linear_cross_entropy`.
 
     Returns:
-        The results in float32, or for float64 in that. If a token's logits overflow, its results
-        are not finite, and its `argmax` is 0.
+        A `LogProbs`, in float32, or in float64 if the inputs are. If a token's logits overflow, its
+        results are not finite, and its `argmax` is 0.
     """
     _linear.check_layer(input, linear_weight, linear_bias)
     check_target(input, target, may_have_several=True)

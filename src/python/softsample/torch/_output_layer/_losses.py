@@ -56,33 +56,40 @@ def linear_cross_entropy(
 ) -> Tensor:
     """`cross_entropy(linear(input, linear_weight, linear_bias), target)`, with a sampled gradient.
 
-    The value is exact. In the backward pass, `k` picks stand for each token's softmax, which saves
-    two of the layer's three matrix products. The gradient's expectation is the dense gradient. The
-    batch's logits are never held whole.
+    The loss is exact. In the backward pass, `k` picks stand for each token's softmax, which saves
+    two of the layer's three matrix products. The gradient is noisy but unbiased: its expectation is
+    the dense gradient. The logits are computed for some of the tokens at a time, and are not kept.
 
     Args:
-        input: Of shape (..., D).
-        linear_weight: Of shape (classes, D). A DTensor may be sharded over the classes.
-        target: The classes' numbers, of shape (...).
-        linear_bias: Of shape (classes,).
-        weight: Of shape (classes,), as in PyTorch. A mean divides by the sum of the targets' weights.
-        reduction: "mean", over the tokens that are not ignored, or "sum" or "none".
+        input: The hidden states, of shape (..., D).
+        linear_weight: The layer's matrix, of shape (classes, D). It may be a DTensor that is
+            sharded over the classes.
+        target: Each token's class, as an integer, of shape (...).
+        linear_bias: The layer's bias, of shape (classes,).
+        weight: A factor for each class's loss, of shape (classes,), as in PyTorch. A mean then
+            divides by the sum of the targets' factors.
+        reduction: "mean", "sum" or "none". The mean is over the tokens that are not ignored.
         ignore_index: A token with this target has no loss and no gradient.
         label_smoothing: The share of each target that is spread evenly over all classes.
-        z_loss: Adds `z_loss * logsumexp**2` to each token's loss, whatever its class's weight.
-        k: More picks give less noise. As many as there are classes give the dense gradient.
-        sparse: Gives the weight and the bias sparse gradients, for `torch.optim.SparseAdam`.
+        z_loss: Adds `z_loss * logsumexp**2` to each token's loss. `weight` does not scale this
+            term.
+        k: The number of picks for each token. More picks give less noise, and as many as there are
+            classes give the dense gradient.
+        sparse: Gives `linear_weight` and `linear_bias` sparse gradients, for
+            `torch.optim.SparseAdam`.
         softcap: The logits become `softcap * tanh(logits / softcap)`.
-        logit_scale: Multiplies the logits, before any cap. A tensor of one number gets its gradient.
+        logit_scale: Multiplies the logits, before any soft cap. It may be a tensor of one number,
+            which then gets a gradient.
         variant: An unbiased sampler: a name, or a function.
-        seed: `None` draws from PyTorch's generator, which for CUDA tensors is their device's. A
-            given one should change at each step.
-        first_row: The number of the first token. Ignored ones keep their numbers.
+        seed: `None` draws from PyTorch's generator, which for CUDA tensors is the device's. If you
+            give a seed, change it at each step.
+        first_row: The number of the first token. A token's number chooses its random stream, and
+            ignored tokens are numbered too.
         backend: As for `select`.
 
     Returns:
-        The loss in float32, or for float64 in that. It is not finite if logits overflow, and
-        then nor are the gradients.
+        The loss, in float32, or in float64 if the inputs are. If the logits overflow, neither the
+        loss nor the gradients are finite.
     """
     _linear.check_layer(input, linear_weight, linear_bias)
     check_target(input, target)

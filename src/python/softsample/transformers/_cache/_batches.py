@@ -15,10 +15,11 @@ from ._reader import FIELDS, Cache
 
 
 def collate(items: Sequence[Mapping[str, Any]]) -> dict[str, Tensor]:
-    """Pads a cache's items into a batch, as a DataLoader's `collate_fn`. Padding teaches nothing.
+    """Pads a cache's items into a batch, as a DataLoader's `collate_fn`.
 
-    It adds `attention_mask`, and `labels` as a Transformers model takes them: each token that is
-    taught, at its own place, and -100 elsewhere.
+    The losses ignore the padding. The batch also gets an `attention_mask`, and `labels` as a
+    Transformers model takes them: unshifted, with -100 at each token that the student is not to
+    learn.
     """
     fields = [f for f in FIELDS if f != "temperature" or any(f in item for item in items)]
     for item in items:

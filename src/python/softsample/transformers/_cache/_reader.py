@@ -26,19 +26,23 @@ FIELDS = ("input_ids", "indices", "weights", "entropy", "temperature")
 class Cache(torch.utils.data.Dataset[Item]):
     """What `write_cache` wrote, as a data set with an item for each document.
 
-    `cache[i]` is a dict of `input_ids` (n,), `indices` (n, k), `weights` (n, k), `entropy` (n,) and
-    `temperature` (n,). Row t is the teacher's prediction after reading token t, or zeros if that is
-    not taught. The losses take it as their targets. Only those rows are read, and no file stays
-    open, so it works in a DataLoader's workers.
+    For a document of n tokens, `cache[i]` is a dict of `input_ids` (n,), `indices` (n, k),
+    `weights` (n, k), `entropy` (n,) and `temperature` (n,). Row t holds the picks of the teacher's
+    prediction after it has read token t. A row is *taught* if the student is to learn from it, and
+    the other rows are zeros. The losses take such an item as their `targets`.
+
+    Only that document's rows are read, and no file stays open, so a cache works in a DataLoader's
+    workers.
 
     Args:
         folder: A finished cache.
-        tokenizer: The student's. It is an error if it is not the teacher's.
+        tokenizer: The student's tokenizer, which is checked against the teacher's.
 
     Attributes:
-        settings: With `teacher`, `tokenizer`, `classes`, `k`, `temperature`, `seed` and `context`.
-        tokens: Their number, in all documents.
-        taught: The rows that have picks.
+        settings: How it was written: `teacher`, `tokenizer`, `classes`, `k`, `temperature`, `seed`
+            and `context`.
+        tokens: The number of tokens in all the documents.
+        taught: The number of rows that have picks.
         bytes: The size of its files.
     """
 
@@ -85,23 +89,26 @@ class Cache(torch.utils.data.Dataset[Item]):
         return self.rows(self._end_of(number - 1) if number else 0, self._end_of(number))
 
     def check_tokenizer(self, tokenizer: Any) -> None:
-        """Raises a ValueError if it is not the teacher's, provided that the cache knows that."""
+        """Raises a ValueError if the cache records the teacher's tokenizer, and this one
+        differs."""
         given, cached = describe_tokenizer(tokenizer), self.settings.tokenizer
         if why := cached and difference(cached, given):
             raise ValueError(f"{self.folder} was written with another tokenizer: {why}")
 
     def pieces(self, max_length: int | None = None) -> Pieces:
-        """A data set of the teacher's windows, or of the first `max_length` tokens of each."""
+        """A data set with an item for each window of tokens that the teacher read at once. With
+        `max_length`, an item is only the start of its window."""
         longest = self.settings.context if max_length is None else max_length
         return Pieces(self.spans(), whole("max_length", longest, 1, sys.maxsize))
 
     def spans(self) -> Spans:
-        """Where each document's rows are."""
+        """The first row and the end of each document, as `rows` numbers them."""
         bounds = np.concatenate([[0], *map(self._ends_in, range(len(self._shards)))])
         return Spans([self], np.zeros(len(self), np.int64), bounds[:-1], bounds[1:])
 
     def rows(self, start: int, stop: int) -> Item:
-        """An item of those rows, which are numbered through all the documents."""
+        """The rows from `start` up to `stop`, as an item. Their numbers run through all the
+        documents."""
         if not 0 <= start <= stop <= self.tokens:
             raise IndexError(f"{self.folder} has {self.tokens} rows, and so not {start} to {stop}")
         count, k = stop - start, self.settings.k

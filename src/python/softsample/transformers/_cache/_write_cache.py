@@ -170,27 +170,31 @@ def write_cache(
     shard_tokens: int = SHARD_TOKENS,
     progress: bool = True,
 ) -> Cache:
-    """Stores `k` picks of the teacher's prediction after each token, and returns the cache.
+    """Stores `k` picks of the teacher's prediction after each token, and returns the `Cache`.
 
-    The same call goes on after an interruption. Several processes, as under `torchrun`, share the
-    work if each is given all the documents; each returns when the cache is whole.
+    After an interruption, the same call resumes. Several processes, as under `torchrun`, share the
+    work if each is given all the documents. Each returns when the cache is complete.
 
     Args:
         teacher: A causal language model of Transformers, on any device.
-        documents: Each is a list of token ids. Or it is a dict of `input_ids`, with `labels` that
-            are -100 at the tokens that are not taught, or with a mask `taught`. A row into
-            which several are packed is refused.
-        folder: Is made if need be. A cache that was begun with other settings is left alone.
-        k: A token takes 4 bytes for each pick, and 7 more.
+        documents: Each is a list of token ids. If the student is to learn only some of the tokens,
+            give a dict of `input_ids` and either `labels`, with -100 at the other tokens, or a mask
+            named `taught`. Several documents that are packed into one row are refused.
+        folder: Where to write. It is created if need be. If it holds a cache that was begun with
+            other settings, that is an error, and nothing is changed.
+        k: The number of picks for each token. A token takes `4 * k + 7` bytes on disk.
         temperature: Divides the teacher's logits.
-        seed: A token's picks depend on this and on its place among all tokens.
-        tokenizer: The teacher's, by default the one saved with it. A student's must match it.
-        context: A longer document is read in windows of so many tokens, each afresh. By default
-            it is the teacher's limit.
+        seed: Together with a token's position among all the tokens, it fixes the random numbers for
+            that token's picks.
+        tokenizer: The teacher's tokenizer, by default the one saved with it. A student's must match
+            it.
+        context: A longer document is cut into windows of this many tokens, and the teacher reads
+            each without the earlier ones. By default it is the teacher's limit.
         variant: An unbiased sampler: a name, or a function.
-        batch_tokens: The teacher reads so many at once, or one window if that is longer.
-        shard_tokens: A file holds about so many. An interruption loses at most those.
-        progress: Shows a bar on the standard error.
+        batch_tokens: The teacher reads this many tokens at once, or one window if that is longer.
+        shard_tokens: Each file holds about this many tokens. An interruption loses only the work on
+            unfinished files.
+        progress: Shows a progress bar on standard error.
     """
     inner, path = inner_model("teacher", teacher), Path(folder)
     if isinstance(documents, (str, bytes, Mapping)) or not (

@@ -63,14 +63,17 @@ def _for_a_model(base: Any) -> dict[str, Any]:
 def sample_head(model: Model, k: int | None = DEFAULT_K, *, variant: Variant = "deville") -> Model:
     """Makes a causal, masked or sequence-to-sequence language model train with a sampled gradient.
 
-    In training mode, the model's loss keeps its value but is made without the batch's logits, under
-    the `Trainer` and TRL's trainers too. A call with `labels` then gives `logits=None`. A step that
-    needs the logits after all is dense and right, and one warning says why. Evaluation, generation,
-    the model's weights and its checkpoints are as they were.
+    In training mode, the model's loss keeps its value, but is computed as in
+    `linear_cross_entropy`, without keeping the logits. So a call with `labels` returns
+    `logits=None`. This works under the `Trainer` and TRL's trainers too.
+
+    If a step needs the logits after all, it falls back to the dense loss, and one warning says why.
+    Evaluation, generation, the model's weights and its checkpoints do not change.
 
     Args:
         model: A Transformers model, or a wrapper such as PEFT's around one. It is changed in place.
-        k: The picks for each token. Call again to change it, or with `None` to stop sampling.
+        k: The number of picks for each token. Call again to change it, or with `None` to stop
+            sampling.
         variant: An unbiased sampler: a name, or a function.
     """
     inner = inner_model("model", model)

@@ -169,15 +169,20 @@ def _block_of(model: Any, block: int | str) -> Any:
 def add_memory(model: nn.Module, block: int | str, **settings: Any) -> Memory:
     """Adds a memory layer after one block of a Transformers model, and returns the layer.
 
-    Its slots start at zero, so the model's output is as it was. The attention mask keeps padding
-    out of it. In training, a call with `labels` adds the layer's auxiliary loss to the loss; any
-    other loss must include it, or its backward pass is an error. `save_pretrained` stores the layer
-    with its settings, beside a PEFT model's adapter too, and `from_pretrained` here loads both.
+    The layer's slots start at zero, so the model's output does not change until it trains. The
+    attention mask keeps padding out of the layer.
+
+    In training, a call with `labels` adds the layer's auxiliary loss to the model's loss. If you
+    compute the loss yourself, you must add `auxiliary_loss(model)`, or the backward pass raises an
+    error.
+
+    `save_pretrained` stores the layer with its settings, beside a PEFT model's adapter too. Load
+    the model with this module's `from_pretrained`.
 
     Args:
-        model: It is changed in place.
-        block: A block's number, from the end if it is negative, or its name in the model.
-        settings: Those of `softsample.torch.Memory`, but for `dim`.
+        model: The model, which is changed in place.
+        block: The block's name in the model, or its number. A negative number counts from the end.
+        settings: The arguments of `softsample.torch.Memory`, except `dim`.
     """
     inner = inner_model("model", model)
     if inner.config.is_encoder_decoder:
@@ -257,10 +262,11 @@ def from_pretrained(
     """Loads a model to which `add_memory` added layers, with their weights and their settings.
 
     Args:
-        name: What `save_pretrained` wrote: a folder, or a name on a hub. An adapter gives a
-            `PeftModel`, on the base model that it names.
-        memory: Settings to change in each layer. A sampler that is a function is given again here.
-        options: Those of the model's own `from_pretrained`.
+        name: A folder that `save_pretrained` wrote, or its name on a hub. If it holds an adapter,
+            the result is a `PeftModel`, on the base model that the adapter names.
+        memory: Settings to change in each memory layer. If a layer's sampler is a function, give it
+            again here.
+        options: The arguments of the model's own `from_pretrained`.
     """
     finding = _finding(options)
     if record_file := transformers.utils.hub.cached_file(

@@ -38,19 +38,25 @@ def _temperature_for(data: Any, given: float | None) -> float:
 class DistillationTrainer(transformers.Trainer):
     """Trains a causal language model on a `Cache`. It takes the Trainer's arguments, and these.
 
-    With the cache's temperature T, the loss is `(1 - label_weight) * T**2 * KL + label_weight * CE`.
-    Each is a mean over all the taught tokens of a step. In training, the student's own auxiliary
-    losses count once in a step. The student's logits are never held, unless a prediction needs
-    them, or one warning says why they must be.
+    With the cache's temperature T, the loss is
+    `(1 - label_weight) * T**2 * KL + label_weight * CE`. KL is the divergence from the teacher, and
+    CE the cross-entropy with the text's own next tokens. Each is a mean over all of a step's tokens
+    that have targets. In training, any auxiliary loss of the student's own is added once in a step.
+
+    The student's logits are not kept, unless a prediction needs them. If something else forces them
+    to be kept, one warning says what.
 
     Args:
-        label_weight: The share of the cross-entropy with the text's own next tokens.
-        k: The picks of the student's softmax, for the backward pass.
-        max_length: Keeps only the first so many tokens of each window that the teacher read.
-        temperature: Needed only if the data set is not made of caches.
+        label_weight: The share of CE in the loss.
+        k: The number of picks of the student's softmax, for the backward pass. It is not the
+            cache's `k`.
+        max_length: Keeps only this many tokens from the start of each window that the teacher read.
+        temperature: The temperature of the targets. It is needed only if the data set is not made
+            of caches.
 
     The student's tokenizer is `processing_class`, or else the one saved with the model. It must be
-    the teacher's, unless `check_tokenizer` is false. The two vocabularies may be padded differently.
+    the teacher's, unless `check_tokenizer` is false. The two vocabularies may be padded to
+    different sizes.
     """
 
     def __init__(
@@ -125,7 +131,7 @@ class DistillationTrainer(transformers.Trainer):
         return super().get_test_dataloader(self._prepared(test_dataset))
 
     def get_batch_samples(self, *arguments: Any, **named: Any) -> Any:
-        """Tells each batch of a step what to divide by, so that every token counts the same."""
+        """Counts the tokens in all of a step's batches, so that every token has the same weight."""
         batches, items = super().get_batch_samples(*arguments, **named)
         if batches:
             counts = torch.cat([counts_of(batch) for batch in batches]).sum(0)
@@ -136,7 +142,8 @@ class DistillationTrainer(transformers.Trainer):
         return batches, items
 
     def evaluation_loop(self, *arguments: Any, **named: Any) -> Any:
-        """The Trainer's own mean is over documents, and would depend on the size of a batch."""
+        """Averages the loss over tokens. The Trainer's own mean is over documents, and would
+        depend on the size of a batch."""
         self._evaluated, of_training, self._overlap = [], self._overlap, Overlap()
         try:
             output: Any = super().evaluation_loop(*arguments, **named)
