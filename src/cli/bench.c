@@ -125,9 +125,9 @@ const command bench_command = {
     "",
     "Time the lookups, selection, the output layer, samplers and sketches",
     "Gives the median time for one item. Without --shape, the lookups have M = 128, N = 2, K = L = "
-    "4, D = 256 and a batch of 4096. Selection keeps 16 of 50,257 logits. So does the output "
-    "layer, for 128 tokens at a width of 128, or on a GPU for up to 8,192 at 768. Compare times "
-    "only within a run. Instruction counts need valgrind.",
+    "4, D = 256 and a batch of 4096. Selection keeps 16 of 50,257 logits. The output layer does "
+    "the same for 128 tokens of width 128, or on a GPU for up to 8,192 tokens of width 768. "
+    "Compare times only within a run. Instruction counts need valgrind.",
     "--filter '^lookup/' --json results.json",
     0,
     0,

@@ -94,7 +94,7 @@ const command plot_command = {
     "RESULTS.json... -o OUT.svg",
     "Draw the results of several machines in one figure",
     "The files are from bench, or from python -m softsample. If all of them have lookup/floor, "
-    "each time is shown over its own machine's.",
+    "each time is divided by that benchmark's time on the same machine.",
     "laptop.json server.json -o machines.svg",
     1,
     8,

@@ -117,8 +117,9 @@ static const option options[] = {
     {"filter", 0, "REGEX", "only the benchmarks whose names match"},
     GATE_OPTIONS,
     {"base-json", 0, "OUT.json", "give no verdict, and write the base's results here, for gate"},
-    {"new-json", 0, "OUT.json", "and the new results here"},
-    {"repetitions", 0, "R", "pairs of turns for each benchmark (16 to 160, as doubt demands)"},
+    {"new-json", 0, "OUT.json", "with --base-json, write the new build's results here"},
+    {"repetitions", 0, "R",
+     "pairs of turns for each benchmark (16 to 160, until the result is clear)"},
     {"turn", 0, "MS", "Google Benchmark: the least milliseconds that a turn measures (10)"},
     {"threads", 0, "T",
      "threads for the lookups and OpenBLAS (1); over 1, no program is held to a core"},
@@ -132,9 +133,9 @@ const command interleave_command = {
     "BASE [BASE.json] NEW [NEW.json]",
     "Time two builds in turns, and give the gate's verdict",
     "BASE and NEW are any two programs built on Google Benchmark, or two softsample programs. The "
-    "benchmarks in both are timed in pairs, so that the machine's noise falls on both alike. A "
-    "result file after each program chooses the benchmarks. The arguments after -- go to both "
-    "programs, so give every option before them. It exits as gate does.",
+    "benchmarks in both are timed in pairs, so that the machine's noise falls on both alike. If a "
+    "result file follows each program, those files say which benchmarks to time. The arguments "
+    "after -- go to both programs, so give every option before them. It exits as gate does.",
     "old/benchmarks new/benchmarks -- --data=large.bin",
     2,
     MOST_ARGUMENTS,

@@ -53,7 +53,7 @@ int option_choice(const invocation *in, const char *name);
 #define THREADS_OPTION {"threads", 0, "T", "threads (all cores); the result does not depend on it"}
 #define FIRST_ROW_OPTION {"first-row", 0, "R", "number the rows from R, to continue a split batch"}
 #define ENCODING_OPTION {"encoding", 0, "NAME", "the text's encoding, as iconv names it (UTF-8)"}
-#define BFLOAT16_OPTION {"bfloat16", 0, NULL, "NumPy's two-byte voids and integers hold bfloat16"}
+#define BFLOAT16_OPTION {"bfloat16", 0, NULL, "read NumPy's 2-byte voids and integers as bfloat16"}
 #define PAPER_OPTIONS \
     {"paper", 0, NULL, "draw at a column's width with no title, and write LaTeX beside the figure"}, \
     {"highlight", 0, "A,B", "the samplers that stand out (your plug-ins)"}
@@ -63,7 +63,7 @@ int option_choice(const invocation *in, const char *name);
     {"delimiter", 0, DELIMITER_NAMES, "what separates a table's columns"}, \
     {"decimal", 0, "auto|point|comma", "the decimal mark"}, \
     {"header", 0, "auto|yes|no", "whether the first row names the columns"}, \
-    {"skip", 0, "N", "leave out the first N lines, and take no other for a title"}, \
+    {"skip", 0, "N", "leave out the first N lines, and treat no other line as a title"}, \
     {"quotes", 0, "auto|yes|no", "whether double quotes enclose cells"}, \
     {"comments", 0, "auto|yes|no", "whether lines that begin with # are left out"}, \
     {"totals", 0, "auto|yes|no", "whether rows of totals are left out"}, \

@@ -98,7 +98,8 @@ static const option options[] = {
     {"side", 0, "left|right", "left shrinks the rows, B = S A; right the columns, B = A S"},
     {"major", 0, "short|long", "short lets the data come in blocks; long lets the sketch grow"},
     {"dist", 0, "gaussian|uniform|sign", "the entries of S, each of variance 1"},
-    {"offset", 0, "R", "start at the data's row or column R if short, the sketch's if long"},
+    {"offset", 0, "R",
+     "the first row or column: of the data if --major is short, else of the sketch"},
     BFLOAT16_OPTION,
     SEED_OPTION,
     {0},
@@ -108,9 +109,9 @@ const command sketch_command = {
     "sketch",
     "A.npy -o B.npy --dims D",
     "Multiply a matrix by a reproducible random one",
-    "The result is float32, and unscaled. D always counts as the short axis, so the sketches of "
-    "blocks of any "
-    "size, each with its offset, add up to the sketch of the whole.",
+    "The result is float32, and unscaled. D always counts as the short axis of the random matrix "
+    "S. So with --major short, you can sketch the data in blocks of any size, each with its "
+    "--offset, and the sketches add up to that of the whole.",
     "data.npy -o small.npy --dims 256 --dist sign",
     1,
     1,

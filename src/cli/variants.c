@@ -15,7 +15,7 @@ const command list_command = {
     "list",
     "",
     "List the samplers",
-    "One a line, its name first.",
+    "Prints one on each line, with its name first.",
     "--plugin mine.so",
     0,
     0,
@@ -45,7 +45,7 @@ static const option check_options[] = {
 const command check_command = {
     "check",
     "",
-    "Hold a sampler to the contract",
+    "Test that a sampler keeps its promises",
     "Names each broken promise, with a small input that shows it, and then exits with 1.",
     "--plugin mine.so",
     0,
