@@ -239,9 +239,9 @@ void ss_put_footnote(page *p, const ss_results *r) {
         ss_put(p, " A curve joins one sampler's points for each %s.",
                p->markup == LATEX ? "$k$" : "k");
     if (!r->axes)
-        ss_put_text(p, " Bias is the score of a test of the mean, or 1 if that is less. Above the "
-                       "grey line it is real, with under 0.1% false alarms; below it, none was "
-                       "found.");
+        ss_put_text(p, " The bias z is the score of a test for bias; scores under 1 are drawn at "
+                       "1. A sampler above the grey line is biased, with under 0.1% false alarms. "
+                       "Below the line, no bias was found.");
     put_left_out(p, r);
 }
 

@@ -108,11 +108,13 @@ static void put_key(page *p, const ss_results *r) {
     contents has = ss_contents_of(r);
     ss_put(p, "+/- is half of a 95%% interval.");
     if (!has.gradient)
-        ss_put(p, " variance_ratio is over the lower bound, and only a biased sampler can be under "
-                  "1.");
+        ss_put(p, " variance_ratio is the variance divided by its lower bound; only a biased "
+                  "sampler can be truly under 1.");
     if (!r->axes)
-        ss_put(p, " bias_z over %s means bias.", ss_figures("%.1f", r->findings->z_limit).s);
-    ss_put(p, " resolution is the least misplaced share of the mass that would show.");
+        ss_put(p, " bias_z is the score of a test for bias, and above %s the sampler is biased.",
+               ss_figures("%.1f", r->findings->z_limit).s);
+    ss_put(p, " resolution is the smallest bias that the test is expected to find, as a share of "
+              "the total weight that is misplaced.");
     ss_put_meaning_of_errors(p, r);
     if (has.gradient)
         ss_put(p, " output_bias is the part of the output error that no averaging removes.");

@@ -95,8 +95,10 @@ void ss_put_subject(page *p, const ss_results *r) {
 }
 
 void ss_put_meaning_of_noise(page *p, const ss_results *r) {
-    ss_put(p, " Noise is the variance of the %s over the least that an unbiased sampler can have.",
-           r->axes > 1 ? "slots' weights" : "sample");
+    ss_put(
+        p,
+        " Noise is the variance of the %s, divided by the least that an unbiased sampler can have.",
+        r->axes > 1 ? "slots' weights" : "sample");
 }
 
 void ss_put_meaning_of_errors(page *p, const ss_results *r) {
@@ -109,7 +111,8 @@ void ss_put_meaning_of_errors(page *p, const ss_results *r) {
                ss_figures("%.3g", r->findings->output_square).s);
     ss_put(p, "%s", has.bank ? "." : "");
     if (has.gradient)
-        ss_put(p, " The gradient error is the same for the output's Jacobian by the logits.");
+        ss_put(p, " The gradient error is the mean squared error of the output's Jacobian with "
+                  "respect to the logits.");
 }
 
 /* Whether no earlier finding lacks its time on the GPU for the same reason. */

@@ -94,17 +94,24 @@ static void run(figure *f) {
     size_t most = effort(f, 100000, 10000000);
     against_size(f, most), against_range(f);
     FINDING(f,
-            "Setting a weight takes Flexle %s among %d weights and %s among %s. Removing one there "
-            "takes %s",
+            "Setting one weight takes Flexle %s when there are %d weights, and %s when there are "
+            "%s. Removing one of that many takes %s",
             duration(chart_at(f->chart, "size", "set", FEWEST)).s, FEWEST,
             duration(chart_at(f->chart, "size", "set", (double)most)).s, counted(most).s,
             duration(scaled(chart_at(f->chart, "removal", "remove", (double)most), 1e3)).s);
-    METHOD(f,
-           "The weights are log-normal, except for the dynamic range, where %s are spread evenly "
-           "in their logarithm. Sets are at random places, and pushes double the size. Memory is "
-           "what the allocator holds after creation. A set slows as the weights outgrow the "
-           "caches; [flexle-steps](#flexle-steps) counts its work.",
-           counted(RANGED).s);
+    METHOD(
+        f,
+        "Flexle draws an index in proportion to weights that can change. *set* changes the weight "
+        "at a random index. *push* appends a weight; we push until the number of weights has "
+        "doubled, so the cost of growing the arrays is included. *create* builds and frees the "
+        "whole structure, and its time is divided by the number of weights. *remove* must renumber "
+        "every later entry, so its time grows with their number; each removal is timed with one "
+        "push, which restores the size. A set slows down as the weights outgrow the caches, "
+        "although [flexle-steps](#flexle-steps) shows that it runs no more instructions. The "
+        "weights are log-normal, except in the panel on their range. That panel has %s weights, "
+        "whose logarithms are uniformly distributed, and its *draw and update* gives each drawn "
+        "entry a new weight. Memory is what the allocator holds just after creation.",
+        counted(RANGED).s);
 }
 
 const experiment flexle_costs_experiment = {"flexle-costs",

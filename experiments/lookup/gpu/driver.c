@@ -135,28 +135,41 @@ static void measure_on_cpu(figure *f, gpu_shape s) {
 }
 
 static void conclude(figure *f, const standing *all) {
-    FINDING(f, "On %.40s, deville's lookup takes %s times the floor", gpu_name().s,
-            span_of(all->lookups).s);
+    FINDING(
+        f,
+        "On %.40s, deville's lookup takes %s times as long as the floor, which only moves the data",
+        gpu_name().s, span_of(all->lookups).s);
     if (!isnan(all->selections.least))
-        GO_ON(f->chart->title, ", and its selection %s times a bare read",
+        GO_ON(f->chart->title, ". Its selection takes %s times as long as just reading the logits",
               span_of(all->selections).s);
-    HEADLINE(f, "%s. The kernels meet %zu of their %zu targets at these shapes%s%s",
-             f->chart->title.s, all->met, all->targets, *all->missed.s ? ". The others are:" : "",
+    HEADLINE(f, "%s. The kernels meet %zu of their %zu targets for speed at these shapes%s%s",
+             f->chart->title.s, all->met, all->targets,
+             *all->missed.s ? ". These miss theirs, each with its time as a multiple of its floor:"
+                            : "",
              all->missed.s);
-    METHOD(f, "The lookups have two axes of $M$ logits, and read $K$ rows of width $D$. They are "
-              "the standard one, icefall's, XLM's and that of Memory Layers, whose logits and bank "
-              "are bfloat16. `topk` is our own tuned top-k, and for a lookup `torch.topk` is top-k "
-              "product keys in PyTorch. Each batch is halved until it fits the device. Events time "
-              "four calls that were queued while the stream was held, so launches cost nothing, "
-              "and the data are already there. The CPU is one core of the same machine, with "
-              "float32 logits and a sixteenth of the batch. The data also has each time over its "
-              "floor, and gigabytes a second beside those of a copy within the device. A "
-              "selection's floor there is a bare read: the quicker of our floor kernel and "
-              "`torch.amax`. Its backward pass is set against a copy of as many bytes as it must "
-              "read and write. The targets, at the standard lookup and at the others, are");
+    METHOD(
+        f,
+        "A *row* is one lookup or one selection of a batch. A lookup takes two axes of $M$ logits, "
+        "and reads $K$ rows of width $D$ from a bank. Its sizes are the standard shape of "
+        "[throughput](#throughput), and the three published memory layers of [shapes](#shapes). "
+        "For Memory Layers, both the logits and the bank are bfloat16. `topk` is our own tuned "
+        "top-k. For a lookup, `torch.topk` stands for the method of product keys in PyTorch. "
+        "*backward* is `deville`'s backward pass. Each batch is halved until it fits in the "
+        "device's memory. CUDA events time four calls that were queued in advance, on data that is "
+        "already on the device, so the times include neither launches nor transfers. The CPU's "
+        "times are from one core of the same machine, with float32 logits and a sixteenth of the "
+        "batch. The data file also has each time divided by its floor, and the bandwidth beside "
+        "that of a copy within the device. In those ratios, a selection's floor is the time just "
+        "to read the logits, by the faster of our floor kernel and `torch.amax`. The floor of its "
+        "backward pass is a copy of as many bytes as that pass must read and write. A *target* is "
+        "the most time that we allow a kernel, as a multiple of its floor. At the standard lookup "
+        "and at the larger ones, the targets are");
     for (const struct sampler *v = samplers; v->elsewhere; v++)
-        GO_ON(f->method, " %g and %g for `%s`,", v->at_standard, v->elsewhere, v->name);
-    GO_ON(f->method, " and then %g for a selection of %d, and %g for each one's backward pass.",
+        GO_ON(f->method, "%s %g and %g for `%s`", v == samplers ? "" : ";", v->at_standard,
+              v->elsewhere, v->name);
+    GO_ON(f->method,
+          ". The target is %g for a selection of %d picks, and %g for every selection's backward "
+          "pass.",
           selection_target, FEW_PICKS, backward_target);
 }
 
@@ -175,7 +188,7 @@ static void run(figure *f) {
         gpu_data *g = gpu_data_make(s, f->seed, &why);
         if (g) {
             measure_on_gpu(f, g, &all);
-            GO_ON(f->inputs, " %s %zu.", s.name, gpu_shape_of(g).batch);
+            GO_ON(f->inputs, " %s has %s rows.", s.name, counted(gpu_shape_of(g).batch).s);
             if (s.d && !gpu_failure())
                 measure_on_cpu(f, s);
         } else if (!gpu_failure())

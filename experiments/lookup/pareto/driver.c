@@ -30,17 +30,18 @@ static text error_at(const chart *c, const char *panel, const char *series, size
 
 static void conclude(figure *f, const char *panel, size_t k) {
     const chart *c = f->chart;
-    FINDING(
-        f,
-        "With %zu read%s%s, one lookup's relative error is %s by deville, %s by multinomial and "
-        "%s by top-k",
-        k, k > 1 ? "s" : "", f->options->logits ? "" : " of a broad softmax",
-        error_at(c, panel, "deville", k).s, error_at(c, panel, "multinomial", k).s,
-        error_at(c, panel, "topk", k).s);
+    FINDING(f,
+            "With %zu read%s%s, a lookup's relative error is %s with deville, %s with multinomial "
+            "and %s with top-k",
+            k, k > 1 ? "s" : "", f->options->logits ? "" : " from a broad softmax",
+            error_at(c, panel, "deville", k).s, error_at(c, panel, "multinomial", k).s,
+            error_at(c, panel, "topk", k).s);
     if (!f->options->logits)
-        GO_ON(f->chart->title, ". Of a peaked one, it is %s, %s and %s",
-              error_at(c, "peaked", "deville", k).s, error_at(c, "peaked", "multinomial", k).s,
-              error_at(c, "peaked", "topk", k).s);
+        GO_ON(
+            f->chart->title,
+            ". From a peaked softmax, it is %s with deville, %s with multinomial and %s with top-k",
+            error_at(c, "peaked", "deville", k).s, error_at(c, "peaked", "multinomial", k).s,
+            error_at(c, "peaked", "topk", k).s);
 }
 
 /* Around the user's K, as far as the lookup can go, or else from FEWEST to MOST. */
@@ -57,6 +58,24 @@ static void sweep(figure *f, const char *panel, lookup_shape s) {
     }
 }
 
+/* See variants/systematic/standard.h and src/kernels/draws.h. */
+static void explain_the_kink(figure *f, lookup_shape s) {
+    lookup_shape special = STANDARD_SHAPE;
+    bool measured = false;
+    for (size_t i = 0; i < f->chart->count; i++)
+        measured |= f->chart->data[i].y == (double)special.k;
+    if (!measured || s.m != special.m || s.n < 2)
+        return;
+    GO_ON(f->method,
+          " Some curves have a kink at %zu reads, which can take less time than fewer reads do. "
+          "`systematic` has a kernel of its own for $M = %zu$ and $K = %zu$, and `heap`, "
+          "`multinomial` and `flexle` have code that is compiled for exactly those sizes. At any "
+          "other $K$ they run general code.",
+          special.k, special.m, special.k);
+    GO_ON(f->inputs, " A kink at %zu reads comes from code that is specialised for that size.",
+          special.k);
+}
+
 static void run(figure *f) {
     lookup_shape s;
     if (!figure_lookup_shape(f, &s, false))
@@ -67,13 +86,17 @@ static void run(figure *f) {
         sweep(f, "peaked", s);
     conclude(f, first, f->options->shape ? s.k : MOST);
     METHOD(f,
-           "The root mean square distance from the dense output, over that output's size, against "
-           "time, for lookups with $M = %zu$, $N = %zu$ and $D = %zu$ on a bank of independent "
-           "rows. Each curve runs through the same $K = L$, which are printed along the slowest. "
-           "`flexle` draws as `multinomial` does, and so has its error. `topk`'s error is bias, "
-           "which no averaging removes.",
-           s.m, s.n, s.d);
+           "Each point is one sampler's lookup with one number of reads, $K = L$; "
+           "[shapes](#shapes) defines a lookup and its sizes. Every curve runs through the same "
+           "numbers of reads, which are printed beside the slowest curve. Lower and further left "
+           "is better. The lookups have $N = %zu$ axes of $M = %zu$ logits, and the bank's rows "
+           "are $D = %zu$ wide. The relative error is the root mean square distance from the exact "
+           "output, divided by that output's size, for a bank of independent random rows. `flexle` "
+           "draws from the same distribution as `multinomial`, and so has the same error. `topk`'s "
+           "error is a bias, which no averaging removes.",
+           s.n, s.m, s.d);
+    explain_the_kink(f, s);
 }
 
-const experiment pareto_experiment = {"pareto", "What error does each sampler give for its time?",
-                                      run};
+const experiment pareto_experiment = {
+    "pareto", "How does each sampler trade a lookup's error against its time?", run};

@@ -29,20 +29,24 @@ static void run(figure *f) {
     FINDING(f, "Not measured: it needs PyTorch and the Python package");
     if (!isnan(lows.least)) {
         FINDING(f,
-                "A training step of %s sampled lookups is %s times as fast as with PyTorch's top-k "
-                "product "
-                "keys. At no batch does the interval go under %s",
+                "On a batch of %s, our lookup's forward and backward passes are %s times as fast "
+                "as those of a top-k lookup in PyTorch. Over all batch sizes, the lowest end of a "
+                "95%% interval is %s times as fast",
                 counted(USUAL_BATCH).s, span_of(usual).s, two_digits(lows.least).s);
         METHOD(f,
-               "The forward and backward pass of `sst.lookup` with `deville`, at $M = %zu$, $K = "
-               "%zu$ and $D = %zu$, against unsorted `torch.topk` and `embedding_bag`. The logits "
-               "always get a gradient; the bank gets none, a sparse one or a dense one. The "
-               "library's own `topk` is quicker than that; see [shapes](#shapes). A faster "
-               "step need not learn more: see [memory](#memory).",
+               "We time the forward and backward passes of `sst.lookup` with `deville`. Each "
+               "lookup takes two axes of $M = %zu$ logits, and reads $K = %zu$ rows of width $D = "
+               "%zu$. The baseline is the method of product keys, written with unsorted "
+               "`torch.topk` and `embedding_bag`. The logits always get a gradient. The three "
+               "curves differ in the bank's gradient: a frozen bank gets none, a sparse gradient "
+               "holds only the rows that were read, and a dense one is as large as the bank. The "
+               "library's own `topk` is faster than this baseline; see [shapes](#shapes). A model "
+               "whose steps are faster need not learn more; see [memory](#memory).",
                s.m, s.k, s.d);
     }
     free(logits);
 }
 
-const experiment python_step_experiment = {"python-step",
-                                           "How fast is a training step from PyTorch?", run};
+const experiment python_step_experiment = {
+    "python-step", "How fast are a lookup's forward and backward passes, called from PyTorch?",
+    run};

@@ -48,7 +48,8 @@ static void batches(figure *f, extremes *shares) {
         against_c(f, say("16 of %s", counted(r.length).s).s,
                   select_contender(r, deville, 16, 1, SS_BACKEND_AUTO), "select",
                   say("%zu 16", r.length).s, r.logits, r.rows * r.length, shares);
-        GO_ON(f->method, " %s rows of %s logits;", counted(r.rows).s, counted(r.length).s);
+        GO_ON(f->method, "%s %s rows of %s logits", i ? ";" : "", counted(r.rows).s,
+              counted(r.length).s);
         free(r.logits);
     }
     const lookup_shape shapes[] = {STANDARD_SHAPE, ICEFALL_SHAPE, XLM_SHAPE};
@@ -57,7 +58,7 @@ static void batches(figure *f, extremes *shares) {
         against_c(f, say("%s lookup", s->name).s, forward_contender(&w, deville, SS_BACKEND_AUTO),
                   "lookup", say("%zu %zu %zu %zu 0", s->batch, s->m, s->k, s->d).s, w.logits,
                   w.rows * 2 * s->m, shares);
-        GO_ON(f->method, " %s lookups at the %s shape;", counted(s->batch).s, s->name);
+        GO_ON(f->method, "; %s lookups at the %s shape", counted(s->batch).s, s->name);
         workload_free(&w);
     }
 }
@@ -69,20 +70,26 @@ static void run(figure *f) {
     if (!isnan(call.value)) {
         extremes shares = {NAN, NAN};
         METHOD(f,
-               "The Python package with `deville` and fresh seeds. A short row has %d logits, of "
-               "which %d are kept, and a longer one keeps %d of %s. PyTorch's picks are unsorted. "
-               "The batches are",
+               "`softsample.select` is the package's call for NumPy, and `sst.select` its call for "
+               "PyTorch. Both use `deville` with a fresh seed each time. A call on one row mostly "
+               "measures the fixed overhead. The short row has %d logits, of which %d are kept; "
+               "the longer one, which is not drawn, keeps %d of %s. `torch.topk` is asked for "
+               "unsorted picks, either from the logits or after a softmax. For the batches, the "
+               "same work is timed from C and from Python. They are:",
                SHORT_ROW, SHORT_K, LONGER_K, counted(LONGER_ROW).s);
         batches(f, &shares);
-        GO_ON(f->method,
-              " C reuses its output, and Python allocates one. Every bank starts on a cache line.");
-        FINDING(f, "From Python, batches run at %s%% of C's speed", span_of(shares).s);
+        GO_ON(f->method, ". [throughput](#throughput) and [shapes](#shapes) give the lookups' "
+                         "sizes. C reuses its output array, while Python allocates a new one in "
+                         "each call. Every bank is aligned to a cache line.");
+        FINDING(f, "Called from Python, large batches run at %s%% of their speed in C",
+                span_of(shares).s);
         if (!isnan(chart_at(f->chart, "call", "torch.topk", 0).value)) {
             one_row(f, "longer", "each", LONGER_ROW, LONGER_K);
             one_row(f, "trained", "trained", SHORT_ROW, SHORT_K);
             GO_ON(f->chart->title,
-                  ". One short row takes %s times torch.topk's time. Against a softmax and topk, a "
-                  "longer row takes %s times, and a short one with its backward pass %s times",
+                  ". A call on one short row takes %s times as long as torch.topk. Compared with a "
+                  "softmax followed by topk, a call on a longer row takes %s times as long. On a "
+                  "short row with the backward pass included, it takes %s times as long as they do",
                   against(f, "call", "torch.topk").s, against(f, "longer", "softmax and topk").s,
                   against(f, "trained", "softmax and topk").s);
         }

@@ -49,21 +49,25 @@ static void run(figure *f) {
             free(rows.logits);
         }
     FINDING(f,
-            "On rows of %s to %s logits, deville takes %s times the floor, and our top-k %s times "
-            "deville's time",
+            "On rows of %s to %s logits, deville takes %s times as long as the floor, a "
+            "log-sum-exp. Our top-k takes %s times as long as deville",
             counted(SHORTEST_IN_USE).s, counted(longest).s, span_of(found.floors).s,
             span_of(found.rival).s);
     if (!isnan(found.peer.least))
-        GO_ON(f->chart->title, ". Over all lengths, torch.topk takes %s times as long as ours",
+        GO_ON(f->chart->title, ". Over all lengths, torch.topk takes %s times as long as our top-k",
               span_of(found.peer).s);
     METHOD(f,
-           "The contenders of [selection](#selection), on batches of about %s float32 logits. Flat "
-           "rows are normal with deviation 0.5, and peaked ones with 4. Masked rows have deviation "
-           "2, and their last quarter is $-\\infty$. Sorted rows rise evenly from -8 to 8, which "
-           "is the worst order for a heap, and reversed ones fall, which is the best. The "
-           "data has all five kinds, with 8 picks and with 64.",
+           "The methods and the floor are those of [selection](#selection). Each call keeps $k$ "
+           "logits from every row of a batch, which has about %s float32 logits in all. There are "
+           "five kinds of row. *Flat* rows are normally distributed with a standard deviation of "
+           "0.5, and *peaked* rows with one of 4. *Masked* rows have a standard deviation of 2, "
+           "but their last quarter is $-\\infty$. *Sorted* rows rise evenly from -8 to 8, which is "
+           "the worst order for a top-k that keeps a heap. *Reversed* rows fall, which is the "
+           "best. The picture shows four cases. The data and the quoted ranges cover all five "
+           "kinds, with $k = 8$ and with $k = 64$.",
            counted(total).s);
 }
 
 const experiment row_lengths_experiment = {
-    "row-lengths", "How does the time of a selection depend on the row?", run};
+    "row-lengths", "How does the time of a selection depend on the row's length and contents?",
+    run};

@@ -26,20 +26,25 @@ static void run(figure *f) {
     size_t cores = ss_default_threads();
     for (size_t threads = 1; threads < 2 * cores; threads *= 2)
         measure_point(f, "threads", (double)ss_min(threads, cores), s, 1, ss_min(threads, cores));
-    const char *panels[][2] = {{"bank", "the bank grows"},
-                               {"picks", "the picks do"},
-                               {"threads", "the threads do"},
-                               {"batch", "the batch does"}};
-    const char *joints[] = {"deville's lookup takes", " and", ". It takes", " and"};
-    for (size_t i = 0; i < COUNT(panels); i++)
-        GO_ON(f->chart->title, "%s %s%s as %s", joints[i],
-              span_of(chart_range(f->chart, panels[i][0], "deville", "floor")).s,
-              i ? "" : " times the floor", panels[i][1]);
+    const char *panels[] = {"batch", "bank", "picks", "threads"};
+    extremes all = {NAN, NAN};
+    text each[COUNT(panels)];
+    for (size_t i = 0; i < COUNT(panels); i++) {
+        chart_widen(f->chart, panels[i], "deville", "floor", &all);
+        each[i] = span_of(chart_range(f->chart, panels[i], "deville", "floor"));
+    }
+    FINDING(f,
+            "Over all these batches, banks, picks and threads, deville's lookup takes %s times as "
+            "long as the floor, which only moves the data. That ratio is %s as the batch grows, "
+            "and %s as the bank grows. It is %s as picks are added, and %s as threads are added",
+            span_of(all).s, each[0].s, each[1].s, each[2].s, each[3].s);
     METHOD(f,
-           "The shape of [throughput](#throughput), with a batch of %s and one thing changed at a "
-           "time. The bank grows through $M$, so its logits grow too. Successive calls take "
-           "different rows, so that a small batch or a large bank does not find its bank rows "
-           "still in the cache.",
+           "Each panel starts from the standard shape of [throughput](#throughput), with a batch "
+           "of %s lookups on one thread, and changes one thing. The bank is enlarged by raising "
+           "$M$, so the number of logits grows with it. Successive calls take different logits, so "
+           "that the bank rows that they read are not still in the cache from the call before. "
+           "`systematic` dips at a bank of 16 MiB and at 4 picks, because that is the standard "
+           "shape, for which it has a kernel of its own.",
            counted(s.batch).s);
 }
 

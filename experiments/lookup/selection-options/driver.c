@@ -53,15 +53,18 @@ static void run(figure *f) {
     extremes all = chart_range(f->chart, "cost", "deville", NULL);
     chart_widen(f->chart, "cost", "deville, AVX2", NULL, &all);
     FINDING(f,
-            "With a temperature, a mask and a sliced view together, a row that is read takes %.2f "
-            "to %.2f times as long",
+            "With a temperature, a mask of rows and a strided view all in use, a selection takes "
+            "%.2f to %.2f times as long per unmasked row as it does with none",
             all.least, all.most);
     METHOD(f,
-           "`ss_select` keeps %d of each row, in batches of about %s normal float32 logits. With "
-           "the options, the same rows lie in a slice that has lost the last row of each sequence "
-           "of %d and the last %d logits of each row, and a random quarter of the rows are masked.",
+           "`ss_select` keeps %d logits of each row, in batches of about %s normally distributed "
+           "float32 logits. The plain call gets them as one contiguous array. The other call gets "
+           "the same rows with all three options. The logits are multiplied by 2.1, which a "
+           "temperature of 2.1 undoes. Masked rows, which the call skips, are added at random and "
+           "make up a quarter of the batch. The batch is a slice of a larger array, which leaves "
+           "out the last row of each sequence of %d, and the last %d logits of each row.",
            K, counted(total).s, SEQUENCE + 1, PADDING);
 }
 
 const experiment selection_options_experiment = {
-    "selection-options", "What do a temperature, a mask and strides cost a selection?", run};
+    "selection-options", "How much do a temperature, a mask and strides slow a selection?", run};

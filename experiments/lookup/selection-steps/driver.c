@@ -29,13 +29,19 @@ static void run(figure *f) {
     field_add(f, "floor", select_floor_contender(gpt, 1, SS_BACKEND_AUTO));
     field_race(f, 15, 4e-3);
     field_into_dots(f, "time", 1e-3);
-    FINDING(f, "The same %d picks take the reference %s, and the last step %s", K,
-            duration(scaled(chart_at(f->chart, "time", names[0], 0), 1e3)).s,
+    FINDING(f,
+            "Making the same %d picks takes the plain reference code %s, and the last of the five "
+            "versions %s",
+            K, duration(scaled(chart_at(f->chart, "time", names[0], 0), 1e3)).s,
             duration(scaled(chart_at(f->chart, "time", names[SELECTION_STEPS - 1], 0), 1e3)).s);
     METHOD(f,
-           "The five versions of chapter 19, on %s's %zu rows of %s logits. Before the "
-           "race, each one's picks and weights are checked against the reference's. The floor is "
-           "that of [selection](#selection).",
+           "Chapter 19 speeds up `deville` in five versions, each a small change to the one "
+           "before. Version 1 is plain C. Version 2 computes the exponentials with vector "
+           "instructions, and version 3 also uses them to sum each block of entries. Version 4 "
+           "does not store the exponentials, but recomputes the few that it needs again. Version 5 "
+           "reads the row in one pass instead of two. All run on %s's %zu rows of %s logits. "
+           "Before they are timed, each version's picks and weights are checked to equal the "
+           "reference's. The floor is a log-sum-exp of the row, as in [selection](#selection).",
            real_markdown(f).s, gpt.rows, counted(gpt.length).s);
     free(gpt.logits);
 }

@@ -57,25 +57,26 @@ static void conclude(figure *f, size_t length, size_t draws) {
     text opening = say("Keeping %d of %s's %s logits", K, real_name(f->chart), counted(length).s);
     text top = two_digits(chart_ratio(f->chart, "time", "topk", "deville", 0)),
          true_top = two_digits(chart_ratio(f->chart, "time", TOPK_WITH_TOTAL, "deville", 0));
+    text floors = two_digits(chart_ratio(f->chart, "time", "deville", "floor", 0));
     FINDING(f,
-            "%s takes deville %s, %s times the floor%s. Our top-k takes %s of that, but always "
-            "drops %s of the probability",
-            opening.s, time.s, two_digits(chart_ratio(f->chart, "time", "deville", "floor", 0)).s,
-            avx2_clause(f, "time").s, top.s, percent(f, "lost", "topk").s);
-    double peer = chart_ratio(f->chart, "time", "torch.topk", "deville", 0);
-    text of_peer = isnan(peer) ? say("%s", "")
-                               : say("; torch.topk takes %s times as long", two_digits(peer).s);
+            "%s takes deville %s, which is %s times as long as the floor, a log-sum-exp. Our top-k "
+            "takes %s times as long as deville, but always drops %s of the probability",
+            opening.s, time.s, floors.s, top.s, percent(f, "lost", "topk").s);
     HEADLINE(f,
-             "%s takes deville %s on one CPU core. A top-k that is tuned as hard takes %s times "
-             "that, or %s with its true "
-             "probabilities%s. One sample's relative error, in Euclidean distance, is %s, though "
-             "that of the "
-             "mean of %s is %s. That of top-k's true probabilities is only %s, but it always drops "
-             "the same small entries, "
-             "which hold %s of the probability",
-             opening.s, time.s, top.s, true_top.s, of_peer.s, percent(f, "one", "deville").s,
-             counted(draws).s, percent(f, "mean", "deville").s,
-             percent(f, "one", TOPK_WITH_TOTAL).s, percent(f, "lost", "topk").s);
+             "%s takes deville %s on one CPU core. That is %s times as long as computing their "
+             "log-sum-exp%s. Our own top-k, which is tuned as carefully, takes %s times as long as "
+             "deville, or %s times if it must also return the true probabilities. ",
+             opening.s, time.s, floors.s, avx2_clause(f, "time").s, top.s, true_top.s);
+    double peer = chart_ratio(f->chart, "time", "torch.topk", "deville", 0);
+    if (!isnan(peer))
+        GO_ON(f->headline, "torch.topk takes %s times as long as deville. ", two_digits(peer).s);
+    GO_ON(
+        f->headline,
+        "One sample by deville has a relative error of %s, but the errors average out: the mean of "
+        "%s samples is off by %s. Top-k with its true probabilities is off by %s, and no averaging "
+        "lowers that. It always drops the same small entries, which hold %s of the probability",
+        percent(f, "one", "deville").s, counted(draws).s, percent(f, "mean", "deville").s,
+        percent(f, "one", TOPK_WITH_TOTAL).s, percent(f, "lost", "topk").s);
 }
 
 static void run(figure *f) {
@@ -104,19 +105,22 @@ static void run(figure *f) {
             add_errors(f, m, name, name, draws);
     }
     conclude(f, m.length, draws);
-    METHOD(
-        f,
-        "`ss_select` on %s's %zu rows of float32 logits. The floor is a vectorised "
-        "log-sum-exp in one pass, with the best of four settings of prefetching. The peers get the "
-        "same logits, on the same core: `torch.topk` unsorted, `torch.multinomial` with "
-        "replacement after a softmax into a kept buffer, and `numpy.argpartition`. An error is the "
-        "root mean square distance from the softmax, over the softmax's length; the mean is of %s "
-        "selections. For the peers it is computed with our samplers of the same distribution. "
-        "`topk` and its peers rescale their entries to sum to 1. With the total, they keep their "
-        "true probabilities, which is their least error. What a biased sampler drops is the "
-        "probability that none of its selections held. [row-lengths](#row-lengths) has other "
-        "sizes.",
-        real_markdown(f).s, m.rows, counted(draws).s);
+    METHOD(f,
+           "A *selection* turns a row of logits into a few weighted picks from its softmax. We "
+           "time `ss_select` on %s's %zu rows of float32 logits. The floor is a vectorised "
+           "log-sum-exp in one pass, with the fastest of four prefetch settings: any sampler needs "
+           "the softmax's total, and so must do that much. `topk` can beat the floor, because it "
+           "skips the total and rescales its picks to sum to 1. *topk with the total* returns the "
+           "picks' true probabilities instead, which gives top-k its least error. The other "
+           "libraries get the same logits on the same core. `torch.topk` is asked for unsorted "
+           "picks, as `numpy.argpartition` gives, and `torch.multinomial` draws with replacement "
+           "after a softmax into a reused buffer. The error is the root mean square Euclidean "
+           "distance from the softmax, divided by the softmax's norm. It is shown for one "
+           "selection, and for the mean of %s. For another library, we compute it with our own "
+           "sampler of the same distribution, and rescale a top-k to sum to 1. The probability "
+           "that a biased sampler drops is that of the entries that it never picked. "
+           "[row-lengths](#row-lengths) times rows of other sizes.",
+           real_markdown(f).s, m.rows, counted(draws).s);
     free(gpt.logits), free(m.values);
 }
 

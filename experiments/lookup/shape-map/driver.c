@@ -38,15 +38,17 @@ static void run(figure *f) {
         workload_free(&w);
     }
     extremes leads = chart_range(f->chart, "torch", "deville", NULL);
-    FINDING(f, "Over these M and K, deville's lookup takes %s times the floor",
+    FINDING(f, "Over all these sizes, deville's lookup takes %s times as long as the floor",
             span_of(chart_range(f->chart, "floor", "deville", NULL)).s);
     if (!isnan(leads.least))
-        GO_ON(f->chart->title, ", and is %s times as fast as PyTorch's faster way",
+        GO_ON(f->chart->title, ", and is %s times as fast as the faster of two lookups in PyTorch",
               span_of(leads).s);
-    METHOD(
-        f,
-        "As in [shapes](#shapes), with $D = %d$ and batches of up to %s lookups. Darker is worse.",
-        D, counted(rows).s);
+    METHOD(f,
+           "Each cell is a lookup that takes two axes of $M$ logits, and reads $K$ of the $M^2$ "
+           "rows of a bank, as in [shapes](#shapes). The rows are $D = %d$ wide, and a batch has "
+           "up to %s lookups. The floor only moves the data; [throughput](#throughput) describes "
+           "it and the two lookups in PyTorch. In each map, a darker cell is worse for our lookup.",
+           D, counted(rows).s);
 }
 
 const experiment shape_map_experiment = {"shape-map",

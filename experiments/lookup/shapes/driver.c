@@ -38,42 +38,52 @@ static void measure_shape(figure *f, lookup_shape s, standing *all) {
 }
 
 static void conclude(figure *f, standing s, const char *where) {
-    text speed = say("%s times the floor", span_of(s.floors).s);
-    text error = say("error is %s times the size of the exact answer", span_of(s.errors).s);
+    FINDING(f,
+            "At %s, deville's lookup takes %s times as long as the floor, which only moves the "
+            "data. Our top-k takes %s times as long as deville",
+            where, span_of(s.floors).s, span_of(s.own_topk).s);
+    HEADLINE(
+        f, "At %s, deville's lookup takes %s times as long as the floor, which only moves the data",
+        where, span_of(s.floors).s);
     if (!isnan(s.avx2_floors.least))
-        GO_ON(speed, " (%s with AVX2 alone)", span_of(s.avx2_floors).s);
-    GO_ON(speed, ", and its backward pass %s times its own floor. Our top-k takes %s times as long",
+        GO_ON(f->headline, " (%s with AVX2 alone)", span_of(s.avx2_floors).s);
+    GO_ON(f->headline,
+          ". Its backward pass takes %s times as long as that pass's own floor. Our top-k takes %s "
+          "times as long as deville's lookup",
           span_of(s.backward).s, span_of(s.own_topk).s);
     if (!isnan(s.leads.least))
-        GO_ON(speed, ", and PyTorch's quicker way %s times", span_of(s.leads).s);
-    GO_ON(error, ", and top-k's %s times", span_of(s.topk_errors).s);
-    FINDING(f, "At %s, deville's lookup takes %s times the floor", where, span_of(s.floors).s);
-    GO_ON(f->chart->title, ". Our top-k takes %s times as long. Deville's %s",
-          span_of(s.own_topk).s, error.s);
-    HEADLINE(f,
-             "At %s, deville's lookup takes %s. The floor is the time just to move the data; small "
-             "banks are further from it. On random logits and rows, though, one lookup is mostly "
-             "noise: its %s",
-             where, speed.s, error.s);
+        GO_ON(f->headline, ", and the faster of two lookups in PyTorch takes %s times as long",
+              span_of(s.leads).s);
+    GO_ON(f->headline,
+          ". With random logits and a random bank, though, a single lookup is far from exact. Its "
+          "error is %s times the size of the exact answer with deville, and %s times with top-k",
+          span_of(s.errors).s, span_of(s.topk_errors).s);
 }
 
 static void run(figure *f) {
     lookup_shape shapes[] = {ICEFALL_SHAPE, XLM_SHAPE, MEMORY_LAYERS_SHAPE};
     standing found = {{NAN, NAN}, {NAN, NAN}, {NAN, NAN}, {NAN, NAN},
                       {NAN, NAN}, {NAN, NAN}, {NAN, NAN}};
-    METHOD(f, "$N = 2$, $K = L$, and normal logits with deviation 2. The floor, the error and "
-              "PyTorch's two ways are those of [throughput](#throughput). The backward pass's "
-              "floor copies the logits to their gradient, reads $L$ rows of the bank, and adds to "
-              "as many of its gradient, with the best of sixteen settings.");
+    METHOD(
+        f,
+        "A *lookup* is the read of a memory layer. It takes $N$ lists of $M$ logits, its *axes*, "
+        "and the product of their softmaxes weights the $M^N$ rows of a *bank*, each $D$ numbers "
+        "wide. It keeps $K$ entries of each axis, and returns a weighted sum of only $L$ rows. "
+        "Here $N = 2$ and $K = L$, and the logits are normally distributed with a standard "
+        "deviation of 2. [throughput](#throughput) describes the floor, the error and the two "
+        "lookups in PyTorch. Smaller banks are further from the floor, as [shape-map](#shape-map) "
+        "shows. The backward pass's floor copies the logits to their gradient, reads $L$ rows of "
+        "the bank, and adds to $L$ rows of the bank's gradient, with the fastest of sixteen "
+        "settings. The data also has the errors, the backward pass and more samplers.");
     for (lookup_shape *s = shapes; s < shapes + effort(f, 1, COUNT(shapes)); s++) {
         s->batch /= effort(f, 8, 1);
         measure_shape(f, *s, &found);
-        GO_ON(
-            f->method,
-            " *%s* has $M = %zu$, $K = %zu$, $D = %zu$, a bank of %s MiB in %s, and a batch of %s.",
-            s->name, s->m, s->k, s->d,
-            counted(s->m * s->m * s->d * ss_bank_type_size(s->type) >> 20).s,
-            s->type == SS_FLOAT32 ? "float32" : "bfloat16", counted(s->batch).s);
+        GO_ON(f->method,
+              " *%s* has $M = %zu$, $K = %zu$ and $D = %zu$. Its bank takes %s MiB in %s, and its "
+              "batch has %s lookups.",
+              s->name, s->m, s->k, s->d,
+              counted(s->m * s->m * s->d * ss_bank_type_size(s->type) >> 20).s,
+              s->type == SS_FLOAT32 ? "float32" : "bfloat16", counted(s->batch).s);
     }
     if (f->quick)
         figure_not_measured(f, "The XLM and Memory Layers shapes", "a quick run");

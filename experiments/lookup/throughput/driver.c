@@ -49,28 +49,36 @@ static void run(figure *f) {
         chart_dot_beside(f->chart, "error", "time", f->variants->at[i]->name,
                          read_error(&w, f->variants->at[i], f->seed));
     FINDING(f,
-            "With %zu read%s, deville's lookup takes %s, %s times the floor%s. The exact, dense "
-            "sum takes %s times as long, but the sample's error is %s times the size of the answer",
+            "With %zu read%s, deville's lookup takes %s, which is %s times as long as the floor%s. "
+            "The exact sum over the whole bank takes %s times as long as deville. The price is an "
+            "error of %s times the size of the exact answer",
             s.k, s.k > 1 ? "s" : "", duration(chart_at(f->chart, "time", "deville", 0)).s,
             two_digits(chart_ratio(f->chart, "time", "deville", "floor", 0)).s,
             avx2_clause(f, "time").s,
             two_digits(chart_ratio(f->chart, "time", "dense", "deville", 0)).s,
             two_digits(chart_at(f->chart, "error", "deville", 0).value).s);
     METHOD(f,
-           "$M = %zu$, $N = %zu$, $K = L = %zu$ and $D = %zu$, with a batch of %s and %s. "
-           "%s`priority`, `pivotal`, `varopt` and `systematic-shuffle` are not tuned. The floor "
-           "only reads every logit, gathers $L$ random rows and writes their weighted sum, with "
-           "the best of sixteen settings of prefetching and stores. The PyTorch ways run without "
-           "autograd, and end in `embedding_bag`. The error is the root mean square distance from "
-           "the dense output, over that output's size, on a bank of independent rows.",
-           s.m, s.n, s.k, s.d, counted(s.batch).s,
-           f->options->logits ? "your logits" : "normal logits of deviation 2",
+           "Each lookup takes $N = %zu$ axes of $M = %zu$ logits, and reads $K = L = %zu$ rows of "
+           "width $D = %zu$; [shapes](#shapes) defines these. A batch has %s lookups, on %s. "
+           "%s`priority`, `pivotal`, `varopt` and `systematic-shuffle` are not tuned for speed. "
+           "*dense* is the exact sum over every row of the bank. The floor only moves the data: it "
+           "reads every logit, fetches $L$ random rows and writes their weighted sum, with the "
+           "fastest of sixteen settings for prefetching and stores. *PyTorch top-k* takes the top "
+           "$K$ of each axis, and then the top $K$ of their pairs, which is the method of product "
+           "keys. *PyTorch multinomial* draws $K$ entries from each axis with replacement, and "
+           "pairs them in order. Both run without autograd, and sum the rows with `embedding_bag`. "
+           "The relative error is the root mean square distance from the exact output, divided by "
+           "that output's size, for a bank of independent random rows.",
+           s.n, s.m, s.k, s.d, counted(s.batch).s,
+           f->options->logits ? "your logits"
+                              : "normally distributed logits with a standard deviation of 2",
            has_own_lookup(f)
                ? ""
-               : "That is the standard shape, from Povey's notes, and the one for which "
-                 "`systematic` has a kernel of its own; [shapes](#shapes) has those in use. ");
+               : "We call these sizes, from Povey's notes, the *standard shape*. `systematic` has "
+                 "a kernel of its own for it, and `heap`, `multinomial` and `flexle` have "
+                 "specialised code. Published memory layers are larger. ");
     workload_free(&w), gpu_data_free(on_gpu);
 }
 
 const experiment throughput_experiment = {
-    "throughput", "How do the samplers compare at one shape of lookup?", run};
+    "throughput", "How do the samplers compare on a lookup of one fixed size?", run};

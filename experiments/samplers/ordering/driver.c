@@ -48,17 +48,24 @@ static void run(figure *f) {
         free(m.values);
     }
     FINDING(f,
-            "On a bank with a pattern, deville's output error is %s times that after a full "
-            "shuffle, where systematic's reaches %s. With no pattern it is %s times",
+            "On a bank with a pattern, deville's squared error is %s times that of sampling after "
+            "a full shuffle, while systematic's reaches %s times. On a bank with no pattern, "
+            "deville's ratio is %s",
             span_of(own).s, two_digits(reordered.most).s, span_of(patternless).s);
-    METHOD(f,
-           "The output error $E\\,|\\sum_i (y_i - v_i)\\,\\mathrm{bank}_i|^2$, over that of "
-           "systematic sampling after a full shuffle, for %s draws of each of %zu softmaxes of %s "
-           "normal logits. The smooth bank's %d columns are waves of 0.7 to 3.7 cycles in all, the "
-           "periodic one repeats every %d rows, and the shuffled one has the smooth one's rows in "
-           "a random order. All but `multinomial` have the same variance.",
-           counted(draws).s, rows, counted(M).s, D, PERIOD);
+    METHOD(
+        f,
+        "A model sees a sample $y$ of the probabilities $v$ through a weighted sum of the rows of "
+        "a table, the *bank*. We measure that sum's mean squared error, $E\\,|\\sum_i (y_i - "
+        "v_i)\\,\\mathrm{bank}_i|^2$. It is divided by the error of `systematic-shuffle`, which "
+        "shuffles the entries first and so cannot be helped or hurt by their order. Each point is "
+        "from %s draws of each of %zu softmaxes of %s normally distributed logits, whose standard "
+        "deviation is 0.1 (flat) or 2 (peaked). In the *smooth* bank, each of the %d columns is a "
+        "slow wave, with 0.7 to 3.7 cycles from the first row to the last. The *periodic* bank "
+        "repeats every %d rows. The bank with no pattern, which is not drawn, has the smooth "
+        "bank's rows in a random order. All these samplers except `multinomial` give each entry "
+        "the same variance, so they differ only in which entries they pick together.",
+        counted(draws).s, rows, counted(M).s, D, PERIOD);
 }
 
 const experiment ordering_experiment = {
-    "ordering", "When does the order of the entries change what a model sees?", run};
+    "ordering", "When does the order of the entries change a sampler's error?", run};

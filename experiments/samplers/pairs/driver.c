@@ -28,13 +28,16 @@ static void run(figure *f) {
             }
     }
     FINDING(f,
-            "Of the %d pairs in a flat vector, systematic only ever keeps %zu together. deville "
-            "keeps %zu, and systematic-mix %zu",
-            M * (M - 1) / 2, reached[1], reached[4], reached[2]);
+            "Among %d equal entries there are %d pairs. systematic only ever picks %zu of those "
+            "pairs, while deville picks %zu and systematic-mix %zu",
+            M, M * (M - 1) / 2, reached[1], reached[4], reached[2]);
     METHOD(f,
-           "The chance that two of %d equal entries are kept together, over what a full shuffle "
-           "gives in theory. $k = %d$, and %s draws. White is never, and the darkest is 11.",
-           M, K, counted(draws).s);
+           "Each sampler picks $k = %d$ of %d equal entries, %s times over. A cell shows how often "
+           "the entries of its row and its column were picked together, divided by the probability "
+           "of that after a full shuffle. So a full shuffle would give 1 everywhere. White means "
+           "never, and the darkest blue means 11 times as often. Each pair is drawn once, below "
+           "the diagonal.",
+           K, M, counted(draws).s);
 }
 
-const experiment pairs_experiment = {"pairs", "Which entries are kept together?", run};
+const experiment pairs_experiment = {"pairs", "Which entries does a sampler pick together?", run};

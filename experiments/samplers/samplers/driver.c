@@ -22,21 +22,23 @@ static void run(figure *f) {
     race_on(f, m);
     field_into_dots(f, real_panel(f->chart), 1e-3);
     FINDING(f,
-            "Keeping %d of %s's probabilities takes deville %s. heap takes %s times as "
-            "long, and systematic %s times",
+            "Keeping %d of %s's probabilities takes deville %s. heap takes %s times as long, and "
+            "systematic %s times as long",
             K, real_name(f->chart),
             duration(scaled(chart_at(f->chart, real_panel(f->chart), "deville", 0), 1e3)).s,
             two_digits(chart_ratio(f->chart, real_panel(f->chart), "heap", "deville", 0)).s,
             two_digits(chart_ratio(f->chart, real_panel(f->chart), "systematic", "deville", 0)).s);
     METHOD(f,
-           "One `ss_sampler_load` and one `ss_sampler_draw` with $k = %d$, in double precision. "
-           "Loading checks and copies the vector, which is nearly all of `uniform`'s time. Only "
-           "`deville` has vector code here; the others run the book's, so this ranks our code, not "
-           "the methods. [selection](#selection) times the quicker call for float32 logits. The "
-           "data has other lengths too.",
+           "Every sampler has the same interface for one vector of probabilities in double "
+           "precision. We time one `ss_sampler_load`, which checks and copies the vector, and one "
+           "`ss_sampler_draw` of $k = %d$ picks. `uniform` does almost nothing after loading, so "
+           "its time shows what loading costs. Only `deville` uses vector instructions here, and "
+           "the others run the book's plain C. So the figure ranks our code, and not the methods "
+           "themselves. [selection](#selection) times the faster call, which takes float32 logits. "
+           "The data also has vectors of other lengths.",
            K);
     free(m.values);
 }
 
 const experiment samplers_experiment = {
-    "samplers", "How fast is each sampler behind the common interface?", run};
+    "samplers", "How fast is each sampler on one vector of probabilities?", run};

@@ -90,19 +90,22 @@ static void run(figure *f) {
     }
     chart_dot(f->chart, "alarms", "our bias test", own);
     chart_dot(f->chart, "alarms", "z-score per entry", plain);
-    FINDING(f,
-            "Our bias test accused a fair sampler in %.0f%% of its runs, and a z-score for each "
-            "entry did so in %.0f%%",
-            100 * own.value, 100 * plain.value);
     if (isfinite(smallest))
-        GO_ON(f->chart->title, ". With %s draws, our test catches a bias of %.1f%%",
-              counted(most).s, 100 * smallest);
+        FINDING(f, "With %s draws, our test catches a sampler that diverts %.1f%% of its picks. ",
+                counted(most).s, 100 * smallest);
+    GO_ON(f->chart->title,
+          "On an unbiased sampler, our test raised a false alarm in %.0f%% of its runs. A simple "
+          "z-test of each entry raised one in %.0f%%",
+          100 * own.value, 100 * plain.value);
     METHOD(f,
-           "Multinomial draws with $k = %d$ from one row of %s, of which a given share is "
-           "moved to the likeliest token. Each point is %zu runs; a bias is caught if "
-           "95%% of them see it. For false alarms nothing is moved, in %s runs of %d draws. Both "
-           "tests "
-           "aim at 0.1%% false alarms, the z-scores by Bonferroni's correction.",
+           "We rig a sampler to be biased by a known amount. It makes $k = %d$ picks with "
+           "replacement from one softmax of %s, but diverts a given share of them to the most "
+           "probable token. Each point is the share of %zu runs in which the test of chapter 10 "
+           "reports a bias. We say that the test *catches* a bias if at least 95%% of the runs "
+           "report it. To count false alarms, we divert nothing, and make %s runs of %d draws "
+           "each. Both our test and the z-test are set for 0.1%% false alarms, the z-test by "
+           "Bonferroni's correction for the number of entries. The z-test assumes that each "
+           "entry's count is normally distributed, which is far from true of a rare token.",
            K, real_markdown(f).s, runs, counted(trials).s, FEWEST_DRAWS);
     free(m.values), free(rigged.ends), free(rigged.hits);
 }

@@ -42,15 +42,19 @@ static void run(figure *f) {
     for (size_t i = 1; i < COUNT(names); i++)
         chart_widen(f->chart, "sketch", names[i], names[0], &ratios);
     FINDING(f,
-            "Making the random matrix and applying it takes %s times as long as the matrix product "
-            "alone",
+            "Generating a sketch's random matrix while applying it takes %s times as long as "
+            "multiplying by a matrix that is already stored",
             span_of(ratios).s);
     METHOD(f,
-           "A %s by %d matrix is sketched to %d rows, against OpenBLAS's `sgemm` with the operator "
-           "ready.",
+           "A %s by %d matrix is *sketched* to %d rows: it is multiplied from the left by a random "
+           "matrix. Our code generates that random matrix as it goes, with entries that are "
+           "Gaussian, uniform, or random signs. The baseline, *bare sgemm*, is OpenBLAS's matrix "
+           "product with the random matrix already in memory. Each time is divided by the number "
+           "of rows of the input.",
            counted(rows).s, COLUMNS, DIMS);
     free(a), free(ready), free(b);
 }
 
 const experiment dense_speed_experiment = {
-    "dense-speed", "What does it cost not to store a sketch's matrix?", run};
+    "dense-speed", "What does it cost to generate a sketch's random matrix instead of storing it?",
+    run};

@@ -92,20 +92,28 @@ static void run(figure *f) {
         extremes_add(&peaked, ratio);
         wins = ratio >= 1 ? (text){""}
                : *wins.s  ? wins
-                          : say("only from %s bytes up", counted(bytes).s);
+                          : say("but only from %s bytes up", counted(bytes).s);
     }
-    FINDING(f,
-            "On word counts, deville's error is %s times a sketch's, and the smaller %s. On flat "
-            "vectors it is %s times",
-            span_of(peaked).s,
-            peaked.most < 1 ? "at every size"
-            : *wins.s       ? wins.s
-                            : "at no large size",
-            span_of(chart_range(f->chart, "flat", "deville", names[SKETCH])).s);
+    if (*wins.s)
+        FINDING(f,
+                "On word counts, a sample by deville gives a more accurate inner product than a "
+                "sketch of as many bytes, %s",
+                peaked.most < 1 ? "at every size" : wins.s);
+    else
+        FINDING(f, "On word counts, a sketch gives a more accurate inner product than a sample by "
+                   "deville of as many bytes, even at the largest size");
+    GO_ON(f->chart->title,
+          ". The sample's error is %s times the sketch's on word counts, and %s times on flat "
+          "vectors",
+          span_of(peaked).s, span_of(chart_range(f->chart, "flat", "deville", names[SKETCH])).s);
     METHOD(f,
-           "The root mean square error of the inner product of two unit vectors, when both are "
-           "shrunk. A pick takes 8 bytes and a sketch's entry 4. The vectors count the words of %d "
-           "of WordNet's glosses in %s hashed bins, or only mark which occur. %s pairs.",
+           "Two vectors of unit norm are each shrunk to the same number of bytes, and their inner "
+           "product is estimated from what is left. A *sample* keeps a few entries, at 8 bytes for "
+           "each pick's index and weight. A *sketch* multiplies the vector by a matrix of random "
+           "signs, at 4 bytes for each number in the result. Each vector comes from %d of "
+           "WordNet's glosses, its short definitions of words, whose words are hashed into %s "
+           "bins. A *peaked* vector counts the words in each bin, and a *flat* one only marks the "
+           "bins that have any. The error is the root mean square over %s pairs of vectors.",
            GROUP, counted(BINS).s, counted(pairs).s);
     free(v), glosses_free(&g);
 }

@@ -67,20 +67,24 @@ static void run(figure *f) {
     field_race(f, 5, 1e-4);
     field_into_dots(f, "embed", 1e-3);
     scratch_close();
-    FINDING(f, "With its reading and writing, the embed command takes %s a document",
-            duration(scaled(chart_at(f->chart, "embed", command, 0), 1e3)).s);
+    FINDING(
+        f,
+        "The embed command takes %s per document, including the time to read and write its files",
+        duration(scaled(chart_at(f->chart, "embed", command, 0), 1e3)).s);
     double lead = chart_ratio(f->chart, "embed", peer, command, 0);
     if (!isnan(lead))
         GO_ON(f->chart->title,
-              ". It is %s times as fast as scikit-learn's HashingVectorizer, and the library alone "
-              "%s times",
+              ". It is %s times as fast as scikit-learn's HashingVectorizer. The library alone, "
+              "with no files, is %s times as fast as HashingVectorizer",
               two_digits(lead).s, two_digits(chart_ratio(f->chart, "embed", peer, library, 0)).s);
     METHOD(f,
-           "%s of WordNet's glosses, at %d dimensions and widths 1 to %d. The command starts, "
-           "reads a file and writes another; the rest work in memory. `HashingVectorizer` gives "
-           "each n-gram one dimension, and returns a sparse matrix. The rotated hash is the scheme "
-           "of \"One Weird Hashing Trick\", compiled with vector instructions. "
-           "[projection](#projection) has the errors.",
+           "The documents are %s of WordNet's glosses, its short definitions of words. Each "
+           "becomes a vector of %d numbers, by hashing its n-grams of 1 to %d words. The time of "
+           "`softsample embed` includes starting the program, reading one file and writing "
+           "another; the other methods work in memory. scikit-learn's `HashingVectorizer` adds "
+           "each n-gram to a single dimension, and returns a sparse matrix. The *rotated hash* is "
+           "the scheme of the post \"One Weird Hashing Trick\", compiled with vector instructions. "
+           "[projection](#projection) compares its error with that of our scheme.",
            counted(g.count).s, DIMS, WIDEST);
     glosses_free(&all);
 }

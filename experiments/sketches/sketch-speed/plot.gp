@@ -1,5 +1,5 @@
-#: The time to embed one short document, on one core.
+#: The time to turn one short document into a vector, on one core. Only the `embed` command also reads and writes files.
 TITLED = 0
 eval page_of_rows(1, 1, 'embed')
-set xlabel 'microseconds a document'
+set xlabel 'microseconds per document'
 eval dots_from_zero('embed')
