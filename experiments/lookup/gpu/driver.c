@@ -154,16 +154,16 @@ static void conclude(figure *f, const standing *all) {
         "[throughput](#throughput), and the three published memory layers of [shapes](#shapes). "
         "For Memory Layers, both the logits and the bank are bfloat16. `topk` is our own tuned "
         "top-k. For a lookup, `torch.topk` stands for the method of product keys in PyTorch. "
-        "*backward* is `deville`'s backward pass. Each batch is halved until it fits in the "
-        "device's memory. CUDA events time four calls that were queued in advance, on data that is "
-        "already on the device, so the times include neither launches nor transfers. The CPU's "
-        "times are from one core of the same machine, with float32 logits and a sixteenth of the "
-        "batch. The data file also has each time divided by its floor, and the bandwidth beside "
-        "that of a copy within the device. In those ratios, a selection's floor is the time just "
-        "to read the logits, by the faster of our floor kernel and `torch.amax`. The floor of its "
-        "backward pass is a copy of as many bytes as that pass must read and write. A *target* is "
-        "the most time that we allow a kernel, as a multiple of its floor. At the standard lookup "
-        "and at the larger ones, the targets are");
+        "*backward* is our backward pass, given the picks. Each batch is halved until it fits in "
+        "the device's memory. CUDA events time four calls that were queued in advance, on data "
+        "that is already on the device, so the times include neither launches nor transfers. The "
+        "CPU's times are from one core of the same machine, with float32 logits and a sixteenth of "
+        "the batch. The data file also has each time divided by its floor, and the bandwidth "
+        "beside that of a copy within the device. In those ratios, a selection's floor is the time "
+        "just to read the logits, by the faster of our floor kernel and `torch.amax`. The floor of "
+        "its backward pass is a copy of as many bytes as that pass must read and write. A *target* "
+        "is the most time that we allow a kernel, as a multiple of its floor. At the standard "
+        "lookup and at the larger ones, the targets are");
     for (const struct sampler *v = samplers; v->elsewhere; v++)
         GO_ON(f->method, "%s %g and %g for `%s`", v == samplers ? "" : ";", v->at_standard,
               v->elsewhere, v->name);

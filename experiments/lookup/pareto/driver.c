@@ -67,10 +67,10 @@ static void explain_the_kink(figure *f, lookup_shape s) {
     if (!measured || s.m != special.m || s.n < 2)
         return;
     GO_ON(f->method,
-          " Some curves have a kink at %zu reads, which can take less time than fewer reads do. "
-          "`systematic` has a kernel of its own for $M = %zu$ and $K = %zu$, and `heap`, "
-          "`multinomial` and `flexle` have code that is compiled for exactly those sizes. At any "
-          "other $K$ they run general code.",
+          " A curve may have a kink at %zu reads, where it is faster than with fewer. The reason "
+          "is that on x86, `systematic` has a kernel of its own for $M = %zu$ and $K = %zu$, and "
+          "`heap`, `multinomial` and `flexle` have code that is compiled for exactly those sizes. "
+          "At any other $K$ they run slower, more general code.",
           special.k, special.m, special.k);
     GO_ON(f->inputs, " A kink at %zu reads comes from code that is specialised for that size.",
           special.k);

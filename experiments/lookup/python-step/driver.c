@@ -30,8 +30,8 @@ static void run(figure *f) {
     if (!isnan(lows.least)) {
         FINDING(f,
                 "On a batch of %s, our lookup's forward and backward passes are %s times as fast "
-                "as those of a top-k lookup in PyTorch. Over all batch sizes, the lowest end of a "
-                "95%% interval is %s times as fast",
+                "as those of a top-k lookup in PyTorch. At no batch size does the 95%% interval of "
+                "that speed-up reach below %s",
                 counted(USUAL_BATCH).s, span_of(usual).s, two_digits(lows.least).s);
         METHOD(f,
                "We time the forward and backward passes of `sst.lookup` with `deville`. Each "

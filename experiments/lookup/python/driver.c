@@ -73,9 +73,9 @@ static void run(figure *f) {
                "`softsample.select` is the package's call for NumPy, and `sst.select` its call for "
                "PyTorch. Both use `deville` with a fresh seed each time. A call on one row mostly "
                "measures the fixed overhead. The short row has %d logits, of which %d are kept; "
-               "the longer one, which is not drawn, keeps %d of %s. `torch.topk` is asked for "
-               "unsorted picks, either from the logits or after a softmax. For the batches, the "
-               "same work is timed from C and from Python. They are:",
+               "the longer one, which is not in the picture, keeps %d of %s. `torch.topk` is asked "
+               "for unsorted picks, either from the logits or after a softmax. For the batches, "
+               "the same work is timed from C and from Python. They are:",
                SHORT_ROW, SHORT_K, LONGER_K, counted(LONGER_ROW).s);
         batches(f, &shares);
         GO_ON(f->method, ". [throughput](#throughput) and [shapes](#shapes) give the lookups' "
@@ -86,12 +86,13 @@ static void run(figure *f) {
         if (!isnan(chart_at(f->chart, "call", "torch.topk", 0).value)) {
             one_row(f, "longer", "each", LONGER_ROW, LONGER_K);
             one_row(f, "trained", "trained", SHORT_ROW, SHORT_K);
-            GO_ON(f->chart->title,
-                  ". A call on one short row takes %s times as long as torch.topk. Compared with a "
-                  "softmax followed by topk, a call on a longer row takes %s times as long. On a "
-                  "short row with the backward pass included, it takes %s times as long as they do",
-                  against(f, "call", "torch.topk").s, against(f, "longer", "softmax and topk").s,
-                  against(f, "trained", "softmax and topk").s);
+            GO_ON(
+                f->chart->title,
+                ". A call on one short row takes %s times as long as torch.topk. Compared with a "
+                "softmax followed by topk, a call on a longer row takes %s times as long. With the "
+                "backward pass included, a call on a short row takes %s times as long as that pair",
+                against(f, "call", "torch.topk").s, against(f, "longer", "softmax and topk").s,
+                against(f, "trained", "softmax and topk").s);
         }
     }
 }

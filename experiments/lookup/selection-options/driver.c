@@ -53,8 +53,8 @@ static void run(figure *f) {
     extremes all = chart_range(f->chart, "cost", "deville", NULL);
     chart_widen(f->chart, "cost", "deville, AVX2", NULL, &all);
     FINDING(f,
-            "With a temperature, a mask of rows and a strided view all in use, a selection takes "
-            "%.2f to %.2f times as long per unmasked row as it does with none",
+            "With a temperature, a row mask and a strided view together, a selection takes %.2f to "
+            "%.2f times as long per unmasked row as it does with none",
             all.least, all.most);
     METHOD(f,
            "`ss_select` keeps %d logits of each row, in batches of about %s normally distributed "

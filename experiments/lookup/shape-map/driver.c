@@ -38,10 +38,10 @@ static void run(figure *f) {
         workload_free(&w);
     }
     extremes leads = chart_range(f->chart, "torch", "deville", NULL);
-    FINDING(f, "Over all these sizes, deville's lookup takes %s times as long as the floor",
+    FINDING(f, "At these sizes, deville's lookup takes %s times as long as the floor",
             span_of(chart_range(f->chart, "floor", "deville", NULL)).s);
     if (!isnan(leads.least))
-        GO_ON(f->chart->title, ", and is %s times as fast as the faster of two lookups in PyTorch",
+        GO_ON(f->chart->title, ", and is %s times as fast as PyTorch's faster lookup",
               span_of(leads).s);
     METHOD(f,
            "Each cell is a lookup that takes two axes of $M$ logits, and reads $K$ of the $M^2$ "

@@ -61,9 +61,9 @@ static void run(figure *f) {
         "from %s draws of each of %zu softmaxes of %s normally distributed logits, whose standard "
         "deviation is 0.1 (flat) or 2 (peaked). In the *smooth* bank, each of the %d columns is a "
         "slow wave, with 0.7 to 3.7 cycles from the first row to the last. The *periodic* bank "
-        "repeats every %d rows. The bank with no pattern, which is not drawn, has the smooth "
-        "bank's rows in a random order. All these samplers except `multinomial` give each entry "
-        "the same variance, so they differ only in which entries they pick together.",
+        "repeats every %d rows. The bank with no pattern, which is not in the picture, has the "
+        "smooth bank's rows in a random order. All these samplers except `multinomial` give each "
+        "entry the same variance, so they differ only in which entries they pick together.",
         counted(draws).s, rows, counted(M).s, D, PERIOD);
 }
 

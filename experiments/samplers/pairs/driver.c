@@ -35,7 +35,7 @@ static void run(figure *f) {
            "Each sampler picks $k = %d$ of %d equal entries, %s times over. A cell shows how often "
            "the entries of its row and its column were picked together, divided by the probability "
            "of that after a full shuffle. So a full shuffle would give 1 everywhere. White means "
-           "never, and the darkest blue means 11 times as often. Each pair is drawn once, below "
+           "never, and the darkest blue means 11 times as often. Each pair is shown once, below "
            "the diagonal.",
            K, M, counted(draws).s);
 }

@@ -1,4 +1,4 @@
-#: How often each pair among 32 equal entries is picked together, in samples of 4. Each pair is drawn once, below the diagonal.
+#: How often each pair among 32 equal entries is picked together, in samples of 4. Each pair is shown once, below the diagonal.
 #: White means never, and the darkest blue means 11 times as often as after a full shuffle.
 PAPER_COLUMNS = 2; INSET = PAPER ? 2.2 : 5; OUTSET = PAPER ? 1.5 : 5; OWN_HEIGHT = WIDTH / 2 - (INSET + OUTSET) * EM
 LEFT_OUT = 'systematic-shuffle'; MAPS = maps_from(1); LAST_ROW = (words(MAPS) - 1) / 2

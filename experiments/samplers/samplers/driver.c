@@ -32,7 +32,7 @@ static void run(figure *f) {
            "Every sampler has the same interface for one vector of probabilities in double "
            "precision. We time one `ss_sampler_load`, which checks and copies the vector, and one "
            "`ss_sampler_draw` of $k = %d$ picks. `uniform` does almost nothing after loading, so "
-           "its time shows what loading costs. Only `deville` uses vector instructions here, and "
+           "its time shows what loading costs. Only `deville` has a vectorised kernel here, and "
            "the others run the book's plain C. So the figure ranks our code, and not the methods "
            "themselves. [selection](#selection) times the faster call, which takes float32 logits. "
            "The data also has vectors of other lengths.",

@@ -111,9 +111,9 @@ static void run(figure *f) {
            "product is estimated from what is left. A *sample* keeps a few entries, at 8 bytes for "
            "each pick's index and weight. A *sketch* multiplies the vector by a matrix of random "
            "signs, at 4 bytes for each number in the result. Each vector comes from %d of "
-           "WordNet's glosses, its short definitions of words, whose words are hashed into %s "
-           "bins. A *peaked* vector counts the words in each bin, and a *flat* one only marks the "
-           "bins that have any. The error is the root mean square over %s pairs of vectors.",
+           "WordNet's glosses, which are short definitions. Their words are hashed into %s bins. A "
+           "*peaked* vector counts the words in each bin, and a *flat* one only marks the bins "
+           "that have any. The error is the root mean square over %s pairs of vectors.",
            GROUP, counted(BINS).s, counted(pairs).s);
     free(v), glosses_free(&g);
 }

@@ -78,12 +78,12 @@ static void run(figure *f) {
               "with no files, is %s times as fast as HashingVectorizer",
               two_digits(lead).s, two_digits(chart_ratio(f->chart, "embed", peer, library, 0)).s);
     METHOD(f,
-           "The documents are %s of WordNet's glosses, its short definitions of words. Each "
-           "becomes a vector of %d numbers, by hashing its n-grams of 1 to %d words. The time of "
-           "`softsample embed` includes starting the program, reading one file and writing "
-           "another; the other methods work in memory. scikit-learn's `HashingVectorizer` adds "
-           "each n-gram to a single dimension, and returns a sparse matrix. The *rotated hash* is "
-           "the scheme of the post \"One Weird Hashing Trick\", compiled with vector instructions. "
+           "The documents are %s of WordNet's glosses, which are short definitions. Each becomes a "
+           "vector of %d numbers, by hashing its n-grams of 1 to %d words. The time of `softsample "
+           "embed` includes starting the program, reading one file and writing another; the other "
+           "methods work in memory. scikit-learn's `HashingVectorizer` adds each n-gram to a "
+           "single dimension, and returns a sparse matrix. The *rotated hash* is the scheme of the "
+           "post \"One Weird Hashing Trick\", compiled with vector instructions. "
            "[projection](#projection) compares its error with that of our scheme.",
            counted(g.count).s, DIMS, WIDEST);
     glosses_free(&all);
