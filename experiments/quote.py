@@ -6,7 +6,7 @@ A comment straight after a number says where it comes from:
     2.41<!-- at('distillation', 'kl', 'deville', 55) -->
 
 The number keeps its form: its decimals, its sign if it shows one, and its % sign. The comment is a
-Python expression of `at`, `each`, `stored`, `min`, `max` and `abs`.
+Python expression of `at`, `each`, `stored`, `timed`, `min`, `max` and `abs`.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import functools
 import json
 import math
 import re
+import statistics
 import sys
 from pathlib import Path
 from typing import Any
@@ -61,8 +62,13 @@ class Published:
     def stored(self, file: str) -> Any:
         return json.loads((self.folder / file).read_text(encoding="utf-8"))
 
+    def timed(self, file: str, name: str) -> float:
+        """A benchmark's median time, in a file of Google Benchmark's format."""
+        rounds = self.stored(file)["benchmarks"]
+        return float(statistics.median(b["real_time"] for b in rounds if b["name"] == name))
+
     def value(self, source: str) -> float:
-        names = {f.__name__: f for f in (self.at, self.each, self.stored, min, max, abs)}
+        names = {f.__name__: f for f in (self.at, self.each, self.stored, self.timed, min, max, abs)}
         return float(eval(source, {"__builtins__": names}))
 
 
