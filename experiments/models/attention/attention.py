@@ -135,22 +135,32 @@ def report(study: Study, results: dict[tuple[str, int], list[Scores]]) -> None:
     own, own_few = (kl["deville", k].value for k in (many, few))
     rival, rival_few = (min(kl[m, k].value for m in ("topk", WITH_MEAN)) for k in (many, few))
     unordered = min(kl[m, many].value for m in ("multinomial", "systematic"))
+    ahead, ahead_few = (
+        "deville" if ours < theirs else "top-k"
+        for ours, theirs in ((own, rival), (own_few, rival_few))
+    )
     study.finish(
-        f"Reading {many} of up to {s.context:,} values, deville moves the model's output by a KL of "
-        f"{own:#.2g}, and the better kind of top-k by {rival:#.2g}. Reading {few}, they give "
-        f"{own_few:#.2g} and {rival_few:#.2g}",
-        f"In attention, deville {'wins' if own < rival else 'loses'} with {many} reads and "
-        f"{'wins' if own_few < rival_few else 'loses'} with {few}. When a pretrained model reads {many} of up "
-        f"to {s.context:,} values, its predictions move by {own:#.2g} nats with deville, and by "
-        f"{rival:#.2g} with the better kind of top-k. The better of two samplers that ignore the positions' "
-        f"order gives {unordered:#.2g}. With {few} reads, deville and top-k give {own_few:#.2g} and "
-        f"{rival_few:#.2g}. Every score is still computed; only reads are saved",
-        "Every head of every layer of a pretrained model reads $k$ value rows for each query, with "
-        "no training. **Every score is still computed**, so only reads of values are saved. Each of "
-        f"{s.seeds} seeds has its own passage of {s.context:,} tokens, whose later half is scored. "
-        "The KL is from the model's own dense output, in nats a token. `topk` rescales its picks; "
-        "its rival gives the remaining mass to the mean of the other values. `multinomial` draws as "
-        f"often as reads $k$ distinct rows on average in each head, up to {2**MOST_DOUBLINGS}$k$ times. No method has a "
-        "setting to tune. Points are geometric means over the seeds. A perplexity's interval is "
-        "that of its ratio to the dense one on the same passage.",
+        f"In attention with {many} reads, deville moves the model's output by a KL of {own:#.2g} "
+        f"nats, against {rival:#.2g} for the best top-k. With only {few} reads, {ahead_few} is better",
+        f"In attention, {ahead} is more accurate with {many} reads, and {ahead_few} with {few}. The "
+        "error is the KL divergence of the model's predictions from those that it makes with full "
+        f"attention. When each query reads {many} of up to {s.context:,} value rows, the error is "
+        f"{own:#.2g} nats with deville, against {rival:#.2g} with the better of two kinds of top-k. "
+        f"With {few} reads, it is {own_few:#.2g} nats with deville, against {rival_few:#.2g} with "
+        "top-k. deville spreads its picks evenly along the text. Of two samplers that ignore the "
+        f"text's order, the better has an error of {unordered:#.2g} nats with {many} reads. Every attention "
+        "score is still computed, so only the reads of the values are saved",
+        "In every head of every layer of a pretrained model, each query reads only $k$ value rows. "
+        "The model is not trained further, and no method has a setting to tune. **Every score is "
+        "still computed**, so only the reads of the values are saved.\n\n"
+        "`topk` rescales the $k$ largest weights to sum to 1. `topk and the mean value` leaves them "
+        "as they are, and gives the remaining probability to the mean of the other value rows. "
+        "`multinomial` draws rows independently, so it may draw one several times. To be fair to it, "
+        "each head makes as many draws as read $k$ different rows on average, up to "
+        f"{2**MOST_DOUBLINGS}$k$ draws.\n\n"
+        f"Each of {s.seeds} seeds has its own passage of {s.context:,} tokens, of which the second "
+        "half is scored. The KL is in nats per token, from the predictions of the unchanged model, "
+        "which the figure calls `dense`. A point is the geometric mean over the seeds. The passages "
+        "differ in difficulty, so a perplexity's interval comes from its ratio to the dense "
+        "perplexity on the same passage.",
     )

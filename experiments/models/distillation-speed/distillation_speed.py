@@ -167,34 +167,44 @@ def report(study: Study, results: dict[Any, Any]) -> None:
         shares.append(Estimate(*[memory[OURS] / max(memory[PLAIN], 1e-3)] * 3))
         study.plot("dot", "memory", name, 0, shares[-1], leader="gain_1")
     pretrained, random = results["pretrained"], results["random"]
+    for name, cost in ("the pretrained teacher", pretrained), ("a shallow teacher", random):
+        study.plot("dot", "writing", name, 0, Estimate(cost, cost, cost))
     growth = " ".join(
-        f"In {stage}, it takes {large[0] / small[0]:.1f} times as long, and the process's peak goes "
-        f"from {small[1]:.0f} to {large[1]:.0f} MB."
+        f"{stage.capitalize()} the larger one takes {large[0] / small[0]:.1f} times as long, and the "
+        f"process's peak memory goes from {small[1]:,.0f} to {large[1]:,.0f} MB."
         for stage, (small, large) in results["corpora"].items()
     )
-    sizes = "; ".join(
-        f"{memory[OURS]:,.0f} and {memory[PLAIN]:,.0f} MB, with a gradient of {4e-6 * d * v:,.0f}"
-        for (_, d, v), memory in zip(s.shapes, memories.values(), strict=True)
+    sizes = "".join(
+        f"- At {name}, ours needs {memory[OURS]:,.0f} MB and the usual loss {memory[PLAIN]:,.0f} MB. "
+        f"The gradient is {4e-6 * d * v:,.0f} MB of each.\n"
+        for (_, d, v), (name, memory) in zip(s.shapes, memories.items(), strict=True)
     )
-    loss = (
-        f"is {span(gains)} times as fast as a gather from the student's log-softmax, in "
-        f"{span(shares)} of its memory, the weight's gradient included"
-    )
+    least, most = (f"{f(e.value for e in shares):.0%}" for f in (min, max))
+    share = least if least == most else f"{least} to {most}"
     study.finish(
-        f"The sampled KL {loss}",
-        f"On a CPU, with a vocabulary of {s.shapes[0][2]:,}, the sampled KL {loss}. Writing a cache "
-        f"takes {pretrained:.2f} times the pretrained teacher's own forward pass, and {random:.2f} times a shallow one's",
-        f"`linear_kl_div` with its default `k`, on {K} targets a token, forward and backward, on "
-        "random float32 layers of the given tokens, width and vocabulary. It races the quicker of "
-        f"the plain gather and the same compiled, which was the plain one in {peers.count(PLAIN)} "
-        f"of {len(peers)}. The allocator keeps its memory. A dot is the median of {s.rounds} rounds, "
-        "and here a bar is their range. Memory is the rise of the peak beside the plain gather's, "
-        f"and includes the weight's gradient, which both must return: {sizes}. `write_cache` is "
-        f"timed whole, on {s.threads[-1]} threads, with about {s.written:,} tokens in documents of "
-        f"{s.lengths[0]} to {s.lengths[1]}. The teacher alone runs the same batches, in turns, and is not charged for their padding. In this one pass, the "
-        f"ratio is {pretrained:.3f} for the pretrained model, and {random:.3f} for a random one with two "
-        f"layers of width {s.narrow[0]} and a vocabulary of {s.narrow[1]:,}. Last, a corpus of "
-        f"{10 * s.corpus:,} documents is set against one of {s.corpus:,}, with a tiny teacher. "
-        + growth,
+        f"On a CPU in float32, the sampled KL loss is {span(gains)} times as fast as the usual loss on "
+        f"the same cached targets, and needs {share} as much memory",
+        "The usual loss on cached targets computes the student's whole log-softmax, and gathers the "
+        f"targets' entries from it. On a CPU in float32, with a vocabulary of {s.shapes[0][2]:,}, the "
+        f"sampled KL loss is {span(gains)} times as fast. It needs {share} as much memory, and saves "
+        f"most on a large batch. Writing a cache takes {pretrained:.2f} times as long as just running "
+        f"the pretrained teacher. With a shallow teacher, it takes {random:.2f} times as long",
+        f"We time the forward and the backward pass of `linear_kl_div`, with its default `k` and {K} "
+        "targets for each token. The layers are random and in float32, and each row of the figure "
+        "gives the tokens, the width and the vocabulary. The baseline is the usual loss, either as it "
+        "is or under `torch.compile`, whichever is faster. The compiled one was faster in "
+        f"{len(peers) - peers.count(PLAIN)} of the {len(peers)} comparisons. The allocator keeps freed "
+        "memory, so that page faults do not slow the baseline. A dot is the median of "
+        f"{s.rounds} rounds, and its bar is their range.\n\n"
+        "Memory is how far the process's resident memory rises at its peak, with the usual loss not "
+        "compiled. It includes the gradient of the layer's weight matrix, which both losses must "
+        f"return:\n\n{sizes}\n"
+        f"`write_cache` is timed once from start to end, on {s.threads[-1]} threads. It writes about "
+        f"{s.written:,} tokens, in documents of {s.lengths[0]} to {s.lengths[1]} tokens. A copy of the "
+        "teacher runs each batch just before it, and the time of that copy is the baseline, without "
+        "the share that went to padding. The shallow teacher has random weights, two layers of width "
+        f"{s.narrow[0]} and a vocabulary of {s.narrow[1]:,}.\n\n"
+        f"To see how the cost grows, a tiny teacher makes one cache of {s.corpus:,} documents and one "
+        f"of {10 * s.corpus:,}. {growth}",
         on_text=False,
     )

@@ -320,46 +320,69 @@ def report(study: Study, measured: tuple[dict[Method, list[Scores]], list[float]
         """Runs of one seed begin alike and see the same batches, so they are paired."""
         pairs = zip(results[name, k, heat], results[DEVILLE, k, heat], strict=True)
         gap = mean([rival["kl"] - ours["kl"] for rival, ours in pairs])
-        verdict = "worse" if gap.low > 0 else "better" if gap.high < 0 else "a tie"
-        return f"{gap.value:+.3f} ± {gap.high - gap.value:.3f}, {verdict}"
+        side = "higher" if gap.value > 0 else "lower"
+        doubt = " (within the noise)" if gap.low <= 0 <= gap.high else ""
+        return f"{abs(gap.value):.3f} ± {gap.high - gap.value:.3f} nats {side}{doubt}"
 
-    def of_a_token(heat: int) -> str:
-        found = (of((ALL, 0, heat), f"token {name}").value for name in (DEVILLE, TOP))
-        return "{:.2f} by deville and {:.2f} by the top k's true probabilities".format(*found)
+    def other_samplers(heat: int) -> str:
+        return (
+            f"Compared with deville, the KL is {against_deville(DRAWN, heat)} with independent "
+            f"draws, and {against_deville(TAIL, heat)} with top-k and a sampled tail"
+        )
+
+    of_a_token = {}
+    for heat in 1, s.hot:
+        sampled, top = (of((ALL, 0, heat), f"token {name}") for name in (DEVILLE, TOP))
+        study.plot("point", "one_token", DEVILLE, heat, sampled)
+        study.plot("point", "one_token", rivals.TRUNCATED, heat, top)
+        of_a_token[heat] = (
+            f"{sampled.value:.2f} with deville and {top.value:.2f} with `{rivals.TRUNCATED}`"
+        )
 
     cut, cut_hot = (min(kl(name, heat) for name in CUT) for heat in (1, s.hot))
     size, first = of((DEVILLE, k, 1), "bytes").value, results[ALL, 0, 1][0]
     training, _, test = (f"{n * s.context:,}" for n in s.windows)
     at_an_end = sum(rate in (s.rates[0], s.rates[-1]) for rate in rates)
     study.finish(
-        f"With {size:.0f} bytes a token on disk, the student's KL from its teacher is "
-        f"{kl(DEVILLE):.2f} by deville and {cut:.2f} by the best top-k that does not sample. "
-        f"All the targets give {kl(ALL):.2f}",
-        f"Sampling {'beats' if kl(DEVILLE) < cut else 'does not beat'} top-k for teaching from a "
-        f"cache. With {size:.0f} bytes a token on disk, a student of {first['parameters'] / 1e6:.1f} "
-        f"million parameters ends {kl(DEVILLE):.2f} nats from its teacher by deville, and {cut:.2f} "
-        f"by the best of three kinds of top-k. All {first['classes']:,} probabilities give "
-        f"{kl(ALL):.2f}, and no teacher {kl(NO_TEACHER):.2f}. Beside deville, independent draws are "
-        f"{against_deville(DRAWN, 1)}, and top-k with a sampled tail {against_deville(TAIL, 1)}",
-        f"A 1-layer GPT-2 of width {s.width} learns a pretrained teacher's whole softmax, in one "
-        f"pass over {training} tokens. The loss is "
-        f"`linear_kl_div` with `k` = {s.student_k}; `all` has the dense loss, and `no teacher` only "
-        "the text's next tokens. Bytes are those of a cache with that many picks, the text included. `topk` "
-        "rescales its entries. With a bucket, the missing mass is one more class; with the label, it "
-        "goes to the true next token. The sampled tail is of independent draws, at the split with "
-        "the least variance. `multinomial` draws as often as gives that many distinct entries on "
-        "average, and is not charged for the places that it leaves unused. KL is in nats, on "
-        f"{test} held-out tokens, with both models at the temperature of training. At {s.hot}, with "
-        f"{k} entries, it is {kl(DEVILLE, s.hot):.2f} by deville, {cut_hot:.2f} by the best top-k and "
-        f"{kl(ALL, s.hot):.2f} by all; independent draws are {against_deville(DRAWN, s.hot)}, and the "
-        f"sampled tail {against_deville(TAIL, s.hot)}. The calibration error is that of the "
-        "student's first guess at the real next token, in ten bins. Gradients are those of the "
-        f"student that `all` trained. The angle is over {s.angle_windows * s.context:,} tokens. For a "
-        f"single token with {k} entries, the gradient's relative error is {of_a_token(1)}; at "
-        f"{s.hot} it is {of_a_token(s.hot)}. The reverse KL's error is relative too, over "
-        f"{s.reverse_windows * s.context:,} held-out tokens. There the picks are the student's, and "
-        "`multinomial` at 1 is the usual one-sample estimator. At each temperature, every method "
-        f"tries the learning rates {', '.join(map(str, s.rates))} on a validation split, with {k} "
-        f"entries; {at_an_end} of {len(rates)} chose the first or the last. The best is run "
-        f"with {len(study.seeds)} fresh seeds, and intervals are over those.",
+        f"Taught from a cache of {size:.0f} bytes per token, a student reaches a KL from its teacher "
+        f"of {kl(DEVILLE):.2f} nats with deville's samples, against {cut:.2f} with the best top-k",
+        f"Sampled targets {'teach' if kl(DEVILLE) < cut else 'do not teach'} a student better than "
+        f"top-k targets of the same size. The cache keeps {k} entries of each of the teacher's "
+        f"predictions, in {size:.0f} bytes per token. The student's KL divergence from the teacher "
+        f"ends at {kl(DEVILLE):.2f} nats with deville, against {cut:.2f} with the best of three kinds "
+        f"of top-k. A student that sees the teacher's full distribution reaches a KL of "
+        f"{kl(ALL):.2f}, and one with no teacher {kl(NO_TEACHER):.2f}. {other_samplers(1)}",
+        f"The student is a GPT-2 with one layer of width {s.width}, and has "
+        f"{first['parameters'] / 1e6:.1f} million parameters. It learns a pretrained teacher's softmax "
+        f"over {first['classes']:,} classes, in one pass over {training} tokens. Its loss is "
+        f"`linear_kl_div`, with {s.student_k} picks of its own softmax. It is scored by its KL from "
+        f"the teacher on {test} held-out tokens, with both models at the temperature of training. The "
+        "bytes are those that a cache with so many entries takes, the text included.\n\n"
+        "`topk` rescales the $k$ largest probabilities to sum to 1. `topk and a bucket` treats the "
+        "missing probability as one more class. `topk and the label` gives it to the token that "
+        "really comes next. `topk and a sampled tail` keeps the largest few exactly and draws "
+        "independently from the rest, and divides the $k$ entries in the way that has the least "
+        "variance. `multinomial` makes as many independent draws as give $k$ different entries on "
+        "average, and is charged only for the different ones. `all` sees the teacher's full "
+        "distribution, and `no teacher` sees only the text.\n\n"
+        f"At a temperature of {s.hot}, with {k} entries, the KL is {kl(DEVILLE, s.hot):.2f} nats with "
+        f"deville, against {cut_hot:.2f} with the best top-k. The full distribution gives "
+        f"{kl(ALL, s.hot):.2f}. {other_samplers(s.hot)}.\n\n"
+        "The lower panels compare gradients, all taken at the student that `all` trained. The true "
+        "gradient is the one that the full distribution gives. The angle is between that and the "
+        f"gradient from the stored targets, each summed over {s.angle_windows * s.context:,} tokens. "
+        "For the reverse KL, the picks are the student's, and the teacher is asked about those alone. "
+        "There `multinomial` with one token is the usual one-sample estimator, and "
+        f"`{rivals.TRUNCATED}` keeps the top $k$ terms of the gradient as they are. The relative error is "
+        "the length of the gradient's error over the length of the true gradient, on "
+        f"{s.reverse_windows * s.context:,} held-out tokens.\n\n"
+        "The data file has two measurements that are not drawn. One is the relative error of the "
+        f"forward KL's gradient for a single token's logits. With {k} entries, it is {of_a_token[1]}. "
+        f"At a temperature of {s.hot}, it is {of_a_token[s.hot]}. The other is the calibration error: "
+        "the gap between the student's confidence in its first guess and how often that guess is "
+        "right, averaged over ten bins of confidence.\n\n"
+        f"At each temperature, each method tries the learning rates {', '.join(map(str, s.rates))} "
+        f"on a validation split, with {k} entries. The best rate was the lowest or the highest in "
+        f"{at_an_end} of these {len(rates)} searches. Each method then runs at its best rate with "
+        f"{len(study.seeds)} new seeds, and the intervals are over those seeds.",
     )

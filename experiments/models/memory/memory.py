@@ -192,27 +192,42 @@ def report(study: Study, results: dict[Any, Result]) -> None:
 
     top, own = (results[f"{name}, tuned()"].of().value for name in ("topk", "deville"))
     bare, full = none.of().value, dense.of().value
-    chosen = "; ".join(
-        f"{name} chose {r.weights} and {r.rates}"
+    chosen = " ".join(
+        f"`{name}` chose the weights {r.weights} and the learning rates {r.rates}."
         for name in ("topk", "deville", DENSE)
         for r in [results[Method(name, k)]]
     )
+    slots = f"{s.num_keys**2:,}"
     study.finish(
-        f"With {k} reads of {s.num_keys**2:,} slots, top-k reaches {top:.2f} bits a byte and deville "
-        f"{own:.2f}; all the slots give {full:.2f}, and no memory {bare:.2f}",
-        f"Sampling {'loses to' if top < own else 'beats'} top-k for training a memory layer. Reading {k} of "
-        f"{s.num_keys**2:,} slots, a small language model needs {top:.2f} bits for a byte of text with "
-        f"top-k, and {own:.2f} with deville. Reading them all gives {full:.2f}, and no memory {bare:.2f}",
-        f"A model of width {s.width} predicts a byte from the {s.context} before it, through a "
-        f"feed-forward block and a `Memory` of {s.num_keys**2:,} slots with one head and the causal "
-        f"normalisation. It takes {s.steps:,} steps of Adam on batches of {s.batch}, and is scored on "
-        f"{s.scored:,} held-out bytes. With no memory it also trains up to {s.longer[-1]} times as long. "
-        "Seconds are one core's, for the training. The span is the exponential of the mean entropy of "
-        f"a token's joint softmax. The last panel is at {k} reads; the finding quotes its rows for "
-        "`Memory.tuned`. On a validation split, each method tries the same "
-        f"{len(s.weights)} pairs of weights for balance and sharpness, unless its name fixes them, and then "
-        f"the same {len(s.rates)} pairs of rates for the network and the slots. At {k} reads, {chosen}. "
-        f"Each method's best is run with {len(study.seeds)} fresh seeds and scored on a test split; "
-        "intervals are over those seeds.",
+        f"Reading {k} of its {slots} memory slots, a model reaches a loss of {top:.2f} bits per byte "
+        f"when top-k chooses them, against {own:.2f} when deville samples them",
+        f"A memory layer trains {'better' if top < own else 'no better'} with top-k than with "
+        f"sampling. When the layer reads {k} of its {slots} slots, a small language model reaches a "
+        f"held-out loss of {top:.2f} bits per byte with top-k, against {own:.2f} with deville. The "
+        f"same model reaches {full:.2f} if it reads every slot, and {bare:.2f} with no memory",
+        f"A model of width {s.width} predicts each byte of a text from the {s.context} bytes before "
+        f"it. It has a feed-forward block, and then a `Memory` with {slots} slots, one head and the "
+        f"causal normalisation. It trains for {s.steps:,} steps of Adam on batches of {s.batch}, and "
+        f"is scored on {s.scored:,} held-out bytes. `dense` reads every slot.\n\n"
+        "The second panel plots the same losses against the time of training on one CPU core. There "
+        f"the model with no memory also trains for up to {s.longer[-1]} times as many steps. The third "
+        "panel plots the *span* of a token's softmax over the slots, which is the exponential of its "
+        "entropy, with the entropy averaged over tokens. A softmax with equal weights on $n$ slots "
+        "has a span of $n$.\n\n"
+        f"The last panel has other ways to train or read the layer, all with {k} reads:\n\n"
+        "- `tuned()` has the layer's default settings. The title quotes these two rows.\n"
+        "- `read by` trains with the first method that is named, and is scored with the second.\n"
+        f"- `{SWITCHED}` changes its method halfway through training.\n"
+        f"- `{SHARPENED}` raises the auxiliary loss's weight for sharpness as training goes on.\n"
+        f"- `{PRICED}` adds to the gradient an estimate of what the sampling noise costs.\n"
+        "- `batch norm` normalises the queries by the present batch.\n"
+        "- `no added loss` has no auxiliary loss.\n"
+        "- `layer norm` normalises each query by itself, and has no auxiliary loss either.\n\n"
+        f"Each method is tuned on a validation split. It first tries {len(s.weights)} pairs of weights "
+        "for the auxiliary loss, one for balance and one for sharpness, except in the rows that have "
+        f"the default weights or none. It then tries {len(s.rates)} pairs of learning rates, one for "
+        f"the network and one for the slots. With {k} reads, {chosen} Each method then runs with its "
+        f"best settings and {len(study.seeds)} new seeds, and is scored on a test split. The intervals "
+        "are over those seeds.",
         pretrained=False,
     )

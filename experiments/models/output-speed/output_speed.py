@@ -130,33 +130,46 @@ def report(study: Study, results: dict[Any, Any]) -> None:
             study.plot("dot", f"gain_{threads}", name, 0, gains[-1], leader="cost_1")
         steps.append(ratio(results[threads]["step"], "dense", OURS))
     tokens, memory = s.step[0] * s.step[1], results["peak"]
-    winners = ", ".join(f'"{name}" in {peers.count(name)}' for name in sorted(set(peers)))
-    each_step = " and ".join(
-        f"{e.value:.2f} ({e.low:.2f} to {e.high:.2f}) on {t} thread{'s' * (t > 1)}"
+    winners = ", ".join(f"`{name}` in {peers.count(name)}" for name in sorted(set(peers)))
+    each_step = " ".join(
+        f"On {t} thread{'s' * (t > 1)}, the sampled step is {e.value:.2f} times as fast, with a range "
+        f"of {e.low:.2f} to {e.high:.2f}."
         for t, e in zip(s.threads, steps, strict=True)
     )
+    narrow, wide = (f"{f(shape[1] for shape in s.shapes):,}" for f in (min, max))
+    widths = f"a width of {wide}" if narrow == wide else f"widths of {narrow} to {wide}"
     model = Path(study.args.model).name
     gpu_finding, gpu_method = gpu.report(study, s.on_gpu, results["gpu"])
+    on_a_cpu = (
+        f"On a CPU in float32, at {widths}, the loss and its sampled gradient are {span(gains)} times "
+        "as fast as PyTorch's fastest dense loss"
+    )
     study.finish(
-        gpu_finding
-        or f"On a CPU, the loss and its gradient take {span(costs)} times one matrix product, and "
-        f"are {span(gains)} times as fast as PyTorch's quickest way",
+        gpu_finding or on_a_cpu,
         f"{gpu_finding}. "
         * bool(gpu_finding)
-        + f"On a CPU, an output layer's loss and gradient take {span(costs)} times one matrix product, "
-        f"and are {span(gains)} times as fast as the quickest of PyTorch's losses. "
-        f"With each token's entropy and accuracy they take {span(statistics)} times as long. A whole training "
-        f"step of {model} on {tokens:,} tokens is {span(steps)} times as fast",
-        "`linear_cross_entropy` with its default `k`, forward and backward, on random float32 layers "
-        "of the given tokens, width and vocabulary. The product writes the logits into memory that "
-        "is ready. The entropy and the accuracy are from `linear_log_probs`, and the entropy has its "
-        "gradient too. PyTorch's ways are the plain loss, the same compiled, and its own "
-        f"`linear_cross_entropy` in chunks of {' and '.join(map(str, s.chunks))} tokens. Each is run "
-        f"twice, and the quickest races ours. Of the {len(peers)} races, the quickest was {winners}. The allocator keeps "
-        "its memory, so that page faults do not hold them back. A dot is the median of at least "
-        f"{s.rounds} rounds, and here a bar is their range. The whole step has dropout and AdamW, "
-        f"with `sample_head` against the model's own loss; its gain is {each_step}. Beyond its "
-        f"gradients, ours needed at most {memory:.0f} MB at these shapes and at "
-        f"{s.large_batch[0]:,} tokens.{gpu_method}",
+        + f"{on_a_cpu}. They take {span(costs)} times as long as the one matrix product that makes the "
+        "logits, where a dense loss needs three such products. Computing each token's entropy and "
+        f"accuracy as well makes them take {span(statistics)} times as long as the loss alone. A whole "
+        f"training step of {model} on {tokens:,} tokens is {span(steps)} times as fast as with its own "
+        "loss" + ". These times say nothing about a GPU" * (not gpu_finding),
+        "We time the forward and the backward pass of `linear_cross_entropy`, with its default `k`. "
+        "The layers are random, and on the CPU they are in float32. Each row of the figure gives the "
+        "tokens, the width and the vocabulary. On the CPU, a dot is the median of at least "
+        f"{s.rounds} rounds, and its bar is their range.\n\n"
+        "The left panels compare our time with that of one matrix product, which writes all the logits "
+        "into memory that is already allocated. Our loss makes the same product in smaller tiles, which "
+        "can be faster, so the ratio can be below 1.\n\n"
+        "The right panels compare it with the fastest of PyTorch's dense losses. These are the `plain` "
+        "cross-entropy of a linear layer, the same `compiled`, and PyTorch's own `linear_cross_entropy` "
+        f"in chunks of {' or '.join(map(str, s.chunks))} tokens. For each shape and number of threads, "
+        "we run each of them twice, and then time the fastest in turns with ours. In the "
+        f"{len(peers)} comparisons, the fastest was {winners}. The allocator keeps freed memory, so "
+        "that page faults do not slow the dense losses.\n\n"
+        "The entropy and the accuracy come from `linear_log_probs`, and the entropy's gradient is "
+        "timed too. The whole training step includes dropout and AdamW, and compares `sample_head` "
+        f"with the model's own loss. {each_step}\n\n"
+        f"Apart from the gradients that it returns, our loss needed at most {memory:.0f} MB on the CPU. "
+        f"That covers these shapes, and a batch of {s.large_batch[0]:,} tokens.{gpu_method}",
         on_text=False,
     )

@@ -169,7 +169,8 @@ def report(study: Study, s: Settings, results: dict[str, Any] | None) -> tuple[s
         if rival and job == "step":
             step = (
                 f" A whole step on {s.step[0] * s.step[1]:,} tokens, with fused AdamW, is "
-                f"{ratio(times, rival, OURS).value:.2f} times as fast as with the quickest of them."
+                f"{ratio(times, rival, OURS).value:.2f} times as fast with our loss as with the "
+                "fastest dense one."
             )
         elif rival and PRODUCT in times:
             costs.append(ratio(times, OURS, PRODUCT))
@@ -181,13 +182,16 @@ def report(study: Study, s: Settings, results: dict[str, Any] | None) -> tuple[s
     if not gains:
         return "", ""
     finding = (
-        f"On {device_name()}, the loss and its gradient take {span(costs)} times one product, and "
-        f"are {span(gains)} times as fast as the quickest dense loss"
+        f"On {device_name()} in bfloat16, the loss and its sampled gradient are {span(gains)} times "
+        "as fast as the fastest dense loss"
     )
     return finding, (
-        " On the GPU all is in bfloat16, and the logits and labels follow Zipf's law. The rivals are "
-        "the plain loss, the same compiled, and Liger's with large chunks, all with a vocabulary "
-        f"padded to a multiple of {ALIGNMENT}.{step} Beyond its gradients, ours needed at most "
-        f"{max(ours):,.0f} MB, and the quickest rival up to {max(theirs):,.0f} MB. The data has every "
-        "time and peak, and the time of three bare products."
+        "\n\nOn the GPU, everything is in bfloat16. The logits and the labels follow Zipf's law, as "
+        "those of a text do, so most tokens pick the same few classes. The dense losses are the plain "
+        "one, the same compiled, and Liger's with large chunks. Their vocabulary is padded to a "
+        f"multiple of {ALIGNMENT}, which suits the GPU's matrix products. A dot is the median of "
+        f"{s.rounds} rounds. Our loss takes {span(costs)} times as long as one matrix product.{step} "
+        f"Apart from the gradients, our loss needed at most {max(ours):,.0f} MB, and the fastest dense "
+        f"loss up to {max(theirs):,.0f} MB. The data file has the time and the peak memory of every "
+        "loss, and the time of three matrix products alone."
     )

@@ -131,20 +131,33 @@ static void run(figure *f) {
     extremes sampled = {NAN, NAN};
     for (size_t method = SAMPLED_MEMORY + 1; method < METHODS; method++)
         chart_widen(f->chart, "final", methods[method], NULL, &sampled);
+    double top = chart_at(f->chart, "final", "topk", 0).value;
     FINDING(f,
-            "A classifier is %.1f%% accurate with top-k reads of its memory, and %.1f%% to %.1f%% "
-            "with sampled ones. It is %.1f%% with no memory, and %.1f%% reading all of it",
-            chart_at(f->chart, "final", "topk", 0).value, sampled.least, sampled.most,
-            chart_at(f->chart, "final", "no memory", 0).value,
-            chart_at(f->chart, "final", "dense", 0).value);
+            "A text classifier that reads %d of its %s memory slots is %.1f%% accurate when top-k "
+            "chooses them, against %.1f%% to %.1f%% when they are sampled",
+            READS, counted(SLOTS).s, top, sampled.least, sampled.most);
+    HEADLINE(
+        f,
+        "On held-out text, the classifier is %.1f%% accurate when top-k chooses the %d slots "
+        "that it reads. With the samplers, it is %.1f%% to %.1f%% accurate. Reading every slot "
+        "gives an accuracy of %.1f%%, and having no memory gives %.1f%%",
+        top, READS, sampled.least, sampled.most, chart_at(f->chart, "final", "dense", 0).value,
+        chart_at(f->chart, "final", "no memory", 0).value);
     METHOD(f,
-           "A linear classifier with a memory layer of 4,096 slots predicts each WordNet gloss's "
-           "lexicographer file, one of 45 assigned by WordNet's authors. It trains on %s glosses, "
-           "and %s each are held out for validation and for the test. Each method picks the best "
-           "of %zu settings of its learning rates by its validation loss; the figure shows %zu "
-           "further seeds on the test split. There are %s steps, each a batch of 256, with $K = L "
-           "= 4$. A slot is in use if it gets a tenth of an even share of the weight.",
-           counted(d.training.count).s, counted(d.test.count).s, tunings, seeds, counted(steps).s);
+           "WordNet's authors filed each of its definitions under one of 45 headings. A linear "
+           "classifier, with a memory layer beside it, predicts the heading from the definition. "
+           "It trains on %s definitions, for %s steps on batches of %d. Another %s are held out "
+           "for validation, and as many for the test.\n\n"
+           "The memory's slots are weighted by the product of two softmaxes of %d entries. `dense` "
+           "reads every slot. The other methods keep %d entries of each softmax, and read %d "
+           "slots. Each method tries %zu settings of its learning rates, and takes the one with "
+           "the lowest validation loss. The figure shows the accuracy of that setting on the test "
+           "split, over %zu new seeds.\n\n"
+           "The data file also has the loss, the time, and the percentage of slots in use. A slot "
+           "counts as in use if it gets over a tenth of the weight that it would get if all were "
+           "used equally.",
+           counted(d.training.count).s, counted(steps).s, BATCH, counted(d.test.count).s, AXIS,
+           READS, READS, tunings, seeds);
     free(d.test.features), free(d.test.labels), glosses_free(&g);
 }
 
