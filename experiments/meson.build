@@ -45,7 +45,8 @@ endforeach
 study_code = ['corpus', 'harness', 'measuring_code', 'study', 'timing', 'workers',
   'attention/attention', 'distillation-speed/distillation_speed', 'memory/memory', 'memory/memory_model',
   'distillation/distillation', 'distillation/distillation_ledger', 'distillation/distillation_rivals',
-  'output-layer/output_layer', 'output-layer/output_rivals', 'output-speed/output_speed', 'output-speed/output_speed_gpu']
+  'output-layer/grid_search', 'output-layer/output_layer', 'output-layer/output_report',
+  'output-layer/output_rivals', 'output-speed/output_speed', 'output-speed/output_speed_gpu']
 foreach name : study_code
   install_data('models' / name + '.py', install_dir: data_folder / 'experiments' / import('fs').parent('models' / name))
 endforeach

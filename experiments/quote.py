@@ -68,7 +68,9 @@ class Published:
         return float(statistics.median(b["real_time"] for b in rounds if b["name"] == name))
 
     def value(self, source: str) -> float:
-        names = {f.__name__: f for f in (self.at, self.each, self.stored, self.timed, min, max, abs)}
+        names = {
+            f.__name__: f for f in (self.at, self.each, self.stored, self.timed, min, max, abs)
+        }
         return float(eval(source, {"__builtins__": names}))
 
 

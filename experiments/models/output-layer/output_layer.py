@@ -10,6 +10,7 @@ import tokenizers
 import torch
 import transformers
 from torch import Tensor
+from torch.nn import functional
 
 import grid_search
 import output_report
@@ -35,7 +36,7 @@ class Settings:
     chunks: tuple[int, ...] = (0, 128, 512)  # of the dense loss, which takes the fastest
     # Tuning starts in the middle of these three. At equal steps, the draws stay there.
     draws: tuple[int, ...] = (256, 512, 1024, 2048, 4096)
-    rates: tuple[float, ...] = (0.00125, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08)
+    rates: tuple[float, ...] = (0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16)
     betas: tuple[float, ...] = (0.5, 0.8, 0.95, 0.99, 0.999, 0.9999, 0.99999)
     counts: tuple[int, ...] = (20, 100, 1000)  # where one band of frequency ends
     noise_picks: tuple[int, ...] = (1, 4, 16, 64)
@@ -43,7 +44,7 @@ class Settings:
     compiles: bool = True
     device: str = "cpu"
     dtype: torch.dtype = torch.float32
-    seeds: int = 10
+    seeds: int = 8
 
 
 ON_A_GPU = Settings(
@@ -55,7 +56,7 @@ ON_A_GPU = Settings(
     steps=1200,
     chunks=(0, 4096),
     draws=(2048, 4096, 8192, 16384, 32768),
-    rates=tuple(rate / 5 for rate in Settings.rates),
+    rates=tuple(rate / 10 for rate in Settings.rates),
     device="cuda",
     dtype=torch.bfloat16,
     seeds=5,
@@ -131,7 +132,8 @@ class Method(NamedTuple):
 
 
 def new_model(s: Settings) -> Any:
-    """Qwen3's design, which normalises its queries and keys, and so is stable at a high rate."""
+    """Qwen3's layers, which start as the identity and get normalised embeddings. With its usual
+    start, runs that differ only by their picks end several times as far apart."""
     heads = max(2, s.width // 64)
     config = transformers.Qwen3Config(
         vocab_size=s.classes,
@@ -141,19 +143,24 @@ def new_model(s: Settings) -> Any:
         num_attention_heads=heads,
         num_key_value_heads=heads,
         head_dim=s.width // heads,
+        initializer_range=s.width**-0.5,
         use_cache=False,
     )
-    model: Any = transformers.AutoModel.from_config(config).to(s.device)
+    model: Any = transformers.AutoModel.from_config(config)
     torch.compiler.config.recompile_limit = 32  # past the limit, code would run uncompiled
-    for layer in model.layers if s.compiles else ():
-        layer.compile(dynamic=False)
-    return model
+    torch.nn.init.normal_(model.embed_tokens.weight, std=0.02)
+    for layer in model.layers:
+        torch.nn.init.zeros_(layer.self_attn.o_proj.weight)
+        torch.nn.init.zeros_(layer.mlp.down_proj.weight)
+        layer.compile(dynamic=False, disable=not s.compiles)
+    return model.to(s.device)
 
 
 def output_layer(s: Settings, model: Any, batch: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Its input, its weight, which is the embedding, and its labels."""
+    embedded = functional.rms_norm(model.embed_tokens(batch[:, :-1]), [s.width])
     with torch.autocast(s.device, torch.bfloat16, enabled=s.dtype == torch.bfloat16):
-        hidden = model(batch[:, :-1]).last_hidden_state.flatten(0, 1)
+        hidden = model(inputs_embeds=embedded).last_hidden_state.flatten(0, 1)
     return hidden.to(s.dtype), model.embed_tokens.weight.to(s.dtype), batch[:, 1:].flatten()
 
 

@@ -1,14 +1,21 @@
-#: Small language models trained with each backward pass: held-out loss against time; the noise added to the gradient, over its
-#: variance between batches; and the final loss less the dense model's, by how often a token was seen.
-LEFT_OUT = 'deville, k = 4|deville, k = 64'
-eval page(2, 2, 'scratch_seconds|tuned_seconds|noise_k|scratch_tokens')
-set format y '%g'; set offsets 0, graph 0.04, 0, 0; set xrange [0:*] noextend
-set xlabel 'seconds'; YLABEL = 'held-out loss'; set title 'From scratch'; set ytics 0.5
-eval survey('scratch_seconds', 2) . 'set xtics round_step(STATS_max / 5); ' . curves('scratch_seconds')
-set title 'Fine-tuning'; eval extent('tuned_seconds') . 'set ytics round_step((HIGH - LOW) / 4 + 1e-6)'
-eval survey('tuned_seconds', 2) . 'set xtics round_step(STATS_max / 5); ' . curves('tuned_seconds')
-unset offsets; set title 'Added noise'; set xlabel 'picks k'; YLABEL = "over a batch's own"
-eval log_heights('noise_k') . 'set xrange [0.7:90]; set xtics (1, 4, 16, 64); ' . curves('noise_k')
-unset logscale; set xrange [-0.5:3.5]; set xtics ('all' 0, 'unseen' 1, 'rare' 2, 'common' 3); set yrange [*:*]; set ytics 0.5
-set title 'From scratch, at the end'; set xlabel 'held-out tokens'; YLABEL = 'nats over dense'
-eval scatter('scratch_tokens') . level('0')
+#: A small language model's held-out loss with each kind of output layer, minus that with the dense loss: after equal steps, after
+#: equal seconds, and by how often training saw the token. The last panel shows how the loss depends on Adam's beta2.
+do for [t = 1:TRACES] { STYLE[t] = NAME[t] eq 'deville, k = 4' ? 103 : NAME[t] eq 'deville, k = 64' ? 105 : STYLE[t] }
+IN_ORDER = 1; TALL = 0.85
+eval page(2, 2, 'steps|seconds|frequency|beta2')
+around_zero(panel) = 'unset logscale; ' . survey(panel, 5) . 'LOW = STATS_min < 0 ? STATS_min : 0; ' . survey(panel, 6) . \
+    "HIGH = larger(STATS_max, 0); ROOM = HIGH - LOW + 1e-6; set xrange [LOW - 0.08 * ROOM:LOW + ROOM * spare(0) * 1.15] noextend; \
+    set xtics round_step(ROOM / 2); " . dots(panel)
+set format x '%g'; set format y '%g'; set yzeroaxis lt 1 lw LINE lc rgb '#777777'; set xlabel 'nats above the dense loss'
+set title 'At equal steps'
+eval around_zero('steps')
+set title 'At equal seconds'
+eval around_zero('seconds')
+unset yzeroaxis; set yrange [*:*] noreverse; set ytics scale 0.4 autofreq; set xrange [-0.3:3.3]
+set xtics ('rarest' 0, 'rare' 1, 'common' 2, 'commonest' 3)
+set title 'At equal steps, by frequency'; set xlabel 'held-out tokens'; YLABEL = 'nats above dense'
+eval curves('frequency') . level('0')
+eval survey('beta2', 2) . 'set logscale x; set xrange [STATS_min / 2:STATS_max * 2]'
+set xtics ('0.5' 2, '0.8' 5, '0.95' 20, '0.99' 100, '0.999' 1e3, '0.9999' 1e4, '0.99999' 1e5)
+set title 'Tuning, at the best learning rate'; set xlabel "Adam's beta2"; YLABEL = 'validation loss, nats'
+eval curves('beta2')
