@@ -24,7 +24,7 @@ foreach name : [
   'book/kernels', 'book/backward', 'book/output_layer', 'book/measuring', 'library/threads', 'library/arrays',
   'library/options', 'library/closures', 'library/float_modes',
   'book/dense_sketches', 'book/hashed_ngrams', 'formats/tables', 'formats/random_tables', 'formats/arrays',
-  'formats/tangler', 'formats/gate',
+  'formats/tangler', 'formats/gate', 'formats/ledger',
 ]
   built = executable(name.underscorify(), name + '.c', kwargs: suite + extras.get(name, {}))
   test(name, built, suite: name.split('/')[0], kwargs: as_tap)

@@ -10,19 +10,29 @@
     "benchmarks](https://github.com/connormurphy798/Flexle.jl/blob/"                               \
     "0181c5d2daf577c5bc82163f67a48f03be0eb4c3/benchmarking.md)"
 #define WHAT_DIFFERS                                                                               \
-    "Here both sides are in C, not Julia, and our Flexle has short cuts that the package lacks. "  \
-    "The source plots mean times."
+    "Here every method is in C, not Julia, and our Flexle has short cuts that the package lacks. " \
+    "The source plots mean times, and its text quotes none."
+/* For a verdict that rests on a time. */
+#define TIMED_AGAINST(rival)                                                                       \
+    "our C version of Flexle against " rival ", not the source's Julia code"
+#define OUR_SCAN "our own linear scan in C"
 
-/* The cases in which one method is said to be the quicker. */
+/* How a method fared in the cases in which it is said to be the faster. */
+typedef struct score {
+    size_t won;                /* by its median time */
+    size_t outcomes[OUTCOMES]; /* of the condition that it is the faster */
+} score;
+
 typedef struct contest {
-    size_t cases, won, won_by_control;
+    size_t cases;
+    score favourite, control;
 } contest;
 
 /* Does another contender's work twice over. It is the control: it cannot beat the other. */
 contender twice(contender *other);
 void contest_add(contest *c, const contender *favourite, const contender *rival,
                  const contender *once, const contender *doubled);
-void claim_a_win(figure *f, contest c, const char *id, const char *statement, const char *place,
-                 const char *firmness);
+/* Completes a claim that has its id, statement, place, firmness and what was tested. */
+void claim_a_win(figure *f, contest c, claim words);
 
 #endif

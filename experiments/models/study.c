@@ -42,12 +42,24 @@ static void take_point(chart *c, const json_t *point) {
         chart_point(c, panel, series, json_number_at(point, "x"), estimate_in(point));
 }
 
+/* Each condition is an estimate, with a bar that it must be "over" or "under". An empty list is a
+ * form that the rule lacks. */
+static outcome outcome_of(const json_t *conditions) {
+    outcome all = json_array_size(conditions) ? MET : MISSED;
+    FOR_EACH_ITEM (i, c, conditions)
+        all = both(all, json_object_get(c, "over")
+                            ? is_over(estimate_in(c), json_number_at(c, "over"))
+                            : is_under(estimate_in(c), json_number_at(c, "under")));
+    return all;
+}
+
 static judgement judgement_in(const json_t *object) {
-    return judged(estimate_in(object), json_is_true(json_object_get(object, "holds")),
-                  json_is_true(json_object_get(object, "holds_with_a_limit")));
+    return judged(estimate_in(object), outcome_of(json_object_get(object, "in_full")),
+                  outcome_of(json_object_get(object, "with_a_limit")));
 }
 
 static void take_claim(figure *f, const json_t *c) {
+    const json_t *found = json_object_get(c, "found");
     figure_claim(f, (claim){.id = json_field(c, "id"),
                             .source = json_field(c, "source"),
                             .origin = PUBLISHED,
@@ -57,7 +69,9 @@ static void take_claim(figure *f, const json_t *c) {
                             .quantity = json_field(c, "quantity"),
                             .rule = json_field(c, "rule"),
                             .limit = json_field(c, "limit"),
-                            .found = judgement_in(json_object_get(c, "found")),
+                            .tested = json_field(c, "tested"),
+                            .stated = json_number_value(json_object_get(found, "stated")),
+                            .found = judgement_in(found),
                             .control = {json_field(c, "control"),
                                         judgement_in(json_object_get(c, "control_found")), FAILS}});
 }

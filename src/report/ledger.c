@@ -6,6 +6,26 @@
 
 #include <ctype.h>
 
+const char report_terms[] =
+    "These terms recur below.\n"
+    "\n"
+    "- A *sampler* keeps k entries of a vector, chosen at random. The kept entries are its "
+    "*picks*. It weights them so that it is *unbiased*: the mean of many samples tends to the "
+    "vector. Its *variance* is the mean squared distance from a sample to the vector.\n"
+    "- The *bound* is the least variance that any unbiased sampler with k picks can have. A "
+    "sampler that meets it keeps an entry p with probability min(1, p/τ). The *threshold* τ makes "
+    "these probabilities sum to k.\n"
+    "- `systematic` and `deville` are built to meet the bound. `systematic` lays the entries end "
+    "to end on a line, and picks at k points that are one *step* apart, starting from a random "
+    "*offset*. `deville` cuts such a line into k equal parts, and makes one pick for each.\n"
+    "- `multinomial` and `flexle` draw entries in proportion to their size, with replacement, and "
+    "`heap` does so without replacement. `uniform` ignores the sizes. `topk` keeps the k largest "
+    "entries, and is biased. `softsample list` describes the other samplers.\n"
+    "- A *lookup* is a memory layer's weighted sum over a table, the *bank*, whose rows are D "
+    "numbers wide. It takes N softmaxes, called *axes*, of M logits each. The bank has a row, or "
+    "*slot*, for each way to choose one entry from every axis. A sampled lookup keeps K entries of "
+    "each axis, and then *reads* only L slots. A *dense* one reads them all.\n";
+
 typedef struct row {
     const json_t *claim;
     const char *figure;
@@ -40,6 +60,19 @@ static void write_measurement(FILE *out, const json_t *judged_thing) {
         fprintf(out, " (%s to %s)", low.s, high.s);
 }
 
+/* Earlier releases wrote "undecided", and only of a rule that misjudged its control. */
+static void write_verdict(FILE *out, const json_t *c) {
+    if (!strcmp(json_field(c, "verdict"), "undecided"))
+        fputs("**not decided**: " CONTROL_MISJUDGED, out);
+    else
+        write_markdown_field(out, "**", c, "verdict"), fputs("**", out);
+    const char *const additions[][2] = {
+        {"limit", ": "}, {"reason", ": "}, {"tested", ". *Tested:* "}};
+    for (size_t i = 0; i < COUNT(additions); i++)
+        if (*json_field(c, additions[i][0]))
+            write_markdown_field(out, additions[i][1], c, additions[i][0]);
+}
+
 static void write_row(FILE *out, const row *r, const char *page) {
     const json_t *c = r->claim, *other = json_object_get(c, "control");
     write_markdown_field(out, "| ", c, "id");
@@ -47,16 +80,15 @@ static void write_row(FILE *out, const row *r, const char *page) {
     write_markdown_field(out, ". *", c, *json_field(c, "place") ? "place" : "source");
     if (*json_field(c, "firmness"))
         write_markdown_field(out, ". ", c, "firmness");
-    write_markdown_field(out, ".* | **", c, "verdict");
-    write_markdown_field(out, *json_field(c, "limit") ? "**: " : "**", c, "limit");
+    fputs(".* | ", out), write_verdict(out, c);
     write_markdown_field(out, " | ", c, "quantity");
     fputs(": ", out), write_measurement(out, c);
     fprintf(out, ", in [%s](%s#%s)", r->figure, page, r->figure);
     write_markdown_field(out, " | ", c, "rule");
     if (other) {
         write_markdown_field(out, ". *Control:* ", other, "subject");
-        fputs(", at ", out), write_measurement(out, other);
-        write_markdown_field(out, ", ", other, "verdict");
+        fputs(". That gives ", out), write_measurement(out, other);
+        write_markdown_field(out, ", and the verdict *", other, "verdict"), fputc('*', out);
     }
     fputs(". |\n", out);
 }
@@ -64,8 +96,9 @@ static void write_row(FILE *out, const row *r, const char *page) {
 /* Returns the first row of the next source. */
 static const row *write_rows(FILE *out, const row *first, const row *end, const listed_source *s,
                              const char *page) {
-    static const char *const kinds[ORIGINS + 1] = {"As published", "As we corrected it",
-                                                   "Our own, not the source's", "Claim"};
+    static const char *const kinds[ORIGINS + 1] = {"The source's claim",
+                                                   "The claim, with our correction",
+                                                   "Our own claim, not the source's", "Claim"};
     const row *r = first;
     for (; r != end && r->source == s; r++) {
         if (r == first || r->origin != r[-1].origin)
@@ -86,7 +119,10 @@ static bool has_figures(const json_t *records, const listed_source *s) {
 static void write_findings(FILE *out, const json_t *records, const listed_source *s,
                            const char *page) {
     if (s->name)
-        fprintf(out, "\n`softsample reproduce %s` remakes its figures:\n", s->name);
+        fprintf(out,
+                "\n`softsample reproduce %s` remakes this source's figures. Here is what each asks "
+                "and finds:\n",
+                s->name);
     fputc('\n', out);
     FOR_EACH_ITEM (i, record, records) {
         const char *name = json_field(record, "figure");
@@ -109,8 +145,8 @@ static void write_sources(FILE *out, const json_t *records, const row *rows, con
         }
     if (rows != end)
         fprintf(out,
-                "\n%s From an earlier release\n\nThese rows have no controls. Remake their "
-                "figures to get them.\n",
+                "\n%s From an earlier release\n\nThese rows have no controls. Remake their figures "
+                "to get them.\n",
                 heading);
     write_rows(out, rows, end, s, page);
 }
@@ -136,15 +172,37 @@ void ledger_write_contents(FILE *out, const json_t *records) {
 }
 
 void ledger_write(FILE *out, const json_t *records, const char *page, const char *heading) {
-    fputs("Each verdict is computed from the measurement by the rule beside it. Each rule is also "
-          "applied to a *control*, whose right verdict is known. If the rule misjudges its "
-          "control, the row is *undecided*. Intervals are 95%; a value without one is exact, or an "
-          "extreme.\n\n"
-          "A sampler keeps k entries of a vector. A lookup has M logits on each axis, keeps K of "
-          "each, and reads L rows. `multinomial` draws with replacement, and `heap` without. The "
-          "error of an unbiased mean falls as one over the root of the draws, which on logarithmic "
-          "axes is a slope of -0.5; a biased one levels off.\n",
-          out);
+    fprintf(
+        out,
+        "The ledger lists what each source text claims, and whether our measurements bear it out. "
+        "Each row has a claim, a measurement, and a rule. The rule compares the measurement with a "
+        "fixed value, its *bar*, and the program computes one of four verdicts:\n"
+        "\n"
+        "- **holds**: the measurement meets the rule.\n"
+        "- **holds with a limit**: it misses the rule, but meets a weaker form that the rule also "
+        "states. The row names the limit.\n"
+        "- **fails**: it misses the rule, and any weaker form too.\n"
+        "- **not decided**: the measurement cannot tell which of those three is right. The row "
+        "gives the reason.\n"
+        "\n"
+        "A measurement meets or misses a bar only if its whole 95%% confidence interval, shown in "
+        "brackets, is on one side of it. So a claim is not decided if the interval lies on both "
+        "sides, and it never fails while the interval includes the source's own number. Times vary "
+        "between runs by more than one run's interval shows, so a ratio of times must also be at "
+        "least %d%% clear of the bar. A value without brackets is exact, or is the most extreme "
+        "that we saw. A claim that something always happens fails on one counterexample, and holds "
+        "if we find none.\n"
+        "\n"
+        "To check the rule itself, we also apply it to a *control*: a case whose right verdict is "
+        "known, such as a sampler that is known to be biased. If the control gets any other "
+        "verdict, the claim is not decided either.\n"
+        "\n"
+        "A speed depends on whose code ran, and so does the outcome of training a model. A verdict "
+        "of that kind says what was *tested*. It is about our code; the source's own code might "
+        "get a different one.\n",
+        TIME_MARGIN_PERCENT);
+    if (*page)
+        fprintf(out, "\n%s", report_terms);
     row *rows = NULL;
     size_t count = 0, room = 0;
     FOR_EACH_ITEM (i, record, records)
@@ -169,8 +227,7 @@ void ledger_write_source(FILE *out, const json_t *claims) {
             fprintf(out, "\n**Source.** %s\n\n", (last = r.source)->about);
         write_markdown_field(out, "- ", c, "claim");
         write_markdown_field(out, ". *", c, "place");
-        write_markdown_field(out, ".* Here: **", c, "verdict");
-        write_markdown_field(out, "**, in row ", c, "id");
-        fputs(" of the ledger.\n", out);
+        write_markdown_field(out, ".* Our verdict, in row ", c, "id");
+        fputs(" of the ledger, is ", out), write_verdict(out, c), fputs(".\n", out);
     }
 }

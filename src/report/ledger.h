@@ -5,8 +5,12 @@
 #include <jansson.h>
 #include <stdio.h>
 
-/* The findings and claims in the figures' records, by source. `page` is where the figures are, and
- * `heading` begins each source's title. */
+/* The terms that figures and claims use. The report opens with them, and a ledger by itself has
+ * them too. */
+extern const char report_terms[];
+
+/* The findings and claims in the figures' records, by source. `page` is where the figures are, or
+ * "" for this page, and `heading` begins each source's title. */
 void ledger_write(FILE *out, const json_t *records, const char *page, const char *heading);
 /* For the report's contents: a line that links to each source. */
 void ledger_write_contents(FILE *out, const json_t *records);

@@ -92,14 +92,23 @@ static void write_contents(FILE *out, const json_t *records) {
         fprintf(out, "[%s](#%s)", name, name);
     }
     ledger_write_contents(out, records);
-    fputs("\n- [The ledger](#the-ledger) of what the sources claim, and [the "
-          "machine](#the-machine)\n\n"
-          "`softsample reproduce NAME` remakes one figure. It draws the main series, and its data "
-          "has them all. Bars and brackets are 95% intervals. "
-          "Times are one core's, and medians over rounds in which the contenders take turns. They "
-          "move by more than their intervals from one run to the next, so compare them only within "
-          "a figure. A *floor* does only what no method can avoid, such as reading the input.\n",
+    fputs("\n"
+          "- [The ledger](#the-ledger) of what the sources claim, and [the machine](#the-machine) "
+          "that made the measurements\n"
+          "\n"
+          "Each section gives a question, the answer that we measured, and then the method. "
+          "`softsample reproduce NAME` remakes the figure of that name. A picture may show only "
+          "the main series; the data file beside it has them all. Error bars, and ranges in "
+          "brackets, are 95% confidence intervals.\n"
+          "\n"
+          "Unless a section says otherwise, a time is measured on one CPU core. The methods being "
+          "compared take turns for several rounds, and we give each one's median. From one run to "
+          "the next, times move by more than their intervals show, so compare them only within a "
+          "figure. A *floor* is the least time that a job allows. We measure it with code that "
+          "does only what no method can avoid, such as reading the input.\n"
+          "\n",
           out);
+    fputs(report_terms, out);
 }
 
 static void write_machine(FILE *out, const json_t *records, json_t *machine) {
@@ -108,7 +117,8 @@ static void write_machine(FILE *out, const json_t *records, json_t *machine) {
         strangers += strcmp(json_field(json_object_get(record, "machine"), "commit"),
                             json_field(machine, "commit")) != 0;
     fprintf(out, "\n## The machine\n\n%s\n\n| Item | Value |\n|---|---|\n",
-            strangers ? "Of the latest run. Some figures are from other commits; see their records."
+            strangers ? "This table describes the latest run. Some figures were made at other "
+                        "commits; each figure's record names its own."
                       : "Every figure was made at the commit below.");
     const char *key;
     json_t *value;
@@ -122,9 +132,13 @@ static void write_machine(FILE *out, const json_t *records, json_t *machine) {
 }
 
 static void write_report(FILE *out, const char *folder, const json_t *records, json_t *machine) {
-    fputs("# softsample: the report\n\nA model often needs only a few entries of a huge softmax. "
-          "*Top-k* keeps the largest, and is biased. A *sampler* picks at random, and weights its "
-          "picks so that they are right on average. `deville` is the sampler that we recommend.\n",
+    fputs("# softsample: the report\n"
+          "\n"
+          "A model often needs only a few entries of a huge softmax. *Top-k* keeps the k largest, "
+          "so it always leaves out the same small ones, and its result is biased. A *sampler* "
+          "picks k entries at random, and weights them so that the result is right on average. The "
+          "price is noise. This report measures the noise, bias and speed of several samplers, and "
+          "what they do to real models. `deville` is the sampler that we recommend.\n",
           out);
     write_contents(out, records);
     FOR_EACH_ITEM (i, record, records) {

@@ -281,21 +281,48 @@ def test_cut_skips_only_tiles_of_small_probabilities():
     assert logits.grad[::2].all() and not logits.grad[1::2].any()
 
 
-def test_the_ledger_accepts_the_papers_numbers_and_can_reject_a_claim_with_its_control_intact():
-    def arm(kl, calibration, angle):
-        runs = [{"kl": kl + i / 1e4 * kl, "calibration": calibration + i / 99} for i in range(3)]
-        return distillation_ledger.Arm(runs, [angle + i / 99 for i in range(3)])
+def test_the_ledger_accepts_the_papers_numbers_and_can_reject_a_claim_with_its_control_intact(
+    command, tmp_path, monkeypatch
+):
+    """The program gives the verdicts, so a stand-in for Python hands it these made-up runs."""
+    stand_in = tmp_path / "python"
+    stand_in.write_text("""#!/bin/sh
+if [ "$1" = -c ]; then read -r _ && echo; fi
+for word; do case $word in --json=*) cp result.json "${word#*=}" ;; esac; done
+""")
+    stand_in.chmod(0o755)
+    monkeypatch.setenv("PYTHON", str(stand_in))
 
-    def rulings(drawn):
-        rows = []
-        study = types.SimpleNamespace(claim=lambda *both, **words: rows.append(both))
-        full, top, fewer = arm(2.34, 0.2, 0).runs, arm(2.5, 4.7, 58), arm(2.7, 9, 70)
+    def arm(kl, calibration, angle, spread=1e-3):
+        scales = [1 - spread, 1, 1 + spread]
+        runs = [{"kl": kl * s, "calibration": calibration * s} for s in scales]
+        return distillation_ledger.Arm(runs, [angle * s for s in scales])
+
+    def rows(drawn):
+        claims = []
+        study = types.SimpleNamespace(
+            claim=lambda own, other, **words: claims.append(
+                words | {"found": own, "control_found": other}
+            )
+        )
+        full, top, fewer = arm(2.34, 0.2, 0).runs, arm(2.5, 4.7, 58), arm(2.7, 9, 62)
         distillation_ledger.judge_the_paper(study, (4, 12), full, top, drawn, fewer)
-        return {(found[1:], control[1:]) for found, control in rows}
+        Path("result.json").write_text(json.dumps({"claims": claims}))
+        shutil.rmtree("r", ignore_errors=True)
+        command("reproduce", "distillation", "--models", "--no-book", "-o", "r")
+        judged = record("distillation")["claims"]
+        assert [row["control"]["verdict"] for row in judged] == ["fails"] * 4
+        return judged
 
-    holds, fails = (True, True), (False, False)
-    assert rulings(arm(2.35, 0.2, 4)) == {(holds, fails)}
-    assert rulings(arm(2.6, 6, 65)) == {(fails, fails)}
+    def verdicts(drawn):
+        return [row["verdict"] for row in rows(drawn)]
+
+    assert verdicts(arm(2.35, 0.2, 4)) == ["holds"] * 4
+    assert verdicts(arm(2.39, 2, 15)) == ["holds"] + ["holds with a limit"] * 3
+    assert verdicts(arm(2.6, 6, 65)) == ["fails"] * 4
+    noisy = rows(arm(2.4, 4, 9, spread=0.1))
+    assert [row["verdict"] for row in noisy] == ["not decided"] * 4
+    assert "the source's own number, 0.06" in noisy[1]["reason"]
 
 
 def test_the_race_on_a_gpu_runs_with_the_cpu_in_its_place(command, tiny, tmp_path, monkeypatch):

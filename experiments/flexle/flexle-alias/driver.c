@@ -53,24 +53,31 @@ static void run(figure *f) {
         chart_widen(f->chart, panel.s, "Flexle", "alias table", &ratios);
     }
     FINDING(f,
-            "With building included, Flexle takes %s times an alias table's time. Where draws "
-            "outnumber weights, the source finds the table quicker; here it is in %zu of %zu cases",
-            span_of(ratios).s, many_draws.won, many_draws.cases);
-    METHOD(
-        f,
-        "Figure 2 of " BENCHMARKS ": build from 10 to %s uniform weights, and make so many draws. "
-        "The source finds the alias table quicker when draws outnumber weights, and Flexle when "
-        "they do not; its text gives no times. " WHAT_DIFFERS " Our Flexle makes its draws in one "
-        "call, which is quicker than one by one. The alias table is the GNU Scientific Library's, "
-        "not StatsBase's.",
-        counted(most).s);
-    const char *place = "In its benchmarks, under figure 2",
-               *firmness = "A rough guideline, from measurements";
-    claim_a_win(f, many_draws, "9f",
-                "With building included, an alias table is quicker when draws outnumber weights",
-                place, firmness);
-    claim_a_win(f, few_draws, "9g", "Flexle is quicker when weights outnumber draws", place,
-                firmness);
+            "To build its structure and then draw, Flexle takes %s times as long as an alias "
+            "table. Where draws outnumber weights, the source finds the table faster; here it is "
+            "faster in %zu of %zu such cases",
+            span_of(ratios).s, many_draws.favourite.won, many_draws.cases);
+    METHOD(f,
+           "This repeats figure 2 of " BENCHMARKS
+           ". Each method builds its structure from 10 to %s uniformly random weights, and then "
+           "makes the number of draws that the panel names. We time both steps together. The "
+           "source finds the alias table faster when draws outnumber weights, and Flexle faster "
+           "when they do not. " WHAT_DIFFERS
+           " Our Flexle makes all its draws in one call, which is faster than making them one by "
+           "one. The alias table is the GNU Scientific Library's, where the source uses that of "
+           "Julia's StatsBase.",
+           counted(most).s);
+    claim words = {.place = "In its benchmarks, under figure 2",
+                   .firmness = "The source offers it as a rough guideline, drawn from measurements",
+                   .tested = TIMED_AGAINST("the GNU Scientific Library's alias table")};
+    words.id = "9f";
+    words.statement = "When draws outnumber weights, an alias table is faster than Flexle, "
+                      "counting the time to build each";
+    claim_a_win(f, many_draws, words);
+    words.id = "9g";
+    words.statement = "When weights outnumber draws, Flexle is faster than an alias table, "
+                      "counting the time to build each";
+    claim_a_win(f, few_draws, words);
     free(weights), free(j.drawn), gsl_rng_free(j.gsl);
 }
 

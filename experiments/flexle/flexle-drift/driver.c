@@ -39,7 +39,7 @@ static void drift(ss_rng rng, bool spikes, size_t steps, size_t run,
 }
 
 static judgement judge(double worst) {
-    return judged(exactly(worst), worst <= 0x1p-53, false);
+    return judged(exactly(worst), worst <= 0x1p-53, MISSED);
 }
 
 static void run(figure *f) {
@@ -63,24 +63,29 @@ static void run(figure *f) {
         }
     }
     FINDING(f,
-            "A running sum of weights of one size drifts by up to %s of the total, and by %s if "
-            "some are briefly huge. Exact sums stay within %s",
+            "Kept as a running sum in a double, the weights' total drifts by up to %s of itself, "
+            "or by %s if some weights are briefly huge. Our exact sums stay within %s",
             two_digits(chart_range(f->chart, "calm", "a running double", NULL).most).s,
             two_digits(chart_range(f->chart, "spikes", "a running double", NULL).most).s,
             two_digits(worst[1]).s);
     METHOD(f,
-           "The relative error of the total of %s weights under random updates, against a 128-bit "
-           "integer sum; the median and range of %d runs. With spikes, one update in a thousand "
-           "passes through a weight $2^{40}$ times larger.",
+           "We replace random entries among %s weights, again and again, and keep their total in "
+           "two ways. The running double adds each change to a floating-point sum. The exact sums "
+           "are those of our Flexle, which keeps them as integers. The figure shows each total's "
+           "relative error against a 128-bit integer sum, as the median and the range of %d runs. "
+           "In the panel with spikes, one update in a thousand first sets a weight that is "
+           "$2^{40}$ times too large, and then the right one.",
            counted(N).s, RUNS);
-    figure_claim(f, (claim){.id = "9c",
-                            .origin = OUR_OWN,
-                            .statement = "With sums kept as integers, the total does not drift",
-                            .place = "Chapter 21",
-                            .quantity = "Largest relative error",
-                            .rule = "Holds if at most one rounding, 2^-53",
-                            .found = judge(worst[1]),
-                            .control = {"a running double", judge(worst[0]), FAILS}});
+    figure_claim(
+        f, (claim){.id = "9c",
+                   .origin = OUR_OWN,
+                   .statement = "If the sums are kept as integers, the total of the weights does "
+                                "not drift as they are updated",
+                   .place = "Chapter 21 of the book",
+                   .quantity = "The largest relative error of the total",
+                   .rule = "Holds if the error is at most that of rounding once to a double, 2^-53",
+                   .found = judge(worst[1]),
+                   .control = {"a running sum in a double", judge(worst[0]), FAILS}});
 }
 
 const experiment flexle_drift_experiment = {"flexle-drift",

@@ -113,31 +113,37 @@ static void run(figure *f) {
     }
     f->rounds = 0;
     double made = (double)(j.made[REMOVE] + j.made[ADD] + j.made[DOUBLE]) / 100;
-    FINDING(
-        f,
-        "Over 1,000 rounds or more, Flexle beats a linear scan in %zu of %zu cases. It takes %s "
-        "times as long as a sum tree, which never renumbers its entries",
-        many.won, many.cases, span_of(tree).s);
-    METHOD(
-        f,
-        "Figure 3 of " BENCHMARKS
-        ": build from 10 to %s uniform weights. In each round draw one, and by its "
-        "first decimal remove it (0), add a seventh of it as a new entry (5), or double it. The "
-        "source gives those the shares 10, 10 and 80%%. But a weight that adds stays as it is, and "
-        "so in our runs they are %.0f, %.0f and %.0f%%. It finds the scan "
-        "quicker at 10 rounds, mixed results at 100, and Flexle quicker from 1,000; its text gives "
-        "no times. " WHAT_DIFFERS
-        " The sum tree is our addition. A run that removes its last entry ends there. "
-        "Times are medians of up to 9 turns, and of 3 for the longest.",
-        counted(most).s, (double)j.made[REMOVE] / made, (double)j.made[ADD] / made,
-        (double)j.made[DOUBLE] / made);
-    const char *place = "In its benchmarks, under figure 3";
-    claim_a_win(f, few, "9h",
-                "Over 10 rounds of drawing and changing, with building included, a linear scan is "
-                "quicker at every size",
-                place, "Measured");
-    claim_a_win(f, many, "9i", "Over 1,000 rounds or more, Flexle is quicker at every size", place,
-                "Measured");
+    FINDING(f,
+            "Over 1,000 or more rounds of drawing a weight and changing it, Flexle is faster than "
+            "a linear scan in %zu of %zu cases. Over any number of rounds, it takes %s times as "
+            "long as a sum tree, which is spared renumbering its entries after a removal",
+            many.favourite.won, many.cases, span_of(tree).s);
+    METHOD(f,
+           "This repeats figure 3 of " BENCHMARKS
+           ". Each method builds its structure from 10 to %s uniformly random weights, and then "
+           "runs the number of rounds that the panel names. A round draws one weight and looks at "
+           "its first decimal digit. On a 0 it removes the weight, on a 5 it adds a new entry a "
+           "seventh as large, and otherwise it doubles the weight. A run that removes its last "
+           "entry ends there.\n\nThe source gives removals, additions and doublings the shares "
+           "10%%, 10%% and 80%%. But a weight that causes an addition is not changed, so it causes "
+           "another whenever it is drawn again. In our runs the shares are therefore %.0f%%, "
+           "%.0f%% and %.0f%%.\n\nThe source finds the scan faster at 10 rounds, mixed results at "
+           "100, and Flexle faster from 1,000 on. " WHAT_DIFFERS
+           " The sum tree is our addition. Each time is the median of up to 9 runs, and of 3 for "
+           "the longest.",
+           counted(most).s, (double)j.made[REMOVE] / made, (double)j.made[ADD] / made,
+           (double)j.made[DOUBLE] / made);
+    claim words = {.place = "In its benchmarks, under figure 3",
+                   .firmness = "The source measured it",
+                   .tested = TIMED_AGAINST(OUR_SCAN)};
+    words.id = "9h";
+    words.statement = "Over 10 rounds of drawing a weight and changing it, a linear scan is faster "
+                      "than Flexle for any number of weights, counting the time to build each";
+    claim_a_win(f, few, words);
+    words.id = "9i";
+    words.statement = "Over 1,000 or more rounds of drawing a weight and changing it, Flexle is "
+                      "faster than a linear scan for any number of weights";
+    claim_a_win(f, many, words);
     free(weights), free(j.own), free(j.tree);
 }
 

@@ -55,7 +55,7 @@ static double growth(const figure *f, const char *series) {
 }
 
 static judgement judge(double grown) {
-    return judged(exactly(grown), grown <= 1.25, false);
+    return judged(exactly(grown), grown <= 1.25, MISSED);
 }
 
 static void run(figure *f) {
@@ -71,26 +71,32 @@ static void run(figure *f) {
         return;
     }
     FINDING(f,
-            "From %d to %s weights, setting one takes Flexle %s instructions. A sum tree's grow "
-            "from %s",
-            FEWEST, counted(most).s, span_of(own).s, span_of(tree).s);
+            "Changing one weight takes Flexle %s instructions, whether there are %d weights or %s. "
+            "Over the same sizes, a sum tree's count grows from %s",
+            span_of(own).s, FEWEST, counted(most).s, span_of(tree).s);
     METHOD(f,
-           "Machine instructions, counted by stepping through the real code, so caches play no "
-           "part. The mean of %d sets at random places among log-normal weights, and of the pushes "
-           "that double their number. Stepping is slow, so pushes stop at %s weights.",
+           "We count machine instructions by single-stepping through the real code, so caches play "
+           "no part. A *set* changes one weight, and its count is the mean over %d random places "
+           "among log-normal weights. A *push* appends a weight. Its count is the mean over enough "
+           "pushes to double the number of weights, so it includes growing the arrays. "
+           "Single-stepping is slow, so pushes are counted only up to %s weights.",
            SETS, counted(most_pushed).s);
     figure_claim(
-        f,
-        (claim){.id = "9a",
-                .origin = PUBLISHED,
-                .statement = "Setting a weight takes constant time, and so does a push, amortised",
-                .place = "In the table under \"Runtime summary\"",
-                .firmness = "Stated as Θ(1), with an argument",
-                .quantity = "Most instructions at any size, over those at 16 weights",
-                .rule = "Holds if at most 1.25",
-                .found = judge(fmax(growth(f, "Flexle set"), growth(f, "Flexle push"))),
-                .control = {"a sum tree", judge(growth(f, "sum tree set")), FAILS}});
+        f, (claim){.id = "9a",
+                   .origin = PUBLISHED,
+                   .statement = "Changing a weight takes constant time, and appending one takes "
+                                "amortised constant time",
+                   .place = "In the table under \"Runtime summary\"",
+                   .firmness = "The source states it as Θ(1), with an argument",
+                   .quantity = "The most instructions that either operation takes at any size, "
+                               "divided by its count at 16 weights",
+                   .rule = "Holds if the ratio is at most 1.25",
+                   .tested =
+                       "the instructions of our C version of Flexle, not the source's Julia code",
+                   .found = judge(fmax(growth(f, "Flexle set"), growth(f, "Flexle push"))),
+                   .control = {"changing a weight in a sum tree", judge(growth(f, "sum tree set")),
+                               FAILS}});
 }
 
 const experiment flexle_steps_experiment = {
-    "flexle-steps", "Does the work of changing a weight grow with their number?", run};
+    "flexle-steps", "Does it take more work to change a weight when there are more weights?", run};

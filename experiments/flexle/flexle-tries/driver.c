@@ -40,7 +40,7 @@ static estimate count_tries_in_a_wide_level(const figure *f, double height, size
 }
 
 static judgement judge(estimate tries) {
-    return judged(tries, 2 * tries.low - tries.value <= 2, false);
+    return judged(tries, both(is_under(tries, 2.05), 2 * tries.low - tries.value <= 2), MISSED);
 }
 
 static void run(figure *f) {
@@ -54,20 +54,27 @@ static void run(figure *f) {
         most = tries.value > most.value ? tries : most;
     }
     FINDING(f,
-            "A Flexle draw takes %s tries on average, by how high the weights stand in their level",
+            "A draw by Flexle tries %s entries on average before it accepts one. It needs the most "
+            "tries when the weights are at the bottom of their level",
             span_of(chart_range(f->chart, "tries", "Flexle", NULL)).s);
-    METHOD(f, "%s draws at each point, from equal weights.", counted(draws).s);
-    figure_claim(f,
-                 (claim){.id = "9b",
-                         .origin = PUBLISHED,
-                         .statement = "A draw takes at most 2 tries on average",
-                         .place = "Under \"Step 2\"",
-                         .firmness = "Derived",
-                         .quantity = "Mean tries, at worst",
-                         .rule = "Holds if not above 2 by more than 4 standard errors",
-                         .found = judge(most),
-                         .control = {"a level that spans a factor of four",
-                                     judge(count_tries_in_a_wide_level(f, 0.25, draws)), FAILS}});
+    METHOD(f,
+           "Flexle sorts the weights into levels that each span a factor of two. Within a level it "
+           "tries entries at random, and accepts one with a probability equal to its *height*: its "
+           "weight divided by the level's upper limit. So the mean number of tries should be 1 / "
+           "height. Each point is the mean of %s draws from weights that all have the same height.",
+           counted(draws).s);
+    figure_claim(
+        f, (claim){.id = "9b",
+                   .origin = PUBLISHED,
+                   .statement = "On average, a draw tries at most 2 entries before it accepts one",
+                   .place = "Under \"Step 2\"",
+                   .firmness = "The source derives it",
+                   .quantity = "The mean number of tries, for the worst weights",
+                   .rule = "Holds if the mean is under 2.05, and is not above 2 by more than 4 "
+                           "standard errors",
+                   .found = judge(most),
+                   .control = {"a level that spans a factor of four, not two",
+                               judge(count_tries_in_a_wide_level(f, 0.25, draws)), FAILS}});
 }
 
 const experiment flexle_tries_experiment = {"flexle-tries",

@@ -30,7 +30,7 @@ static judgement tally_sizes(figure *f, matrix m, bool logs, size_t draws) {
         chart_point(f->chart, "size", name, pow(10, decade - 2), proportion(above[decade], picks));
     chart_dot(f->chart, "largest", name, exactly(largest));
     free(grad);
-    return judged(exactly(largest), largest <= LARGEST_HALF, false);
+    return judged(exactly(largest), largest <= LARGEST_HALF, MISSED);
 }
 
 static void run(figure *f) {
@@ -42,25 +42,28 @@ static void run(figure *f) {
     for (int end = 0; end < 2; end++)
         chart_line(f->chart, "size", "largest float16", LARGEST_HALF, end);
     FINDING(f,
-            "On %s, gradients of probabilities reach %s, and those of log-probabilities "
-            "%s. A float16 holds up to %s",
+            "On %s, gradients reach %s if the sampler's input is probabilities, and %s if it is "
+            "their logarithms. A float16 ends at %s",
             real_name(f->chart), two_digits(plain.measured.value).s,
             two_digits(logs.measured.value).s, counted(LARGEST_HALF).s);
-    METHOD(f,
-           "`systematic` keeps %d entries of each of %s's %zu rows, %zu times. The "
-           "incoming gradient is 1 for each pick.",
-           K, real_markdown(f).s, m.rows, draws);
-    figure_claim(
+    METHOD(
         f,
-        (claim){.id = "6",
-                .origin = PUBLISHED,
-                .statement = "Log-probability input keeps gradients inside float16's range",
-                .place = "Under \"implementation version [forward]\"",
-                .firmness = "A reason for an option: without it the derivatives might be too large",
-                .quantity = "Largest gradient",
-                .rule = "Holds if it is at most 65,504",
-                .found = logs,
-                .control = {"probability input", plain, FAILS}});
+        "`systematic` keeps %d entries of a softmax, and we pass a gradient of 1 back through each "
+        "pick's weight. The gradient with respect to the pick's probability is then its weight "
+        "divided by that probability, which is huge for a rare pick. With respect to the "
+        "log-probability, it is just the weight. We use %s's %zu rows, and sample each %zu times.",
+        K, real_markdown(f).s, m.rows, draws);
+    figure_claim(f, (claim){.id = "6",
+                            .origin = PUBLISHED,
+                            .statement = "If the sampler takes log-probabilities as its input, the "
+                                         "gradients fit in a float16",
+                            .place = "Under \"implementation version [forward]\"",
+                            .firmness = "The notes give it as the reason for that option: without "
+                                        "it, the derivatives might be too large",
+                            .quantity = "The largest gradient",
+                            .rule = "Holds if it is at most 65,504, the largest float16",
+                            .found = logs,
+                            .control = {"probabilities as the input", plain, FAILS}});
     free(m.values);
 }
 

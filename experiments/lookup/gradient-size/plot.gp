@@ -1,4 +1,5 @@
-#: The share of picks whose gradient is above a given size, for the probabilities of SUBJECT and for their logarithms.
+#: The share of picks whose gradient is above a given size, when the sampler's input is the probabilities of SUBJECT, and when it
+#: is their logarithms.
 TITLED = 0
 eval page(1, 1, 'size')
 set xlabel 'size of one pick''s gradient'; YLABEL = 'share above it'; set ytics 0.25

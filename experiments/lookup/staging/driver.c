@@ -39,7 +39,7 @@ static cell_result measure_cell(const figure *f, const char *variant, size_t n, 
 }
 
 static judgement judge(cell_result worst) {
-    return judged(worst.ratio, worst.gap < 1e-5, false);
+    return judged(worst.ratio, worst.gap < 1e-5, MISSED);
 }
 
 static void run(figure *f) {
@@ -61,24 +61,32 @@ static void run(figure *f) {
                     w->ratio = c.ratio.value > w->ratio.value ? c.ratio : w->ratio;
                 }
     FINDING(f,
-            "Sampling in stages has at most %s times the least possible variance if K is at least "
-            "L, and up to %s times if it is not",
+            "A lookup that keeps K entries of each axis, then L slots, has %s times the least "
+            "possible variance if K is at least L, and up to %s times if K is smaller",
             two_digits(worst[0].ratio.value).s, two_digits(worst[1].ratio.value).s);
     METHOD(f,
-           "The variance of the lookup's reads, as a sample of the joint distribution, over that "
-           "distribution's bound at $k = L$. %d rows of normal logits with deviation %d, and %s "
-           "lookups of each.",
+           "The product of a lookup's axes is a distribution over all its slots, and the $L$ reads "
+           "are a sample of that distribution. A lookup samples in stages, so that it need never "
+           "form the product. Each cell is the variance of its reads, divided by the least "
+           "variance that any unbiased sample of $L$ slots can have. So 1 means that the stages "
+           "lose nothing. We use %d sets of normal logits with a standard deviation of %d, and "
+           "make %s lookups of each.",
            ROWS, DEVIATION, counted(draws).s);
     figure_claim(
         f,
-        (claim){.id = "4",
-                .origin = OUR_OWN,
-                .statement = "With K at least L, sampling in stages loses nothing",
-                .place = "Chapter 12; the notes sample in stages, but do not say what that costs",
-                .quantity = "Variance over the joint bound, at worst",
-                .rule = "Holds if every weight is within 1e-5 of the joint optimum max(p, τ)",
-                .found = judge(worst[0]),
-                .control = {"K under L", judge(worst[1]), FAILS}});
+        (claim){
+            .id = "4",
+            .origin = OUR_OWN,
+            .statement = "If K is at least L, sampling each axis first adds no variance, compared "
+                         "with sampling L slots from the product of the axes directly",
+            .place = "Chapter 12 of the book. The notes sample in such stages, but do not say what "
+                     "that costs",
+            .quantity =
+                "The variance divided by the bound for L picks from the product, in the worst case",
+            .rule = "Holds if every read has the weight that a sampler at the bound would give it, "
+                    "max(p, τ), to a relative error of 1e-5",
+            .found = judge(worst[0]),
+            .control = {"lookups with K smaller than L", judge(worst[1]), FAILS}});
 }
 
 const experiment staging_experiment = {

@@ -1,4 +1,5 @@
-#: The variance of sampling in stages, which keeps $K$ entries of each axis and then $L$ slots, over the least possible.
+#: The variance of a lookup that keeps $K$ entries of each axis and then reads $L$ slots, divided by the least variance that $L$
+#: reads can have. A value of 1 means that sampling in stages loses nothing.
 INSET = 4; TALL = 0.8
 MAPS = maps_from(1)
 eval page(words(MAPS) / 2, 2, '')

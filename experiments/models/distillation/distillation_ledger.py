@@ -4,19 +4,24 @@ Its method is `multinomial`. Its losses and calibration errors are for a student
 parameters, and its angles for one of 300 million.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from harness import Estimate, Scores, Study, mean
 
 
-class Judgement(NamedTuple):
-    measured: Estimate
-    holds: bool
-    with_a_limit: bool
+def over(measured: Estimate, bar: float) -> Scores:
+    return measured._asdict() | {"over": bar}
 
-    def record(self) -> Scores:
-        ruling = {"holds": bool(self.holds), "holds_with_a_limit": bool(self.with_a_limit)}
-        return self.measured._asdict() | ruling
+
+def under(measured: Estimate, bar: float) -> Scores:
+    return measured._asdict() | {"under": bar}
+
+
+def rule(
+    measured: Estimate, in_full: list[Scores], with_a_limit: list[Scores], stated: float = 0
+) -> dict[str, Any]:
+    """The program gives the verdict, in src/report/claim.c. `stated` is the paper's own number."""
+    return measured._asdict() | {"in_full": in_full, "with_a_limit": with_a_limit, "stated": stated}
 
 
 class Arm(NamedTuple):
@@ -26,7 +31,7 @@ class Arm(NamedTuple):
     angles: list[float]
 
 
-def apply_rules(full: list[Scores], top: Arm, drawn: Arm) -> list[Judgement]:
+def apply_rules(full: list[Scores], top: Arm, drawn: Arm) -> list[dict[str, Any]]:
     seeds = list(zip(full, top.runs, drawn.runs, strict=True))
     lead = mean([t["kl"] - d["kl"] for _, t, d in seeds])
     left = mean([(d["kl"] - f["kl"]) / (t["kl"] - f["kl"]) for f, t, d in seeds])
@@ -34,10 +39,10 @@ def apply_rules(full: list[Scores], top: Arm, drawn: Arm) -> list[Judgement]:
     cost = mean([d["calibration"] - f["calibration"] for f, _, d in seeds])
     ratio = mean([d / t for t, d in zip(top.angles, drawn.angles, strict=True)])
     return [
-        Judgement(lead, lead.low > 0, lead.value > 0),
-        Judgement(left, left.high < 0.1, left.high < 0.5),
-        Judgement(gain, gain.low > 0 and cost.value < 1, gain.low > 0),
-        Judgement(ratio, ratio.high < 0.15, ratio.high < 1),
+        rule(lead, [over(lead, 0)], [], stated=0.15),
+        rule(left, [under(left, 0.1)], [under(left, 0.5)], stated=0.06),
+        rule(gain, [over(gain, 0), under(cost, 1)], [over(gain, 0)]),
+        rule(ratio, [under(ratio, 0.15)], [under(ratio, 0.5)], stated=0.07),
     ]
 
 
@@ -46,47 +51,47 @@ def judge_the_paper(
 ) -> None:
     """The control is `fewer`, a shorter top-k, which has more of top-k's bias whatever sampling does."""
     short, k = entries
-    weaker = "the direction is the paper's, but the effect is weaker at our scale"
+    weaker = "sampling helps, but by less than in the paper"
     found, controls = apply_rules(full, top, drawn), apply_rules(full, top, fewer)
-    share, ratio = found[1].measured, found[3].measured
     rows = {
         "10a": (
-            "Cached top-k targets train a worse student than as many sampled ones, by 0.15 nats",
-            f"Held-out KL with the top {k}, less that with {k} sampled, in nats",
-            "Holds if the interval is above 0. Holds with a limit if only the mean is",
-            "the interval does not rule out a tie",
+            "A student learns worse from the teacher's top k targets than from as many sampled ones. The paper's gap in loss is 0.15 nats",
+            f"The student's held-out KL from its teacher with the top {k} targets, minus its KL with {k} sampled targets, in nats",
+            "Holds if the difference is above 0. We test its sign, not its size",
+            "",
         ),
         "10b": (
-            "About 12 sampled targets train as well as all: they leave 0.06 of the top 12's excess loss",
-            f"The share of top-{k}'s excess KL that {k} sampled targets leave",
-            "Holds if the interval is under 0.1. Holds with a limit if it is under 0.5",
-            weaker if share.low > 0.06 else "the interval holds the paper's share, but is wide",
+            "About 12 sampled targets train a student as well as the teacher's full distribution does. In the paper, they add only 0.06 times as much loss as the top 12 add",
+            f"The KL that {k} sampled targets add to that of a student with the full distribution, divided by the KL that the top {k} add",
+            "Holds if the ratio is under 0.1. Holds with a limit if it is under 0.5",
+            weaker,
         ),
         "10c": (
-            "Top-k miscalibrates the student and sampling does not: its error is 4.5 points higher",
-            f"Points of calibration error with the top {k}, less that with {k} sampled",
-            "Holds if the interval is above 0, and sampling is within a point of all the targets. Holds with a limit if only the first is so",
-            "sampling is over a point worse than all the targets",
+            "Top-k targets make the student's confidence miscalibrated, and sampled targets do not. In the paper, top-k's calibration error is 4.5 percentage points higher",
+            f"The calibration error with the top {k} targets, minus that with {k} sampled targets, in percentage points",
+            "Holds if the difference is above 0, and sampling's error is at most 1 point above that of a student with the full distribution. Holds with a limit if only the first is so",
+            "sampling beats top-k, but is over a point worse than the full distribution",
         ),
         "10d": (
-            "Sampling keeps the gradient's direction: its angle is 0.07 of top-k's, 4 degrees to 58",
-            f"The angle with {k} sampled targets, over that with the top {k}",
-            "Holds if the interval is under 0.15. Holds with a limit if it is under 1",
-            weaker if ratio.low > 0.07 else "the interval holds the paper's ratio, but is wide",
+            "Sampled targets keep the gradient's direction. In the paper, their gradient is 4 degrees from the one that the full distribution gives, and top-k's is 58 degrees from it: a ratio of 0.07",
+            f"That angle with {k} sampled targets, divided by the angle with the top {k}",
+            "Holds if the ratio is under 0.15. Holds with a limit if it is under 0.5",
+            weaker,
         ),
     }
-    for (number, (statement, quantity, rule, limit)), *both in zip(
+    for (number, (statement, quantity, words, limit)), *both in zip(
         rows.items(), found, controls, strict=True
     ):
         study.claim(
-            *(judgement.record() for judgement in both),
+            *both,
             id=number,
             source="Sparse Logit Sampling, 2025",
             statement=statement,
             place="In the abstract, with numbers from the experiments",
-            firmness="A main result",
+            firmness="It is one of the paper's main results",
             quantity=quantity,
-            rule=rule,
+            rule=words,
             limit=limit,
-            control=f"the top {short} in the place of the sampled targets",
+            tested="our code and our small student, not the paper's",
+            control=f"the top {short} targets in place of the sampled ones",
         )

@@ -43,7 +43,10 @@ static judgement judge(figure *f, const ss_variant *variant, matrix m, size_t dr
     estimate slope = converge(f, "normal", variant, m, draws, RUNS);
     finding found;
     measure_matrix(m, K, test_draws, f->seed, &variant, 1, &found);
-    return judged(slope, fabs(slope.value + 0.5) < 0.1 && found.verdict == UNBIASED, false);
+    outcome passes = found.verdict == INCONCLUSIVE ? TOO_FEW_DRAWS
+                     : found.verdict == UNBIASED   ? MET
+                                                   : MISSED;
+    return judged(slope, both(is_between(slope, -0.6, -0.4), passes), MISSED);
 }
 
 static void run(figure *f) {
@@ -64,46 +67,50 @@ static void run(figure *f) {
     }
     FINDING(
         f,
-        "Averaging removes a sampler's error, but not top-k's. On %s, %s draws take "
-        "deville's from %s to %s, while top-k's stays at %s",
+        "Averaging removes a sampler's error, but not top-k's. On %s, %s draws take deville's "
+        "error from %s to %s, while top-k's stays at %s",
         real_name(f->chart), counted(real_draws).s,
         two_digits(chart_at(f->chart, real_panel(f->chart), "deville", 1).value).s,
         two_digits(chart_at(f->chart, real_panel(f->chart), "deville", (double)real_draws).value).s,
         two_digits(chart_at(f->chart, real_panel(f->chart), "topk", (double)real_draws).value).s);
     METHOD(f,
-           "The distance from the running mean of the samples to the vector, with $k = %d$, as a "
-           "root mean square over independent runs: %zu on one row of %s, and %d on a "
-           "softmax of %d normal logits. `topk` rescales its picks to the total. `uniform` is left "
-           "out on the vocabulary, where so few draws would never meet the large entries. *As "
-           "published* is the notes' procedure in integers, with the odd multiplier that they "
-           "state under \"Function Reorder\". The ledger's bias test takes %s draws.",
+           "We sample the same vector again and again, with $k = %d$ picks each time, and keep the "
+           "mean of the samples. The error is the Euclidean distance from that mean to the vector. "
+           "Each point is a root mean square over independent runs: %zu runs on one softmax from "
+           "%s, and %d runs on a softmax of %d normal logits. An unbiased sampler's error falls as "
+           "one over the square root of the number of draws, and a biased one's levels "
+           "off.\n\n`topk` rescales its picks so that they sum to the vector's total. `uniform` is "
+           "not run on the real softmax, where so few draws would never meet the large entries. "
+           "*Systematic as published* is the procedure in integers from Povey's notes, with the "
+           "entries reordered by an odd multiplier as under their heading \"Function Reorder\". "
+           "The ledger also applies a statistical test for bias, which takes %s draws.",
            K, real_runs, real_markdown(f).s, RUNS, ENTRIES, counted(test_draws).s);
-    const char *slope = "Slope of log error on log draws",
-               *rule = "Holds if the slope is within 0.1 of -0.5, and the bias test (false alarms "
-                       "under 0.1%) says unbiased";
-    figure_claim(
-        f, (claim){.id = "1a",
-                   .origin = CORRECTED,
-                   .statement =
-                       "With the offset drawn from a whole step, systematic sampling is unbiased",
-                   .place = "Chapter 7; the notes' \"Function ScheduledSample\" also draws it so",
-                   .quantity = slope,
-                   .rule = rule,
-                   .found = corrected,
-                   .control = {"the procedure as published", published, FAILS}});
-    figure_claim(
-        f,
-        (claim){.id = "1d",
-                .origin = PUBLISHED,
-                .statement =
-                    "The procedure in integers, whose offset is drawn from 0 to M - 1, is unbiased",
-                .place = "Under \"implementation version [forward]\"",
-                .firmness = "Being unbiased is the notes' one hard requirement; the range of the "
-                            "offset looks like a slip of the pen",
-                .quantity = slope,
-                .rule = rule,
-                .found = published,
-                .control = {"the corrected sampler", corrected, HOLDS}});
+    const char *slope = "The slope of the mean's error against the number of samples averaged, on "
+                        "logarithmic axes (-0.5 if unbiased, near 0 if biased)",
+               *rule = "Holds if the slope is between -0.6 and -0.4, and our statistical test for "
+                       "bias says unbiased. That test has a false-alarm rate under 0.1%";
+    figure_claim(f,
+                 (claim){.id = "1a",
+                         .origin = CORRECTED,
+                         .statement = "If the offset is drawn uniformly from a whole step, "
+                                      "systematic sampling is unbiased",
+                         .place = "Chapter 7 of the book. The notes also draw it that way, under "
+                                  "\"Function ScheduledSample\"",
+                         .quantity = slope,
+                         .rule = rule,
+                         .found = corrected,
+                         .control = {"the procedure in integers, as published", published, FAILS}});
+    figure_claim(f, (claim){.id = "1d",
+                            .origin = PUBLISHED,
+                            .statement = "The procedure in integers is unbiased. It draws its "
+                                         "offset from 0 to M - 1, not from a whole step",
+                            .place = "Under \"implementation version [forward]\"",
+                            .firmness = "Being unbiased is the notes' one hard requirement, and "
+                                        "the offset's range looks like a slip of the pen",
+                            .quantity = slope,
+                            .rule = rule,
+                            .found = published,
+                            .control = {"the corrected sampler of row 1a", corrected, HOLDS}});
     free(gpt.values), free(normal.values);
 }
 

@@ -1,5 +1,5 @@
-#: The distance from the mean of many samples to the vector, with 8 picks. An unbiased sampler's falls as one over the root of the
-#: draws; a biased one's levels off.
+#: The distance from the mean of many samples to the vector, with 8 picks in each sample. An unbiased sampler's error falls as one
+#: over the square root of the number of draws; a biased one's levels off.
 LEFT_OUT = 'uniform'
 eval page(1, 2, REAL . '|normal')
 set xlabel 'draws'; YLABEL = 'error of the mean'; set format x '%g'

@@ -81,7 +81,8 @@ static extremes compare_banks(figure *f, size_t batch) {
 
 /* The worst ratios to a shuffle's top eigenvalue. */
 typedef struct standing {
-    estimate anywhere, when_mild; /* mild is the notes' k, on logits of deviation 1 or more */
+    estimate anywhere, when_mild;    /* mild is the notes' k, on logits of deviation 1 or more */
+    outcome all_slight, mild_slight; /* whether every ratio, or every mild one, is under the bar */
 } standing;
 
 static void compare_worst_directions(figure *f, size_t k, size_t draws, standing *standings) {
@@ -99,7 +100,12 @@ static void compare_worst_directions(figure *f, size_t k, size_t draws, standing
             chart_point(f->chart, say("eigenvalue_%zu", k).s, r.at[v]->name, deviations[i], ratio);
             if (ratio.value > s->anywhere.value)
                 s->anywhere = ratio;
-            if (k == K && deviations[i] >= 1 && ratio.value > s->when_mild.value)
+            outcome slight = is_under(ratio, 1.25);
+            s->all_slight = both(s->all_slight, slight);
+            if (k != K || deviations[i] < 1)
+                continue;
+            s->mild_slight = both(s->mild_slight, slight);
+            if (ratio.value > s->when_mild.value)
                 s->when_mild = ratio;
         }
         free(m.values);
@@ -107,74 +113,89 @@ static void compare_worst_directions(figure *f, size_t k, size_t draws, standing
 }
 
 static judgement judge(standing s) {
-    return judged(s.when_mild, s.anywhere.value <= 1.25, s.when_mild.value <= 1.25);
+    return judged(s.when_mild, s.all_slight, s.mild_slight);
 }
 
 static text quantity(standing s) {
-    return say("The top eigenvalue reaches %s times a full shuffle's. For 4 picks from logits of "
-               "deviation 1 or more, it reaches",
+    return say("The variance in the worst direction (the covariance's top eigenvalue), divided by "
+               "that after a full shuffle. Over all cases this ratio reaches %s. With 4 picks from "
+               "logits of standard deviation 1 or more, it reaches",
                two_digits(s.anywhere.value).s);
 }
 
 static void run(figure *f) {
     const size_t picks[] = {K, 16, 32};
     size_t draws[COUNT(picks)], batch = effort(f, 1000, 20000);
-    standing s[MOST_VARIANTS] = {0};
+    standing s[MOST_VARIANTS];
+    for (size_t v = 0; v < COUNT(s); v++)
+        s[v] = (standing){.all_slight = MET, .mild_slight = MET};
     for (size_t i = 0; i < COUNT(picks); i++) {
         draws[i] = i ? effort(f, 4000, 200000) : effort(f, 30000, 1000000);
         compare_worst_directions(f, picks[i], draws[i], s);
     }
     extremes measured = compare_banks(f, batch);
     FINDING(f,
-            "With %d picks, systematic's lookups have %s times the squared error of a full "
-            "shuffle's. The worst possible bank would give %s times, and %s with %zu picks",
+            "With %d picks, systematic's cheap reordering gives a lookup %s times the squared "
+            "error that a full shuffle gives, depending on the bank. On the worst possible bank "
+            "the ratio would be %s, and %s with %zu picks",
             K, span_of(measured).s,
             two_digits(chart_range(f->chart, "eigenvalue_4", "systematic", NULL).most).s,
             two_digits(chart_range(f->chart, "eigenvalue_32", "systematic", NULL).most).s,
             picks[2]);
     METHOD(f,
-           "Above, the squared error of %s two-axis lookups with $M = %d$, $K = L = %d$ and logits "
-           "of deviation 0.3. One bank repeats every %d slots, one is a single slow wave along "
-           "each axis, and one has independent rows. Below, the variance in the worst direction, "
-           "which is the covariance's top eigenvalue, for one softmax. %s draws find that "
-           "direction at $k = %d$, and %s at the others; half as many fresh ones measure it.",
+           "Systematic sampling picks at evenly spaced points, so the order of the entries decides "
+           "which are kept together. If the rows that are read together are alike, their errors "
+           "add up. `systematic-shuffle` shuffles the entries fully, and every value here is "
+           "divided by its value. `systematic` reorders them cheaply, by multiplying each index by "
+           "a random odd number, and `systematic-mix` mixes the indices more thoroughly. "
+           "`systematic-fixed` and `deville` leave the order as it is.\n\nThe upper panels show "
+           "the squared error of %s lookups with two axes of $M = %d$ logits, and $K = L = %d$. "
+           "The logits are normal, with a standard deviation of 0.3. The *periodic* bank repeats "
+           "every %d slots, and the *smooth* bank is one slow wave along each axis. The data file "
+           "also has a bank of independent rows.\n\nThe lower panels show the worst that any bank "
+           "could do, for one softmax. That is the sample's variance in its worst direction, which "
+           "is the top eigenvalue of its covariance. We find the direction from %s samples at $k = "
+           "%d$, and from %s at larger $k$. Then we measure the variance along it with half as "
+           "many fresh samples, so that noise cannot inflate it.",
            counted(batch).s, M, K, M / K, counted(draws[0]).s, K, counted(draws[1]).s);
-    const char *rule = "Holds if at most 1.25 everywhere. Holds with a limit if that is so for 4 "
-                       "picks from logits of deviation 1 or more";
-    control unordered = {"no reorder", judge(s[FIXED]), FAILS};
+    const char *rule = "Holds if the ratio is at most 1.25 in every case. Holds with a limit if "
+                       "that is so with 4 picks from logits of standard deviation 1 or more";
+    control unordered = {"systematic sampling with no reordering", judge(s[FIXED]), FAILS};
     figure_claim(
         f, (claim){.id = "3a",
                    .origin = PUBLISHED,
-                   .statement = "Reordering by an odd multiplier adds only very slight correlation",
+                   .statement =
+                       "Reordering the entries cheaply, by multiplying each index by a random odd "
+                       "number, adds only very slight correlation between the picks",
                    .place = "At the end of \"Joint-sampling operation\"",
-                   .firmness = "An aside, with no number; the notes' example has 4 picks",
+                   .firmness = "It is an aside, with no number. The notes' example has 4 picks",
                    .quantity = quantity(s[SYSTEMATIC]).s,
                    .rule = rule,
                    .limit = "only with few picks from uneven logits",
                    .found = judge(s[SYSTEMATIC]),
                    .control = unordered});
-    figure_claim(
-        f, (claim){.id = "3b",
-                   .origin = OUR_OWN,
-                   .statement = "The reorder of systematic-mix adds only very slight correlation",
-                   .place = "Chapter 8",
-                   .quantity = quantity(s[MIX]).s,
-                   .rule = rule,
-                   .limit = "only with few picks from uneven logits",
-                   .found = judge(s[MIX]),
-                   .control = unordered});
-    figure_claim(
-        f, (claim){.id = "3c",
-                   .origin = OUR_OWN,
-                   .statement =
-                       "Deville's sampler, with no reorder, adds only very slight correlation",
-                   .place = "Chapter 11 does not claim it; this is its rivals' test",
-                   .quantity = quantity(s[DEVILLE]).s,
-                   .rule = rule,
-                   .limit = "only with few picks from uneven logits",
-                   .found = judge(s[DEVILLE]),
-                   .control = unordered});
+    figure_claim(f, (claim){.id = "3b",
+                            .origin = OUR_OWN,
+                            .statement = "The more thorough reordering of systematic-mix adds only "
+                                         "very slight correlation between the picks",
+                            .place = "Chapter 8 of the book",
+                            .quantity = quantity(s[MIX]).s,
+                            .rule = rule,
+                            .limit = "only with few picks from uneven logits",
+                            .found = judge(s[MIX]),
+                            .control = unordered});
+    figure_claim(f, (claim){.id = "3c",
+                            .origin = OUR_OWN,
+                            .statement = "The sampler deville, which does not reorder the entries, "
+                                         "adds only very slight correlation between the picks",
+                            .place = "The book does not claim this. We give deville the test of "
+                                     "rows 3a and 3b for comparison; see chapter 11",
+                            .quantity = quantity(s[DEVILLE]).s,
+                            .rule = rule,
+                            .limit = "only with few picks from uneven logits",
+                            .found = judge(s[DEVILLE]),
+                            .control = unordered});
 }
 
-const experiment correlation_experiment = {
-    "correlation", "What does a cheap reorder cost, against a full shuffle?", run};
+const experiment correlation_experiment = {"correlation",
+                                           "Is a cheap reordering as good as a full shuffle?", run};

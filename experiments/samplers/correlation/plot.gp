@@ -1,5 +1,5 @@
-#: The squared error of a lookup on two banks with a pattern, and the variance in the worst direction, each over that after a full
-#: shuffle.
+#: Above, the squared error of a lookup on two banks whose rows follow a pattern. Below, a sample's variance in its worst
+#: direction. Each is divided by its value when the entries are fully shuffled first.
 eval page(2, 2, 'periodic|smooth|eigenvalue_4|eigenvalue_32')
 set xlabel 'error / a shuffle''s'
 do for [p in 'periodic smooth'] {

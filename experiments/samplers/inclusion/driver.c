@@ -7,10 +7,11 @@ enum { N = 48, K = 8 };
 typedef struct record {
     size_t malformed;
     double least_p, largest_gap;
+    outcome gaps_are_small;
 } record;
 
 static record count_picks(figure *f, const ss_variant *variant, const double *v, size_t draws) {
-    record r = {0, 1, 0};
+    record r = {0, 1, 0, MET};
     size_t hits[N] = {0};
     drawer d = drawer_make(variant, v, N, K, ss_rng_make(f->seed, 0));
     for (size_t i = 0; i < draws; i++) {
@@ -25,8 +26,9 @@ static record count_picks(figure *f, const ss_variant *variant, const double *v,
         double x = (double)(v[i] / ss_threshold(v, N, K)), rate = fmin(1, x);
         estimate seen = proportion(hits[i], draws);
         chart_point(f->chart, "rates", variant->name, x, seen);
-        chart_point(f->chart, "gaps", variant->name, x,
-                    (estimate){seen.value - rate, seen.low - rate, seen.high - rate});
+        estimate gap = {seen.value - rate, seen.low - rate, seen.high - rate};
+        chart_point(f->chart, "gaps", variant->name, x, gap);
+        r.gaps_are_small = both(r.gaps_are_small, is_between(gap, -0.01, 0.01));
         double at_most = gsl_cdf_binomial_P((unsigned)hits[i], rate, (unsigned)draws);
         double at_least =
             hits[i] ? gsl_cdf_binomial_Q((unsigned)hits[i] - 1, rate, (unsigned)draws) : 1;
@@ -37,11 +39,11 @@ static record count_picks(figure *f, const ss_variant *variant, const double *v,
 }
 
 static judgement judge_shape(record r, size_t draws) {
-    return judged(proportion(r.malformed, draws), !r.malformed, false);
+    return judged(proportion(r.malformed, draws), !r.malformed, MISSED);
 }
 
 static judgement judge_rates(record r) {
-    return judged(exactly(r.largest_gap), r.least_p * N > 1e-3, false);
+    return judged(exactly(r.largest_gap), both(r.gaps_are_small, r.least_p * N > 1e-3), MISSED);
 }
 
 static void run(figure *f) {
@@ -55,35 +57,41 @@ static void run(figure *f) {
     for (int i = 0; i <= 60; i++)
         chart_line(f->chart, "rates", "the optimal rate", i / 20.0, fmin(1, i / 20.0));
     FINDING(f,
-            "systematic and deville keep each entry at the optimal rate, to %s; heap is off by up "
-            "to %s, and multinomial by %s",
+            "systematic and deville keep each entry with the optimal probability, to within %s. "
+            "heap is off by up to %s, and multinomial by up to %s",
             two_digits(fmax(found[SYSTEMATIC].largest_gap, found[DEVILLE].largest_gap)).s,
             two_digits(found[HEAP].largest_gap).s, two_digits(found[MULTINOMIAL].largest_gap).s);
     METHOD(f,
-           "How often each of %d entries is kept in %s draws with $k = %d$, against its size over "
-           "the threshold $\\tau$. The optimal rate is $\\min(1, a/\\tau)$.",
+           "We count how often each of a softmax's %d entries is kept, in %s samples of $k = %d$ "
+           "picks. The horizontal axis is the entry $p$ divided by the threshold $\\tau$. The "
+           "variance is least if each entry is kept with probability $\\min(1, p/\\tau)$, which "
+           "the figure calls the optimal rate. The second panel shows the measured rate minus the "
+           "optimal one.",
            N, counted(draws).s, K);
-    const char *place = "Chapter 7; the notes ask this under \"Joint-sampling operation\"";
+    const char *place =
+        "Chapter 7 of the book. The notes require this under \"Joint-sampling operation\"";
     figure_claim(
-        f,
-        (claim){.id = "1b",
-                .origin = CORRECTED,
-                .statement = "It returns exactly k distinct picks, whose weights sum to the total",
-                .place = place,
-                .quantity = "Share of draws that do not",
-                .rule = "Holds if every draw does, to 1e-12",
-                .found = judge_shape(found[SYSTEMATIC], draws),
-                .control = {"multinomial", judge_shape(found[MULTINOMIAL], draws), FAILS}});
+        f, (claim){.id = "1b",
+                   .origin = CORRECTED,
+                   .statement = "Systematic sampling returns exactly k distinct picks, and their "
+                                "weights sum to the vector's total",
+                   .place = place,
+                   .quantity = "The share of samples of which that is untrue",
+                   .rule = "Holds if it is true of every sample, with the sum right to 1e-12",
+                   .found = judge_shape(found[SYSTEMATIC], draws),
+                   .control = {"multinomial", judge_shape(found[MULTINOMIAL], draws), FAILS}});
     figure_claim(
-        f,
-        (claim){.id = "1c",
-                .origin = CORRECTED,
-                .statement = "It includes entries at the rates min(1, p/τ), for a threshold τ",
-                .place = place,
-                .quantity = "Largest gap from that rate",
-                .rule = "Holds if no entry fails an exact binomial test, at 0.1% for all together",
-                .found = judge_rates(found[SYSTEMATIC]),
-                .control = {"heap", judge_rates(found[HEAP]), FAILS}});
+        f, (claim){.id = "1c",
+                   .origin = CORRECTED,
+                   .statement = "Systematic sampling keeps each entry p with probability min(1, "
+                                "p/τ), where τ is the threshold",
+                   .place = place,
+                   .quantity =
+                       "The largest gap between that probability and how often an entry was kept",
+                   .rule = "Holds if every gap is under 0.01, and no entry fails an exact binomial "
+                           "test. The tests together have a false-alarm rate of 0.1%",
+                   .found = judge_rates(found[SYSTEMATIC]),
+                   .control = {"heap", judge_rates(found[HEAP]), FAILS}});
     free(m.values);
 }
 

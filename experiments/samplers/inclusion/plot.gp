@@ -1,4 +1,5 @@
-#: How often each entry is kept, against its size over the threshold, and the gap from the rate that gives the least variance.
+#: How often each entry is kept, against its size divided by the threshold. The line is the rate that gives the least variance, and
+#: the second panel shows the gap from that rate.
 eval page(1, 2, 'rates|gaps')
 set xlabel 'entry / threshold'; set xrange [0:*]
 set title 'Rate of inclusion'; YLABEL = 'share of draws'; set yrange [0:1.05]; set ytics 0.25

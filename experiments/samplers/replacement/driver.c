@@ -34,10 +34,10 @@ static estimate product_error(const figure *f, const ss_variant *variant, size_t
 }
 
 static judgement judge(const estimate *error) {
-    return judged(quotient(error[MULTINOMIAL], error[HEAP]),
-                  error[UNIFORM].low > error[MULTINOMIAL].high &&
-                      error[MULTINOMIAL].low > error[HEAP].high,
-                  false);
+    estimate first = quotient(error[UNIFORM], error[MULTINOMIAL]),
+             second = quotient(error[MULTINOMIAL], error[HEAP]);
+    return judged(first.value < second.value ? first : second,
+                  both(is_over(first, 1.05), is_over(second, 1.05)), MISSED);
 }
 
 /* With no panel, nothing is plotted. */
@@ -65,6 +65,10 @@ static judgement on_a_product(figure *f, const roster *r, size_t draws) {
     return judge(error);
 }
 
+static text cost_of_replacing(const figure *f, const char *panel) {
+    return two_digits(chart_ratio(f->chart, panel, "multinomial", "heap", 0));
+}
+
 static void run(figure *f) {
     if (!figure_has_logits(f, REAL_K))
         return;
@@ -75,29 +79,35 @@ static void run(figure *f) {
     judgement real = on_vectors(f, &r, real_panel(f->chart), gpt, REAL_K, draws[1]);
     judgement example = on_vectors(f, &r, "small", small, SMALL_K, draws[0]);
     judgement product = on_a_product(f, &r, draws[2]);
-    control even = {"a flat vector, where the first two are one sampler",
-                    on_vectors(f, &r, NULL, flat, SMALL_K, draws[0]), FAILS};
-    const char *ratio = "Multinomial's error over heap's",
-               *rule = "Holds if the three intervals are in that order, and do not overlap";
+    control even = {
+        "a vector of equal entries, on which uniform and multinomial are the same sampler",
+        on_vectors(f, &r, NULL, flat, SMALL_K, draws[0]), FAILS};
+    const char *ratio = "The smaller of two ratios of mean squared error: uniform's to "
+                        "multinomial's, and multinomial's to heap's",
+               *rule = "Holds if both ratios are over 1.05";
     figure_claim(
-        f, (claim){
-               .id = "8a",
-               .origin = PUBLISHED,
-               .statement = "Uniform draws are worse than draws by size, and those worse than "
-                            "draws without replacement",
-               .place =
-                   "In its three sections, with the example (0.99, 0.005, 0.005, 0, …) that we use",
-               .firmness = "Argued in words, not measured",
-               .quantity = ratio,
-               .rule = rule,
-               .found = example,
-               .control = even});
+        f,
+        (claim){
+            .id = "8a",
+            .origin = PUBLISHED,
+            .statement =
+                "Uniform draws (uniform) are noisier than draws in proportion to size "
+                "(multinomial), and those are noisier than such draws without replacement (heap)",
+            .place = "In the post's three sections; we use its example, (0.99, 0.005, 0.005, 0, …)",
+            .firmness = "The post argues it in words, and does not measure it",
+            .quantity = ratio,
+            .rule = rule,
+            .found = example,
+            .control = even});
     figure_claim(
         f,
         (claim){.id = "8b",
                 .origin = OUR_OWN,
-                .statement = say("That order holds on %s's probabilities", real_name(f->chart)).s,
-                .place = "Chapter 6",
+                .statement =
+                    say("The three samplers of row 8a rank in the same order on %s's probabilities",
+                        real_name(f->chart))
+                        .s,
+                .place = "Chapter 6 of the book",
                 .quantity = ratio,
                 .rule = rule,
                 .found = real,
@@ -105,22 +115,27 @@ static void run(figure *f) {
     figure_claim(
         f, (claim){.id = "8c",
                    .origin = OUR_OWN,
-                   .statement = "That order holds for a sparsified signed matrix times a vector",
-                   .place = "Chapter 6",
+                   .statement =
+                       "The three samplers of row 8a rank in the same order when they sparsify a "
+                       "signed matrix, and the error is that of its product with a vector",
+                   .place = "Chapter 6 of the book",
                    .quantity = ratio,
                    .rule = rule,
                    .found = product,
                    .control = even});
     FINDING(f,
-            "On %s, drawing with replacement (multinomial) has %s times the variance of "
-            "drawing without (heap). On the other inputs it has %s and %s times",
-            real_name(f->chart), two_digits(real.measured.value).s,
-            two_digits(example.measured.value).s, two_digits(product.measured.value).s);
+            "On %s, drawing with replacement (multinomial) has %s times the variance of drawing "
+            "without it (heap). The ratio is %s on a peaked vector, and %s for a sparsified matrix "
+            "times a vector",
+            real_name(f->chart), cost_of_replacing(f, real_panel(f->chart)).s,
+            cost_of_replacing(f, "small").s, cost_of_replacing(f, "product").s);
     METHOD(f,
-           "The variance on %s with $k = %d$ and %zu draws a row, and on $(0.99, 0.005, 0.005)$ "
-           "and five zeros with $k = %d$ and %s draws. `uniform` gets more draws, so that it meets "
-           "every entry. Then the relative squared error of $Ax$, in %s draws, when each of $A$'s "
-           "%d rows keeps %d of its %d entries; $A$ has log-normal sizes and random signs.",
+           "The first panel is each sampler's variance on the softmaxes of %s, with $k = %d$ picks "
+           "and %zu samples of each softmax. There `uniform` gets more samples, so that it meets "
+           "every entry. The second is the variance on Smola's example, $(0.99, 0.005, 0.005)$ "
+           "followed by five zeros, with $k = %d$ and %s samples. The third is the relative "
+           "squared error of a product $Ax$, over %s samples, when each of the %d rows of $A$ "
+           "keeps %d of its %d entries. The entries of $A$ have log-normal sizes and random signs.",
            real_markdown(f).s, REAL_K, draws[1], SMALL_K, counted(draws[0]).s, counted(draws[2]).s,
            ROWS, KEPT, COLUMNS);
     free(gpt.values);

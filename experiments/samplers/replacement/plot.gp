@@ -1,5 +1,5 @@
-#: The error of uniform draws, and of draws by size with replacement (multinomial) and without (heap). It is shown on real softmaxes,
-#: on a peaked vector, and for a sparsified matrix times a vector.
+#: The error of uniform draws, and of draws in proportion to size with replacement (multinomial) and without it (heap). The panels
+#: show real softmaxes, a peaked vector, and a sparsified matrix times a vector.
 eval page_of_rows(3, 1, REAL . '|small|product')
 set format x '%g'; set xlabel 'variance'; set title SUBJECT . ', k = 8'
 eval log_dots(REAL)

@@ -47,43 +47,45 @@ static void run(figure *f) {
         free(m.values);
     }
     FINDING(f,
-            "At the notes' own scale, rounding the step up loses a pick in one draw of %s; on a "
-            "line of %d units, in one of %s. Rounding it down lost %s",
-            two_digits(1 / chart_at(f->chart, "draws", up, NOTES_BITS).value).s, 1 << FEWEST_BITS,
-            two_digits(1 / chart_at(f->chart, "draws", up, FEWEST_BITS).value).s,
+            "Rounding the step up loses a pick in one draw of %s at the notes' precision, and in "
+            "one of %s if the line is only %d units long. Rounding it down lost %s",
+            two_digits(1 / chart_at(f->chart, "draws", up, NOTES_BITS).value).s,
+            two_digits(1 / chart_at(f->chart, "draws", up, FEWEST_BITS).value).s, 1 << FEWEST_BITS,
             failed[1] ? "some too" : "none");
     METHOD(f,
-           "%s softmaxes of %d normal logits at each scale, with $k = %d$. The notes scale to "
-           "$2^{%d}$. For their rule the failing offsets are counted exactly. `systematic` gets "
-           "the same integers, and %d evenly spaced offsets, the first and last among them.",
+           "In integer arithmetic, the step between systematic sampling's $k$ points must be "
+           "rounded. If it is rounded up, as in Povey's notes, the last point can fall off the end "
+           "of the line, and the sample is one pick short. At each scale of the integers we take "
+           "%s softmaxes of %d normal logits, with $k = %d$. The notes scale the probabilities by "
+           "$2^{%d}$. For their rule, we count exactly the offsets that lose a pick. `systematic` "
+           "rounds down. We give it the same integers, and try %d evenly spaced offsets, including "
+           "the first and the last.",
            counted(vectors).s, N, K, NOTES_BITS, OFFSETS);
-    judgement published = judged(tally_mean(&shares[0]), !failed[0], false),
-              corrected = judged(tally_mean(&shares[1]), !failed[1], false);
-    const char *share = "Share of draws that lose a pick, at the notes' scale",
-               *rule = "Holds if no offset loses a pick on any vector";
-    figure_claim(
-        f,
-        (claim){
-            .id = "7a",
-            .origin = PUBLISHED,
-            .statement =
-                "With the step rounded up, the procedure in integers always gives exactly k picks",
-            .place = "Under \"ComputeInclusionProbabilities [practical version]\"",
-            .firmness = "A slip: a few lines above it, the notes state the inequality that "
-                        "rounding down satisfies",
-            .quantity = share,
-            .rule = rule,
-            .found = published,
-            .control = {"rounding down", corrected, HOLDS}});
-    figure_claim(f,
-                 (claim){.id = "7b",
-                         .origin = CORRECTED,
-                         .statement = "With the step rounded down, it always gives exactly k picks",
-                         .place = "Chapter 7",
-                         .quantity = share,
-                         .rule = rule,
-                         .found = corrected,
-                         .control = {"rounding up", published, FAILS}});
+    judgement published = judged(tally_mean(&shares[0]), !failed[0], MISSED),
+              corrected = judged(tally_mean(&shares[1]), !failed[1], MISSED);
+    const char *share = "The share of draws that lose a pick, with the probabilities scaled by "
+                        "2^31 as in the notes",
+               *rule = "Holds if no offset that we check loses a pick, on any vector at any scale";
+    figure_claim(f, (claim){.id = "7a",
+                            .origin = PUBLISHED,
+                            .statement = "The procedure in integers, which rounds the step between "
+                                         "picks up, always gives exactly k picks",
+                            .place = "Under \"ComputeInclusionProbabilities [practical version]\"",
+                            .firmness = "This is a slip: a few lines earlier, the notes state the "
+                                        "inequality that rounding down satisfies",
+                            .quantity = share,
+                            .rule = rule,
+                            .found = published,
+                            .control = {"rounding the step down", corrected, HOLDS}});
+    figure_claim(f, (claim){.id = "7b",
+                            .origin = CORRECTED,
+                            .statement = "With the step between picks rounded down, systematic "
+                                         "sampling always gives exactly k picks",
+                            .place = "Chapter 7 of the book",
+                            .quantity = share,
+                            .rule = rule,
+                            .found = corrected,
+                            .control = {"rounding the step up", published, FAILS}});
 }
 
 const experiment rounding_experiment = {

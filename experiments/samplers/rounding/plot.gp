@@ -1,4 +1,5 @@
-#: How often systematic sampling in integers loses a pick, by the way that its step is rounded.
+#: How often systematic sampling in integer arithmetic returns one pick too few, against the integers' precision, when the step
+#: between picks is rounded up or down.
 INSET = 6.2
 eval page(1, 2, 'draws|vectors')
 set xtics 7, 4; set xrange [5:33]; set xlabel 'scale of the integers, bits'

@@ -1,4 +1,5 @@
-#: Each sampler's variance, over the least that an unbiased sampler with $k$ picks can have. Only a biased one can be under 1.
+#: Each sampler's variance, divided by the least that an unbiased sampler with $k$ picks can have. Only a biased sampler can be
+#: under 1.
 LEFT_OUT = 'pivotal|priority|varopt'
 eval page(2, 2, REAL . '|words|normal|peaked')
 set xlabel 'picks k'; YLABEL = 'variance / bound'; set format x '%g'

@@ -50,7 +50,7 @@ static judgement judge(figure *f, invariant which, bool broken, const char *name
         largest = fmax(largest, discrepancy(which, broken, SEEDS * f->seed + i));
     chart_dot(f->chart, "gap", name, exactly(largest));
     extremes_add(range, largest);
-    return judged(exactly(largest), largest < 1e-5, false);
+    return judged(exactly(largest), largest < 1e-5, MISSED);
 }
 
 static void run(figure *f) {
@@ -58,36 +58,50 @@ static void run(figure *f) {
         const char *id, *kept, *broken, *statement, *place, *firmness;
     } rows[] = {
         {"11a", "swapped sides, one layout", "swapped sides, two layouts",
-         "Swapping a sketching operator's dimensions transposes it",
-         "Under \"Why bother?\", point 1", "Stated, and tested there"},
+         "With the same seed and layout, swapping a sketching operator's two dimensions gives its "
+         "transpose",
+         "Under \"Why bother?\", point 1", "The source states it and tests it"},
         {"11b", "data in blocks, short axis", "data in blocks, long axis",
-         "Laid out by the short axis, data in blocks gives the one-step sketch", "Point 2",
-         "Argued in words"},
+         "With the short-axis layout, sketching the data block by block gives the same result as "
+         "sketching it all at once",
+         "Under \"Why bother?\", point 2", "The source argues it in words"},
         {"11c", "grown in steps, long axis", "grown in steps, short axis",
-         "Laid out by the long axis, a sketch grown in steps equals one made at full size",
-         "Point 3", "Argued in words"},
+         "With the long-axis layout, a sketch that is enlarged in steps equals one that is made at "
+         "its full size",
+         "Under \"Why bother?\", point 3", "The source argues it in words"},
     };
     extremes promised = {NAN, NAN}, lacking = {NAN, NAN};
     for (invariant which = TRANSPOSE; which <= GROWTH; which++) {
         judgement kept = judge(f, which, false, rows[which].kept, &promised);
         judgement broken = judge(f, which, true, rows[which].broken, &lacking);
-        figure_claim(f, (claim){.id = rows[which].id,
-                                .origin = PUBLISHED,
-                                .statement = rows[which].statement,
-                                .place = rows[which].place,
-                                .firmness = rows[which].firmness,
-                                .quantity = "Largest relative difference",
-                                .rule = "Holds if under 1e-5, which is float32 round-off",
-                                .found = kept,
-                                .control = {rows[which].broken, broken, FAILS}});
+        figure_claim(
+            f,
+            (claim){
+                .id = rows[which].id,
+                .origin = PUBLISHED,
+                .statement = rows[which].statement,
+                .place = rows[which].place,
+                .firmness = rows[which].firmness,
+                .quantity = "The largest relative difference between the two sketches",
+                .rule =
+                    "Holds if the difference is under 1e-5, which allows for rounding in float32",
+                .found = kept,
+                .control = {which == TRANSPOSE ? "a different layout for each of the two operators"
+                                               : "the other layout",
+                            broken, FAILS}});
     }
     FINDING(f,
-            "With the layout that promises it, a sketch made in pieces differs from one made whole "
-            "by at most %s. With the wrong layout it differs by %s",
+            "With the right layout, a sketch made in pieces matches one made all at once, to a "
+            "relative difference of %s. With the wrong layout, the relative difference is %s",
             two_digits(promised.most).s, span_of(lacking).s);
     METHOD(f,
-           "A matrix of %d rows is sketched to %d, in one step and in the other way named. The "
-           "figure gives the largest relative difference over %d seeds and places to cut.",
+           "A matrix of %d rows is sketched down to %d rows, first in one step and then in one of "
+           "three other ways. *Swapped sides* uses an operator with its dimensions swapped, and "
+           "multiplies from the other side. *Data in blocks* sketches the matrix's rows in two "
+           "blocks, and adds the results. *Grown in steps* makes a smaller sketch first, and then "
+           "adds rows to it. Each way is tried with the layout that should make it match the "
+           "one-step sketch, and with one that should not. The figure gives the largest relative "
+           "difference over %d seeds, each with its own place to cut.",
            LENGTH, DIMS, SEEDS);
 }
 

@@ -1,4 +1,5 @@
-#: The difference between a sketch made in pieces and one made whole, with each layout.
+#: The relative difference between a sketch made in pieces and one made all at once, for each way to divide the work and each
+#: layout of the random matrix.
 TITLED = 0
 eval page_of_rows(1, 1, 'gap')
 set xlabel 'relative difference'

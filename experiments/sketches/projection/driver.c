@@ -57,10 +57,10 @@ static void project(const pair *p, size_t method, uint64_t seed, float out[MOST_
 
 /* Returns the theory's variance for signs in one dimension. All is relative to |x| |y|. */
 static double add_errors(const pair *p, uint64_t seed, tally errors[METHODS][SIZES]) {
-    double xx = 0, yy = 0, xy = 0, both = 0;
+    double xx = 0, yy = 0, xy = 0, xxyy = 0;
     for (size_t i = 0; i < p->columns; i++) {
         double x = p->counts[i][0], y = p->counts[i][1];
-        xx += x * x, yy += y * y, xy += x * y, both += x * x * y * y;
+        xx += x * x, yy += y * y, xy += x * y, xxyy += x * x * y * y;
     }
     for (size_t method = 0; method < METHODS; method++) {
         float out[MOST_DIMS][2];
@@ -72,7 +72,7 @@ static double add_errors(const pair *p, uint64_t seed, tally errors[METHODS][SIZ
                 tally_add(&errors[method][size++], pow(product / (double)d - xy, 2) / (xx * yy));
         }
     }
-    return (xx * yy + xy * xy - 2 * both) / (xx * yy);
+    return (xx * yy + xy * xy - 2 * xxyy) / (xx * yy);
 }
 
 /* Plots all but the control. */
@@ -80,11 +80,12 @@ static judgement judge(figure *f, size_t method, const tally *errors, double the
     const char *names[] = {"Gaussian", "uniform entries", "signs", "hashed n-grams",
                            "rotated hash"};
     estimate ratio = {0};
-    bool always = true, when_short = true;
+    outcome always = MET, when_short = MET;
     for (size_t size = 0; size < SIZES; size++) {
         double d = (double)(8 << size);
         ratio = scaled(tally_mean(&errors[size]), d / theory);
-        always &= fabs(ratio.value - 1) < 2.5 * (ratio.high - ratio.value);
+        bool agrees = fabs(ratio.value - 1) < 2.5 * (ratio.high - ratio.value);
+        always = both(always, both(agrees, is_between(ratio, 0.75, 1.25)));
         when_short = d <= HASH_BITS ? always : when_short;
         if (method != UNROTATED) {
             chart_point(f->chart, "error", names[method], d,
@@ -116,40 +117,48 @@ static void run(figure *f) {
     for (size_t method = 0; method < METHODS; method++)
         found[method] = judge(f, method, errors[method], tally_mean(&theory).value);
     FINDING(f,
-            "Our hashed n-grams have %s times the variance of a stored random matrix. Signs from a "
-            "rotated 32-bit hash have %s times at %d dimensions, but %s times at %s",
+            "Our hashed signs give %s times the variance of a stored random matrix. A rotated "
+            "32-bit hash gives %s times at %d dimensions, but %s times at %s",
             span_of(chart_range(f->chart, "ratio", "hashed n-grams", NULL)).s,
             two_digits(chart_at(f->chart, "ratio", "rotated hash", HASH_BITS).value).s, HASH_BITS,
             two_digits(found[ROTATED].measured.value).s, counted(MOST_DIMS).s);
     METHOD(f,
-           "The root mean square error of $\\langle Sx, Sy\\rangle / d$, over $|x||y|$, where $x$ "
-           "and $y$ count the n-grams of widths 1 to %d in two neighbouring glosses. %s pairs are "
-           "drawn from WordNet's %s, each with its own seed. The line is the formula for a stored "
-           "matrix of signs. The rotated hash is the scheme of \"One Weird Hashing Trick\".",
+           "The vectors $x$ and $y$ count the n-grams, of 1 to %d words, in two neighbouring "
+           "definitions from the WordNet dictionary. A projection $S$ shortens each to $d$ "
+           "dimensions, and $\\langle Sx, Sy\\rangle / d$ estimates their inner product. The first "
+           "panel shows that estimate's root mean square error, divided by $|x||y|$. The second "
+           "shows its variance, divided by the theoretical variance for a stored matrix of random "
+           "signs. We draw %s pairs from WordNet's %s definitions, each pair with its own "
+           "seed.\n\n*Gaussian*, *uniform entries* and *signs* are ordinary random matrices. "
+           "*Rotated hash* is the scheme of \"One Weird Hashing Trick\", which takes its signs "
+           "from the bits of a 32-bit hash, and so repeats them after 32 dimensions. *Hashed "
+           "n-grams* is our version, which makes fresh bits for every dimension.",
            WIDEST, counted(pairs).s, counted(g.count).s);
-    const char *ratio = "Variance over theory at 1,024 dimensions",
-               *rule = "Holds if within 5 standard errors of theory at every size. Holds with a "
-                       "limit if that is so up to 32 dimensions";
-    control same = {"one sign for every dimension", found[UNROTATED], FAILS};
-    figure_claim(
-        f,
-        (claim){
-            .id = "12a",
-            .origin = PUBLISHED,
-            .statement = "Signs from a rotated hash can stand in for a stored random matrix",
-            .place = "Throughout",
-            .firmness =
-                "\"This seems to work\"; it fixes no number of dimensions, and measures no error",
-            .quantity = ratio,
-            .rule = rule,
-            .limit = "only up to 32 dimensions",
-            .found = found[ROTATED],
-            .control = same});
+    const char
+        *ratio = "The variance of an inner product at 1,024 dimensions, divided by the theoretical "
+                 "variance for a stored matrix",
+        *rule =
+            "Holds if, at every number of dimensions, the ratio is within 25% of 1 and also within "
+            "5 standard errors of it. Holds with a limit if that is so up to 32 dimensions";
+    control same = {"a hash that gives an n-gram the same sign in every dimension",
+                    found[UNROTATED], FAILS};
+    figure_claim(f, (claim){.id = "12a",
+                            .origin = PUBLISHED,
+                            .statement = "Signs taken from a 32-bit hash, by rotating its bits, "
+                                         "can stand in for a stored random matrix",
+                            .place = "Throughout the post",
+                            .firmness = "It says \"This seems to work\", but fixes no number of "
+                                        "dimensions and measures no error",
+                            .quantity = ratio,
+                            .rule = rule,
+                            .limit = "only up to 32 dimensions",
+                            .found = found[ROTATED],
+                            .control = same});
     figure_claim(f, (claim){.id = "12b",
                             .origin = CORRECTED,
-                            .statement = "With fresh bits for every dimension, hashed signs are as "
-                                         "accurate as a stored matrix",
-                            .place = "Chapter 24",
+                            .statement = "With fresh hash bits for every dimension, the signs are "
+                                         "as accurate as a stored random matrix",
+                            .place = "Chapter 24 of the book",
                             .quantity = ratio,
                             .rule = rule,
                             .limit = "only up to 32 dimensions",
