@@ -7,6 +7,7 @@ chapter_names = [
   '11-deville', '12-lookup', '13-backward', '14-output-layer', '15-distillation',
   '16-training', '17-which-sampler', '18-fast-cpu', '19-selection', '20-gpu',
   '21-flexle', '22-changing-weights', '23-dense-sketches', '24-hashed-ngrams', '25-bibliography',
+  '26-glossary',
 ]
 manual_pages = [
   'changelog', 'commands', 'compare', 'contributing', 'devices', 'distillation', 'fine-tuning', 'formats', 'gate', 'install', 'library', 'memory',

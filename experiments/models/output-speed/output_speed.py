@@ -129,6 +129,7 @@ def report(study: Study, results: dict[Any, Any]) -> None:
             study.plot("dot", f"cost_{threads}", name, 0, costs[-1], leader="cost_1")
             study.plot("dot", f"gain_{threads}", name, 0, gains[-1], leader="cost_1")
         steps.append(ratio(results[threads]["step"], "dense", OURS))
+        study.plot("dot", "whole_step", f"threads: {threads}", 0, steps[-1])  # only in data.csv
     tokens, memory = s.step[0] * s.step[1], results["peak"]
     winners = ", ".join(f"`{name}` in {peers.count(name)}" for name in sorted(set(peers)))
     each_step = " ".join(

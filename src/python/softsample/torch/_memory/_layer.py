@@ -40,7 +40,7 @@ class Memory(VersionedModule, version=_VERSION):
     head computes two softmaxes over `num_keys` keys, whose product gives a weight to every slot. A
     head reads `k` slots and takes their weighted sum, and the heads' sums are added.
 
-    The defaults are the settings that trained best. Add `auxiliary_loss(model)` to your loss.
+    No settings that we tried trained better than the defaults. Add `auxiliary_loss(model)` to your loss.
 
     Args:
         dim: The width of the input, the slots and the output.
