@@ -72,13 +72,14 @@ python_environment() {
             --config-settings=build-dir="$1/build" --config-settings=setup-args=-Dcuda="$cuda" "$root"
 }
 
-# Takes the arguments of `reproduce`. The studies get their text, and a Python unless $PYTHON is set.
+# Takes the arguments of `reproduce`. The studies get their text, what torch.compile needs, and a
+# Python unless $PYTHON is set.
 build_to_reproduce() {
     if [[ " $* " != *' --models '* ]]; then
         build_program
         return
     fi
-    build_program python3-venv dict-foldoc dict-gcide dict-wn
+    build_program python3-venv python3-dev g++ dict-foldoc dict-gcide dict-wn
     if [[ -z ${PYTHON:-} ]]; then
         python_environment "$root/build/python" "$root/experiments/models/requirements.txt"
         export PYTHON=$root/build/python/bin/python

@@ -22,7 +22,6 @@ import distillation_rivals as rivals
 import harness
 import measuring_code
 import memory_model
-import output_rivals
 import softsample.torch as sst
 import softsample.transformers as ssx
 
@@ -31,7 +30,7 @@ pytestmark = pytest.mark.studies
 RIVALS = {
     name: {"deville", "multinomial", "topk"} for name in ("distillation", "attention", "memory")
 }
-RIVALS["output-layer"] = {"dense", "deville, k = 16", "independent, k = 16", "cut"}
+RIVALS["output-layer"] = {"dense", "deville, k = 4", "deville, k = 16", "sampled softmax"}
 RIVALS["output-speed"] = {"64 × 16 × 2,000"}
 RIVALS["distillation"] |= {*rivals.CUT, *rivals.SAMPLED, "all", "no teacher"}
 RIVALS["distillation-speed"] = RIVALS["output-speed"]
@@ -252,33 +251,6 @@ def test_only_the_sampled_rivals_have_the_reverse_kls_gradient(method):
         method, rows.best_split(method, 4), many, rows, teacher.expand_as(many)
     ).backward()
     assert ((logits.grad - true).norm() < 0.05 * true.norm()) == (method in rivals.SAMPLED)
-
-
-def mean_gradient(loss, layer, draws):
-    total = sum(torch.autograd.grad(loss(*layer), layer[0])[0] for _ in range(draws))
-    return total / draws
-
-
-def test_the_output_layers_rivals_are_what_they_claim():
-    """Over 400 draws, each bound is at least twice the error that sampling leaves, which sums over
-    2,000 numbers: a false alarm in under 1e-9. Sampled softmax with few draws is the wrong one."""
-    weight = torch.randn(300, 50).mul_(0.3).requires_grad_()
-    layer = torch.randn(40, 50, requires_grad=True), weight, torch.randint(300, [40])
-    counts, dense = torch.arange(300), mean_gradient(output_rivals.dense, layer, 1)
-
-    def error(method, k, draws):
-        found = mean_gradient(output_rivals.loss_of(method, k, counts), layer, draws)
-        return (found - dense).norm() / dense.norm()
-
-    assert error("cut", 0, 1) < 1e-5  # no tile of so small a vocabulary is all under the threshold
-    assert error("independent", 16, 400) < 0.03
-    assert error("sampled softmax", 4096, 400) < 0.03 < error("sampled softmax", 4, 400)
-
-
-def test_cut_skips_only_tiles_of_small_probabilities():
-    logits = torch.tensor([0.0, -9.0]).repeat(128)[:, None].requires_grad_()
-    output_rivals.cut(torch.ones(1, 1), logits, torch.tensor([0])).backward()
-    assert logits.grad[::2].all() and not logits.grad[1::2].any()
 
 
 def test_the_ledger_accepts_the_papers_numbers_and_can_reject_a_claim_with_its_control_intact(
