@@ -1,6 +1,7 @@
 """experiments/quote.py, which copies published measurements into the docs."""
 
 import pytest
+
 import quote
 
 DATA = """trace,x,y,value,low,high,panel,series
