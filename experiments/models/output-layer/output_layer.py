@@ -45,6 +45,7 @@ class Settings:
     device: str = "cpu"
     dtype: torch.dtype = torch.float32
     seeds: int = 8
+    more_seeds: int = 8  # for the dense loss and for k picks, whose difference is the finding
 
 
 ON_A_GPU = Settings(
@@ -60,6 +61,7 @@ ON_A_GPU = Settings(
     device="cuda",
     dtype=torch.bfloat16,
     seeds=5,
+    more_seeds=0,
 )
 QUICK = Settings(
     dictionaries=("foldoc",),
@@ -79,6 +81,7 @@ QUICK = Settings(
     timed_rounds=2,
     compiles=False,
     seeds=2,
+    more_seeds=1,
 )
 PARTS = ("training", "validation", "test")
 
@@ -284,6 +287,9 @@ def measure(study: Study) -> Results:
     grids = {key: (methods, s.rates, s.betas) for key, methods in choices.items()}
     searches = grid_search.descend(grids, validation_losses)
     runs = study.test("testing", run, {key: search.best for key, search in searches.items()})
+    more = [(study.seeds[-1] + i) % 2**32 for i in range(1, s.more_seeds + 1)]
+    for key in ("steps", DENSE, chunk), ("steps", "deville", s.k):
+        runs[key] += study.run_all("testing", run, [(*searches[key].best, n, "test") for n in more])
     return seconds, searches, runs
 
 

@@ -47,8 +47,8 @@ class Report:
         return mean([run[score] for run in self.runs[key]])
 
     def gap(self, key: Key, rival: Key, score: str = "loss") -> Estimate:
-        """Paired by seed."""
-        pairs = zip(self.runs[key], self.runs[rival], strict=True)
+        """Paired over the seeds that both have."""
+        pairs = zip(self.runs[key], self.runs[rival], strict=False)
         return mean([own[score] - other[score] for own, other in pairs])
 
     def dot(self, panel: str, series: str, value: Estimate) -> None:
@@ -74,6 +74,8 @@ class Report:
             for band in bands:
                 gap = self.gap(key, self.dense, f"band {band}")
                 self.study.plot("point", "frequency", name_of(key), band, gap)
+            if key != self.ours:
+                self.dot("above_the_default", name_of(key), self.gap(key, self.ours))
         for key in self.ours, self.shared_in_time:
             self.dot("seconds", name_of(key), self.gap(key, self.dense_in_time))
         self.dot("seconds_lead", SAMPLED_SOFTMAX, self.gap(self.ours, self.shared_in_time))
@@ -90,15 +92,19 @@ class Report:
     def table(self) -> str:
         """It is Markdown, so it leaves out the user's samplers."""
         rows = [
-            "| Equal | Method | Steps | Seconds | Learning rate | `beta2` | Settings tried | Loss |"
+            "| Equal | Method | Steps | Seconds | Learning rate | `beta2` | Settings tried | Seeds | Loss |"
         ]
-        rows += ["|---|---|--:|--:|--:|--:|--:|--:|"]
+        rows += ["|---|---|--:|--:|--:|--:|--:|--:|--:|"]
         for key, search in self.searches.items():
             method, rate, beta2 = search.best
             name = name_of(key) + f", {method.k:,} draws" * (key[1] == SAMPLED_SOFTMAX)
             seconds = statistics.median(run["seconds"] for run in self.runs[key])
             cells = [key[0], name, f"{method.steps:,}", f"{seconds:.1f}", f"{rate:g}", f"{beta2:g}"]
-            cells += [str(len(search.losses)), f"{self.of(key).value:.3f}"]
+            cells += [
+                str(len(search.losses)),
+                str(len(self.runs[key])),
+                f"{self.of(key).value:.3f}",
+            ]
             rows += [f"| {' | '.join(cells)} |"] * (key[1] not in self.study.setup.own)
         return "\n".join(rows)
 
@@ -123,7 +129,7 @@ class Report:
             "and so is sampled softmax's number of draws at equal seconds. The search moves through "
             "a grid until no neighbour of its best point is better. "
             f"{inside if at_an_edge else 'For every method, the best is inside the grid.'} The best "
-            f"is then run with {len(self.study.seeds)} fresh seeds. For one seed, every method starts "
+            "is then run with fresh seeds, and a comparison uses those that both methods have. For one seed, every method starts "
             "from the same weights and sees the same batches in the same order, and the intervals are "
             "Student's 95% intervals of the paired differences. The table's seconds are the median of "
             f"those runs.\n\n{self.table()}\n\n"
