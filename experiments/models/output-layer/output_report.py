@@ -111,9 +111,9 @@ class Report:
     def method(self) -> str:
         s, at_an_edge = self.s, sum(not search.is_inside for search in self.searches.values())
         inside = f"For {at_an_edge} of them the best is at an edge of the grid."
-        chunk, counts = self.dense[2], ", ".join(f"{count:,}" for count in s.counts)
+        chunk, counts = self.dense[2], " or ".join(f"{count:,}" for count in s.counts)
         return (
-            f"A transformer with {s.layers} of Qwen3's layers, a width of {s.width} and "
+            f"A transformer with {s.layers} layers of Qwen3's kind, a width of {s.width} and "
             f"{self.runs[self.dense][0]['parameters'] / 1e6:.1f} million parameters, is trained from "
             f"scratch by AdamW, on batches of {s.batch * s.context:,} tokens. Its vocabulary of "
             f"{s.classes:,} tokens is learnt from the text, and its embedding is tied to its output "
@@ -133,8 +133,8 @@ class Report:
             "from the same weights and sees the same batches in the same order, and the intervals are "
             "Student's 95% intervals of the paired differences. The table's seconds are the median of "
             f"those runs.\n\n{self.table()}\n\n"
-            "A token's frequency is the number of times that a run's batches held it, and the bands "
-            f"end at {counts}. data.csv also has the losses by learning rate, and the noise that "
+            "A token's frequency is the number of times that a run's batches held it, and a new band "
+            f"begins at {counts}. data.csv also has the losses by learning rate, and the noise that "
             "the picks add to the trained model's gradient, over that gradient's variance between "
             "batches."
         )
@@ -143,10 +143,12 @@ class Report:
         s, on_a_gpu = self.s, self.s.device == "cuda"
         machine = torch.cuda.get_device_name() if on_a_gpu else "one CPU core"
         tokens = f"{s.steps * s.batch * s.context:,} tokens"
-        gap = in_words(self.gap(self.ours, self.dense))
+        found = self.gap(self.ours, self.dense)
+        gap, is_a_tie = in_words(found), found.low <= 0 <= found.high
         self.study.finish(
-            f"With {s.k} picks, a small language model's held-out loss after {tokens} is {gap} "
-            "than with the dense loss",
+            f"With {s.k} picks, a small language model's held-out loss "
+            f"{'cannot be told from' if is_a_tie else 'differs from'} the dense model's: after "
+            f"{tokens}, it is {gap}",
             f"With {s.k} picks in its backward pass, a small language model's held-out loss after "
             f"{tokens} is {gap} than with the dense loss. With sampled softmax it is "
             f"{in_words(self.gap(self.shared, self.dense))}. Given equal seconds on {machine}, the "
