@@ -76,9 +76,8 @@ class Report:
                 self.study.plot("point", "frequency", name_of(key), band, gap)
             if key != self.ours:
                 self.dot("above_the_default", name_of(key), self.gap(key, self.ours))
-        for key in self.ours, self.shared_in_time:
-            self.dot("seconds", name_of(key), self.gap(key, self.dense_in_time))
-        self.dot("seconds_lead", SAMPLED_SOFTMAX, self.gap(self.ours, self.shared_in_time))
+        for key in self.dense_in_time, self.shared_in_time:
+            self.dot("seconds", name_of(key), self.gap(key, self.ours))
         for key in self.runs:
             self.dot(f"loss_at_equal_{key[0]}", name_of(key), self.of(key))
             if step := self.seconds.get("{} {}".format(*self.searches[key].best[0])):

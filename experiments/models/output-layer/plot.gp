@@ -1,5 +1,5 @@
-#: A small language model's held-out loss with each kind of output layer, minus that with the dense loss: after equal steps, after
-#: equal seconds, and by how often training saw the token. The last panel shows how the loss depends on Adam's beta2.
+#: A small language model's held-out loss with each kind of output layer: after equal steps, after equal seconds, and by how often
+#: training saw the token. Each is a paired difference, and lower is better. The last panel shows how the loss depends on Adam's beta2.
 do for [t = 1:TRACES] { STYLE[t] = NAME[t] eq 'deville, k = 4' ? 103 : NAME[t] eq 'deville, k = 64' ? 104 : STYLE[t] }
 IN_ORDER = 1; TALL = 0.85
 eval page(2, 2, 'steps|seconds|frequency|beta2')
@@ -9,7 +9,7 @@ around_zero(panel) = 'unset logscale; ' . survey(panel, 5) . 'LOW = STATS_min < 
 set format x '%g'; set format y '%g'; set yzeroaxis lt 1 lw LINE lc rgb '#777777'; set xlabel 'nats above the dense loss'
 set title 'At equal steps'
 eval around_zero('steps')
-set title 'At equal seconds'
+set title 'At equal seconds'; set xlabel 'nats above deville, k = 16'
 eval around_zero('seconds')
 unset yzeroaxis; set yrange [*:*] noreverse; set ytics scale 0.4 autofreq; set xrange [-0.3:3.3]
 eval survey('frequency', 2); set xtics 1
