@@ -69,7 +69,7 @@ Test(ledger, a_claim_never_fails_on_an_interval_that_includes_the_sources_number
 Test(ledger, a_control_without_its_right_verdict_leaves_the_claim_not_decided) {
     judgement wrong[] = {under_two(0, 1), under_two(3, 3), under_two(1, 9)};
     for (size_t i = 0; i < COUNT(wrong); i++)
-        for (double value = 1; value < 6; value += 2)
+        for (int value = 1; value < 6; value += 2)
             require_row(under_two(value, value), wrong[i], 0,
                         "| **not decided**: " CONTROL_MISJUDGED " |");
 }
