@@ -1,7 +1,7 @@
 # `gnuplot attention.gp` redraws this figure from data.csv.
 FIGURE = 'attention'
 set encoding utf8
-TITLE = '' . 'Reading 64 of up to 1,024 values, deville moves the model'."'".'s output by a KL of' . "\n" . '0.011, and the better kind of top-k by 0.049. Reading 4, they give 2.1 and 0.40'
+TITLE = '' . 'In attention with 64 reads, deville moves the model'."'".'s output by a KL of 0.011' . "\n" . 'nats, against 0.049 for the best top-k. With only 4 reads, top-k is better'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'Text: the Free On-line Dictionary of Computing. Model: distilbert/distilgpt2.'
 FOOTNOTE_LINES = 1
@@ -194,12 +194,12 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: A pretrained model whose every head reads only $k$ value rows for each query: the KL from its own dense output, and its
-#: perplexity.
+#: Each attention query of a pretrained model reads only $k$ value rows. The panels show the KL divergence of the model's predictions
+#: from those that it makes with full attention, and its perplexity.
 LEFT_OUT = 'systematic-fixed'
 eval page(1, 2, 'kl|perplexity')
 reads = 'set xrange [3.2:80]; set xtics (4, 16, 64); '
-set xlabel 'value rows read for a query'; set title 'KL from the dense output'; YLABEL = 'nats'
+set xlabel 'value rows read per query'; set title 'KL from full attention'; YLABEL = 'nats per token'
 eval log_heights('kl') . reads . curves('kl')
 set title 'Perplexity'; YLABEL = ''
 eval log_heights('perplexity') . reads . curves('perplexity')

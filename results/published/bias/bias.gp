@@ -1,7 +1,7 @@
 # `gnuplot bias.gp` redraws this figure from data.csv.
 FIGURE = 'bias'
 set encoding utf8
-TITLE = '' . 'Averaging removes a sampler'."'".'s error, but not top-k'."'".'s. On distilgpt2, 1,024 draws' . "\n" . 'take deville'."'".'s from 0.21 to 0.0062, while top-k'."'".'s stays at 0.25'
+TITLE = '' . 'Averaging removes a sampler'."'".'s error, but not top-k'."'".'s. On distilgpt2, 1,024 draws' . "\n" . 'take deville'."'".'s error from 0.21 to 0.0062, while top-k'."'".'s stays at 0.25'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -197,8 +197,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The distance from the mean of many samples to the vector, with 8 picks. An unbiased sampler's falls as one over the root of the
-#: draws; a biased one's levels off.
+#: The distance from the mean of many samples to the vector, with 8 picks in each sample. An unbiased sampler's error falls as one
+#: over the square root of the number of draws; a biased one's levels off.
 LEFT_OUT = 'uniform'
 eval page(1, 2, REAL . '|normal')
 set xlabel 'draws'; YLABEL = 'error of the mean'; set format x '%g'

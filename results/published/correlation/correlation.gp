@@ -1,7 +1,7 @@
 # `gnuplot correlation.gp` redraws this figure from data.csv.
 FIGURE = 'correlation'
 set encoding utf8
-TITLE = '' . 'With 4 picks, systematic'."'".'s lookups have 1.0 to 1.8 times the squared error of a' . "\n" . 'full shuffle'."'".'s'
+TITLE = '' . 'With 4 picks, systematic'."'".'s cheap reordering gives a lookup 1.0 to 1.8 times the' . "\n" . 'squared error that a full shuffle gives, depending on the bank'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -211,8 +211,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The squared error of a lookup on two banks with a pattern, and the variance in the worst direction, each over that after a full
-#: shuffle.
+#: Above, the squared error of a lookup on two banks whose rows follow a pattern. Below, a sample's variance in its worst
+#: direction. Each is divided by its value when the entries are fully shuffled first.
 eval page(2, 2, 'periodic|smooth|eigenvalue_4|eigenvalue_32')
 set xlabel 'error / a shuffle''s'
 do for [p in 'periodic smooth'] {

@@ -1,7 +1,7 @@
 # `gnuplot dense-speed.gp` redraws this figure from data.csv.
 FIGURE = 'dense-speed'
 set encoding utf8
-TITLE = '' . 'Making the random matrix and applying it takes 1.0 to 1.1 times as long as the' . "\n" . 'matrix product alone'
+TITLE = '' . 'Generating a sketch'."'".'s random matrix while applying it takes 1.0 to 1.1 times as' . "\n" . 'long as multiplying by a matrix that is already stored'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -12,8 +12,8 @@ TRACES = 4
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
 t = 1; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'bare sgemm'; ROW[t] = 0
 t = 2; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'Gaussian'; ROW[t] = 3
-t = 3; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'uniform entries'; ROW[t] = 2
-t = 4; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'signs'; ROW[t] = 1
+t = 3; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'uniform entries'; ROW[t] = 1
+t = 4; PANEL[t] = 'sketch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'signs'; ROW[t] = 2
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -185,10 +185,11 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a dense sketch, beside that of the matrix product alone.
+#: The time to multiply by a random matrix that is generated on the way, for three kinds of random entry. The baseline,
+#: *bare sgemm*, multiplies by a matrix that is already stored.
 TITLED = 0
 eval page_of_rows(1, 1, 'sketch')
-set xlabel 'microseconds a row'
+set xlabel 'microseconds per input row'
 eval dots_from_zero('sketch')
 eval finish
 }

@@ -1,24 +1,26 @@
 # `gnuplot distillation-speed.gp` redraws this figure from data.csv.
 FIGURE = 'distillation-speed'
 set encoding utf8
-TITLE = '' . 'The sampled KL is 2.54 to 2.85 times as fast as a gather from the student'."'".'s' . "\n" . 'log-softmax, in 0.09 to 0.90 of its memory, the weight'."'".'s gradient included'
+TITLE = '' . 'On a CPU in float32, the sampled KL loss is 2.36 to 2.78 times as fast as the' . "\n" . 'usual loss on the same cached targets, and needs 11% to 89% as much memory'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'Model: distilbert/distilgpt2.'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
-TRACES = 9
+TRACES = 11
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
 t = 1; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 2
 t = 2; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 2
 t = 3; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '2,048 × 128 × 128,000'; ROW[t] = 2
-t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 1
-t = 5; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 1
-t = 6; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 1
-t = 7; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 0
-t = 8; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 0
-t = 9; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 0
+t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 0
+t = 5; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 0
+t = 6; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = '1,024 × 512 × 128,000'; ROW[t] = 0
+t = 7; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 1
+t = 8; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 1
+t = 9; PANEL[t] = 'memory'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '256 × 2,048 × 128,000'; ROW[t] = 1
+t = 10; PANEL[t] = 'writing'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'the pretrained teacher'; ROW[t] = 0
+t = 11; PANEL[t] = 'writing'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'a shallow teacher'; ROW[t] = 1
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -190,13 +192,16 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The sampled KL against a gather from the student's log-softmax: its gain in speed on one thread, and its share of the memory. Rows
-#: are tokens, width and classes. Bars are ranges over rounds.
-eval page_of_rows(1, 2, 'gain_1|memory')
-set format x '%g'; set title 'Speed, on one thread'; set xlabel 'times as fast'
+#: The speed and the peak memory of the sampled KL loss on a CPU in float32, relative to the usual loss, which gathers the targets from
+#: the student's whole log-softmax. Each row gives the tokens, the width and the vocabulary. Bars are ranges over rounds.
+DIGITS = 3
+eval page_of_rows(1, 3, 'gain_1|gain_2|memory')
+set format x '%g'; set title 'Speed, 1 thread'; set xlabel 'times as fast'
 set label 'tokens × width × classes' at screen 0.01, graph 1 offset 0, PAPER ? -99 : 1
 eval dots_from_zero('gain_1')
-unset label; set title 'Memory'; set xlabel "share of the gather's"
+unset label; set title 'Speed, 2 threads'
+eval dots_from_zero('gain_2')
+DIGITS = 2; set title 'Peak memory'; set xlabel 'ours / usual loss'
 eval dots_from_zero('memory')
 eval finish
 }

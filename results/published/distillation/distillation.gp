@@ -1,14 +1,14 @@
 # `gnuplot distillation.gp` redraws this figure from data.csv.
 FIGURE = 'distillation'
 set encoding utf8
-TITLE = '' . 'With 55 bytes a token on disk, the student'."'".'s KL from its teacher is 2.41 by' . "\n" . 'deville and 2.78 by the best top-k that does not sample'
+TITLE = '' . 'Taught from a cache of 55 bytes per token, a student reaches a KL from its' . "\n" . 'teacher of 2.42 nats with deville'."'".'s samples, against 2.78 with the best top-k'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'Text: the Free On-line Dictionary of Computing. Model: distilbert/distilgpt2.'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
-TRACES = 40
+TRACES = 42
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
 t = 1; PANEL[t] = 'kl'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = -1
 t = 2; PANEL[t] = 'angle'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = -1
@@ -50,6 +50,8 @@ t = 37; PANEL[t] = 'kl'; KIND[t] = 'theory'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN
 t = 38; PANEL[t] = 'calibration'; KIND[t] = 'theory'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 36; REMARK[t] = ''; NAME[t] = 'all'; ROW[t] = -1
 t = 39; PANEL[t] = 'kl'; KIND[t] = 'theory'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 39; REMARK[t] = ''; NAME[t] = 'no teacher'; ROW[t] = -1
 t = 40; PANEL[t] = 'calibration'; KIND[t] = 'theory'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 39; REMARK[t] = ''; NAME[t] = 'no teacher'; ROW[t] = -1
+t = 41; PANEL[t] = 'one_token'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 16; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
+t = 42; PANEL[t] = 'one_token'; KIND[t] = 'measured'; STYLE[t] = 104; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 32; REMARK[t] = ''; NAME[t] = 'topk, not rescaled'; ROW[t] = -1
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -221,18 +223,19 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: A small student taught from a cache of each kind: its KL from the teacher, at two temperatures; the angle of its gradient from the
-#: true one; and the error of the reverse KL's gradient.
+#: A small student learns from each kind of cached target. The first two panels show its held-out KL divergence from the teacher, at
+#: two temperatures. The third shows the angle between a batch's gradient and the true gradient, which the teacher's full
+#: distribution (`all`) gives. The last shows the error of the reverse KL's gradient, relative to the true gradient's length.
 eval page(2, 2, 'kl|kl_hot|angle|reverse')
-set logscale x; set xrange [19:260]; set xtics (25, 50, 100, 200); set xlabel 'bytes a token, on disk'
-set title 'KL from the teacher'; YLABEL = 'nats'; set ytics 0.5
+set logscale x; set xrange [19:260]; set xtics (25, 50, 100, 200); set xlabel 'bytes of cache per token'
+set title "The student's KL from the teacher"; YLABEL = 'nats'; set ytics 0.5
 eval curves('kl')
 set title 'The same, at a temperature of 2'
 eval curves('kl_hot')
-set title 'Angle from the true gradient'; YLABEL = 'degrees'; set yrange [0:100]; set ytics 30
+set title 'Angle to the true gradient'; YLABEL = 'degrees'; set yrange [0:100]; set ytics 30
 eval curves('angle')
-set title "The reverse KL's gradient"; YLABEL = 'relative error'; set yrange [0:*]; set ytics 0.5
-set xrange [0.8:80]; set xtics (1, 4, 16, 64); set xlabel 'tokens asked of the teacher'
+set title "Error of the reverse KL's gradient"; YLABEL = 'relative error'; set yrange [0:*]; set ytics 0.5
+set xrange [0.8:80]; set xtics (1, 4, 16, 64); set xlabel 'tokens that the teacher scores'
 eval curves('reverse')
 eval finish
 }

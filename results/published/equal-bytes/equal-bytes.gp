@@ -1,7 +1,7 @@
 # `gnuplot equal-bytes.gp` redraws this figure from data.csv.
 FIGURE = 'equal-bytes'
 set encoding utf8
-TITLE = '' . 'On word counts, deville'."'".'s error is 0.043 to 3.9 times a sketch'."'".'s, and the' . "\n" . 'smaller only from 512 bytes up. On flat vectors it is 1.4 to 13 times'
+TITLE = '' . 'On word counts, a sample by deville gives a more accurate inner product than a' . "\n" . 'sketch of as many bytes, but only from 512 bytes up'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -189,10 +189,11 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The error of an inner product from samples and from a sketch, at equal storage.
+#: The root mean square error of the inner product of two unit vectors, after each is shrunk to the same number of bytes. A
+#: sampler keeps a few entries, and the sketch multiplies by a matrix of random signs.
 eval page(1, 2, 'peaked|flat')
 set logscale xy; set format xy '%g'; set xtics 32, 4; set xrange [24:2700]
-set xlabel 'bytes a vector'; YLABEL = 'inner product''s error'
+set xlabel 'bytes per vector'; YLABEL = 'inner product''s error'
 set title 'Peaked: word counts'
 eval curves('peaked')
 set title 'Flat: which words occur'

@@ -1,8 +1,8 @@
 # `gnuplot flexle-alias.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-alias'
 set encoding utf8
-TITLE = '' . 'With building included, Flexle takes 0.14 to 2.3 times an alias table'."'".'s time'
-TITLE_LINES = 1
+TITLE = '' . 'To build its structure and then draw, Flexle takes 0.14 to 2.2 times as long as' . "\n" . 'an alias table'
+TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
 PAPER = 0
@@ -189,7 +189,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time to build Flexle or an alias table and then draw from it, against the number of weights.
+#: The time to build Flexle's structure or an alias table and then draw from it, against the number of weights. Each panel makes a
+#: different number of draws.
 eval page(2, 2, 'draws_100|draws_1000|draws_10000|draws_100000')
 set logscale xy; set xtics @POWERS; set ytics ('0.1' 0.1, '1' 1, '10' 10, '100' 100, '1k' 1e3, '10k' 1e4, '100k' 1e5, '1M' 1e6, '10M' 1e7); set xrange [5:*]
 set xlabel 'weights'; YLABEL = 'µs in all'

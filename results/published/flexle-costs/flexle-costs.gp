@@ -1,7 +1,7 @@
 # `gnuplot flexle-costs.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-costs'
 set encoding utf8
-TITLE = '' . 'Setting a weight takes Flexle 11 ns (10 to 11) among 100 weights and 130 ns (110' . "\n" . 'to 130) among 10,000,000. Removing one there takes 4.7 ms (2.9 to 6.1)'
+TITLE = '' . 'Setting one weight takes Flexle 12 ns (11 to 12) when there are 100 weights, and' . "\n" . '140 ns (120 to 150) when there are 10,000,000'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -189,16 +189,17 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of each of Flexle's operations, and its memory.
+#: The time of each of Flexle's operations, and its memory, as the number of weights grows. One panel instead widens the range
+#: of 10,000 weights. *set* changes a weight, and *push* appends one.
 eval page(2, 2, 'size|removal|range|memory')
-set logscale xy; set format y '%g'; set title 'Set, push, draw and create'; set xlabel 'weights'; YLABEL = 'ns'; set xtics @POWERS; set xrange [50:*]
-set ytics (3, 10, 30, 100, 300); set yrange [3:*]
+set logscale xy; set format y '%g'; set title 'Set, push, draw and create'; set xlabel 'number of weights'; YLABEL = 'time, ns'; set xtics @POWERS; set xrange [50:*]
+set ytics (0.3, 1, 3, 10, 30, 100, 300, 1000); set yrange [*:*]
 eval curves('size')
-set title 'Remove'; YLABEL = 'µs'; set ytics 100; set yrange [*:*]
+set title 'Remove'; YLABEL = 'time, µs'; set ytics 100
 eval curves('removal')
-set ytics 10; set title 'Dynamic range'; set xlabel 'log2(largest / smallest)'; YLABEL = 'ns'; set format x '%g'; set xtics 1, 4; set xrange [0.7:1400]
+set ytics 10; set title 'Range of the weights'; set xlabel 'log2(largest / smallest)'; YLABEL = 'time, ns'; set format x '%g'; set xtics 1, 4; set xrange [0.7:1400]
 eval curves('range')
-unset logscale y; set ytics 10; set title 'Memory'; set xlabel 'weights'; YLABEL = 'bytes a weight'; set xtics @POWERS; set xrange [7000:*]; set yrange [0:40]
+unset logscale y; set ytics 10; set title 'Memory'; set xlabel 'number of weights'; YLABEL = 'bytes per weight'; set xtics @POWERS; set xrange [7000:*]; set yrange [0:40]
 eval curves('memory')
 eval finish
 }

@@ -1,8 +1,8 @@
 # `gnuplot flexle-draw.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-draw'
 set encoding utf8
-TITLE = '' . 'A Flexle draw is 2.2 to 23,000 times as fast as a linear scan'
-TITLE_LINES = 1
+TITLE = '' . 'A draw by Flexle is 2.2 to 12,000 times as fast as a linear scan, depending on' . "\n" . 'the number of weights'
+TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
 PAPER = 0
@@ -195,7 +195,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of one draw from changeable weights, against their number.
+#: The time of one draw in proportion to the weights, against the number of weights. Flexle and the sum tree allow the weights to
+#: change; the alias table does not.
 eval page(1, 3, 'source|uniform|lognormal')
 set logscale xy; set format y '%g'; set xtics @POWERS; set xrange [5:*]; set xlabel 'weights'; YLABEL = 'ns for one'
 set title 'As in the source'; set yrange [1:1e6]; set ytics @POWERS

@@ -1,7 +1,7 @@
 # `gnuplot flexle-drift.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-drift'
 set encoding utf8
-TITLE = '' . 'A running sum of weights of one size drifts by up to 5.7e-14 of the total, and' . "\n" . 'by 4.7e-06 if some are briefly huge. Exact sums stay within 1.0e-16'
+TITLE = '' . 'Kept as a running sum in a double, the weights'."'".' total drifts by up to 5.7e-14 of' . "\n" . 'itself, or by 4.7e-06 if some weights are briefly huge'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -187,7 +187,7 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The relative error of the weights' total under random updates. Bars are ranges over runs.
+#: The relative error of the total of the weights, against the number of random updates. Each bar is the range over several runs.
 eval page(1, 2, 'calm|spikes')
 set logscale xy; set format xy '%g'; set xlabel 'updates'; YLABEL = 'relative error'; set xtics @POWERS; set ytics 1e-18, 1e4; set yrange [1e-19:1e-3]; set xrange [5:*]
 set title 'Weights of one size'

@@ -1,7 +1,7 @@
 # `gnuplot flexle-mixed.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-mixed'
 set encoding utf8
-TITLE = '' . 'Over 1,000 rounds or more, Flexle beats a linear scan in 12 of 12 cases. It' . "\n" . 'takes 0.47 to 12 times as long as a sum tree, which never renumbers its entries'
+TITLE = '' . 'Over 1,000 or more rounds of drawing a weight and changing it, Flexle is faster' . "\n" . 'than a linear scan in 12 of 12 cases'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -193,7 +193,7 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time to build each structure and then run rounds of drawing and changing, against the number of weights.
+#: The time to build each structure and then run rounds of drawing one weight and changing it, against the number of weights.
 eval page(2, 2, 'rounds_10|rounds_100|rounds_1000|rounds_10000')
 set logscale xy; set xtics @POWERS; set ytics ('0.1' 0.1, '1' 1, '10' 10, '100' 100, '1k' 1e3, '10k' 1e4, '100k' 1e5, '1M' 1e6, '10M' 1e7); set xrange [5:*]
 set xlabel 'weights'; YLABEL = 'µs in all'

@@ -1,7 +1,7 @@
 # `gnuplot flexle-steps.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-steps'
 set encoding utf8
-TITLE = '' . 'From 16 to 1,048,576 weights, setting one takes Flexle 170 instructions. A sum' . "\n" . 'tree'."'".'s grow from 42 to 150'
+TITLE = '' . 'Changing one weight takes Flexle 170 instructions, whether there are 16 weights' . "\n" . 'or 1,048,576. Over the same sizes, a sum tree'."'".'s count grows from 42 to 150'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -184,7 +184,7 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The instructions that a change of one weight takes, against the number of weights.
+#: The machine instructions that it takes to change one weight (set) or to append one (push), against the number of weights.
 TITLED = 0
 eval page(1, 1, 'steps')
 set logscale x; set xtics @POWERS; set xrange [10:*]; set autoscale xfixmax; set offsets 0, graph 0.03, 0, 0; set yrange [0:*]

@@ -1,7 +1,7 @@
 # `gnuplot flexle-tries.gp` redraws this figure from data.csv.
 FIGURE = 'flexle-tries'
 set encoding utf8
-TITLE = '' . 'A Flexle draw takes 1.0 to 2.0 tries on average, by how high the weights stand' . "\n" . 'in their level'
+TITLE = '' . 'A draw by Flexle tries 1.0 to 2.0 entries on average before it accepts one. It' . "\n" . 'needs the most tries when the weights are at the bottom of their level'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -183,7 +183,7 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The tries that a draw from Flexle takes, by how high the weights stand in their level.
+#: The mean number of entries that Flexle tries for one draw, against each weight divided by the upper limit of its level.
 TITLED = 0
 eval page(1, 1, 'tries')
 set xlabel 'height: weight / the top of its level'; YLABEL = 'tries a draw'; set xtics 0.1; set xrange [0.48:1.01]; set yrange [0.9:2.1]; set ytics 0.25

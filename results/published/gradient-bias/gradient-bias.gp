@@ -1,7 +1,7 @@
 # `gnuplot gradient-bias.gp` redraws this figure from data.csv.
 FIGURE = 'gradient-bias'
 set encoding utf8
-TITLE = '' . 'Under a squared loss the sampled gradient is biased: by 240% of the true' . "\n" . 'gradient with 4 reads, and 45% with 16. Top-k'."'".'s is off by 280% and 78%'
+TITLE = '' . 'Under a squared loss, the sampled gradient is biased: by 240% of the true' . "\n" . 'gradient'."'".'s length with 4 reads, and by 45% with 16'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -185,7 +185,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The bias of a sampled lookup's gradient under a squared loss, against the rows read.
+#: The bias of a sampled lookup's gradient under a squared loss, as a percentage of the true gradient's length, against the number
+#: of rows that the lookup reads.
 TITLED = 0
 eval page(1, 1, 'squared')
 set format x '%g'; YLABEL = 'bias, % of the truth'; set xlabel 'picks K, and reads L'

@@ -1,7 +1,7 @@
 # `gnuplot gradient-size.gp` redraws this figure from data.csv.
 FIGURE = 'gradient-size'
 set encoding utf8
-TITLE = '' . 'On distilgpt2, gradients of probabilities reach 35,000,000, and those of' . "\n" . 'log-probabilities 0.97. A float16 holds up to 65,504'
+TITLE = '' . 'On distilgpt2, gradients reach 35,000,000 if the sampler'."'".'s input is' . "\n" . 'probabilities, and 0.97 if it is their logarithms. A float16 ends at 65,504'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -186,7 +186,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The share of picks whose gradient is above a given size, for the probabilities of SUBJECT and for their logarithms.
+#: The share of picks whose gradient is above a given size, when the sampler's input is the probabilities of SUBJECT, and when it
+#: is their logarithms.
 TITLED = 0
 eval page(1, 1, 'size')
 set xlabel 'size of one pick''s gradient'; YLABEL = 'share above it'; set ytics 0.25

@@ -1,7 +1,7 @@
 # `gnuplot gradient.gp` redraws this figure from data.csv.
 FIGURE = 'gradient'
 set encoding utf8
-TITLE = '' . 'Under a linear loss, the mean of 262,144 straight-through gradients is 0.58%' . "\n" . 'from the true one. The literal derivative stays 82% from it'
+TITLE = '' . 'Under a linear loss, the mean of 262,144 straight-through gradients is within' . "\n" . '0.58% of the true gradient. The literal derivative is off by 82%'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -187,7 +187,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The relative error of the mean gradient of many sampled lookups, under a linear loss.
+#: The relative error of the mean gradient of many sampled lookups, under a linear loss. An unbiased gradient's error keeps
+#: falling. A heavy slot is one that is likely enough to be always read.
 eval page(1, 2, 'heavy|light')
 set logscale xy; set format y '%g'; YLABEL = 'error of the mean'; set xlabel 'lookups averaged'; set xtics @POWERS
 set title 'With a heavy slot'

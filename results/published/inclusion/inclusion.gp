@@ -1,7 +1,7 @@
 # `gnuplot inclusion.gp` redraws this figure from data.csv.
 FIGURE = 'inclusion'
 set encoding utf8
-TITLE = '' . 'systematic and deville keep each entry at the optimal rate, to 0.0017; heap is' . "\n" . 'off by up to 0.25, and multinomial by 0.37'
+TITLE = '' . 'systematic and deville keep each entry with the optimal probability, to within' . "\n" . '0.0017. heap is off by up to 0.25, and multinomial by up to 0.37'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -190,7 +190,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: How often each entry is kept, against its size over the threshold, and the gap from the rate that gives the least variance.
+#: How often each entry is kept, against its size divided by the threshold. The line is the rate that gives the least variance, and
+#: the second panel shows the gap from that rate.
 eval page(1, 2, 'rates|gaps')
 set xlabel 'entry / threshold'; set xrange [0:*]
 set title 'Rate of inclusion'; YLABEL = 'share of draws'; set yrange [0:1.05]; set ytics 0.25

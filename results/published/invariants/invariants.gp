@@ -1,7 +1,7 @@
 # `gnuplot invariants.gp` redraws this figure from data.csv.
 FIGURE = 'invariants'
 set encoding utf8
-TITLE = '' . 'With the layout that promises it, a sketch made in pieces differs from one made' . "\n" . 'whole by at most 3.2e-07. With the wrong layout it differs by 1.2 to 1.6'
+TITLE = '' . 'With the right layout, a sketch made in pieces matches one made all at once, to' . "\n" . 'a relative difference of 3.2e-07'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -187,7 +187,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The difference between a sketch made in pieces and one made whole, with each layout.
+#: The relative difference between a sketch made in pieces and one made all at once, for each way to divide the work and each
+#: layout of the random matrix.
 TITLED = 0
 eval page_of_rows(1, 1, 'gap')
 set xlabel 'relative difference'

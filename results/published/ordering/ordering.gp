@@ -1,7 +1,7 @@
 # `gnuplot ordering.gp` redraws this figure from data.csv.
 FIGURE = 'ordering'
 set encoding utf8
-TITLE = '' . 'On a bank with a pattern, deville'."'".'s output error is 0.0015 to 1.1 times that' . "\n" . 'after a full shuffle, where systematic'."'".'s reaches 19'
+TITLE = '' . 'On a bank with a pattern, deville'."'".'s squared error is 0.0015 to 1.1 times that of' . "\n" . 'sampling after a full shuffle, while systematic'."'".'s reaches 19 times'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -217,13 +217,14 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The squared error of a weighted sum of a bank's rows, over that of systematic sampling after a full shuffle. The logits are
-#: normal, with the deviation shown.
+#: The squared error of a sampled, weighted sum of a bank's rows, divided by that of systematic sampling after a full shuffle.
+#: Below 1, the order of the entries helps. The logits are normally distributed, with a standard deviation of 0.1 (flat) or 2
+#: (peaked).
 eval page(2, 2, 'smooth_0|periodic_0|smooth_1|periodic_1')
-set format x '%g'; set xlabel 'picks k'; YLABEL = 'error / a shuffle''s'
+set format x '%g'; set xlabel 'picks k'; YLABEL = PAPER ? 'error ratio' : 'error / error after a shuffle'
 do for [peaked = 0:1] {
     do for [bank in 'smooth periodic'] {
-        set title (bank eq 'smooth' ? 'Smooth' : 'Periodic') . ' bank, ' . (peaked ? 'deviation 2' : 'deviation 0.1')
+        set title (bank eq 'smooth' ? 'Smooth' : 'Periodic') . ' bank, ' . (peaked ? 'peaked softmax' : 'flat softmax')
         p = bank . '_' . peaked
         eval log_heights(p) . 'set xtics 8, 2; set xrange [6.5:160]; ' . curves(p)
     }

@@ -1,53 +1,54 @@
 # `gnuplot output-layer.gp` redraws this figure from data.csv.
 FIGURE = 'output-layer'
 set encoding utf8
-TITLE = '' . 'With 16 picks, the loss less the dense model'."'".'s is +0.08 ± 0.37 nats from' . "\n" . 'scratch, and +0.004 ± 0.009 in fine-tuning'
+TITLE = '' . 'With 16 picks, a small language model'."'".'s held-out loss cannot be told from the' . "\n" . 'dense model'."'".'s: after 1,024,000 tokens, it is 0.010 ± 0.013 nats lower'
 TITLE_LINES = 2
-FOOTNOTE = '' . 'Text: the Free On-line Dictionary of Computing. Model: distilbert/distilgpt2.'
+FOOTNOTE = '' . 'Text: the Free On-line Dictionary of Computing; the Collaborative International Dictionary of English; WordNet.'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
-TRACES = 38
+TRACES = 39
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'scratch_steps'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
-t = 2; PANEL[t] = 'scratch_seconds'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
-t = 3; PANEL[t] = 'scratch_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = -1
-t = 4; PANEL[t] = 'scratch_seconds'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = -1
-t = 5; PANEL[t] = 'scratch_tokens'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = -1
-t = 6; PANEL[t] = 'scratch_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
-t = 7; PANEL[t] = 'scratch_seconds'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
-t = 8; PANEL[t] = 'scratch_tokens'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
-t = 9; PANEL[t] = 'scratch_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = -1
-t = 10; PANEL[t] = 'scratch_seconds'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = -1
-t = 11; PANEL[t] = 'scratch_tokens'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = -1
-t = 12; PANEL[t] = 'scratch_steps'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'independent, k = 16'; ROW[t] = -1
-t = 13; PANEL[t] = 'scratch_seconds'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'independent, k = 16'; ROW[t] = -1
-t = 14; PANEL[t] = 'scratch_tokens'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'independent, k = 16'; ROW[t] = -1
-t = 15; PANEL[t] = 'scratch_steps'; KIND[t] = 'measured'; STYLE[t] = 103; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'cut'; ROW[t] = -1
-t = 16; PANEL[t] = 'scratch_seconds'; KIND[t] = 'measured'; STYLE[t] = 103; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'cut'; ROW[t] = -1
-t = 17; PANEL[t] = 'scratch_tokens'; KIND[t] = 'measured'; STYLE[t] = 103; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'cut'; ROW[t] = -1
-t = 18; PANEL[t] = 'scratch_steps'; KIND[t] = 'measured'; STYLE[t] = 104; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'sampled softmax, k = 4,096'; ROW[t] = -1
-t = 19; PANEL[t] = 'scratch_seconds'; KIND[t] = 'measured'; STYLE[t] = 104; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'sampled softmax, k = 4,096'; ROW[t] = -1
-t = 20; PANEL[t] = 'scratch_tokens'; KIND[t] = 'measured'; STYLE[t] = 104; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'sampled softmax, k = 4,096'; ROW[t] = -1
-t = 21; PANEL[t] = 'tuned_steps'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
-t = 22; PANEL[t] = 'tuned_seconds'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
-t = 23; PANEL[t] = 'tuned_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
-t = 24; PANEL[t] = 'tuned_seconds'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
-t = 25; PANEL[t] = 'tuned_tokens'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
-t = 26; PANEL[t] = 'tuned_steps'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'independent, k = 16'; ROW[t] = -1
-t = 27; PANEL[t] = 'tuned_seconds'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'independent, k = 16'; ROW[t] = -1
-t = 28; PANEL[t] = 'tuned_tokens'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'independent, k = 16'; ROW[t] = -1
-t = 29; PANEL[t] = 'tuned_steps'; KIND[t] = 'measured'; STYLE[t] = 103; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'cut'; ROW[t] = -1
-t = 30; PANEL[t] = 'tuned_seconds'; KIND[t] = 'measured'; STYLE[t] = 103; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'cut'; ROW[t] = -1
-t = 31; PANEL[t] = 'tuned_tokens'; KIND[t] = 'measured'; STYLE[t] = 103; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 15; REMARK[t] = ''; NAME[t] = 'cut'; ROW[t] = -1
-t = 32; PANEL[t] = 'tuned_steps'; KIND[t] = 'measured'; STYLE[t] = 104; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'sampled softmax, k = 4,096'; ROW[t] = -1
-t = 33; PANEL[t] = 'tuned_seconds'; KIND[t] = 'measured'; STYLE[t] = 104; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'sampled softmax, k = 4,096'; ROW[t] = -1
-t = 34; PANEL[t] = 'tuned_tokens'; KIND[t] = 'measured'; STYLE[t] = 104; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 18; REMARK[t] = ''; NAME[t] = 'sampled softmax, k = 4,096'; ROW[t] = -1
-t = 35; PANEL[t] = 'noise_k'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 35; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
-t = 36; PANEL[t] = 'noise_batch'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
-t = 37; PANEL[t] = 'noise_k'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 37; REMARK[t] = ''; NAME[t] = 'independent'; ROW[t] = -1
-t = 38; PANEL[t] = 'noise_batch'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'independent, k = 16'; ROW[t] = -1
+t = 1; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
+t = 2; PANEL[t] = 'beta2'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
+t = 3; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = -1
+t = 4; PANEL[t] = 'beta2'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = -1
+t = 5; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
+t = 6; PANEL[t] = 'beta2'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
+t = 7; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = -1
+t = 8; PANEL[t] = 'beta2'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = -1
+t = 9; PANEL[t] = 'rate'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = -1
+t = 10; PANEL[t] = 'beta2'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = -1
+t = 11; PANEL[t] = 'steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = 2
+t = 12; PANEL[t] = 'frequency'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = -1
+t = 13; PANEL[t] = 'above_the_default'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = 1
+t = 14; PANEL[t] = 'steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = 1
+t = 15; PANEL[t] = 'frequency'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = -1
+t = 16; PANEL[t] = 'steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = 0
+t = 17; PANEL[t] = 'frequency'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = -1
+t = 18; PANEL[t] = 'above_the_default'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = 0
+t = 19; PANEL[t] = 'steps'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = 3
+t = 20; PANEL[t] = 'frequency'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = -1
+t = 21; PANEL[t] = 'above_the_default'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = 2
+t = 22; PANEL[t] = 'seconds'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = 1
+t = 23; PANEL[t] = 'seconds'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = 0
+t = 24; PANEL[t] = 'loss_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = 2
+t = 25; PANEL[t] = 'ms_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = 4
+t = 26; PANEL[t] = 'loss_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = 3
+t = 27; PANEL[t] = 'ms_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'deville, k = 4'; ROW[t] = 1
+t = 28; PANEL[t] = 'loss_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = 0
+t = 29; PANEL[t] = 'ms_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'deville, k = 16'; ROW[t] = 2
+t = 30; PANEL[t] = 'loss_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = 1
+t = 31; PANEL[t] = 'ms_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'deville, k = 64'; ROW[t] = 3
+t = 32; PANEL[t] = 'loss_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = 4
+t = 33; PANEL[t] = 'ms_at_equal_steps'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = 0
+t = 34; PANEL[t] = 'loss_at_equal_seconds'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = 1
+t = 35; PANEL[t] = 'ms_at_equal_seconds'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = 1
+t = 36; PANEL[t] = 'loss_at_equal_seconds'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = 0
+t = 37; PANEL[t] = 'ms_at_equal_seconds'; KIND[t] = 'measured'; STYLE[t] = 102; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'sampled softmax'; ROW[t] = 0
+t = 38; PANEL[t] = 'share'; KIND[t] = 'measured'; STYLE[t] = 101; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'dense'; ROW[t] = -1
+t = 39; PANEL[t] = 'noise'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 39; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = -1
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -219,19 +220,27 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: Small language models trained with each backward pass: held-out loss against time; the noise added to the gradient, over its
-#: variance between batches; and the final loss less the dense model's, by how often a token was seen.
-LEFT_OUT = 'deville, k = 4|deville, k = 64'
-eval page(2, 2, 'scratch_seconds|tuned_seconds|noise_k|scratch_tokens')
-set format y '%g'; set offsets 0, graph 0.04, 0, 0; set xrange [0:*] noextend
-set xlabel 'seconds'; YLABEL = 'held-out loss'; set title 'From scratch'; set ytics 0.5
-eval survey('scratch_seconds', 2) . 'set xtics round_step(STATS_max / 5); ' . curves('scratch_seconds')
-set title 'Fine-tuning'; eval extent('tuned_seconds') . 'set ytics round_step((HIGH - LOW) / 4 + 1e-6)'
-eval survey('tuned_seconds', 2) . 'set xtics round_step(STATS_max / 5); ' . curves('tuned_seconds')
-unset offsets; set title 'Added noise'; set xlabel 'picks k'; YLABEL = "over a batch's own"
-eval log_heights('noise_k') . 'set xrange [0.7:90]; set xtics (1, 4, 16, 64); ' . curves('noise_k')
-unset logscale; set xrange [-0.5:3.5]; set xtics ('all' 0, 'unseen' 1, 'rare' 2, 'common' 3); set yrange [*:*]; set ytics 0.5
-set title 'From scratch, at the end'; set xlabel 'held-out tokens'; YLABEL = 'nats over dense'
-eval scatter('scratch_tokens') . level('0')
+#: A small language model's held-out loss with each kind of output layer: after equal steps, after equal seconds, and by how often
+#: training saw the token. Each is a paired difference, and lower is better. The last panel shows how the loss depends on Adam's beta2.
+do for [t = 1:TRACES] { STYLE[t] = NAME[t] eq 'deville, k = 4' ? 103 : NAME[t] eq 'deville, k = 64' ? 104 : STYLE[t] }
+IN_ORDER = 1; TALL = 0.85
+eval page(2, 2, 'steps|seconds|frequency|beta2')
+around_zero(panel) = 'unset logscale; ' . survey(panel, 5) . 'LOW = STATS_min < 0 ? STATS_min : 0; ' . survey(panel, 6) . \
+    "HIGH = larger(STATS_max, 0); ROOM = HIGH - LOW + 1e-6; set xrange [LOW - 0.08 * ROOM:LOW + ROOM * spare(0) * 1.15] noextend; \
+    set xtics round_step(ROOM / 2); " . dots(panel)
+set format x '%g'; set format y '%g'; set yzeroaxis lt 1 lw LINE lc rgb '#777777'; set xlabel 'nats above the dense loss'
+set title 'At equal steps'
+eval around_zero('steps')
+set title 'At equal seconds'; set xlabel 'nats above deville, k = 16'
+eval around_zero('seconds')
+unset yzeroaxis; set yrange [*:*] noreverse; set ytics scale 0.4 autofreq; set xrange [-0.3:3.3]
+eval survey('frequency', 2); set xtics 1
+if (STATS_max == 3) { set xtics ('< 20' 0, '< 100' 1, '< 1,000' 2, 'more' 3) }
+set title 'At equal steps, by frequency'; set xlabel 'times that training saw the token'; YLABEL = 'nats above dense'
+eval curves('frequency') . level('0')
+eval survey('beta2', 2) . 'set logscale x; set xrange [STATS_min / 2:STATS_max * 2]'
+set xtics ('0.5' 2, '0.8' 5, '0.95' 20, '0.99' 100, '0.999' 1e3, '0.9999' 1e4, '0.99999' 1e5)
+set title 'Tuning, at the best learning rate'; set xlabel "Adam's beta2"; YLABEL = 'validation loss, nats'
+eval curves('beta2')
 eval finish
 }

@@ -1,19 +1,19 @@
 # `gnuplot output-speed.gp` redraws this figure from data.csv.
 FIGURE = 'output-speed'
 set encoding utf8
-TITLE = '' . 'On a CPU, the loss and its gradient take 0.68 to 1.25 times one matrix product,' . "\n" . 'and are 2.56 to 3.69 times as fast as PyTorch'."'".'s quickest way'
+TITLE = '' . 'On a CPU in float32, at widths of 64 to 2,048, the loss and its sampled gradient' . "\n" . 'are 2.49 to 4.72 times as fast as PyTorch'."'".'s fastest dense loss'
 TITLE_LINES = 2
 FOOTNOTE = '' . 'Model: distilbert/distilgpt2. The layer on a GPU: not measured (PyTorch sees none).'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
-TRACES = 24
+TRACES = 27
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 2; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 3; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 5
-t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 5
+t = 1; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 2; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 3; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
+t = 4; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
 t = 5; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 2
 t = 6; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 2
 t = 7; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
@@ -22,18 +22,21 @@ t = 9; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; C
 t = 10; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
 t = 11; PANEL[t] = 'cost_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
 t = 12; PANEL[t] = 'gain_1'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
-t = 13; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 14; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 4
-t = 15; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 5
-t = 16; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 5
-t = 17; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 2
-t = 18; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 2
-t = 19; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
-t = 20; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
-t = 21; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
-t = 22; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
-t = 23; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
-t = 24; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
+t = 13; PANEL[t] = 'whole_step'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'threads: 1'; ROW[t] = 0
+t = 14; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 15; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = '512 × 128 × 32,000'; ROW[t] = 5
+t = 16; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
+t = 17; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = '4,096 × 128 × 32,000'; ROW[t] = 4
+t = 18; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 2
+t = 19; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '1,024 × 768 × 50,257'; ROW[t] = 2
+t = 20; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
+t = 21; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '512 × 2,048 × 32,000'; ROW[t] = 3
+t = 22; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
+t = 23; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = '512 × 256 × 262,144'; ROW[t] = 1
+t = 24; PANEL[t] = 'cost_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
+t = 25; PANEL[t] = 'gain_2'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = '256 × 64 × 1,000,000'; ROW[t] = 0
+t = 26; PANEL[t] = 'whole_step'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 26; REMARK[t] = ''; NAME[t] = 'threads: 2'; ROW[t] = 1
+t = 27; PANEL[t] = 'megabytes'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 27; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 0
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
 # dots() or cells() for each panel. Lengths are in points.
@@ -205,21 +208,27 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of an output layer's loss and gradient with a sampled backward pass, on one thread of a CPU and on any GPU: over that of
-#: one matrix product, and as a gain over the quickest dense loss. Bars are ranges over rounds.
+#: The time of an output layer's loss and its sampled gradient, on a CPU in float32 and on any GPU in bfloat16. It is compared with the
+#: time of one matrix product, and with that of the fastest dense loss. Each row gives the tokens, the width and the vocabulary. Bars
+#: are ranges over rounds.
 DIGITS = 3
-eval page_of_rows(1 + has('gpu_cost'), 2, 'cost_1|gain_1|gpu_cost|gpu_gain')
+eval page_of_rows(2 + has('gpu_cost'), 2, 'cost_1|gain_1|cost_2|gain_2|gpu_cost|gpu_gain')
 set format x '%g'
 set label 'tokens × width × classes' at screen 0.01, graph 1 offset 0, PAPER ? -99 : 1
+COST = 'time / one matrix product'; GAIN = 'times as fast as the dense loss'
 if (has('gpu_cost')) {
-    set title 'Cost, on the GPU'; set xlabel 'times one product'
+    set title 'Cost, on the GPU'; set xlabel COST
     eval dots_from_zero('gpu_cost')
-    unset label; set title 'Gain over the quickest rival'; set xlabel 'times as fast'
+    unset label; set title 'Speed-up, on the GPU'; set xlabel GAIN
     eval dots_from_zero('gpu_gain')
 }
-set title 'Cost, on one thread'; set xlabel 'times one product'
+set title 'Cost, on 1 CPU thread'; set xlabel COST
 eval dots_from_zero('cost_1')
-unset label; set title 'Gain over PyTorch'; set xlabel 'times as fast'
+unset label; set title 'Speed-up, on 1 CPU thread'; set xlabel GAIN
 eval dots_from_zero('gain_1')
+set title 'Cost, on 2 CPU threads'; set xlabel COST
+eval dots_from_zero('cost_2')
+set title 'Speed-up, on 2 CPU threads'; set xlabel GAIN
+eval dots_from_zero('gain_2')
 eval finish
 }

@@ -1,7 +1,7 @@
 # `gnuplot pairs.gp` redraws this figure from data.csv.
 FIGURE = 'pairs'
 set encoding utf8
-TITLE = '' . 'Of the 496 pairs in a flat vector, systematic only ever keeps 48 together.' . "\n" . 'deville keeps 384, and systematic-mix 496'
+TITLE = '' . 'Among 32 equal entries there are 496 pairs. systematic only ever picks 48 of' . "\n" . 'those pairs, while deville picks 384 and systematic-mix 496'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -186,11 +186,12 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: How often two of 32 equal entries are kept together. White is never, and the darkest is 11 times as often as after a full shuffle.
+#: How often each pair among 32 equal entries is picked together, in samples of 4. Each pair is shown once, below the diagonal.
+#: White means never, and the darkest blue means 11 times as often as after a full shuffle.
 PAPER_COLUMNS = 2; INSET = PAPER ? 2.2 : 5; OUTSET = PAPER ? 1.5 : 5; OWN_HEIGHT = WIDTH / 2 - (INSET + OUTSET) * EM
 LEFT_OUT = 'systematic-shuffle'; MAPS = maps_from(1); LAST_ROW = (words(MAPS) - 1) / 2
 eval page(LAST_ROW + 1, 2, '')
-set xrange [-0.5:31.5]; set yrange [31.5:-0.5]; set xtics 8; set ytics 8; set xlabel 'entry'
+set xrange [-0.5:31.5]; set yrange [31.5:-0.5]; set xtics 8; set ytics 8; set xlabel 'one entry'; YLABEL = PAPER ? '' : 'the other entry'
 set cbrange [0:11]; set palette defined (0 '#FFFFFF', 1 '#9ECAE1', 2 '#4292C6', 11 '#08306B'); set cbtics 0, 5 offset -0.7, 0
 unset colorbox
 do for [w in MAPS] {

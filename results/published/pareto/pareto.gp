@@ -1,9 +1,9 @@
 # `gnuplot pareto.gp` redraws this figure from data.csv.
 FIGURE = 'pareto'
 set encoding utf8
-TITLE = '' . 'With 32 reads of a broad softmax, one lookup'."'".'s relative error is 1.4 by deville,' . "\n" . '1.8 by multinomial and 1.4 by top-k. Of a peaked one, it is 0.14, 0.51 and 0.13'
+TITLE = '' . 'With 32 reads from a broad softmax, a lookup'."'".'s relative error is 1.4 with' . "\n" . 'deville, 1.8 with multinomial and 1.4 with top-k'
 TITLE_LINES = 2
-FOOTNOTE = '' . 'Shape: N = 2, M = 128, D = 256.'
+FOOTNOTE = '' . 'Shape: N = 2, M = 128, D = 256. A kink at 4 reads comes from code that is specialised for that size.'
 FOOTNOTE_LINES = 1
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
@@ -193,14 +193,16 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The relative error of one lookup against its time on one core. The numbers along a curve are the rows read.
+#: The relative error of one lookup against its time on one core. Lower and further left is better. Each curve runs through the
+#: same numbers of rows read, which are printed beside the slowest curve.
 SHOWN = has('given') ? 'given' : 'broad peaked'; TALL = has('given') ? 1.3 : 1
 eval page(1, words(SHOWN), 'given|broad|peaked')
-set xlabel 'microseconds a lookup'; YLABEL = 'relative error'
-picks(t) = "'data.csv' skip 1 using (of(" . t . ", 2)):4:(sprintf('%g', column(3))) with labels left offset 1.1, 0.1 textcolor rgb colour(" . t . ")"
+set xlabel 'microseconds per lookup'; YLABEL = 'relative error'
+reads(k) = sprintf(k > FEWEST ? '%g' : k > 1 ? '%g reads' : '%g read', k)
+picks(t) = "'data.csv' skip 1 using (of(" . t . ", 2)):4:(reads(column(3))) with labels left offset 1.1, 0.1 textcolor rgb colour(" . t . ")"
 do for [p in SHOWN] {
-    set title (p eq 'given' ? SUBJECT : p eq 'broad' ? 'Broad: logits of deviation 2' : 'Peaked: logits of deviation 4')
-    eval 'unset logscale; ' . survey(p, 2) . 'EARLIEST = STATS_min; LATEST = STATS_max'
+    set title (p eq 'given' ? SUBJECT : p eq 'broad' ? 'Broad softmax (logits'' s.d. 2)' : 'Peaked softmax (logits'' s.d. 4)')
+    eval 'unset logscale; ' . survey(p, 2) . 'EARLIEST = STATS_min; LATEST = STATS_max; ' . survey(p, 3) . 'FEWEST = STATS_min'
     # The numbers stand beside the slowest curve, where there is room.
     eval "stats [*:*] [*:*] 'data.csv' skip 1 using (column(2) == LATEST && PANEL[column(1)] eq p && shown(column(1)) ? column(1) : NaN) nooutput; SLOWEST = int(STATS_max)"
     eval log_heights(p) . 'set xrange [EARLIEST / 1.25:LATEST * (LATEST / EARLIEST * 2) ** 0.17]; set format x "%g"; set xtics 1e-6, 10; ' . \

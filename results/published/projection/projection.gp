@@ -1,8 +1,8 @@
 # `gnuplot projection.gp` redraws this figure from data.csv.
 FIGURE = 'projection'
 set encoding utf8
-TITLE = '' . 'Our hashed n-grams have 0.99 to 1.0 times the variance of a stored random matrix'
-TITLE_LINES = 1
+TITLE = '' . 'Our hashed signs give 0.99 to 1.0 times the variance of a stored random matrix.' . "\n" . 'A rotated 32-bit hash gives 1.0 times at 32 dimensions, but 32 times at 1,024'
+TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
 PAPER = 0
@@ -193,7 +193,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The error of an inner product of projected n-gram counts, and its variance over that of a stored random matrix.
+#: The error of the inner product of two documents' n-gram counts after a random projection, against its number of dimensions. The
+#: second panel divides the variance by that of a stored random matrix.
 eval page(1, 2, 'error|ratio')
 set logscale xy; set format xy '%g'; set xtics 8, 4; set xrange [6.5:1250]; set xlabel 'dimensions'
 set title 'Error of the inner product'; YLABEL = 'relative error'; set ytics (0.025, 0.05, 0.1, 0.2, 0.4); set yrange [0.025:0.45]

@@ -1,7 +1,7 @@
 # `gnuplot python-step.gp` redraws this figure from data.csv.
 FIGURE = 'python-step'
 set encoding utf8
-TITLE = '' . 'A training step of 1,024 sampled lookups is 3.4 to 8.1 times as fast as with' . "\n" . 'PyTorch'."'".'s top-k product keys. At no batch does the interval go under 1.5'
+TITLE = '' . 'On a batch of 1,024, our lookup'."'".'s forward and backward passes are 3.4 to 7.2' . "\n" . 'times as fast as those of a top-k lookup in PyTorch'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -184,11 +184,11 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The speed of a sampled lookup's forward and backward pass, over that of top-k product keys in PyTorch, for three kinds of gradient
-#: of the bank.
+#: How many times as fast a sampled lookup's forward and backward passes are as those of a top-k lookup (product keys) in
+#: PyTorch. The bank is frozen, or gets a sparse or a dense gradient. At the grey line, the two lookups are equally fast.
 TITLED = 0
 eval page(1, 1, 'step')
-set xlabel 'lookups in a batch'; YLABEL = 'times as fast as top-k'; set format xy '%g'
+set xlabel 'lookups in a batch'; YLABEL = 'speed-up over top-k'; set format xy '%g'
 set xrange [12:5400]; set yrange [0:*]; set logscale x; set xtics 16, 4
 eval curves('step') . level('1')
 eval finish

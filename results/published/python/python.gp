@@ -1,7 +1,7 @@
 # `gnuplot python.gp` redraws this figure from data.csv.
 FIGURE = 'python'
 set encoding utf8
-TITLE = '' . 'From Python, batches run at 93 to 98% of C'."'".'s speed. One short row takes 2.0' . "\n" . 'times torch.topk'."'".'s time'
+TITLE = '' . 'Called from Python, large batches run at 92 to 97% of their speed in C. A call' . "\n" . 'on one short row takes 2.0 times as long as torch.topk'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -14,16 +14,16 @@ t = 1; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHO
 t = 2; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'sst.select'; ROW[t] = 3
 t = 3; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'softmax and topk'; ROW[t] = 1
 t = 4; PANEL[t] = 'call'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'torch.topk'; ROW[t] = 0
-t = 5; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '16 of 1,000'; ROW[t] = 3
+t = 5; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '16 of 1,000'; ROW[t] = 1
 t = 6; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = '16 of 1,000'; ROW[t] = 4
 t = 7; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '16 of 50,257'; ROW[t] = 2
-t = 8; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '16 of 50,257'; ROW[t] = 0
-t = 9; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'standard lookup'; ROW[t] = 1
-t = 10; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'standard lookup'; ROW[t] = 3
-t = 11; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 4
-t = 12; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 2
-t = 13; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 0
-t = 14; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 1
+t = 8; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = '16 of 50,257'; ROW[t] = 2
+t = 9; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'standard lookup'; ROW[t] = 4
+t = 10; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'standard lookup'; ROW[t] = 1
+t = 11; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 0
+t = 12; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'icefall lookup'; ROW[t] = 0
+t = 13; PANEL[t] = 'NumPy'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 3
+t = 14; PANEL[t] = 'PyTorch'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 13; REMARK[t] = ''; NAME[t] = 'XLM lookup'; ROW[t] = 3
 t = 15; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'softsample.select'; ROW[t] = 0
 t = 16; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'sst.select'; ROW[t] = 1
 t = 17; PANEL[t] = 'longer'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'softmax and topk'; ROW[t] = 3
@@ -201,15 +201,17 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The cost of calling the sampler from Python, for large batches and for one short row.
+#: The cost of calling the sampler from Python. For large batches, the speed is a percentage of that of the same call from C.
+#: For one short row, the time of a call is mostly fixed overhead. `softsample.select` is our call for NumPy, and `sst.select`
+#: our call for PyTorch.
 WITH_TORCH = has('PyTorch')
 eval page_of_rows(WITH_TORCH ? 3 : 2, 1, WITH_TORCH ? 'PyTorch|call|trained' : 'NumPy|call')
-set format x '%g'; set xlabel "% of C's speed"; set title 'Batches'
+set format x '%g'; set xlabel "% of C's speed"; set title 'Large batches'
 eval dots_from_zero(WITH_TORCH ? 'PyTorch' : 'NumPy')
-set title 'One row of 128'; set xlabel 'microseconds a call'
+set title 'One row of 128 logits'; set xlabel 'microseconds per call'
 eval dots_from_zero('call')
 if (WITH_TORCH) {
-    set title 'With its backward pass'
+    set title 'With the backward pass'
     eval dots_from_zero('trained')
 }
 eval finish

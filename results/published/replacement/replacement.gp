@@ -1,7 +1,7 @@
 # `gnuplot replacement.gp` redraws this figure from data.csv.
 FIGURE = 'replacement'
 set encoding utf8
-TITLE = '' . 'On distilgpt2, drawing with replacement (multinomial) has 1.5 times the variance' . "\n" . 'of drawing without (heap). On the other inputs it has 2.0 and 2.4 times'
+TITLE = '' . 'On distilgpt2, drawing with replacement (multinomial) has 1.5 times the variance' . "\n" . 'of drawing without it (heap)'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -196,8 +196,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The error of uniform draws, and of draws by size with replacement (multinomial) and without (heap). It is shown on real softmaxes,
-#: on a peaked vector, and for a sparsified matrix times a vector.
+#: The error of uniform draws, and of draws in proportion to size with replacement (multinomial) and without it (heap). The panels
+#: show real softmaxes, a peaked vector, and a sparsified matrix times a vector.
 eval page_of_rows(3, 1, REAL . '|small|product')
 set format x '%g'; set xlabel 'variance'; set title SUBJECT . ', k = 8'
 eval log_dots(REAL)

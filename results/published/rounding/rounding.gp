@@ -1,7 +1,7 @@
 # `gnuplot rounding.gp` redraws this figure from data.csv.
 FIGURE = 'rounding'
 set encoding utf8
-TITLE = '' . 'At the notes'."'".' own scale, rounding the step up loses a pick in one draw of' . "\n" . '780,000,000; on a line of 128 units, in one of 51. Rounding it down lost none'
+TITLE = '' . 'Rounding the step up loses a pick in one draw of 780,000,000 at the notes'."'".'' . "\n" . 'precision, and in one of 51 if the line is only 128 units long'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -184,7 +184,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: How often systematic sampling in integers loses a pick, by the way that its step is rounded.
+#: How often systematic sampling in integer arithmetic returns one pick too few, against the integers' precision, when the step
+#: between picks is rounded up or down.
 INSET = 6.2
 eval page(1, 2, 'draws|vectors')
 set xtics 7, 4; set xrange [5:33]; set xlabel 'scale of the integers, bits'

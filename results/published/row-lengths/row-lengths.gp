@@ -1,7 +1,7 @@
 # `gnuplot row-lengths.gp` redraws this figure from data.csv.
 FIGURE = 'row-lengths'
 set encoding utf8
-TITLE = '' . 'On rows of 3,000 to 256,000 logits, deville takes 1.1 to 7.1 times the floor,' . "\n" . 'and our top-k 0.38 to 1.4 times deville'."'".'s time'
+TITLE = '' . 'On rows of 3,000 to 256,000 logits, deville takes 1.1 to 7.1 times as long as' . "\n" . 'the floor, a log-sum-exp. Our top-k takes 0.38 to 1.3 times as long as deville'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -261,13 +261,14 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of keeping $k$ of a row of logits on one core, for four kinds of row. The floor is a log-sum-exp.
+#: The time to keep $k$ logits of a row, on one core, divided by the row's length. Peaked and flat rows are random; sorted rows
+#: rise, and reversed rows fall. The floor is a log-sum-exp of the row.
 LEFT_OUT = 'torch.multinomial|numpy.argpartition|topk with the total'
 eval page(2, 2, 'peaked_8|flat_64|sorted_64|reversed_64')
-set format x '%g'; set xlabel 'logits in a row'; YLABEL = 'ns for a logit'
+set format x '%g'; set xlabel 'logits in a row'; YLABEL = 'ns per logit'
 do for [i = 1:4] {
     kind = word('peaked flat sorted reversed', i); k = word('8 64 64 64', i)
-    set title word('Peaked Flat Sorted Reversed', i) . ', k = ' . k
+    set title word('Peaked Flat Sorted Reversed', i) . ' rows, k = ' . k
     eval log_heights(kind . '_' . k) . 'set xrange [70:1.4e6]; set xtics ' . POWERS . '; ' . curves(kind . '_' . k)
 }
 eval finish

@@ -1,7 +1,7 @@
 # `gnuplot samplers.gp` redraws this figure from data.csv.
 FIGURE = 'samplers'
 set encoding utf8
-TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s probabilities takes deville 42 µs (41 to 43). heap' . "\n" . 'takes 1.1 times as long, and systematic 4.5 times'
+TITLE = '' . 'Keeping 8 of distilgpt2'."'".'s probabilities takes deville 47 µs (46 to 51). heap' . "\n" . 'takes 1.1 times as long, and systematic 4.4 times as long'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -207,9 +207,10 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of keeping 8 probabilities of SUBJECT, in double precision on one core.
+#: The time to load one softmax of SUBJECT and keep 8 of its probabilities, in double precision on one core. Only `deville` has a
+#: vectorised kernel here.
 eval page_of_rows(1, 1, REAL)
-set title SUBJECT; set xlabel 'microseconds a sample'; set format x '%g'
+set title SUBJECT; set xlabel 'microseconds per sample'; set format x '%g'
 eval log_dots(REAL)
 eval finish
 }

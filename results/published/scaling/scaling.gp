@@ -1,7 +1,7 @@
 # `gnuplot scaling.gp` redraws this figure from data.csv.
 FIGURE = 'scaling'
 set encoding utf8
-TITLE = '' . 'deville'."'".'s lookup takes 2.0 to 7.0 times the floor as the bank grows and 2.9 to' . "\n" . '6.5 as the picks do'
+TITLE = '' . 'Over all these batches, banks, picks and threads, deville'."'".'s lookup takes 2.0 to' . "\n" . '7.6 times as long as the floor, which only moves the data'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -197,15 +197,16 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a lookup as the batch, the bank, the picks and the threads grow. The floor only moves the data.
+#: The time of one lookup as the batch, the bank, the number of picks and the number of threads grow, one at a time. The floor
+#: only moves the data. `systematic` has a kernel of its own for 4 picks and a bank of 16 MiB.
 eval page(2, 2, 'batch|bank|picks|threads')
-set logscale xy; YLABEL = 'µs a lookup'; set format xy '%g'; set xrange [0.7:*]; set autoscale xfixmax; set autoscale yfix; set offsets 0, graph 0.04, graph 0.06, graph 0.06
+set logscale xy; YLABEL = 'µs per lookup'; set format xy '%g'; set xrange [0.7:*]; set autoscale xfixmax; set autoscale yfix; set offsets 0, graph 0.04, graph 0.06, graph 0.06
 set ytics (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
-set title 'Batch'; set xlabel 'rows in a call'; set xtics @POWERS
+set title 'Batch'; set xlabel 'lookups in a call'; set xtics @POWERS
 eval curves('batch')
-set title 'Bank'; set xlabel 'MiB'; set xrange [0.2:*]; set xtics 0.25, 4
+set title 'Bank'; set xlabel 'size of the bank, MiB'; set xrange [0.2:*]; set xtics 0.25, 4
 eval curves('bank')
-set title 'Picks'; set xlabel 'K = L'; set xrange [0.9:*]; set xtics 1, 2
+set title 'Picks'; set xlabel 'rows read, K = L'; set xrange [0.9:*]; set xtics 1, 2
 eval curves('picks')
 set title 'Threads'; set xlabel 'threads'
 eval curves('threads')

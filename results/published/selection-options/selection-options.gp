@@ -1,7 +1,7 @@
 # `gnuplot selection-options.gp` redraws this figure from data.csv.
 FIGURE = 'selection-options'
 set encoding utf8
-TITLE = '' . 'With a temperature, a mask and a sliced view together, a row that is read takes' . "\n" . '0.91 to 1.16 times as long'
+TITLE = '' . 'With a temperature, a row mask and a strided view together, a selection takes' . "\n" . '0.95 to 1.16 times as long per unmasked row as it does with none'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -183,10 +183,11 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a selection with a temperature, a mask and a sliced view together, over that with none.
+#: The time of a selection that uses a temperature, a mask of rows and a strided view together, divided by the time of one that
+#: uses none. Both have the same unmasked rows.
 TITLED = 0
 eval page(1, 1, 'cost')
-set xlabel 'logits in a row'; YLABEL = 'times the plain call'; set format y '%g'
+set xlabel 'logits in a row'; YLABEL = 'time / plain call''s time'; set format y '%g'
 set logscale x; set xrange [90:2.2e5]; set xtics ('100' 100, '1k' 1e3, '10k' 1e4, '100k' 1e5)
 eval extent('cost') . "set ytics larger(0.1, round_step((HIGH - LOW + 0.01) / 8)); set logscale x; set yrange [LOW < 0.95 ? LOW - 0.05 : 0.9:HIGH > 1.15 ? HIGH + 0.05 : 1.2]; " . \
     curves('cost') . level('1')

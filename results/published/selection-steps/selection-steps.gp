@@ -1,7 +1,7 @@
 # `gnuplot selection-steps.gp` redraws this figure from data.csv.
 FIGURE = 'selection-steps'
 set encoding utf8
-TITLE = '' . 'The same 16 picks take the reference 530 µs (520 to 540), and the last step 5.6' . "\n" . 'µs (5.5 to 5.8)'
+TITLE = '' . 'Making the same 16 picks takes the plain reference code 580 µs (570 to 590),' . "\n" . 'and the last of the five versions 5.8 µs (5.7 to 5.9)'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -187,10 +187,11 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of five versions of one sampler, which give the same 16 picks of each row of SUBJECT. The floor is a log-sum-exp.
+#: The time of five versions of one sampler, each a small change to the one before. All make the same 16 picks from each row of
+#: SUBJECT. The floor is a log-sum-exp of the row.
 TITLED = 0; IN_ORDER = 1
 eval page_of_rows(1, 1, 'time')
-set xlabel 'microseconds a row'; set format x '%g'
+set xlabel 'microseconds per row'; set format x '%g'
 eval log_dots('time')
 eval finish
 }

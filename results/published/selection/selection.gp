@@ -1,7 +1,7 @@
 # `gnuplot selection.gp` redraws this figure from data.csv.
 FIGURE = 'selection'
 set encoding utf8
-TITLE = '' . 'Keeping 16 of distilgpt2'."'".'s 50,257 logits takes deville 5.5 µs (5.4 to 5.7), 1.7' . "\n" . 'times the floor (1.5 with AVX2 alone)'
+TITLE = '' . 'Keeping 16 of distilgpt2'."'".'s 50,257 logits takes deville 5.5 µs (5.4 to 5.6),' . "\n" . 'which is 1.6 times as long as the floor, a log-sum-exp'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -212,15 +212,16 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: Keeping 16 of each row of SUBJECT: the time on one core, the probability that is never picked, and the relative error of one
-#: selection and of their mean. The floor is a log-sum-exp. Top-k with the total keeps its true probabilities.
+#: Keeping 16 logits from each row of SUBJECT. The panels show the time on one core, the probability of the entries that are
+#: never picked, the relative error of one selection, and that of the mean of many. The floor is a log-sum-exp of the row.
+#: `topk` rescales its picks to sum to 1; with the total, it returns their true probabilities.
 LEFT_OUT = 'floor, AVX2|deville, AVX2|torch.multinomial|numpy.argpartition'
 eval page_of_rows(2, 2, 'time|lost|one|mean')
-set format x '%g'; set title 'Time'; set xlabel 'microseconds'
+set format x '%g'; set title 'Time'; set xlabel 'microseconds per row'
 eval log_dots('time')
-set title 'Probability dropped'; set xlabel '%'
+set title 'Probability dropped'; set xlabel '% of the total'
 eval dots_from_zero('lost')
-set title 'Error of one selection'
+set title 'Error of one selection'; set xlabel 'relative error, %'
 eval log_dots('one')
 set title 'Error of the mean of many'
 eval log_dots('mean')

@@ -1,7 +1,7 @@
 # `gnuplot shape-map.gp` redraws this figure from data.csv.
 FIGURE = 'shape-map'
 set encoding utf8
-TITLE = '' . 'Over these M and K, deville'."'".'s lookup takes 1.6 to 6.8 times the floor, and is' . "\n" . '1.0 to 3.4 times as fast as PyTorch'."'".'s faster way'
+TITLE = '' . 'At these sizes, deville'."'".'s lookup takes 1.6 to 6.2 times as long as the floor,' . "\n" . 'and is 1.1 to 3.3 times as fast as PyTorch'."'".'s faster lookup'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -183,14 +183,14 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a lookup on two axes of $M$ logits with $K$ reads, against the floor, which only moves the data, and against PyTorch.
-#: Darker is worse.
+#: The time of a lookup that takes two axes of $M$ logits and reads $K$ rows of a bank. It is compared with the floor, which
+#: only moves the data, and with the faster of two lookups in PyTorch. A darker cell is worse for our lookup.
 INSET = 4; OUTSET = 0.5; TALL = PAPER ? 1.25 : 1; BOTH = listed('torch', 'cells') ne ''
 MAPS = maps_from(1)
 eval page(words(MAPS) / (1 + BOTH), 1 + BOTH, 'floor|torch')
 MS = '32 64 100 128 200 256 384 512 700 1024'; KS = '2 4 6 8 12 16 24 32 48 64'
 place(list, x) = x != x ? NaN : sum [i = 1:words(list)] (word(list, i) + 0 == x ? i : 0)
-set xrange [0.5:10.5]; set yrange [0.5:10.5]; set xlabel 'M, logits on each axis'; YLABEL = 'K, picks'; unset colorbox; unset grid
+set xrange [0.5:10.5]; set yrange [0.5:10.5]; set xlabel 'M, logits on each axis'; YLABEL = 'K, rows read'; unset colorbox; unset grid
 set xtics ('32' 1, '' 2, '' 3, '128' 4, '' 5, '256' 6, '' 7, '512' 8, '' 9, '1k' 10)
 set ytics ('' 0); set for [i = 1:10] ytics add (word(KS, i) i)
 do for [w in MAPS] {

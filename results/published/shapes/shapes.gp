@@ -1,7 +1,7 @@
 # `gnuplot shapes.gp` redraws this figure from data.csv.
 FIGURE = 'shapes'
 set encoding utf8
-TITLE = '' . 'At the sizes of three published memory layers, deville'."'".'s lookup takes 1.5 to 1.6' . "\n" . 'times the floor. Our top-k takes 0.99 to 1.1 times as long'
+TITLE = '' . 'At the sizes of three published memory layers, deville'."'".'s lookup takes 1.4 to 1.5' . "\n" . 'times as long as the floor, which only moves the data'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -11,22 +11,22 @@ REAL = 'gpt'; SUBJECT = 'distilgpt2'
 TRACES = 54
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
 t = 1; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
-t = 2; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
+t = 2; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 3; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 6
-t = 4; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 10
-t = 5; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 8
-t = 6; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 2
+t = 4; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
+t = 5; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
+t = 6; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 7; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 1
 t = 8; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville, AVX2'; ROW[t] = 4
-t = 9; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 9
+t = 9; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 10
 t = 10; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 5
-t = 11; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 7
+t = 11; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 8
 t = 12; PANEL[t] = 'icefall'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
-t = 13; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 3
+t = 13; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 14; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 6
-t = 15; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 10
-t = 16; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 8
-t = 17; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 2
+t = 15; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
+t = 16; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 7
+t = 17; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 18; PANEL[t] = 'icefall_error'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
 t = 19; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
 t = 20; PANEL[t] = 'XLM'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
@@ -49,18 +49,18 @@ t = 36; PANEL[t] = 'XLM_error'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 
 t = 37; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'floor'; ROW[t] = 0
 t = 38; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 39; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 5
-t = 40; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
+t = 40; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 8
 t = 41; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 6
 t = 42; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 43; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'floor, AVX2'; ROW[t] = 1
 t = 44; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'deville, AVX2'; ROW[t] = 4
 t = 45; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'deville, backward'; ROW[t] = 10
-t = 46; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 8
+t = 46; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 10; REMARK[t] = ''; NAME[t] = 'floor, backward'; ROW[t] = 9
 t = 47; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 11; REMARK[t] = ''; NAME[t] = 'PyTorch multinomial'; ROW[t] = 7
 t = 48; PANEL[t] = 'Memory Layers'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
 t = 49; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 12; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'deville'; ROW[t] = 2
 t = 50; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 5
-t = 51; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 9
+t = 51; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 8
 t = 52; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 6
 t = 53; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 3
 t = 54; PANEL[t] = 'Memory Layers_error'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 12; REMARK[t] = ''; NAME[t] = 'PyTorch top-k'; ROW[t] = 11
@@ -235,13 +235,15 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a lookup on one core, at the sizes of published memory layers. The floor only moves the data.
+#: The time of one lookup, which is a weighted sum of a few rows of a memory layer's bank, on one core. Each panel has the sizes
+#: of a published memory layer. The floor only moves the data that a lookup must read and write.
 LEFT_OUT = 'floor, AVX2|deville, AVX2|floor, backward|deville, backward|heap|systematic'
 array SHAPE[3] = ['icefall', 'XLM', 'Memory Layers']
+array SIZES[3] = ['16 of 65,536 rows, 512 wide', '32 of 262,144 rows, 512 wide', '32 of 1,048,576 rows, 1,024 wide']
 SHAPES = has('XLM') ? 3 : 1
 eval page_of_rows(SHAPES, 1, 'icefall|XLM|Memory Layers')
 do for [i = 1:SHAPES] {
-    set title SHAPE[i]; set xlabel 'microseconds a lookup'
+    set title SHAPE[i] . (PAPER ? '' : ': reads ' . SIZES[i]); set xlabel 'microseconds per lookup'
     eval dots_from_zero(SHAPE[i])
 }
 eval finish

@@ -1,7 +1,7 @@
 # `gnuplot sketch-speed.gp` redraws this figure from data.csv.
 FIGURE = 'sketch-speed'
 set encoding utf8
-TITLE = '' . 'With its reading and writing, the embed command takes 1.5 µs (0.75 to 2.9) a' . "\n" . 'document'
+TITLE = '' . 'The embed command takes 930 ns (890 to 2,500) per document, including the time' . "\n" . 'to read and write its files'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -10,9 +10,9 @@ REAL = 'gpt'; SUBJECT = 'distilgpt2'
 
 TRACES = 4
 do for [A in 'PANEL NAME REMARK KIND STYLE BOLD CHOSEN FIRST ROW'] { eval 'array ' . A . '[TRACES + 1]' }
-t = 1; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'the embed command'; ROW[t] = 2
+t = 1; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 1; REMARK[t] = ''; NAME[t] = 'the embed command'; ROW[t] = 1
 t = 2; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'the library alone'; ROW[t] = 0
-t = 3; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'rotated hash'; ROW[t] = 1
+t = 3; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'rotated hash'; ROW[t] = 2
 t = 4; PANEL[t] = 'embed'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'HashingVectorizer'; ROW[t] = 3
 
 # The style that every figure shares. A figure calls page() or page_of_rows(), and then curves(),
@@ -185,10 +185,10 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time to embed one short document, on one core.
+#: The time to turn one short document into a vector, on one core. Only the `embed` command also reads and writes files.
 TITLED = 0
 eval page_of_rows(1, 1, 'embed')
-set xlabel 'microseconds a document'
+set xlabel 'microseconds per document'
 eval dots_from_zero('embed')
 eval finish
 }

@@ -1,7 +1,7 @@
 # `gnuplot staging.gp` redraws this figure from data.csv.
 FIGURE = 'staging'
 set encoding utf8
-TITLE = '' . 'Sampling in stages has at most 1.0 times the least possible variance if K is at' . "\n" . 'least L, and up to 9.4 times if it is not'
+TITLE = '' . 'A lookup that keeps K entries of each axis, then L slots, has 1.0 times the' . "\n" . 'least possible variance if K is at least L, and up to 9.4 times if K is smaller'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -185,7 +185,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The variance of sampling in stages, which keeps $K$ entries of each axis and then $L$ slots, over the least possible.
+#: The variance of a lookup that keeps $K$ entries of each axis and then reads $L$ slots, divided by the least variance that $L$
+#: reads can have. A value of 1 means that sampling in stages loses nothing.
 INSET = 4; TALL = 0.8
 MAPS = maps_from(1)
 eval page(words(MAPS) / 2, 2, '')

@@ -1,9 +1,9 @@
 # `gnuplot throughput.gp` redraws this figure from data.csv.
 FIGURE = 'throughput'
 set encoding utf8
-TITLE = '' . 'With 4 reads, deville'."'".'s lookup takes 350 ns (340 to 350), 4.7 times the floor' . "\n" . '(6.3 with AVX2 alone)'
+TITLE = '' . 'With 4 reads, deville'."'".'s lookup takes 390 ns (380 to 410), which is 4.5 times as' . "\n" . 'long as the floor (5.8 with AVX2 alone)'
 TITLE_LINES = 2
-FOOTNOTE = '' . 'Shape: N = 2, M = 128, K = L = 4, D = 256. GPU: not measured (no NVIDIA driver is installed; the kernels are' . "\n" . 'compiled and checked on the host only).'
+FOOTNOTE = '' . 'Shape: N = 2, M = 128, K = L = 4, D = 256. GPU: not measured (this build has no CUDA; the kernels are compiled' . "\n" . 'and checked on the host only).'
 FOOTNOTE_LINES = 2
 PAPER = 0
 REAL = 'gpt'; SUBJECT = 'distilgpt2'
@@ -14,8 +14,8 @@ t = 1; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CHO
 t = 2; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 3
 t = 3; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 7
 t = 4; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 3; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'flexle'; ROW[t] = 13
-t = 5; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 10
-t = 6; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 9
+t = 5; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 9
+t = 6; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 10
 t = 7; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 6
 t = 8; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 7; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-fixed'; ROW[t] = 2
 t = 9; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 8; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'systematic-shuffle'; ROW[t] = 15
@@ -33,8 +33,8 @@ t = 20; PANEL[t] = 'time'; KIND[t] = 'measured'; STYLE[t] = 100; BOLD[t] = 0; CH
 t = 21; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 1; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 2; REMARK[t] = ''; NAME[t] = 'systematic'; ROW[t] = 3
 t = 22; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 2; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 3; REMARK[t] = ''; NAME[t] = 'heap'; ROW[t] = 7
 t = 23; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 3; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 4; REMARK[t] = ''; NAME[t] = 'flexle'; ROW[t] = 13
-t = 24; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 10
-t = 25; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 9
+t = 24; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 4; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 5; REMARK[t] = ''; NAME[t] = 'multinomial'; ROW[t] = 9
+t = 25; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 5; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 6; REMARK[t] = ''; NAME[t] = 'uniform'; ROW[t] = 10
 t = 26; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 6; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 7; REMARK[t] = ''; NAME[t] = 'topk'; ROW[t] = 6
 t = 27; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 7; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 8; REMARK[t] = ''; NAME[t] = 'systematic-fixed'; ROW[t] = 2
 t = 28; PANEL[t] = 'error'; KIND[t] = 'measured'; STYLE[t] = 8; BOLD[t] = 0; CHOSEN[t] = 0; FIRST[t] = 9; REMARK[t] = ''; NAME[t] = 'systematic-shuffle'; ROW[t] = 15
@@ -214,10 +214,11 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a lookup on one core, and the error of its output over the size of that output. The floor only moves the data.
+#: The time of one lookup on one core, and the error of its output, divided by the size of the exact output. The floor only
+#: moves the data, and *dense* is the exact sum over every row of the bank.
 TITLED = 0; LEFT_OUT = 'floor, AVX2|deville, AVX2|systematic, AVX2|uniform|systematic-fixed|systematic-mix|systematic-shuffle'
 eval page_of_rows(1, 1 + has('error'), 'time|error')
-set xlabel 'ns a lookup'; set format x '%.0s%c'
+set xlabel 'ns per lookup'; set format x '%.0s%c'
 eval log_dots('time')
 if (has('error')) {
     set xlabel 'relative error'; set format x '%g'

@@ -1,7 +1,7 @@
 # `gnuplot training.gp` redraws this figure from data.csv.
 FIGURE = 'training'
 set encoding utf8
-TITLE = '' . 'A classifier is 50.1% accurate with top-k reads of its memory, and 48.6% to' . "\n" . '49.3% with sampled ones. It is 48.1% with no memory, and 50.2% reading all of it'
+TITLE = '' . 'A text classifier that reads 4 of its 4,096 memory slots is 50.1% accurate when' . "\n" . 'top-k chooses them, against 48.6% to 49.3% when they are sampled'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -215,12 +215,13 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: Held-out accuracy of a text classifier that reads its memory in each way.
+#: The held-out accuracy of a text classifier with a memory layer, for each way of choosing the slots that it reads. `dense` reads
+#: every slot.
 DIGITS = 3
 eval page(1, 2, 'accuracy|final')
-set xrange [0:*] noextend; set offsets 0, graph 0.05, 0, 0; set xlabel 'steps'; YLABEL = 'accuracy, %'; set title 'While it learns'
+set xrange [0:*] noextend; set offsets 0, graph 0.05, 0, 0; set xlabel 'training steps'; YLABEL = 'held-out accuracy, %'; set title 'During training'
 eval 'unset logscale; ' . survey('accuracy', 2) . 'set xtics round_step(STATS_max / 4); ' . curves('accuracy')
-unset offsets; YLABEL = ''; set format x '%g'; set xlabel 'accuracy, %'; set title 'At the end'
+unset offsets; YLABEL = ''; set format x '%g'; set xlabel 'accuracy, %'; set title 'After training'
 eval extent('final') . 'set xrange [LOW - 1:HIGH + 3]; set xtics ceil((HIGH - LOW + 4) / 4); ' . dots('final')
 eval finish
 }

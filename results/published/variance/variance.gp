@@ -1,7 +1,7 @@
 # `gnuplot variance.gp` redraws this figure from data.csv.
 FIGURE = 'variance'
 set encoding utf8
-TITLE = '' . 'On real data deville is within 0.7% of the least variance that an unbiased' . "\n" . 'sampler can have'
+TITLE = '' . 'On real data, deville'."'".'s variance is within 0.7% of the least that an unbiased' . "\n" . 'sampler can have'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -221,7 +221,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: Each sampler's variance, over the least that an unbiased sampler with $k$ picks can have. Only a biased one can be under 1.
+#: Each sampler's variance, divided by the least that an unbiased sampler with $k$ picks can have. Only a biased sampler can be
+#: under 1.
 LEFT_OUT = 'pivotal|priority|varopt'
 eval page(2, 2, REAL . '|words|normal|peaked')
 set xlabel 'picks k'; YLABEL = 'variance / bound'; set format x '%g'

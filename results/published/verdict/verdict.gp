@@ -1,7 +1,7 @@
 # `gnuplot verdict.gp` redraws this figure from data.csv.
 FIGURE = 'verdict'
 set encoding utf8
-TITLE = '' . 'Our bias test accused a fair sampler in 0% of its runs, and a z-score for each' . "\n" . 'entry did so in 100%. With 40,000 draws, our test catches a bias of 1.6%'
+TITLE = '' . 'With 40,000 draws, our test catches a sampler that diverts 1.6% of its picks. On' . "\n" . 'an unbiased sampler, our test raised a false alarm in 0% of its runs'
 TITLE_LINES = 2
 FOOTNOTE = ''
 FOOTNOTE_LINES = 0
@@ -186,10 +186,11 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: How often the test for bias catches a sampler that misplaces a given share of the mass, on one row of SUBJECT.
+#: How often the test for bias catches a rigged sampler, which diverts a given share of its picks to the most probable token of
+#: one row of SUBJECT. More draws reveal a smaller bias.
 TITLED = 0
 eval page(1, 1, 'power')
-set xlabel 'mass moved, %'; YLABEL = 'share of runs that see it'; set ytics 0.25
+set xlabel 'share of the picks that is diverted, %'; YLABEL = PAPER ? 'share of runs caught' : 'share of runs that report a bias'; set ytics 0.25
 set logscale x; set xrange [0.07:18]; set yrange [-0.03:1.03]; set format x '%g'
 eval curves('power')
 eval finish
