@@ -248,7 +248,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: The time of a row at each lookup, on the GPU and on one core of the CPU. The floor only moves the data.
+#: The time of one lookup in a large batch, on the GPU and on one core of the CPU. A lookup takes two axes of $M$ logits, and
+#: reads $K$ rows of width $D$ from a bank. The floor only moves the data.
 # What was not measured has no panel, or no dot. The ratios and the rates in bytes are in data.csv.
 LOOKUPS = ''; ON_CPU = ''; SELECTIONS = ''; ALL = ''
 do for [p in 'standard icefall XLM memory-layers'] {
@@ -274,7 +275,7 @@ BELOW = BELOW - 2.2 * EM; ABOVE = ABOVE + 2.2 * EM
 SMALL = PAPER ? EM : 0.85 * EM
 set format x '%g'; set xtics font '' . font('', SMALL)
 do for [part = 1:3] {
-    set xlabel part == 2 ? 'CPU, µs a row' : 'GPU, ns a row'
+    set xlabel part == 2 ? 'CPU, µs per row' : 'GPU, ns per row'
     do for [p in part == 1 ? LOOKUPS : part == 2 ? ON_CPU : SELECTIONS] {
         set title sizes(p) font font('', SMALL)
         # The panels are narrow, so they need more tics, and lines that lead back to the names.
