@@ -1,6 +1,5 @@
-#: A small language model with a memory layer. The first two panels show its held-out loss, against the slots read and against the
-#: training time. The third shows the span of the softmax over the slots, which is the exponential of its entropy. The last shows the
-#: loss with other ways to train or read the layer. `dense` reads every slot.
+#: A small language model with a memory layer: its held-out loss by reads and by time, its softmax's span (the exponential of the
+#: entropy), and the loss with other ways to train or read it.
 DIGITS = 3
 if (PAPER) { LEFT_OUT = 'topk, batch norm|topk, no added loss|deville and layer norm' }
 eval page(2, 2, 'bits|seconds|span|trials')

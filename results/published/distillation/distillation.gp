@@ -223,9 +223,9 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: A small student learns from each kind of cached target. The first two panels show its held-out KL divergence from the teacher, at
-#: two temperatures. The third shows the angle between a batch's gradient and the true gradient, which the teacher's full
-#: distribution (`all`) gives. The last shows the error of the reverse KL's gradient, relative to the true gradient's length.
+#: A small student learns from each kind of cached target. The panels show its held-out KL from the teacher at two temperatures, its
+#: gradient's angle to the one that the full distribution (`all`) gives, and the error of the reverse KL's gradient.
+TALL = PAPER ? 0.92 : 1
 eval page(2, 2, 'kl|kl_hot|angle|reverse')
 set logscale x; set xrange [19:260]; set xtics (25, 50, 100, 200); set xlabel 'bytes of cache per token'
 set title "The student's KL from the teacher"; YLABEL = 'nats'; set ytics 0.5

@@ -206,9 +206,8 @@ set xrange [0:WIDTH] noextend; set yrange [0:HEIGHT] noreverse; set samples 2; \
 eval 'plot -1' . (KEYS eq '' ? '' : key_lines); unset multiplot; unset output; eval defaults"
 
 do for [FORMAT in 'svg pdf'] {
-#: A small language model with a memory layer. The first two panels show its held-out loss, against the slots read and against the
-#: training time. The third shows the span of the softmax over the slots, which is the exponential of its entropy. The last shows the
-#: loss with other ways to train or read the layer. `dense` reads every slot.
+#: A small language model with a memory layer: its held-out loss by reads and by time, its softmax's span (the exponential of the
+#: entropy), and the loss with other ways to train or read it.
 DIGITS = 3
 if (PAPER) { LEFT_OUT = 'topk, batch norm|topk, no added loss|deville and layer norm' }
 eval page(2, 2, 'bits|seconds|span|trials')
