@@ -33,8 +33,9 @@ def dictionary_file(name: str) -> Path:
 def dictionary_text(name: str) -> str:
     """A paragraph on each line, without the braces that mark its links."""
     raw = gzip.decompress(dictionary_file(name).read_bytes()).decode(errors="replace")
-    if name == "gcide":  # pronunciations, and notes of origin that repeat in every entry
-        raw = re.sub(r"\\[^\\\n]*\\|\[[^\]]*\]", "", raw)
+    if name == "gcide":  # nearly every entry has both, and they are not English
+        pronunciation, note_of_origin = r"\\.*?\\", r"(?s:\[.*?\])"
+        raw = re.sub(f"{pronunciation}|{note_of_origin}", "", raw)
     paragraphs = re.split(r"\n\s*\n", re.sub("[{}]", "", raw))
     return "\n".join(" ".join(paragraph.split()) for paragraph in paragraphs)
 
