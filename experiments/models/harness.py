@@ -36,6 +36,10 @@ class Estimate(NamedTuple):
     high: float
 
 
+def exactly(value: float) -> Estimate:
+    return Estimate(value, value, value)
+
+
 def mean(values: Sequence[float]) -> Estimate:
     """With Student's 95% interval."""
     middle = float(np.mean(values))

@@ -13,7 +13,7 @@ import transformers
 from torch import Tensor
 
 import softsample.torch as sst
-from harness import Estimate, Scores, Setup, Study, load_model, mean
+from harness import Estimate, Scores, Setup, Study, exactly, load_model, mean
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,7 +130,7 @@ def report(study: Study, results: dict[tuple[str, int], list[Scores]]) -> None:
         study.plot("point", "kl", method, k, kl[method, k])
         study.plot("point", "perplexity", method, k, Estimate(*(dense * math.exp(x) for x in rise)))
     for k in s.reads[0], s.reads[-1]:
-        study.plot("line", "perplexity", "dense", k, Estimate(dense, dense, dense))
+        study.plot("line", "perplexity", "dense", k, exactly(dense))
     few, many = s.reads[0], s.reads[-1]
     own, own_few = (kl["deville", k].value for k in (many, few))
     rival, rival_few = (min(kl[m, k].value for m in ("topk", WITH_MEAN)) for k in (many, few))

@@ -18,7 +18,7 @@ from torch.utils.data import DataLoader
 import softsample.torch as sst
 import softsample.transformers as ssx
 import timing
-from harness import Estimate, Study
+from harness import Study, exactly
 from timing import Shape, Times, Ways, ratio, span
 from workers import keep_freed_memory, start_worker
 
@@ -164,11 +164,11 @@ def report(study: Study, results: dict[Any, Any]) -> None:
             gains.append(ratio(times, peer, OURS))
             peers.append(peer)
             study.plot("dot", f"gain_{threads}", name, 0, gains[-1], leader="gain_1")
-        shares.append(Estimate(*[memory[OURS] / max(memory[PLAIN], 1e-3)] * 3))
+        shares.append(exactly(memory[OURS] / max(memory[PLAIN], 1e-3)))
         study.plot("dot", "memory", name, 0, shares[-1], leader="gain_1")
     pretrained, random = results["pretrained"], results["random"]
     for name, cost in ("the pretrained teacher", pretrained), ("a shallow teacher", random):
-        study.plot("dot", "writing", name, 0, Estimate(cost, cost, cost))
+        study.plot("dot", "writing", name, 0, exactly(cost))
     growth = " ".join(
         f"{stage.capitalize()} the larger one takes {large[0] / small[0]:.1f} times as long, and the "
         f"process's peak memory goes from {small[1]:,.0f} to {large[1]:,.0f} MB."

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 
 from grid_search import Search
-from harness import Estimate, Scores, Study, mean
+from harness import Estimate, Scores, Study, exactly, mean
 from output_rivals import DENSE, SAMPLED_SOFTMAX
 
 Key = tuple[str, str, int]  # what is held equal, "steps" or "seconds"; the method; its k
@@ -16,10 +16,6 @@ RATE, BETA2 = 1, 2  # axes of the grid
 
 def name_of(key: Key) -> str:
     return key[1] if key[1] in (DENSE, SAMPLED_SOFTMAX) else f"{key[1]}, k = {key[2]}"
-
-
-def exactly(value: float) -> Estimate:
-    return Estimate(value, value, value)
 
 
 def in_words(gap: Estimate) -> str:

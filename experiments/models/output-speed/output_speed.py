@@ -14,7 +14,7 @@ import output_speed_gpu as gpu
 import softsample.torch as sst
 import softsample.transformers as ssx
 import timing
-from harness import Estimate, Study
+from harness import Study, exactly
 from softsample.tools import time_in_turns
 from timing import Losses, Shape, Times, Ways, both_passes, megabytes, name_of, ratio, span
 from workers import keep_freed_memory
@@ -131,7 +131,7 @@ def report(study: Study, results: dict[Any, Any]) -> None:
         steps.append(ratio(results[threads]["step"], "dense", OURS))
         study.plot("dot", "whole_step", f"threads: {threads}", 0, steps[-1])  # only in data.csv
     tokens, memory = s.step[0] * s.step[1], results["peak"]
-    study.plot("dot", "megabytes", OURS, 0, Estimate(memory, memory, memory))
+    study.plot("dot", "megabytes", OURS, 0, exactly(memory))
     winners = ", ".join(f"`{name}` in {peers.count(name)}" for name in sorted(set(peers)))
     each_step = " ".join(
         f"On {t} thread{'s' * (t > 1)}, the sampled step is {e.value:.2f} times as fast, with a range "

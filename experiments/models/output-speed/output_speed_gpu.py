@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn import functional
 
 import softsample.torch as sst
-from harness import Estimate, Study
+from harness import Estimate, Study, exactly
 from softsample.tools import time_in_turns
 from timing import Shape, Times, Ways, both_passes, by_shape, ratio, span, with_compiled
 
@@ -165,7 +165,7 @@ def report(study: Study, s: Settings, results: dict[str, Any] | None) -> tuple[s
         for name, seconds in times.items():
             study.plot("dot", "gpu_ms", f"{job}, {name}", 0, milliseconds(seconds))
             if name not in (PRODUCT, PRODUCTS):
-                study.plot("dot", "gpu_MB", f"{job}, {name}", 0, Estimate(*[found["MB"][name]] * 3))
+                study.plot("dot", "gpu_MB", f"{job}, {name}", 0, exactly(found["MB"][name]))
         if rival and job == "step":
             step = (
                 f" A whole step on {s.step[0] * s.step[1]:,} tokens, with fused AdamW, is "
